@@ -1,0 +1,207 @@
+"""The `quarantine-lab` command: claim a port, compile the kernels and serve the app."""
+
+import argparse
+import contextlib
+import errno
+import importlib
+import os
+import runpy
+import signal
+import socket
+import subprocess
+import sys
+from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, NoReturn
+
+ROOT = Path(__file__).resolve().parent
+HOST = "127.0.0.1"
+PORT = 8050
+WORKERS = min(os.cpu_count() or 1, 4)
+THREADS = 8
+
+GUNICORN_SETTINGS: dict[str, Any] = {
+    "bind": f"{HOST}:{PORT}",
+    "workers": WORKERS,
+    "worker_class": "gthread",  # the kernels release the GIL
+    "threads": THREADS,
+    "timeout": 120,
+    "graceful_timeout": 5,  # Docker waits ten seconds before it kills
+    "keepalive": 5,
+    "limit_request_line": 8190,  # a link carries every setting
+    "control_socket_disable": True,  # the socket needs a home folder
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    options = _parse(arguments)
+    if _started_from_app_file():
+        _start_afresh(sys.argv[1:] if arguments is None else arguments)
+    try:
+        listener = _bind(options.host, options.port)
+    except (OSError, UnicodeError) as error:
+        _cannot_listen(options, error)
+    prepare()
+    try:
+        listener.listen(2048)  # from here on, requests wait for the first worker
+    except OSError as error:
+        _cannot_listen(options, error)
+
+    url = _address(listener)
+    print(f"Quarantine Lab is at {url} (Ctrl-C stops it)", flush=True)
+    if not options.no_browser:
+        _open_browser(url)
+    if sys.platform == "win32":
+        _serve_with_waitress(listener, options.workers)
+    else:
+        _serve_with_gunicorn(listener, options.workers)
+
+
+def prepare() -> None:
+    """Compile the kernels once, before there is a worker that could time out."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # read when NumPy is first imported
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, lambda *_: os._exit(0))  # the compiler can swallow an exception
+    print("Preparing the solvers. The first start takes about a minute.", flush=True)
+    if sys.platform == "darwin":
+        # Apple's numerical libraries must not be used before a fork.
+        subprocess.run([sys.executable, "-m", "qcore.warm"], cwd=ROOT, check=True)
+    else:
+        from qcore.warm import warm_up
+
+        warm_up()  # workers inherit the loaded kernels
+
+
+def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="quarantine-lab",
+        description="Serve Quarantine Lab and open it in a browser.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--host", default=HOST, help="address to listen on (default: %(default)s)")
+    parser.add_argument(
+        "--port", type=int, default=PORT, help="0 picks a free port (default: %(default)s)"
+    )
+    parser.add_argument(
+        "--workers",
+        type=int,
+        default=WORKERS,
+        metavar="N",
+        help="server processes (default: one for each core, up to 4)",
+    )
+    parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {_version()}")
+    options = parser.parse_args(arguments)
+    if not options.host.strip():  # an empty host would mean every interface
+        parser.error("--host must name an address")
+    if not 0 <= options.port <= 65535:
+        parser.error("--port must be between 0 and 65535")
+    if options.workers < 1:
+        parser.error("--workers must be at least 1")
+    return options
+
+
+def _version() -> str:
+    """Read the version without importing qcore, which would load NumPy too early."""
+    spec = find_spec("qcore")
+    assert spec is not None
+    assert spec.submodule_search_locations
+    file = Path(spec.submodule_search_locations[0], "version.py")
+    return str(runpy.run_path(str(file))["__version__"])
+
+
+def _started_from_app_file() -> bool:
+    script = getattr(sys.modules["__main__"], "__file__", "")
+    return Path(script).resolve() == ROOT / "app.py"
+
+
+def _start_afresh(arguments: Sequence[str]) -> NoReturn:
+    """`python app.py` has already loaded NumPy and the pages, which must come after `prepare`."""
+    command = [sys.executable, str(ROOT / "command.py"), *arguments]
+    if sys.platform != "win32":
+        os.execv(sys.executable, command)
+    signal.signal(signal.SIGINT, lambda *_: None)  # the server gets Ctrl-C too
+    sys.exit(subprocess.call(command))
+
+
+def _bind(host: str, port: int) -> socket.socket:
+    choices = socket.getaddrinfo(host.strip("[]"), port, type=socket.SOCK_STREAM)
+    family, *_, address = min(choices, key=lambda choice: choice[0] != socket.AF_INET)
+    listener = socket.socket(family)
+    if sys.platform == "win32":
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_EXCLUSIVEADDRUSE, 1)
+    else:
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    listener.bind(address)
+    return listener
+
+
+def _cannot_listen(options: argparse.Namespace, error: Exception) -> NoReturn:
+    if isinstance(error, OSError) and error.errno == errno.EADDRINUSE:
+        sys.exit(
+            f"Port {options.port} is already in use, perhaps by another Quarantine Lab. "
+            "Stop that program, or choose another port with --port (0 picks a free one)."
+        )
+    sys.exit(f"Cannot listen on {options.host}, port {options.port}: {error}")
+
+
+def _address(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    if ":" in host:
+        host = f"[{host}]"
+    prefix = os.environ.get("QLAB_PATH_PREFIX", "").strip("/")
+    return f"http://{host}:{port}/{prefix}".rstrip("/") + "/"
+
+
+def _open_browser(url: str) -> None:
+    """Open it from a process of its own, which neither blocks the server nor stops with it."""
+    # Without TERM, a text browser cannot take over the terminal of a machine that has no screen.
+    environment = {name: value for name, value in os.environ.items() if name != "TERM"}
+    with contextlib.suppress(OSError):
+        subprocess.Popen(
+            [sys.executable, "-I", "-m", "webbrowser", "-t", url],
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+
+
+def _load_server() -> Any:
+    # Once installed, `app`, `pages` and `components` lie in this folder, not in site-packages.
+    sys.path.insert(0, str(ROOT))
+    return importlib.import_module("app").server
+
+
+def _serve_with_gunicorn(listener: socket.socket, workers: int) -> None:
+    from gunicorn.app.base import BaseApplication
+
+    settings = GUNICORN_SETTINGS | {
+        "bind": f"fd://{listener.detach()}",
+        "workers": workers,
+        "proc_name": "quarantine-lab",
+    }
+
+    class Application(BaseApplication):
+        def load_config(self) -> None:
+            for name, value in settings.items():
+                self.cfg.set(name, value)
+
+        def load(self) -> Any:
+            return _load_server()
+
+    Application().run()
+
+
+def _serve_with_waitress(listener: socket.socket, workers: int) -> None:
+    import waitress
+
+    # Waitress has one process, so each worker becomes a share of its threads.
+    waitress.serve(_load_server(), sockets=[listener], threads=workers * THREADS)
+
+
+if __name__ == "__main__":
+    main()
