@@ -1,0 +1,114 @@
+"""How does the outbreak unfold?"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qcore import limits
+from qcore.arrays import Floats
+from qcore.engine.integrate import integrate, stretches_of
+from qcore.engine.stepper import SMALLEST
+from qcore.engine.system import system_of
+from qcore.errors import InputError, unknown
+from qcore.scenario import Scenario
+
+# Totals start at 0 and may fall as well as rise, so they get an absolute tolerance too.
+_TOTALS_FLOOR = 1e-30
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A solution at the times `t`, indexed by the name of a compartment, flow or output."""
+
+    scenario: Scenario
+    t: Floats
+    states: Floats  # one row for each time, one column for each compartment
+
+    def __getitem__(self, name: str) -> Floats:
+        """Return a compartment's size, a flow's rate, or an output's sum of either."""
+        model = self.scenario.model
+        if name in model.compartments:
+            return self.states[:, list(model.compartments).index(name)].copy()
+        return self._sum(name, self._rates_and_states)
+
+    def total(self, name: str) -> Floats:
+        """Return the running total since t = 0: people for a flow, person-time for a compartment."""
+        return self._sum(name, self._totals)
+
+    @property
+    def infected(self) -> Floats:
+        """The number of people in all infected compartments together."""
+        return self.states[:, system_of(self.scenario.model).infected].sum(axis=1)  # type: ignore[no-any-return]
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of this run should be told."""
+        system = system_of(self.scenario.model)
+        infected = self.infected
+        if infected[-1] > 0 or not infected.any():
+            return ()
+        p = system.vector(self.scenario.parameters_at(self.t[-1]))
+        block = system.jacobian(self.t[-1], self.states[-1], p)[system.infected][:, system.infected]
+        if not np.isfinite(block).all() or np.linalg.eigvals(block).real.max() <= 0:
+            return ()
+        lost = self.t[np.flatnonzero(infected)[-1] + 1]
+        return (
+            f"By t = {lost:.5g} infection is too rare for the computer's numbers and counts as "
+            "extinct. The exact equations would bring it back.",
+        )
+
+    def _sum(self, name: str, table: Floats) -> Floats:
+        model = self.scenario.model
+        columns = [*model.flows, *model.compartments]
+        if name not in model.outputs and name not in columns:
+            raise unknown("compartment, flow or output", name, [*model.outputs, *columns])
+        parts = model.outputs[name].parts if name in model.outputs else (name,)
+        return table[:, [columns.index(part) for part in parts]].sum(axis=1)  # type: ignore[no-any-return]
+
+    @cached_property
+    def _rates_and_states(self) -> Floats:
+        scenario, system = self.scenario, system_of(self.scenario.model)
+        starts = [0.0, *scenario.intervention_times]
+        p = np.array([system.vector(scenario.parameters_at(start)) for start in starts])
+        if len(starts) > 1:
+            p = p[np.searchsorted(starts, self.t, side="right") - 1]
+        return system.accumulating(self.t, self.states, p)[:, system.size :]
+
+    @cached_property
+    def _totals(self) -> Floats:
+        """Integrate the rates along with the state, so that totals do not depend on `t`."""
+        system = system_of(self.scenario.model)
+        formulas = system.accumulating
+        initial = np.zeros(formulas.size)
+        initial[: system.size] = list(self.scenario.initial.values())
+        floors = np.where(np.arange(formulas.size) < system.size, SMALLEST, _TOTALS_FLOOR)
+        stretches = list(stretches_of(system, self.scenario, 0.0, self.t[-1]))
+        table = integrate(system, formulas.kernel, initial, stretches, self.t, floors=floors)
+        return table[:, system.size :]
+
+
+def simulate(scenario: Scenario, times: ArrayLike) -> Run:
+    """Solve the equations from t = 0, and return the solution at `times`.
+
+    Every compartment is accurate relative to its own size, however small, and never negative.
+    """
+    t = checked_times(times)
+    system = system_of(scenario.model)
+    initial = np.array(list(scenario.initial.values()))
+    stretches = list(stretches_of(system, scenario, 0.0, t[-1]))
+    return Run(scenario, t, integrate(system, system.rhs.kernel, initial, stretches, t))
+
+
+def checked_times(times: ArrayLike) -> Floats:
+    """Return `times` as a new array, or say what is wrong with them."""
+    try:
+        t = np.array(times, dtype=float, ndmin=1)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError("The times must be a list of numbers.") from None
+    if t.ndim != 1 or not 0 < len(t) <= limits.MAX_TIMES:
+        raise InputError(f"The times must be a flat list of 1 to {limits.MAX_TIMES:,} numbers.")
+    if not (t[0] >= 0 and t[-1] <= limits.MAX_TIME and (t[1:] >= t[:-1]).all()):
+        raise InputError(f"The times must ascend, and lie between 0 and {limits.MAX_TIME:g}.")
+    return t

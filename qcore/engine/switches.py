@@ -1,0 +1,88 @@
+"""Find the times at which a rate jumps or bends, so that no solver steps over a short pulse."""
+
+from functools import lru_cache
+from itertools import combinations
+
+import numpy as np
+import sympy
+from scipy.optimize import brentq
+
+from qcore import functions, limits
+from qcore.arrays import Floats
+from qcore.engine.system import Formulas, System
+from qcore.errors import SolverError
+from qcore.expressions import TIME, Expression
+
+_SCAN_POINTS = 20_001
+_NON_SMOOTH = (functions.Comparison, functions.Absolute, functions.Extremum)
+
+
+def switch_times(system: System, p: Floats, start: float, end: float) -> list[float]:
+    """Return, in order, the switches of the model's own formulas strictly between two times."""
+    straight, curved = _switch_formulas(system)
+    if straight is None and not curved:
+        return []
+    nobody = np.zeros(system.size)
+    found: set[float] = set()
+    if straight is not None:
+        offsets, slopes = straight(0.0, nobody, p).reshape(-1, 2).T
+        found.update((-offsets[slopes != 0] / slopes[slopes != 0]).tolist())
+    for formula in curved:
+        # Earlier switches join the grid: abs(t - 500) < 0.01 holds only around the inner bend.
+        inner = [time for time in found if start < time < end]
+        grid = np.union1d(np.linspace(start, end, _SCAN_POINTS), inner)
+        found.update(_sign_changes(formula, grid, nobody, p))
+    return sorted(time for time in found if start < time < end)
+
+
+def _sign_changes(formula: Formulas, grid: Floats, x: Floats, p: Floats) -> list[float]:
+    values = formula(grid, x, p)[:, 0]
+    signs = np.sign(values)
+    brackets = np.flatnonzero((signs[:-1] != signs[1:]) & np.isfinite(values[:-1] + values[1:]))
+    if len(brackets) > limits.MAX_SWITCHES:
+        raise SolverError(
+            f"The model's rates switch more than {limits.MAX_SWITCHES:,} times. Shorten the run."
+        )
+    return [
+        brentq(lambda t: formula(t, x, p)[0], grid[k], grid[k + 1], xtol=1e-300, disp=False)
+        for k in brackets
+    ]
+
+
+@lru_cache(maxsize=24)
+def _switch_formulas(system: System) -> tuple[Formulas | None, list[Formulas]]:
+    """Return the functions of time whose zeros are switches: the linear ones, and the others."""
+    curved: list[Expression] = []
+
+    def straight() -> list[Expression]:
+        lines = []
+        for gap in _gaps(system):
+            slope = system.calculus.derivative(gap, TIME)
+            steps = any(each.has(*_NON_SMOOTH) for each in _with_definitions(system, gap))
+            if steps or TIME in system.calculus.inputs(slope):
+                curved.append(gap)
+            else:
+                lines += [gap, slope]
+        return lines
+
+    token = object()  # `curved` is filled only when the builder runs
+    lines = system.formulas(token, straight)
+    others = [system.formulas(("switch", gap), lambda gap=gap: [gap]) for gap in curved]  # type: ignore[misc]
+    return lines if lines.size else None, others
+
+
+def _with_definitions(system: System, *expressions: Expression) -> list[Expression]:
+    calculus = system.calculus
+    return [*(calculus.definitions[name] for name in calculus.needed_by(expressions)), *expressions]
+
+
+def _gaps(system: System) -> list[Expression]:
+    """Return a - b for each comparison of a with b that depends on time alone, innermost first."""
+    gaps = []
+    for formula in _with_definitions(system, *system.rates.values()):
+        for part in sympy.postorder_traversal(formula):
+            if isinstance(part, _NON_SMOOTH):
+                sides = part.args if len(part.args) > 1 else (*part.args, 0)
+                gaps += [a - b for a, b in combinations(sides, 2)]
+    inputs = {gap: system.calculus.inputs(gap) for gap in gaps}
+    return [gap for gap, used in inputs.items() if TIME in used and used.isdisjoint(system.states)]

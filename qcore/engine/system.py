@@ -1,0 +1,166 @@
+"""A model's differential equations and their derivatives, as kernels."""
+
+import threading
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+import sympy
+from numpy.typing import ArrayLike
+
+from qcore.arrays import Floats, Ints
+from qcore.engine.calculus import Calculus
+from qcore.engine.interpreter import evaluate_rows, interpreted_kernel
+from qcore.engine.native import native_kernel
+from qcore.engine.tape import record
+from qcore.expressions import TIME, Expression
+from qcore.model import Model
+
+# A parameter vector ends with two entries of the engine's own: a factor on all new infections,
+# and a switch for imported cases.
+INFECTION_SCALE = -2
+IMPORTS_ON = -1
+_INFECTION_SCALE, _IMPORTS_ON = sympy.symbols("#infection_scale #imports_on")
+
+LONG_RUN = 1e200  # a time after every switch
+
+
+@dataclass(frozen=True, eq=False)
+class Formulas:
+    """Expressions in time, state and parameters, ready to evaluate."""
+
+    kernel: Ints
+    size: int
+
+    def __call__(self, t: ArrayLike, x: Floats, p: Floats) -> Floats:
+        """Return the values. Any argument may have a leading axis, and then the result has too."""
+        times = np.array(t, dtype=float, ndmin=1)
+        states, vectors = (np.array(each, dtype=float, ndmin=2, order="C") for each in (x, p))
+        lengths = len(times), len(states), len(vectors)
+        out = np.empty((max(lengths) if min(lengths) else 0, self.size))
+        evaluate_rows(self.kernel, times, states, vectors, out)
+        return out if np.ndim(t) or x.ndim > 1 or p.ndim > 1 else out[0]
+
+
+class System:
+    """Everything numerical that depends on a model's structure alone. See `system_of`."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.size = len(model.compartments)
+        self.states = [sympy.Symbol(name) for name in model.compartments]
+        self.parameters = [sympy.Symbol(name) for name in model.parameters]
+        self.calculus = Calculus(model.definitions)
+        self.infected = np.array([name in model.infected for name in model.compartments])
+        self.stoichiometry: Floats = np.array(
+            [[flow.change(name) for flow in model.flows.values()] for name in model.compartments],
+            dtype=float,
+        )
+        self.imports = tuple(name for name in model.flows if self._is_import(name))
+        self.rates = {name: self._rate(name) for name in model.flows}
+        self.slopes = [
+            sympy.Add(*(_exact(flow.change(name)) * self.rates[flow.name] for flow in flows))
+            for name in model.compartments
+            for flows in [[flow for flow in model.flows.values() if flow.change(name)]]
+        ]
+        self._lock = threading.RLock()
+        self._formulas: dict[Hashable, Formulas] = {}
+
+    def formulas(
+        self, key: Hashable, build: Callable[[], Sequence[Expression]], *, hot: bool = False
+    ) -> Formulas:
+        """Return the expressions that `build` makes, built once for each `key`.
+
+        `build` may use `calculus`. Hot formulas of a built-in model become machine code.
+        """
+        if key not in self._formulas:
+            with self._lock:
+                if key not in self._formulas:
+                    parameters = [*self.parameters, _INFECTION_SCALE, _IMPORTS_ON]
+                    tape = record(build(), self.calculus, self.states, parameters)
+                    make = native_kernel if hot and self.model.id else interpreted_kernel
+                    self._formulas[key] = Formulas(make(tape), len(tape.outputs))
+        return self._formulas[key]
+
+    @property
+    def rhs(self) -> Formulas:
+        """The right-hand side, dx/dt."""
+        return self.formulas("rhs", lambda: self.slopes, hot=True)
+
+    @property
+    def accumulating(self) -> Formulas:
+        """The right-hand side, the flows' rates and the state: all that a run can add up."""
+        return self.formulas(
+            "accumulating", lambda: [*self.slopes, *self.rates.values(), *self.states], hot=True
+        )
+
+    @property
+    def linearised(self) -> Formulas:
+        """The right-hand side, followed by its Jacobian row by row."""
+        return self.formulas(
+            "linearised", lambda: [*self.slopes, *self.derivatives(self.states)], hot=True
+        )
+
+    def derivatives(self, variables: Sequence[Expression]) -> list[Expression]:
+        """Return d(slope)/d(variable), slope by slope. Call it only from a `formulas` builder."""
+        of_rates = [
+            {rate: self.calculus.derivative(rate, variable) for rate in self.rates.values()}
+            for variable in variables
+        ]
+        return [slope.xreplace(column) for slope in self.slopes for column in of_rates]
+
+    def jacobian(self, t: ArrayLike, x: Floats, p: Floats) -> Floats:
+        """Return the Jacobian, or a stack of them."""
+        values = self.linearised(t, x, p)[..., self.size :]
+        return values.reshape(*values.shape[:-1], self.size, self.size)
+
+    def flow_rates(self, t: ArrayLike, x: Floats, p: Floats) -> Floats:
+        """Return the rate of each flow, in the model's order."""
+        return self.accumulating(t, x, p)[..., self.size : -self.size]
+
+    def vector(self, values: Mapping[str, float], *, imports: bool = True) -> Floats:
+        """Return a scenario's parameters as the vector that kernels take."""
+        return np.array([*values.values(), 1.0, imports], dtype=float)
+
+    def index_of(self, parameter: str) -> int:
+        """Return a parameter's place in the vector."""
+        return list(self.model.parameters).index(self.model.parameter(parameter).name)
+
+    @cached_property
+    def varies_in_time(self) -> bool:
+        """Whether any rate, imports aside, depends on t."""
+        return any(
+            TIME in self.calculus.inputs(rate)
+            for name, rate in self.rates.items()
+            if name not in self.imports
+        )
+
+    def _is_import(self, name: str) -> bool:
+        """Whether a flow brings infection from outside, even when nobody here is infected."""
+        flow, infected = self.model.flows[name], self.model.infected
+        if flow.sources or not any(target in infected for target in flow.targets):
+            return False
+        nobody = {sympy.Symbol(compartment): 0 for compartment in infected}
+        return bool(self.calculus.substitute(flow.rate, nobody) != 0)
+
+    def _rate(self, name: str) -> Expression:
+        rate = self.calculus.define(f"#rate {name}", self.model.flows[name].rate)
+        if name in self.imports:
+            return self.calculus.define(f"#flow {name}", _IMPORTS_ON * rate)
+        if name in self.model.new_infections:
+            return self.calculus.define(f"#flow {name}", _INFECTION_SCALE * rate)
+        return rate
+
+
+def _exact(count: float) -> Expression:
+    return sympy.Integer(int(count)) if count == int(count) else sympy.Float(count)
+
+
+def system_of(model: Model) -> System:
+    """Return a model's system. Those of the built-in models and of recent others are kept."""
+    return _built_in_system(model) if model.id else _recent_system(model)
+
+
+_built_in_system = lru_cache(maxsize=None)(System)
+_recent_system = lru_cache(maxsize=16)(System)

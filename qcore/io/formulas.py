@@ -1,0 +1,100 @@
+"""Read the formulas of a model file: definitions, flows and outputs."""
+
+import re
+from collections.abc import Collection, Mapping
+from graphlib import CycleError, TopologicalSorter
+
+import sympy
+
+from qcore import limits
+from qcore.errors import ModelError, suggestion
+from qcore.expressions import NAME, Expression, parse_expression
+from qcore.io.toml_table import Table
+from qcore.model import Flow, Output
+
+_TERM = re.compile(rf"(?:([0-9]{{1,15}}(?:\.[0-9]{{1,20}})?)\s*\*?\s*)?({NAME.pattern})")
+
+
+def read_definitions(table: Table, names: Collection[str]) -> dict[str, Expression]:
+    """Return the definitions, each after those that it uses, whatever their order in the file."""
+    parsed = {}
+    for name in table.entries:
+        text = table.formula(name)
+        with table.about(name):
+            parsed[name] = parse_expression(text, names)
+    uses = {
+        name: sorted(symbol.name for symbol in expression.free_symbols if symbol.name in parsed)
+        for name, expression in parsed.items()
+    }
+    try:
+        order = list(TopologicalSorter(uses).static_order())
+    except CycleError as error:
+        circle = error.args[1]
+        raise table.error(circle[0], f"it is defined through itself: {' → '.join(circle)}.") from None
+    sizes: dict[str, int] = {}
+    for name in order:
+        parts = sympy.preorder_traversal(parsed[name])
+        sizes[name] = sum(sizes.get(part.name, 1) if part.is_Symbol else 1 for part in parts)
+        if sizes[name] > limits.MAX_EXPANDED_TERMS:
+            raise table.error(
+                name, f"written out in full, it has more than {limits.MAX_EXPANDED_TERMS:,} terms."
+            )
+    return {name: parsed[name] for name in order}
+
+
+def read_flows(
+    table: Table, compartments: Collection[str], names: Collection[str]
+) -> dict[str, Flow]:
+    """Return the flows, each written "from -> to: rate"."""
+    flows = {}
+    for name in table.entries:
+        route, colon, rate = table.string(name).partition(":")
+        sources, arrow, targets = route.replace("→", "->").partition("->")
+        with table.about(name):
+            if not (colon and arrow):
+                raise ModelError('write a flow as "from -> to: rate", such as "I -> R: gamma * I".')
+            flow = Flow(
+                name,
+                _side(sources, compartments),
+                _side(targets, compartments),
+                parse_expression(rate, names),
+            )
+            if not (flow.sources or flow.targets):
+                raise ModelError("name a compartment on at least one side of the arrow.")
+        flows[name] = flow
+    return flows
+
+
+def _side(text: str, compartments: Collection[str]) -> dict[str, float]:
+    """Read one side of an arrow: nothing, "S", or a sum such as "S + 2 I"."""
+    counts: dict[str, float] = {}
+    for term in text.split("+") if text.strip() else ():
+        found = _TERM.fullmatch(term.strip())
+        name = found[2] if found else term.strip()
+        if not found or name not in compartments:
+            raise ModelError(f"'{name[:40]}' is not a compartment. {suggestion(name, compartments)}")
+        counts[name] = counts.get(name, 0) + float(found[1] or 1)
+    return counts
+
+
+def read_outputs(
+    table: Table, compartments: Collection[str], flows: Mapping[str, Flow]
+) -> dict[str, Output]:
+    """Return the outputs, each a sum of flows or a sum of compartments."""
+    outputs = {}
+    for name in table.entries:
+        entry = table.table(name, shorthand="sum")
+        entry.allow_only(("sum", "label"))
+        parts = tuple(part.strip() for part in entry.string("sum", None).split("+"))
+        for part in parts:
+            if part not in flows and part not in compartments:
+                hint = suggestion(part, [*flows, *compartments])
+                raise table.error(name, f"'{part[:40]}' is neither a flow nor a compartment. {hint}")
+        of_flows = parts[0] in flows
+        if any((part in flows) != of_flows for part in parts):
+            raise table.error(name, "add up flows or compartments, but not both.")
+        if (name in flows or name in compartments) and parts != (name,):
+            raise table.error(name, "a flow or a compartment already has this name.")
+        label = entry.string("label") or name.replace("_", " ").capitalize()
+        outputs[name] = Output(name, label, parts, of_flows)
+    return outputs

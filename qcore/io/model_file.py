@@ -1,0 +1,166 @@
+"""Read a model file, and find the built-in ones."""
+
+import os
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from types import MappingProxyType
+
+from qcore import limits
+from qcore.errors import ModelError, suggestion, unknown
+from qcore.expressions import NAME, RESERVED_NAMES, TIME, Expression, parse_expression
+from qcore.io.formulas import read_definitions, read_flows, read_outputs
+from qcore.io.quantities import read_compartments, read_days, read_parameters, read_presets
+from qcore.io.toml_table import Table
+from qcore.model import Flow, Model
+
+BUILT_IN = ("mass-quarantine", "siqs", "siqr", "seasonal", "sars")
+FORMAT_VERSION = 1
+
+_SECTION_LIMITS = {
+    "compartments": limits.MAX_COMPARTMENTS,
+    "parameters": limits.MAX_PARAMETERS,
+    "definitions": limits.MAX_DEFINITIONS,
+    "flows": limits.MAX_FLOWS,
+    "outputs": limits.MAX_FLOWS,
+}
+_KEYS = (
+    *("format", "name", "infected", "new_infections", "period"),
+    *("days", "time_unit", "reproduction_symbol", "lead", "presets"),
+    *_SECTION_LIMITS,
+)
+
+
+def load_model(source: str | os.PathLike[str]) -> Model:
+    """Return a built-in model by its id, or the model in the file at a path."""
+    if isinstance(source, str) and source in BUILT_IN:
+        return built_in_model(source)
+    if not isinstance(source, str | os.PathLike):
+        raise unknown("model", source, BUILT_IN)
+    path = Path(source)
+    try:
+        with path.open("rb") as file:
+            content = file.read(4 * limits.MAX_MODEL_CHARACTERS + 1)
+    except (OSError, ValueError) as error:
+        if not path.suffix:
+            raise unknown("model", source, BUILT_IN) from None
+        cause = getattr(error, "strerror", None) or error
+        raise ModelError(f"The model file '{path}' cannot be read: {cause}.") from None
+    return parse_model(decode(content))
+
+
+def decode(content: bytes) -> str:
+    """Return a file's text, whichever way a common editor saved it."""
+    if content.startswith((b"\xff\xfe", b"\xfe\xff")):
+        return content.decode("utf-16", errors="replace")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")
+
+
+@cache
+def built_in_model(model_id: str) -> Model:
+    """Return a built-in model. Unlike `load_model`, this never opens a path that it is given."""
+    if model_id not in BUILT_IN:
+        raise unknown("model", model_id, BUILT_IN)
+    path = Path(__file__).parent.parent / "models" / f"{model_id}.toml"
+    return replace(parse_model(path.read_text(encoding="utf-8")), id=model_id)
+
+
+def parse_model(text: str) -> Model:
+    """Return the model that `text` declares."""
+    if len(text) > limits.MAX_MODEL_CHARACTERS:
+        raise ModelError(f"A model may have at most {limits.MAX_MODEL_CHARACTERS:,} characters.")
+    text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    root = Table.parse(text)
+    if root.number("format", FORMAT_VERSION) != FORMAT_VERSION:
+        raise root.error("format", f"this release reads format {FORMAT_VERSION}. Upgrade it.")
+    root.allow_only(_KEYS)
+    _check_names(root)
+
+    compartments = read_compartments(root.table("compartments"))
+    parameters = read_parameters(root.table("parameters"))
+    names = {**compartments, **parameters, **root.table("definitions").entries}
+    definitions = read_definitions(root.table("definitions"), names)
+    flows = read_flows(root.table("flows"), compartments, names)
+    marked = _names_in(root, "infected", compartments, "compartment")
+    infected = tuple(name for name in compartments if name in marked)
+    days = read_days(root, 100)
+    return Model(
+        name=root.string("name", "Untitled model"),
+        text=text,
+        compartments=MappingProxyType(compartments),
+        parameters=MappingProxyType(parameters),
+        definitions=MappingProxyType(definitions),
+        flows=MappingProxyType(flows),
+        outputs=MappingProxyType(read_outputs(root.table("outputs"), compartments, flows)),
+        infected=infected,
+        new_infections=_new_infections(root, flows, infected),
+        period=_period(root, parameters),
+        presets=MappingProxyType(read_presets(root.table("presets"), compartments, parameters, days)),
+        days=days,
+        time_unit=root.string("time_unit", "day"),
+        reproduction_symbol=root.string("reproduction_symbol", "R_0"),
+        lead=_names_in(root, "lead", parameters, "parameter") or tuple(parameters)[:6],
+    )
+
+
+def _check_names(root: Table) -> None:
+    sections: dict[str, str] = {}
+    for section, most in _SECTION_LIMITS.items():
+        table = root.table(section)
+        if len(table.entries) > most:
+            raise root.error(section, f"a model may have at most {most} {section}.")
+        if not table.entries and section in ("compartments", "flows"):
+            raise root.error(section, f"the model needs a [{section}] table with an entry in it.")
+        for name in table.entries:
+            if not NAME.fullmatch(name) or len(name) > limits.MAX_NAME_LENGTH:
+                raise table.error(
+                    name,
+                    f"a name has up to {limits.MAX_NAME_LENGTH} letters, digits and _, "
+                    "and does not start with a digit.",
+                )
+            # Formulas never mention flows or outputs, but a run is indexed by their names.
+            if section == "outputs" or (section == "flows" and sections.get(name) != "compartments"):
+                continue
+            if name in RESERVED_NAMES:
+                raise table.error(name, f"'{name}' has a fixed meaning in formulas. Rename it.")
+            if name in sections:
+                raise table.error(name, f"'{name}' is already in [{sections[name]}]. Rename one.")
+            sections[name] = section
+
+
+def _names_in(root: Table, key: str, known: Collection[str], kind: str) -> tuple[str, ...]:
+    names = root.strings(key)
+    for name in names:
+        if name not in known:
+            raise root.error(key, f"'{name[:40]}' is not a {kind}. {suggestion(name, known)}")
+    return names
+
+
+def _new_infections(
+    root: Table, flows: Mapping[str, Flow], infected: tuple[str, ...]
+) -> tuple[str, ...]:
+    gaining = [
+        name for name, flow in flows.items() if any(flow.change(each) > 0 for each in infected)
+    ]
+    if "new_infections" in root.entries:
+        return _names_in(root, "new_infections", gaining, "flow into an infected compartment")
+    return tuple(
+        name
+        for name in gaining
+        if any(flows[name].change(each) < 0 for each in flows[name].sources if each not in infected)
+    )
+
+
+def _period(root: Table, parameters: Collection[str]) -> Expression | None:
+    if "period" not in root.entries:
+        return None
+    text = root.formula("period")
+    with root.about("period"):
+        period = parse_expression(text, parameters)
+        if period.has(TIME):
+            raise ModelError("the period may use parameters, but not t.")
+    return period

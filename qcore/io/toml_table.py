@@ -1,0 +1,144 @@
+"""Read typed entries from a TOML table, with errors that give the line."""
+
+from __future__ import annotations
+
+import math
+import re
+import tomllib
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from qcore.errors import ModelError, QcoreError, suggestion
+
+_HEADER = re.compile(r"\s*\[([^\[\]=]+)\]\s*(?:#.*)?$")
+_KEY = re.compile(r"\s*([^=#\[]+)=")
+
+
+@dataclass(frozen=True)
+class Table:
+    """One table of a TOML text, which knows where in the text it stands."""
+
+    text: str
+    path: tuple[str, ...]
+    entries: dict[str, Any]
+
+    @classmethod
+    def parse(cls, text: str) -> Table:
+        """Return the top-level table of `text`."""
+        try:
+            return cls(text, (), tomllib.loads(text))
+        except RecursionError:
+            raise ModelError("The file's brackets are nested too deeply.") from None
+        except ValueError as error:
+            found = re.fullmatch(r"(.*) \(at line (\d+), column (\d+)\)", str(error), re.DOTALL)
+            cause = found[1] if found else str(error).removesuffix(" (at end of document)")
+            line = found[2] if found else text.count("\n") + 1
+            hint = (
+                "Is this name declared twice?"
+                if "overwrite" in cause or "twice" in cause
+                else 'Each entry is name = value, with formulas and words in "double quotes".'
+            )
+            raise ModelError(f"Line {line}: {cause[:200]}. {hint}") from None
+
+    def error(self, key: str, cause: str) -> ModelError:
+        """Return an error about the entry `key`."""
+        path = (*self.path, key)
+        subject = f"'{key[:80]}'"
+        if len(path) > 1:
+            subject = f"{path[0].removesuffix('s')} '{path[1][:80]}'"
+        line = _line_of(self.text, path)
+        place = f"Line {line}, {subject}" if line else subject[0].upper() + subject[1:]
+        return ModelError(f"{place}: {cause}")
+
+    @contextmanager
+    def about(self, key: str) -> Iterator[None]:
+        """Give any error raised inside the line of the entry `key`."""
+        try:
+            yield
+        except QcoreError as error:
+            raise self.error(key, str(error)) from None
+
+    def allow_only(self, keys: Collection[str]) -> None:
+        """Refuse any other key, since a misspelt one would be silently ignored."""
+        for key in self.entries:
+            if key not in keys:
+                raise self.error(key, f"'{key[:80]}' is not a known key. {suggestion(key, keys)}")
+
+    def table(self, key: str, shorthand: str = "") -> Table:
+        """Return a sub-table. With `shorthand`, a bare value stands for a table of that one key."""
+        value = self.entries.get(key, {})
+        if not isinstance(value, dict):
+            if not shorthand:
+                raise self.error(key, f"'{key}' must be a table, such as [{key}].")
+            value = {shorthand: value}
+        return Table(self.text, (*self.path, key), value)
+
+    def string(self, key: str, default: str | None = "") -> str:
+        """Return a text entry. A default of None makes it required."""
+        value = self._get(key, default)
+        if not isinstance(value, str):
+            raise self.error(key, f'\'{key}\' must be text in "double quotes".')
+        return value
+
+    def formula(self, key: str) -> str:
+        """Return an entry that is a formula in quotes, or a bare number."""
+        return repr(self.entries[key]) if _is_number(self.entries.get(key)) else self.string(key, None)
+
+    def strings(self, key: str) -> tuple[str, ...]:
+        """Return a list of names, without repeats."""
+        value = self._get(key, [])
+        if not (isinstance(value, list) and all(isinstance(item, str) for item in value)):
+            raise self.error(key, f'\'{key}\' must be a list of names, such as ["I", "Q"].')
+        return tuple(dict.fromkeys(value))
+
+    def flag(self, key: str) -> bool:
+        """Return a true-or-false entry, false if it is absent."""
+        value = self._get(key, False)
+        if not isinstance(value, bool):
+            raise self.error(key, f"'{key}' must be true or false.")
+        return value
+
+    def number(self, key: str, default: float | None = None) -> float:
+        """Return a finite number. A default of None makes it required."""
+        value = self._get(key, default)
+        if not (_is_number(value) and math.isfinite(value)):
+            raise self.error(key, f"'{key}' must be a number, without quotes.")
+        return float(value)
+
+    def interval(self, key: str, default: tuple[float, float]) -> tuple[float, float]:
+        """Return a [low, high] entry."""
+        match self._get(key, default):
+            case [low, high] if _is_number(low) and _is_number(high) and low < high:
+                return float(low), float(high)
+        raise self.error(key, f"'{key}' must be [low, high], with low below high.")
+
+    def _get(self, key: str, default: object) -> Any:
+        if key not in self.entries and default is None:
+            raise self.error(key, f"'{key}' is missing.")
+        return self.entries.get(key, default)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, float) or (type(value) is int and abs(value) < 1e308)
+
+
+def _line_of(text: str, path: tuple[str, ...]) -> int:
+    """Return the line that declares `path` or its nearest parent, or 0: tomllib keeps no lines."""
+    section: tuple[str, ...] = ()
+    best_line = best_depth = 0
+    for number, line in enumerate(text.split("\n"), start=1):
+        if header := _HEADER.match(line):
+            here = section = _parts(header[1])
+        elif key := _KEY.match(line[:200]):
+            here = section + _parts(key[1])
+        else:
+            continue
+        if here == path[: len(here)] and len(here) > best_depth:
+            best_line, best_depth = number, len(here)
+    return best_line
+
+
+def _parts(dotted: str) -> tuple[str, ...]:
+    return tuple(part.strip().strip("\"'") for part in dotted.split("."))
