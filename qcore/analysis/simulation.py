@@ -34,7 +34,7 @@ class Run:
         return self._sum(name, self._rates_and_states)
 
     def total(self, name: str) -> Floats:
-        """Return the running total since t = 0: people for a flow, person-time for a compartment."""
+        """Return the total since t = 0: people for a flow, person-time for a compartment."""
         return self._sum(name, self._totals)
 
     @property
@@ -54,10 +54,11 @@ class Run:
         if not np.isfinite(block).all() or np.linalg.eigvals(block).real.max() <= 0:
             return ()
         lost = self.t[np.flatnonzero(infected)[-1] + 1]
-        return (
+        note = (
             f"By t = {lost:.5g} infection is too rare for the computer's numbers and counts as "
-            "extinct. The exact equations would bring it back.",
+            "extinct. The exact equations would bring it back."
         )
+        return (note,)
 
     def _sum(self, name: str, table: Floats) -> Floats:
         model = self.scenario.model

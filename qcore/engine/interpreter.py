@@ -25,9 +25,7 @@ def interpreted_kernel(tape: Tape) -> Ints:
     )
 
 
-def _interpret(  # noqa: C901, PLR0912
-    t: float, x: Pointer, p: Pointer, out: Pointer, kernel: Pointer
-) -> None:
+def _interpret(t: float, x: Pointer, p: Pointer, out: Pointer, kernel: Pointer) -> None:
     count, outputs = kernel[1], kernel[2]
     results = advance(kernel, _HEADER + 3 * count)
     constants = carray(advance(results, outputs), kernel[3]).view(np.float64)
@@ -58,7 +56,7 @@ def _interpret(  # noqa: C901, PLR0912
 
 
 @compiled
-def _apply(op: int, a: float, b: float) -> float:  # noqa: C901, PLR0911, PLR0912
+def _apply(op: int, a: float, b: float) -> float:
     if op == Op.WHERE:
         return b if a != 0.0 else 0.0
     if op == Op.TIMES_SIN:

@@ -104,7 +104,7 @@ def _call(_typing: Any, kernel: Any, t: Any, x: Any, p: Any, out: Any) -> Any:
         builder.call(builder.inttoptr(builder.load(data), function.as_pointer()), arguments)
         return context.get_dummy_value()
 
-    return types.void(kernel, types.float64, x, p, out), generate if t else None
+    return types.void(kernel, types.float64, x, p, out), generate
 
 
 def _advance(_typing: Any, pointer: Any, count: Any) -> Any:
@@ -114,7 +114,7 @@ def _advance(_typing: Any, pointer: Any, count: Any) -> Any:
             start = context.make_array(signature.args[0])(context, builder, start).data
         return builder.gep(start, [values[1]])
 
-    return types.CPointer(pointer.dtype)(pointer, types.intp), generate if count else None
+    return types.CPointer(pointer.dtype)(pointer, types.intp), generate
 
 
 # call(kernel, t, x, p, out) evaluates a kernel. It takes contiguous arrays or pointers.

@@ -46,7 +46,7 @@ def native_kernel(tape: Tape) -> Ints:
         path = kernel_folder() / f"{name}.py"
         _keep_on_disk(path, source)
         module = types.ModuleType(name)
-        exec(compile(source, path, "exec"), module.__dict__)  # noqa: S102
+        exec(compile(source, path, "exec"), module.__dict__)
         sys.modules.setdefault(name, module)
     return np.array([address_of(sys.modules[name].evaluate)], dtype=np.int64)
 

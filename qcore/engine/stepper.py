@@ -49,7 +49,7 @@ class Stop(IntEnum):
 
 
 @compiled
-def step_through(  # noqa: C901, PLR0912, PLR0915
+def step_through(  # noqa: C901
     kernel: Ints,
     p: Floats,
     y: Floats,

@@ -40,7 +40,8 @@ def step_through_stiff(
     atol = rtol * np.maximum(floors, np.where(y == 0, 1e-32, _LEAST_FLOOR))
     stop, reached = Stop.TOO_SLOW, 0.0
     # Radau is the sturdier method, but each of its steps costs about twenty of LSODA's.
-    for method, budget in ((LSODA, limits.MAX_STIFF_STEPS), (Radau, limits.MAX_STIFF_STEPS // 20)):
+    methods: dict[Any, int] = {LSODA: limits.MAX_STIFF_STEPS, Radau: limits.MAX_STIFF_STEPS // 20}
+    for method, budget in methods.items():
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             try:
                 solver = method(slope, 0.0, y.copy(), end - start, rtol=rtol, atol=atol)

@@ -52,23 +52,22 @@ def _sign_changes(formula: Formulas, grid: Floats, x: Floats, p: Floats) -> list
 @lru_cache(maxsize=24)
 def _switch_formulas(system: System) -> tuple[Formulas | None, list[Formulas]]:
     """Return the functions of time whose zeros are switches: the linear ones, and the others."""
+    straight: list[Expression] = []
     curved: list[Expression] = []
-
-    def straight() -> list[Expression]:
-        lines = []
+    with system.lock:
         for gap in _gaps(system):
             slope = system.calculus.derivative(gap, TIME)
             steps = any(each.has(*_NON_SMOOTH) for each in _with_definitions(system, gap))
             if steps or TIME in system.calculus.inputs(slope):
                 curved.append(gap)
             else:
-                lines += [gap, slope]
-        return lines
+                straight += [gap, slope]
+    lines = _ready(system, *straight) if straight else None
+    return lines, [_ready(system, gap) for gap in curved]
 
-    token = object()  # `curved` is filled only when the builder runs
-    lines = system.formulas(token, straight)
-    others = [system.formulas(("switch", gap), lambda gap=gap: [gap]) for gap in curved]  # type: ignore[misc]
-    return lines if lines.size else None, others
+
+def _ready(system: System, *expressions: Expression) -> Formulas:
+    return system.formulas(("switches", expressions), lambda: expressions)
 
 
 def _with_definitions(system: System, *expressions: Expression) -> list[Expression]:

@@ -64,7 +64,7 @@ class System:
             for name in model.compartments
             for flows in [[flow for flow in model.flows.values() if flow.change(name)]]
         ]
-        self._lock = threading.RLock()
+        self.lock = threading.RLock()  # hold it to use `calculus` outside a `formulas` builder
         self._formulas: dict[Hashable, Formulas] = {}
 
     def formulas(
@@ -75,7 +75,7 @@ class System:
         `build` may use `calculus`. Hot formulas of a built-in model become machine code.
         """
         if key not in self._formulas:
-            with self._lock:
+            with self.lock:
                 if key not in self._formulas:
                     parameters = [*self.parameters, _INFECTION_SCALE, _IMPORTS_ON]
                     tape = record(build(), self.calculus, self.states, parameters)

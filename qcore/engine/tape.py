@@ -123,7 +123,9 @@ class _Recorder:
         return self._emit(Op.SUBTRACT, total, self._fold(Op.ADD, losses)) if losses else total
 
     def _product(self, factors: Sequence[Expression]) -> int:
-        above, below, waves, conditions = [], [], [], []
+        above: list[int] = []
+        below: list[int] = []
+        waves, conditions = [], []
         for factor in factors:
             if type(factor) in _WAVES:
                 waves.append((_WAVES[type(factor)], self.value(factor.args[0])))

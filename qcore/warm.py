@@ -1,0 +1,25 @@
+"""Compile every kernel ahead of its first use. Run it as `python -m qcore.warm`."""
+
+import time
+
+from qcore.analysis.simulation import simulate
+from qcore.io.model_file import BUILT_IN, load_model
+from qcore.model import Model
+
+
+def warm_up() -> None:
+    """Run each compiled analysis once on each built-in model, compiling or loading its kernels."""
+    for model_id in BUILT_IN:
+        _exercise(load_model(model_id))
+
+
+def _exercise(model: Model) -> None:
+    scenario = model.scenario()
+    run = simulate(scenario, [0.0, 1.0])
+    run.total("cases")
+
+
+if __name__ == "__main__":
+    started = time.perf_counter()
+    warm_up()
+    print(f"The solvers are ready after {time.perf_counter() - started:.1f} s.")
