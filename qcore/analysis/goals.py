@@ -1,0 +1,82 @@
+"""What counts as success? A goal is a number that has to stay below a limit."""
+
+from dataclasses import dataclass
+from numbers import Real
+
+from qcore import limits
+from qcore.analysis.outcomes import checked_days, peak, running_total
+from qcore.analysis.simulation import simulate
+from qcore.errors import InputError, NotApplicableError, unknown
+from qcore.model import Model
+from qcore.scenario import Scenario
+
+# Each kind of goal, and the output that a model needs for it.
+_OUTPUTS = {
+    "reproduction": None,  # R
+    "elimination": None,  # transmission, as a multiple of the least that sustains an epidemic
+    "peak": None,  # the most people infected at once
+    "hospital": "hospital",  # the most people in hospital at once
+    "cases": "cases",  # new cases in all
+}
+GOAL_KINDS = tuple(_OUTPUTS)
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Keep a measure below `limit`, over the first `days` if it belongs to a run.
+
+    "reproduction" and "elimination" ignore interventions; "peak", "hospital" and "cases" do not.
+    """
+
+    kind: str = "reproduction"
+    limit: float = 1.0
+    days: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind not in GOAL_KINDS:
+            raise unknown("goal", self.kind, GOAL_KINDS)
+        if not (isinstance(self.limit, Real) and 0 < self.limit <= limits.MAX_MAGNITUDE):
+            raise InputError(
+                f"The goal's limit must be a number above 0, not {str(self.limit)[:40]}."
+            )
+        if self.needs_run:
+            if self.days is None:
+                raise InputError(f"The goal '{self.kind}' needs a time span.")
+            checked_days(self.days)
+
+    @property
+    def needs_run(self) -> bool:
+        """Whether the goal is about one run, and so depends on its start and its time span."""
+        return self.kind not in ("reproduction", "elimination")
+
+
+def goal_kinds(model: Model) -> tuple[str, ...]:
+    """Return the kinds of goal for which a model has the outputs."""
+    return tuple(kind for kind, output in _OUTPUTS.items() if output in (None, *model.outputs))
+
+
+def measure(scenario: Scenario, goal: Goal) -> float:
+    """Return the number that a goal holds below its limit."""
+    if goal.kind not in goal_kinds(scenario.model):
+        raise NotApplicableError(
+            f"This goal needs an output named '{_OUTPUTS[goal.kind]}', and the model has none."
+        )
+    if goal.kind == "reproduction":
+        from qcore.analysis.reproduction import reproduction_number
+
+        return reproduction_number(scenario.without_interventions()).value
+    if goal.kind == "elimination":
+        from qcore.analysis.outlook import outlook
+
+        ahead = outlook(scenario.without_interventions())
+        return ahead.reproduction.value / min(ahead.fold_reproduction or 1.0, 1.0)
+    assert goal.days is not None
+    if goal.kind == "cases":
+        return float(running_total(simulate(scenario, [goal.days]), "cases")[0])
+    names = scenario.model.infected if goal.kind == "peak" else "hospital"
+    return peak(scenario, goal.days, names)[1]
+
+
+def margin(scenario: Scenario, goal: Goal) -> float:
+    """Return the share of a goal's limit that is left unused: above 0 if the goal is met."""
+    return 1 - measure(scenario, goal) / goal.limit
