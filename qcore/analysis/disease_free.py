@@ -1,0 +1,124 @@
+"""Where does the population settle when nobody is infected?"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.sparse.csgraph import shortest_path
+
+from qcore.arrays import Floats, Ints
+from qcore.engine.settle import Rest, settle_rows
+from qcore.engine.system import IMPORTS_ON, LONG_RUN, System
+from qcore.errors import NotApplicableError, QcoreError, SolverError
+from qcore.scenario import Scenario
+
+_LATE_TIMES = LONG_RUN * np.array([1.0, 1.37, 2.93, 7.1])
+
+
+def initial_state(scenario: Scenario) -> Floats:
+    """Return the scenario's initial values as a vector."""
+    return np.array(list(scenario.initial.values()), dtype=float)
+
+
+def without_infection(system: System, initial: Floats) -> Floats:
+    """Return the infected to the compartments that their infection drew from, in proportion.
+
+    `initial` may have a leading axis. Whatever came from nobody, such as a pathogen in water, goes.
+    """
+    if not system.infected.any():
+        raise NotApplicableError(
+            "The model marks no compartment as infected. List them in 'infected'."
+        )
+    origins = _origins(system)
+    shares = origins * initial[..., None, :]
+    shares = np.where(shares.any(axis=-1, keepdims=True), shares, origins)
+    shares /= np.maximum(shares.sum(axis=-1, keepdims=True), np.finfo(float).tiny)
+    returned = (initial[..., None] * shares).sum(axis=-2)
+    return np.where(system.infected, 0.0, initial + returned)
+
+
+def disease_free_state(system: System, p: Floats, initial: Floats, t: float = LONG_RUN) -> Floats:
+    """Return the disease-free state for one parameter vector, or say why there is none."""
+    (state,), (end,) = _settled(system, p[None], initial, t)
+    if end != Rest.SETTLED:
+        raise _failure(system, Rest(end), state)
+    if not state.any():
+        raise NotApplicableError(
+            "Without infection the population is empty: nobody is there, or everybody dies and "
+            "nobody is born. R and the equilibria need a population."
+        )
+    slopes = system.rhs(t, state, without_imports(p))
+    if slopes[system.infected].any():
+        name = list(system.model.compartments)[np.flatnonzero(system.infected & (slopes != 0))[0]]
+        raise NotApplicableError(
+            f"There is no disease-free state: {name} changes even when nobody is infected. Write "
+            f"infection from outside as a flow of its own, '-> {name}'."
+        )
+    return state  # type: ignore[no-any-return]
+
+
+def disease_free_states(system: System, p: Floats, initial: Floats, t: float = LONG_RUN) -> Floats:
+    """Return a state for each row of `p`, or NaNs. `initial` is one state, or one for each row."""
+    states, ends = _settled(system, p, initial, t)
+    leaking = system.rhs(t, states, without_imports(p))[:, system.infected].any(axis=1)
+    states[(ends != Rest.SETTLED) | ~states.any(axis=1) | leaking] = np.nan
+    return states
+
+
+def without_imports(p: Floats) -> Floats:
+    """Return a copy of one or many parameter vectors, with imported cases switched off."""
+    closed = np.array(p, dtype=float, order="C")
+    closed[..., IMPORTS_ON] = 0
+    return closed
+
+
+def require_steady_rates(system: System, p: Floats) -> None:
+    """Refuse a model whose rates never stop changing, although it declares no period."""
+    if system.varies_in_time:
+        rates = system.flow_rates(_LATE_TIMES, np.ones(system.size), without_imports(p))
+        if not np.allclose(rates, rates[0], rtol=1e-12, atol=1e-100, equal_nan=True):
+            raise NotApplicableError(
+                "The model's rates keep changing with t, so it has no R and no equilibria. If they "
+                "repeat, give the model a 'period'."
+            )
+
+
+def _settled(system: System, p: Floats, initial: Floats, t: float) -> tuple[Floats, Ints]:
+    states, ends = np.empty((len(p), system.size)), np.empty(len(p), dtype=np.int64)
+    states[:] = without_infection(system, initial)
+    free = np.flatnonzero(~system.infected)
+    settle_rows(system.linearised.kernel, float(t), states, without_imports(p), free, ends)
+    return states, ends
+
+
+@lru_cache(maxsize=24)
+def _origins(system: System) -> Floats:
+    """Return a matrix with 1 at [i, j] if those infected in i may have been drawn from j."""
+    infected, changes = system.infected, system.stoichiometry
+    new = np.array([name in system.model.new_infections for name in system.model.flows])
+    gains, losses = (changes > 0) & infected[:, None], changes < 0
+    drawn_from = gains[:, new] @ (losses[:, new].T & ~infected)
+    comes_from = gains @ (losses.T & infected)
+    upstream, linked = (
+        np.isfinite(shortest_path(comes_from, directed=directed)) @ drawn_from
+        for directed in (True, False)
+    )
+    # Imported cases were drawn from nobody here, and join those whom they go on to mix with.
+    return np.where(upstream.any(axis=1, keepdims=True), upstream, linked).astype(float)
+
+
+def _failure(system: System, end: Rest, state: Floats) -> QcoreError:
+    if end == Rest.UNBOUNDED:
+        name = list(system.model.compartments)[int(np.argmax(state))]
+        return NotApplicableError(
+            f"There is no disease-free state: without infection, {name} grows without limit. "
+            "R and the equilibria need deaths that balance the births."
+        )
+    if end == Rest.UNDEFINED:
+        return NotApplicableError(
+            "There is no disease-free state: a rate divides by zero, or is undefined, when nobody "
+            "is infected."
+        )
+    return SolverError(
+        "Without infection the population does not come to rest: it keeps moving, or some rates "
+        "are too slow beside the others to be resolved."
+    )

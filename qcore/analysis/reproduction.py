@@ -1,0 +1,77 @@
+"""How many people does one case infect?"""
+
+import math
+
+import numpy as np
+
+from qcore.analysis.disease_free import disease_free_state, initial_state, require_steady_rates
+from qcore.analysis.next_generation import (
+    infection_matrices,
+    reproduction_numbers,
+    spectral_radius,
+    transmitting,
+)
+from qcore.analysis.threshold import ReproductionNumber
+from qcore.arrays import Floats, by_name
+from qcore.engine.system import LONG_RUN, System, system_of
+from qcore.errors import NotApplicableError
+from qcore.scenario import Scenario
+
+
+def reproduction_number(scenario: Scenario) -> ReproductionNumber:
+    """Return R at the disease-free state, leaving interventions and imported cases aside.
+
+    It is the spectral radius of the next-generation matrix, or for a periodic model the ratio of
+    Wang and Zhao.
+    """
+    if scenario.model.period is not None:
+        from qcore.analysis.floquet import floquet_number
+
+        return floquet_number(scenario)
+    system = system_of(scenario.model)
+    p, initial = system.vector(scenario.parameters, imports=False), initial_state(scenario)
+    require_steady_rates(system, p)
+    state = disease_free_state(system, p, initial)
+    value = reproduction_at(system, LONG_RUN, state, p)
+    return ReproductionNumber(
+        value,
+        "next-generation",
+        None,
+        by_name(scenario.model.compartments, state),
+        _notes(system, p, initial, value),
+    )
+
+
+def reproduction_at(system: System, t: float, state: Floats, p: Floats) -> float:
+    """Return the next-generation R at a given state, or say why it is undefined."""
+    if not system.model.new_infections:
+        raise NotApplicableError(
+            "R is undefined: no flow leads from an uninfected compartment to an infected one. "
+            "Name the flows that are infections in 'new_infections'."
+        )
+    F, V = infection_matrices(system, t, state, p)
+    value = float(spectral_radius(F, V))
+    if not math.isnan(value):
+        return value
+    if not np.isfinite(F + V).all():
+        raise NotApplicableError(
+            "R is undefined: a rate has no finite slope when nobody is infected, as with a "
+            "division by zero or a power of the infected below 1."
+        )
+    kept = np.flatnonzero(transmitting(F, V))
+    rates, modes = np.linalg.eig(V[np.ix_(kept, kept)])
+    name = system.model.infected[kept[np.abs(modes[:, rates.real.argmin()]).argmax()]]
+    raise NotApplicableError(
+        f"R is undefined: some infectious people never recover or die, so {name} does not empty "
+        "even without new infections."
+    )
+
+
+def _notes(system: System, p: Floats, initial: Floats, value: float) -> tuple[str, ...]:
+    if not system.varies_in_time:
+        return ()
+    (at_first,) = reproduction_numbers(system, p[None], initial, 0.0)
+    if math.isclose(at_first, value):
+        return ()
+    earlier = "" if math.isnan(at_first) else f" With the rates of t = 0 it is {at_first:.5g}."
+    return (f"The rates change with time, and R is for their final values.{earlier}",)
