@@ -74,8 +74,10 @@ class _Parser:
         token = self._ahead[-1]
         if not token:
             return ModelError("the formula ends too soon. Is a value or a ')' missing?")
-        if token == "(" or NAME.match(token) or _NUMBER.match(token):  # noqa: S105
-            return ModelError(f"an operator is missing before '{token[:40]}'. Write products with *.")
+        if token == "(" or NAME.match(token) or _NUMBER.match(token):
+            return ModelError(
+                f"an operator is missing before '{token[:40]}'. Write products with *."
+            )
         return ModelError(f"'{token}' is not expected here. Use + - * / ^, comparisons and ( ).")
 
     def _comparison(self) -> Expression:
@@ -126,9 +128,9 @@ class _Parser:
         self._ahead.pop()
         if token in _FUNCTIONS:
             return self._call(token)
-        if token == "pi":  # noqa: S105
+        if token == "pi":
             return sympy.pi
-        if token == "t" or token in self._names:  # noqa: S105
+        if token == "t" or token in self._names:
             return sympy.Symbol(token)
         if self._take("("):
             raise ModelError(f"'{token[:40]}' is not a function. {suggestion(token, _FUNCTIONS)}")
@@ -148,7 +150,9 @@ class _Parser:
         self._closed(None)
         takes_several = name in ("min", "max")
         if takes_several != (len(arguments) > 1):
-            raise ModelError(f"'{name}' takes {'two or more values' if takes_several else 'one value'}.")
+            raise ModelError(
+                f"'{name}' takes {'two or more values' if takes_several else 'one value'}."
+            )
         symbolic, numeric = _FUNCTIONS[name]
         if all(argument.is_number for argument in arguments):
             return _constant(numeric, *map(float, arguments))

@@ -13,13 +13,16 @@ class Comparison(sympy.Function):  # type: ignore[misc]
 
     relation = ""
 
-    def fdiff(self, argindex: int = 1) -> Any:  # noqa: ARG002
+    def fdiff(self, argindex: int = 1) -> Any:
         """Return 0, the derivative on both sides of the jump."""
         return sympy.S.Zero
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:  # noqa: ARG002
+    def _eval_power(self, exponent: Any) -> Any:
+        return self if exponent.is_Number and exponent > 0 else None
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
         left, right = (printer.doprint(side) for side in self.args)
-        return rf"\left[{left} {self.relation} {right}\right]"
+        return rf"\left[{left} {self.relation} {right}\right]" + (f"^{{{exp}}}" if exp else "")
 
 
 class Below(Comparison):
@@ -49,7 +52,7 @@ class NotEqual(Comparison):
 class Absolute(sympy.Function):  # type: ignore[misc]
     """|a|."""
 
-    def fdiff(self, argindex: int = 1) -> Any:  # noqa: ARG002
+    def fdiff(self, argindex: int = 1) -> Any:
         """Return the sign, taken as +1 at zero since compartments leave zero upwards."""
         return 1 - 2 * Below(self.args[0], 0)
 

@@ -9,6 +9,7 @@ from numbers import Real
 
 from qcore import limits
 from qcore.errors import InputError, unknown
+from qcore.evaluation import evaluate_at_start
 from qcore.expressions import Expression
 from qcore.scenario import Scenario
 
@@ -95,6 +96,7 @@ class Preset:
     days: float
     parameters: Mapping[str, float]
     initial: Mapping[str, float]
+    computed: tuple[str, ...] = ()  # the compartments whose initial value follows its formula
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -116,6 +118,8 @@ class Model:
     time_unit: str
     reproduction_symbol: str
     lead: tuple[str, ...]  # the parameters that matter most
+    # Initial values that are formulas, among the definitions that they use, in order of use.
+    initial_formulas: Mapping[str, Expression] = field(default_factory=dict)
     id: str = field(default="")  # empty unless the model is built in
 
     @cached_property
@@ -161,7 +165,8 @@ class Model:
                 return next(iter(self.presets.values()))
             values = {name: quantity.value for name, quantity in self.parameters.items()}
             initial = {name: quantity.value for name, quantity in self.compartments.items()}
-            return Preset("", "", "", self.days, values, initial)
+            computed = tuple(name for name in initial if name in self.initial_formulas)
+            return Preset("", "", "", self.days, values, initial, computed)
         if not isinstance(name, str) or name not in self.presets:
             raise unknown("preset", name, self.presets)
         return self.presets[name]
@@ -174,4 +179,10 @@ class Model:
     ) -> Scenario:
         """Return a preset's scenario, with single parameters and initial values overridden."""
         chosen = self.preset(preset)
-        return Scenario(self, chosen.parameters, chosen.initial).replace(parameters, initial)
+        scenario = Scenario(self, chosen.parameters, chosen.initial).replace(parameters, initial)
+        following = [name for name in chosen.computed if name not in (initial or {})]
+        if not following:
+            return scenario
+        given = {name: value for name, value in scenario.initial.items() if name not in following}
+        values = evaluate_at_start(self.initial_formulas, {**scenario.parameters, **given})
+        return scenario.replace(initial={name: values[name] for name in following})

@@ -22,15 +22,7 @@ def read_definitions(table: Table, names: Collection[str]) -> dict[str, Expressi
         text = table.formula(name)
         with table.about(name):
             parsed[name] = parse_expression(text, names)
-    uses = {
-        name: sorted(symbol.name for symbol in expression.free_symbols if symbol.name in parsed)
-        for name, expression in parsed.items()
-    }
-    try:
-        order = list(TopologicalSorter(uses).static_order())
-    except CycleError as error:
-        circle = error.args[1]
-        raise table.error(circle[0], f"it is defined through itself: {' → '.join(circle)}.") from None
+    order = _in_order_of_use(parsed, table)
     sizes: dict[str, int] = {}
     for name in order:
         parts = sympy.preorder_traversal(parsed[name])
@@ -40,6 +32,36 @@ def read_definitions(table: Table, names: Collection[str]) -> dict[str, Expressi
                 name, f"written out in full, it has more than {limits.MAX_EXPANDED_TERMS:,} terms."
             )
     return {name: parsed[name] for name in order}
+
+
+def read_initial_formulas(
+    table: Table, definitions: Mapping[str, Expression], names: Collection[str]
+) -> dict[str, Expression]:
+    """Return the initial values that are formulas, and the definitions, in order of use."""
+    parsed = {}
+    for name in table.entries:
+        text = table.table(name, shorthand="initial").entries.get("initial")
+        if isinstance(text, str):
+            with table.about(name):
+                parsed[name] = parse_expression(text, names)
+    if not parsed:
+        return {}
+    parsed |= definitions
+    return {name: parsed[name] for name in _in_order_of_use(parsed, table)}
+
+
+def _in_order_of_use(formulas: Mapping[str, Expression], table: Table) -> list[str]:
+    uses = {
+        name: sorted(symbol.name for symbol in expression.free_symbols if symbol.name in formulas)
+        for name, expression in formulas.items()
+    }
+    try:
+        return list(TopologicalSorter(uses).static_order())
+    except CycleError as error:
+        circle = error.args[1]
+        culprit = next(name for name in circle if name in table.entries)
+        path = " → ".join(circle[:12])
+        raise table.error(culprit, f"it is defined through itself: {path}.") from None
 
 
 def read_flows(
@@ -72,7 +94,9 @@ def _side(text: str, compartments: Collection[str]) -> dict[str, float]:
         found = _TERM.fullmatch(term.strip())
         name = found[2] if found else term.strip()
         if not found or name not in compartments:
-            raise ModelError(f"'{name[:40]}' is not a compartment. {suggestion(name, compartments)}")
+            raise ModelError(
+                f"'{name[:40]}' is not a compartment. {suggestion(name, compartments)}"
+            )
         counts[name] = counts.get(name, 0) + float(found[1] or 1)
     return counts
 
@@ -89,7 +113,9 @@ def read_outputs(
         for part in parts:
             if part not in flows and part not in compartments:
                 hint = suggestion(part, [*flows, *compartments])
-                raise table.error(name, f"'{part[:40]}' is neither a flow nor a compartment. {hint}")
+                raise table.error(
+                    name, f"'{part[:40]}' is neither a flow nor a compartment. {hint}"
+                )
         of_flows = parts[0] in flows
         if any((part in flows) != of_flows for part in parts):
             raise table.error(name, "add up flows or compartments, but not both.")

@@ -10,7 +10,7 @@ from types import MappingProxyType
 from qcore import limits
 from qcore.errors import ModelError, suggestion, unknown
 from qcore.expressions import NAME, RESERVED_NAMES, TIME, Expression, parse_expression
-from qcore.io.formulas import read_definitions, read_flows, read_outputs
+from qcore.io.formulas import read_definitions, read_flows, read_initial_formulas, read_outputs
 from qcore.io.quantities import read_compartments, read_days, read_parameters, read_presets
 from qcore.io.toml_table import Table
 from qcore.model import Flow, Model
@@ -25,6 +25,7 @@ _SECTION_LIMITS = {
     "flows": limits.MAX_FLOWS,
     "outputs": limits.MAX_FLOWS,
 }
+_IN_FORMULAS = ("compartments", "parameters", "definitions")
 _KEYS = (
     *("format", "name", "infected", "new_infections", "period"),
     *("days", "time_unit", "reproduction_symbol", "lead", "presets"),
@@ -78,16 +79,20 @@ def parse_model(text: str) -> Model:
     if root.number("format", FORMAT_VERSION) != FORMAT_VERSION:
         raise root.error("format", f"this release reads format {FORMAT_VERSION}. Upgrade it.")
     root.allow_only(_KEYS)
+    if len(root.table("presets").entries) > limits.MAX_PRESETS:
+        raise root.error("presets", f"a model may have at most {limits.MAX_PRESETS} presets.")
     _check_names(root)
 
-    compartments = read_compartments(root.table("compartments"))
+    names = [name for section in _IN_FORMULAS for name in root.table(section).entries]
     parameters = read_parameters(root.table("parameters"))
-    names = {**compartments, **parameters, **root.table("definitions").entries}
     definitions = read_definitions(root.table("definitions"), names)
+    formulas = read_initial_formulas(root.table("compartments"), definitions, names)
+    compartments = read_compartments(root.table("compartments"), formulas, parameters)
     flows = read_flows(root.table("flows"), compartments, names)
     marked = _names_in(root, "infected", compartments, "compartment")
     infected = tuple(name for name in compartments if name in marked)
     days = read_days(root, 100)
+    presets = read_presets(root.table("presets"), compartments, parameters, formulas, days)
     return Model(
         name=root.string("name", "Untitled model"),
         text=text,
@@ -99,11 +104,12 @@ def parse_model(text: str) -> Model:
         infected=infected,
         new_infections=_new_infections(root, flows, infected),
         period=_period(root, parameters),
-        presets=MappingProxyType(read_presets(root.table("presets"), compartments, parameters, days)),
+        presets=MappingProxyType(presets),
         days=days,
         time_unit=root.string("time_unit", "day"),
         reproduction_symbol=root.string("reproduction_symbol", "R_0"),
         lead=_names_in(root, "lead", parameters, "parameter") or tuple(parameters)[:6],
+        initial_formulas=MappingProxyType(formulas),
     )
 
 
@@ -123,7 +129,9 @@ def _check_names(root: Table) -> None:
                     "and does not start with a digit.",
                 )
             # Formulas never mention flows or outputs, but a run is indexed by their names.
-            if section == "outputs" or (section == "flows" and sections.get(name) != "compartments"):
+            if section == "outputs" or (
+                section == "flows" and sections.get(name) != "compartments"
+            ):
                 continue
             if name in RESERVED_NAMES:
                 raise table.error(name, f"'{name}' has a fixed meaning in formulas. Rename it.")

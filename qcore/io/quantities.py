@@ -7,6 +7,8 @@ from types import MappingProxyType
 
 from qcore import limits
 from qcore.errors import unknown
+from qcore.evaluation import evaluate_at_start
+from qcore.expressions import Expression
 from qcore.io.toml_table import Table
 from qcore.model import Preset, Quantity
 
@@ -14,16 +16,22 @@ _SHARED_KEYS = ("label", "symbol", "unit", "slider", "logarithmic")
 _PARAMETER_KEYS = ("value", *_SHARED_KEYS, "limits", "positive", "source", "group")
 
 
-def read_compartments(table: Table) -> dict[str, Quantity]:
+def read_compartments(
+    table: Table, formulas: Mapping[str, Expression], parameters: Mapping[str, Quantity]
+) -> dict[str, Quantity]:
     """Return the compartments, whose sliders reach twice the population unless the file says."""
     entries = {name: table.table(name, shorthand="initial") for name in table.entries}
-    population = sum(abs(entry.number("initial", 0)) for entry in entries.values())
-    compartments = {}
+    known = {name: quantity.value for name, quantity in parameters.items()}
     for name, entry in entries.items():
         entry.allow_only(("initial", *_SHARED_KEYS))
-        quantity = Quantity(name, entry.number("initial", 0), slider=(0, _round_up(population)))
-        compartments[name] = _described(quantity, entry, "initial")
-    return compartments
+        if name not in formulas:
+            known[name] = entry.number("initial", 0)
+    values = evaluate_at_start(formulas, known)
+    slider = (0, _round_up(sum(abs(values[name]) for name in entries)))
+    return {
+        name: _described(Quantity(name, values[name], slider=slider), entry, "initial")
+        for name, entry in entries.items()
+    }
 
 
 def read_parameters(table: Table) -> dict[str, Quantity]:
@@ -61,6 +69,7 @@ def read_presets(
     table: Table,
     compartments: Mapping[str, Quantity],
     parameters: Mapping[str, Quantity],
+    formulas: Mapping[str, Expression],
     days: float,
 ) -> dict[str, Preset]:
     """Return the presets. An `initial` table is a whole state: what it leaves out is 0."""
@@ -73,6 +82,12 @@ def read_presets(
         initial = {key: 0.0 if whole_state else each.value for key, each in compartments.items()}
         values |= _values(entry.table("parameters"), parameters, "parameter")
         initial |= _values(entry.table("initial"), compartments, "compartment")
+        computed = () if whole_state else tuple(key for key in initial if key in formulas)
+        if computed:
+            given = {key: value for key, value in initial.items() if key not in computed}
+            found = evaluate_at_start(formulas, values | given)
+            with table.about(name):
+                initial |= {key: compartments[key].checked(found[key]) for key in computed}
         presets[name] = Preset(
             name,
             entry.string("label", name),
@@ -80,6 +95,7 @@ def read_presets(
             read_days(entry, days),
             MappingProxyType(values),
             MappingProxyType(initial),
+            computed,
         )
     return presets
 
@@ -114,4 +130,6 @@ def _round_up(size: float) -> float:
     if not 1e-300 < size < 1e300:
         return 1.0
     decade = 10.0 ** math.floor(math.log10(2 * size))
-    return next(float(f"{step * decade:.1g}") for step in (1, 2, 5, 10) if step * decade >= 2 * size)
+    return next(
+        float(f"{step * decade:.1g}") for step in (1, 2, 5, 10) if step * decade >= 2 * size
+    )

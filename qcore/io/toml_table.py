@@ -79,12 +79,14 @@ class Table:
         """Return a text entry. A default of None makes it required."""
         value = self._get(key, default)
         if not isinstance(value, str):
-            raise self.error(key, f'\'{key}\' must be text in "double quotes".')
+            raise self.error(key, f"'{key}' must be text in \"double quotes\".")
         return value
 
     def formula(self, key: str) -> str:
         """Return an entry that is a formula in quotes, or a bare number."""
-        return repr(self.entries[key]) if _is_number(self.entries.get(key)) else self.string(key, None)
+        return (
+            repr(self.entries[key]) if _is_number(self.entries.get(key)) else self.string(key, None)
+        )
 
     def strings(self, key: str) -> tuple[str, ...]:
         """Return a list of names, without repeats."""
