@@ -1,0 +1,112 @@
+"""Make the app safe to leave running: health check, headers, limits, refusals and logging."""
+
+import base64
+import gzip
+import hashlib
+import logging
+import re
+from functools import cache, lru_cache
+
+import dash
+import flask
+from werkzeug.exceptions import HTTPException, InternalServerError, RequestEntityTooLarge
+
+from components.hosting_requests import check_callback, json_body
+from components.hosting_settings import path_prefix
+
+__all__ = ["MAX_REQUEST_BYTES", "harden", "path_prefix"]
+
+MAX_REQUEST_BYTES = 16_000_000  # base64 turns a 10 MiB upload into 14 MB
+
+_HEADERS = {
+    "X-Content-Type-Options": "nosniff",
+    "X-Frame-Options": "SAMEORIGIN",
+    "Referrer-Policy": "no-referrer",  # a link holds the user's settings
+    "Cross-Origin-Opener-Policy": "same-origin",
+    "Permissions-Policy": "camera=(), microphone=(), geolocation=()",
+}
+# Plotly and MathJax write styles into the page; images are exported by way of blobs.
+_POLICY = (
+    "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; "
+    "font-src 'self' data:; connect-src 'self' data: blob:; object-src 'none'; "
+    "base-uri 'self'; form-action 'self'; frame-ancestors 'self'; script-src 'self'"
+)
+
+log = logging.getLogger("quarantine_lab")
+
+
+def harden(app: dash.Dash) -> None:
+    """Set the app up for service. Call it once, before the first request."""
+    server: flask.Flask = app.server
+    server.config["MAX_CONTENT_LENGTH"] = MAX_REQUEST_BYTES
+    prefix = app.config.routes_pathname_prefix
+    _log_to_stderr()
+
+    for path in {"/healthz", f"{prefix}healthz"}:
+        server.add_url_rule(path, f"health at {path}", lambda: _plain("OK", 200))
+    if prefix != "/":
+        server.add_url_rule("/", "to the prefix", lambda: flask.redirect(prefix))
+    server.register_error_handler(HTTPException, _refusal)
+    server.register_error_handler(dash.exceptions.DependencyException, _no_such_script)
+    page_policy = cache(lambda: " ".join([_POLICY, *_script_hashes(app)]))
+
+    @server.before_request
+    def check_request() -> None:
+        if flask.request.endpoint == f"{prefix}_dash-update-component":
+            check_callback(json_body(), app.callback_map)
+
+    @server.after_request
+    def add_headers(response: flask.Response) -> flask.Response:
+        is_page = response.mimetype == "text/html"
+        response.headers["Content-Security-Policy"] = page_policy() if is_page else _POLICY
+        response.headers.update(_HEADERS)
+        if flask.request.path.startswith(f"{prefix}_dash-component-suites/"):
+            _compress_script(response)
+        return response
+
+
+def _script_hashes(app: dash.Dash) -> list[str]:
+    """Name the inline scripts that the app itself writes, so that no other can run."""
+    own = re.findall(r"<script>(.*?)</script>", app.index_string, re.DOTALL)
+    digests = [base64.b64encode(hashlib.sha256(script.encode()).digest()) for script in own]
+    return [*app.csp_hashes(), *(f"'sha256-{digest.decode()}'" for digest in digests)]
+
+
+def _compress_script(response: flask.Response) -> None:
+    """Compress each of Dash's scripts once, and not again for each student who arrives."""
+    accepted = flask.request.accept_encodings["gzip"]
+    if accepted and response.status_code == 200 and not response.content_encoding:
+        response.set_data(_gzipped(response.get_data()))
+        response.content_encoding = "gzip"
+        response.vary.add("Accept-Encoding")
+
+
+@lru_cache(maxsize=32)
+def _gzipped(script: bytes) -> bytes:
+    return gzip.compress(script, compresslevel=6)
+
+
+def _refusal(error: HTTPException) -> flask.Response:
+    message = error.description or error.name
+    if isinstance(error, RequestEntityTooLarge):
+        message = f"The request is larger than {MAX_REQUEST_BYTES // 1_000_000} MB."
+    elif isinstance(error, InternalServerError):  # Flask has logged the cause
+        message = "The server met a fault of its own. Its log has the details."
+    return _plain(message, error.code or 500)
+
+
+def _no_such_script(_error: Exception) -> flask.Response:
+    return _plain("There is no such script.", 404)
+
+
+def _plain(text: str, status: int) -> flask.Response:
+    return flask.Response(text, status, {"Cache-Control": "no-store"}, mimetype="text/plain")
+
+
+def _log_to_stderr() -> None:
+    """Log in gunicorn's own form, unless whoever runs the app has set logging up."""
+    logging.basicConfig(
+        format="[%(asctime)s] [%(process)d] [%(levelname)s] %(name)s: %(message)s",
+        datefmt="%Y-%m-%d %H:%M:%S %z",
+    )
+    log.setLevel(logging.INFO)
