@@ -5,6 +5,7 @@ from numbers import Real
 
 from qcore import limits
 from qcore.analysis.outcomes import checked_days, peak, running_total
+from qcore.analysis.reproduction import reproduction_number
 from qcore.analysis.simulation import simulate
 from qcore.errors import InputError, NotApplicableError, unknown
 from qcore.model import Model
@@ -62,8 +63,6 @@ def measure(scenario: Scenario, goal: Goal) -> float:
             f"This goal needs an output named '{_OUTPUTS[goal.kind]}', and the model has none."
         )
     if goal.kind == "reproduction":
-        from qcore.analysis.reproduction import reproduction_number
-
         return reproduction_number(scenario.without_interventions()).value
     if goal.kind == "elimination":
         from qcore.analysis.outlook import outlook
