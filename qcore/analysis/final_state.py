@@ -1,0 +1,137 @@
+"""Where does an outbreak in a closed population end?"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qcore import limits
+from qcore.analysis.reproduction import reproduction_number
+from qcore.arrays import Bools, Floats, by_name
+from qcore.engine.integrate import integrate, stretches_of
+from qcore.engine.switches import switch_times
+from qcore.engine.system import LONG_RUN, System, system_of
+from qcore.errors import NotApplicableError, SolverError, unknown
+from qcore.scenario import Scenario
+
+VANISHED = 1e-250  # a compartment below this is empty
+
+_RTOL = 1e-10
+_SETTLED = 1e-8  # the largest relative change over the second half of the run
+_LAST_FEW = 1e-12  # a share of the susceptible that stands for the limit of none
+_FIRST_SPAN = 0.25  # of the model's usual run
+_LONGEST = 1e15  # once infection is gone, steps are long and slow rates can run their course
+_STEADY_SWINGS = 6  # doublings through which an oscillation must last to count as permanent
+# Uneven, so that no period fits between every two samples.
+_SAMPLES = np.sqrt(np.linspace(0, 1, 13))
+
+
+@dataclass(frozen=True, eq=False)
+class FinalState:
+    """The state that a run tends to, indexed by compartment. It had settled by time `t`."""
+
+    scenario: Scenario
+    state: Mapping[str, float]
+    t: float
+    notes: tuple[str, ...]
+
+    def __getitem__(self, name: str) -> float:
+        if name not in self.state:
+            raise unknown("compartment", name, self.state)
+        return self.state[name]
+
+    @cached_property
+    def reproduction(self) -> float | None:
+        """R at the end, or None if undefined. If nobody is susceptible, R for the last of them."""
+        susceptible = self.scenario.model.susceptible
+        state = dict(self.state)
+        if not any(state[name] for name in susceptible):
+            state |= {name: _LAST_FEW * self.scenario.initial[name] for name in susceptible}
+        values = self.scenario.parameters_at(LONG_RUN)
+        try:
+            ended = self.scenario.without_interventions().replace(values, state)
+            return reproduction_number(ended).value
+        except NotApplicableError:
+            return None
+
+
+def final_state(scenario: Scenario) -> FinalState:
+    """Run a closed population until nothing changes any more, and return where it ends."""
+    system = system_of(scenario.model)
+    _refuse_arrivals(system, scenario)
+    swings, swing = 0, np.inf
+    for t, rows in doubling_spans(scenario, _RTOL, _LONGEST):
+        state = rows[-1]
+        still = np.ptp(rows, axis=0) <= _SETTLED * state
+        fading = system.infected & ~still & halved(rows)
+        if (still | fading | (state == 0)).all():
+            state = np.where(fading, 0.0, state)
+            names = scenario.model.compartments
+            return FinalState(scenario, by_name(names, state), t, _notes(system, state))
+        swing, earlier = _swing(rows), swing
+        swings = swings + 1 if swing > max(0.7 * earlier, 1e-4) else 0
+        if swings == _STEADY_SWINGS:
+            raise NotApplicableError(
+                f"There is no final state: the compartments still rise and fall at t = {t:.3g}. "
+                "Look for a periodic orbit instead."
+            )
+        if t > limits.MAX_TIME and state[system.infected].any():
+            break
+    raise SolverError(
+        f"The outbreak has not settled by t = {t:.3g}. That happens when R is very near 1, "
+        "or a rate is very near 0."
+    )
+
+
+def doubling_spans(
+    scenario: Scenario, rtol: float, horizon: float
+) -> Iterator[tuple[float, Floats]]:
+    """Run for twice as long each time, yielding the time reached and states across the last span.
+
+    The first span yielded starts after the last intervention and the last switch.
+    """
+    system = system_of(scenario.model)
+    changes = scenario.intervention_times
+    if scenario.model.period is None:
+        p = system.vector(scenario.parameters_at(LONG_RUN))
+        changes = changes + switch_times(system, p, 0.0, limits.MAX_TIME)
+    start, end = 0.0, max([_FIRST_SPAN * scenario.model.days, *changes])
+    state = np.array(list(scenario.initial.values()))
+    while start <= horizon:
+        times = np.minimum(start + (end - start) * _SAMPLES, end)
+        stretches = list(stretches_of(system, scenario, start, end))
+        rows = integrate(system, system.rhs.kernel, state, stretches, times, rtol=rtol)
+        rows[rows < VANISHED] = 0
+        if start > 0:
+            yield end, rows
+        start, end, state = end, 2 * end, rows[-1]
+
+
+def halved(rows: Floats) -> Bools:
+    """Return which compartments fell by half or more, so that less is to come than has passed."""
+    return rows[-1] <= 0.5 * rows[0]  # type: ignore[no-any-return]
+
+
+def _swing(rows: Floats) -> float:
+    """Return the largest distance that a compartment went and came back, relative to its size."""
+    back = np.abs(np.diff(rows, axis=0)).sum(axis=0) - np.abs(rows[-1] - rows[0])
+    return float((back / np.maximum(rows.max(axis=0), VANISHED)).max())
+
+
+def _refuse_arrivals(system: System, scenario: Scenario) -> None:
+    p = system.vector(scenario.parameters_at(LONG_RUN))
+    healthy = np.where(system.infected, 0.0, 1.0)
+    rates = system.flow_rates(LONG_RUN, healthy, p)
+    for name, rate, gain in zip(system.rates, rates, system.stoichiometry.sum(axis=0), strict=True):
+        if rate * gain > 0:
+            raise NotApplicableError(
+                f"A final state needs a closed population, and the flow '{name}' keeps adding "
+                "people. Look at the equilibria, or the periodic orbit, instead."
+            )
+
+
+def _notes(system: System, state: Floats) -> tuple[str, ...]:
+    if state[system.infected].any():
+        return ("Infection does not end: some people are still infected in the final state.",)
+    return ()
