@@ -1,0 +1,125 @@
+"""How many people does one case infect, when the rates are periodic?
+
+Wang and Zhao (2008) define R as the λ at which the monodromy matrix of w' = (F(t)/λ - V(t)) w has
+spectral radius 1.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from qcore.analysis.disease_free import initial_state
+from qcore.analysis.next_generation import infection_matrices, spectral_radius, transmitting
+from qcore.analysis.period import (
+    RTOL,
+    Period,
+    disease_free_start,
+    period_of,
+    require_repeating_rates,
+)
+from qcore.analysis.threshold import ReproductionNumber
+from qcore.arrays import Floats, Ints, by_name
+from qcore.engine.integrate import integrate
+from qcore.engine.stepper import SMALLEST
+from qcore.engine.system import INFECTION_SCALE, System, system_of
+from qcore.engine.variational import growth_kernel
+from qcore.errors import NotApplicableError, SolverError
+from qcore.scenario import Scenario
+
+_TOLERANCE = 2e-8  # on the secant's last step in log λ; the error that remains is far smaller
+_FIRST_STEP, _LONGEST_STEP = 0.01, 3.0
+_ITERATIONS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Invasion:
+    """A rare infection in the disease-free population, over one period."""
+
+    period: Period
+    start: Floats  # the disease-free state at t = 0
+    varies: bool  # whether that state changes over the period
+    kept: Ints  # the infected compartments that lie between one infection and the next
+    time_averaged: float
+
+    def monodromy(self, ratio: float) -> tuple[Floats, float]:
+        """Return W and s, where exp(s) W is the monodromy matrix with F divided by `ratio`."""
+        system, m = self.period.system, len(self.kept)
+        p = self.period.p.copy()
+        p[INFECTION_SCALE] /= ratio
+        initial = np.concatenate([self.start, np.eye(m).ravel(), [0.0]])
+        # Each entry keeps its own relative accuracy: a deep off-season leaves some very small.
+        floors = np.full(len(initial), SMALLEST)
+        floors[-1] = 1.0
+        (end,) = integrate(
+            system,
+            growth_kernel(system, self.kept),
+            initial,
+            [stretch._replace(p=p) for stretch in self.period.stretches],
+            np.array([self.period.length]),
+            floors=floors,
+            rtol=RTOL,
+        )
+        return end[system.size : -1].reshape(m, m), float(end[-1])
+
+    def log_radius(self, ratio: float) -> float:
+        """Return log ρ(W(ω, λ)), the growth over one period with F divided by λ = `ratio`."""
+        W, logarithm = self.monodromy(ratio)
+        return logarithm + math.log(max(np.abs(np.linalg.eigvals(W)).max(), SMALLEST))
+
+    def ratio(self) -> float:
+        """Return R. The growth is convex and falling in log λ, which suits the secant method."""
+        if self.time_averaged == 0:
+            return 0.0
+        x = math.log(self.time_averaged)
+        growth = self.log_radius(self.time_averaged)
+        step = math.copysign(_FIRST_STEP, growth)
+        for _ in range(_ITERATIONS):
+            x += step
+            growth, earlier = self.log_radius(math.exp(x)), growth
+            slope = (growth - earlier) / step
+            step = -growth / slope if slope < 0 else math.copysign(_LONGEST_STEP, growth)
+            if abs(step) <= _TOLERANCE:
+                return math.exp(x + step)
+            step = max(-_LONGEST_STEP, min(step, _LONGEST_STEP))
+        raise SolverError(
+            "The periodic R could not be found: no scaling of transmission makes infection just "
+            "replace itself over one period."
+        )
+
+
+def floquet_number(scenario: Scenario) -> ReproductionNumber:
+    """Return a periodic model's R, and beside it the R of the time-averaged F and V."""
+    system = system_of(scenario.model)
+    p = system.vector(scenario.parameters, imports=False)
+    rare = invasion(system, p, initial_state(scenario))
+    notes = ("The disease-free state itself varies over the period. It is given at t = 0.",)
+    return ReproductionNumber(
+        rare.ratio(),
+        "floquet",
+        rare.time_averaged,
+        by_name(scenario.model.compartments, rare.start),
+        notes if rare.varies else (),
+    )
+
+
+def invasion(system: System, p: Floats, initial: Floats) -> Invasion:
+    """Linearise a periodic model at its disease-free state. Imports must be off in `p`."""
+    period = period_of(system, p)
+    require_repeating_rates(period)
+    start, varies = disease_free_start(period, initial)
+    if not system.model.new_infections:
+        raise NotApplicableError(
+            "R is undefined: the model has no flow of new infections. Name one in 'new_infections'."
+        )
+    times, weights = period.quadrature
+    states = period.states(start, times) if varies else start
+    F, V = (np.tensordot(weights, each, 1) for each in infection_matrices(system, times, states, p))
+    time_averaged = float(spectral_radius(F, V))
+    if math.isnan(time_averaged):
+        cause = "some infectious people never recover or die"
+        if not np.isfinite(F + V).all():
+            cause = "a rate has no finite slope when nobody is infected"
+        raise NotApplicableError(f"R is undefined: {cause}.")
+    kept = np.flatnonzero(system.infected)[transmitting(F, V)]
+    return Invasion(period, start, varies, kept, time_averaged)
