@@ -1,0 +1,65 @@
+"""What all random results share: seeds, counts, bands, and shares with their intervals."""
+
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+from scipy.special import betaincinv
+
+from qcore.arrays import Floats
+from qcore.errors import InputError
+
+MAX_SEED = 2**64 - 1
+
+
+def checked_count(subject: str, value: object, low: int, high: int) -> int:
+    """Return `value` as a whole number within limits, or raise an error that names it."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number: float = value  # type: ignore[assignment]
+        if low <= number <= high and number == int(number):
+            return int(number)
+    raise InputError(
+        f"{subject} must be a whole number between {low:,} and {high:,}, not {str(value)[:40]}."
+    )
+
+
+def checked_seed(seed: object) -> int:
+    """Return the seed, or say what is wrong with it."""
+    return checked_count("The seed", seed, 0, MAX_SEED)
+
+
+def checked_threads(threads: object) -> int | None:
+    """Return the number of threads, which is None where the machine should decide."""
+    return None if threads is None else checked_count("The number of threads", threads, 1, 256)
+
+
+@dataclass(frozen=True, eq=False)
+class Bands:
+    """The median, and the middle 50 % and 95 % of a sample, at each time."""
+
+    lowest: Floats  # 2.5 %
+    lower: Floats  # 25 %
+    median: Floats
+    upper: Floats  # 75 %
+    highest: Floats  # 97.5 %
+
+
+def bands_of(sample: Floats) -> Bands:
+    """Return the bands of a sample with one row for each run or draw."""
+    return Bands(*np.quantile(sample, [0.025, 0.25, 0.5, 0.75, 0.975], axis=0))
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value found by sampling, with its 95 % confidence interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+def share_of(count: int, total: int) -> Estimate:
+    """Return count / total with Clopper and Pearson's exact interval."""
+    low = betaincinv(count, total - count + 1, 0.025) if count else 0.0
+    high = betaincinv(count + 1, total - count, 0.975) if count < total else 1.0
+    return Estimate(count / total, float(low), float(high))

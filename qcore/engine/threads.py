@@ -1,0 +1,41 @@
+"""Share independent pieces of work among threads, with results that do not depend on how many."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+Piece = TypeVar("Piece")
+Result = TypeVar("Result")
+Progress = Callable[[float], None] | None
+
+_MOST_BY_DEFAULT = 4  # a server has other requests to answer
+
+
+def in_threads(
+    work: Callable[[Piece], Result],
+    pieces: Sequence[Piece],
+    threads: int | None = None,
+    progress: Progress = None,
+) -> list[Result]:
+    """Return `work(piece)` for each piece, in order. The first error in that order is raised.
+
+    `progress` is called from the caller's thread, and may raise to cancel.
+    """
+    count = min(threads or min(os.cpu_count() or 1, _MOST_BY_DEFAULT), len(pieces))
+    pool = ThreadPoolExecutor(count) if count > 1 else None
+    results = []
+    try:
+        for result in pool.map(work, pieces) if pool else map(work, pieces):
+            results.append(result)
+            if progress:
+                progress(len(results) / len(pieces))
+    finally:
+        if pool:
+            pool.shutdown(cancel_futures=True)
+    return results
+
+
+def part_of(progress: Progress, start: float, end: float) -> Progress:
+    """Return the progress callback for one stage, which fills the span from `start` to `end`."""
+    return None if progress is None else lambda share: progress(start + share * (end - start))
