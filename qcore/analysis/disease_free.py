@@ -5,12 +5,14 @@ from functools import lru_cache
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
+from qcore.analysis.support import counters
 from qcore.arrays import Floats, Ints
 from qcore.engine.settle import Rest, settle_rows
 from qcore.engine.system import IMPORTS_ON, LONG_RUN, System
 from qcore.errors import NotApplicableError, QcoreError, SolverError
 from qcore.scenario import Scenario
 
+_STEPS = 3_000
 _LATE_TIMES = LONG_RUN * np.array([1.0, 1.37, 2.93, 7.1])
 
 
@@ -84,9 +86,14 @@ def require_steady_rates(system: System, p: Floats) -> None:
 
 def _settled(system: System, p: Floats, initial: Floats, t: float) -> tuple[Floats, Ints]:
     states, ends = np.empty((len(p), system.size)), np.empty(len(p), dtype=np.int64)
+    kernel, vectors = system.linearised.kernel, without_imports(p)
     states[:] = without_infection(system, initial)
-    free = np.flatnonzero(~system.infected)
-    settle_rows(system.linearised.kernel, float(t), states, without_imports(p), free, ends)
+    settle_rows(kernel, float(t), states, vectors, np.flatnonzero(~system.infected), ends, _STEPS)
+    if (ends == Rest.UNBOUNDED).any() and counters(system).any():
+        # A count of the dead never comes to rest, and need not.
+        free = np.flatnonzero(~system.infected & ~counters(system))
+        states[:] = without_infection(system, initial)
+        settle_rows(kernel, float(t), states, vectors, free, ends, _STEPS)
     return states, ends
 
 

@@ -17,7 +17,6 @@ _BALANCE = 4e-15  # net flow, as a share of the gross flow, at which a compartme
 _NEGLIGIBLE = 1e-20  # a share of the largest compartment
 _EMPTY, _BOUNDLESS = 1e-200, 1e150
 _LONGEST = 1e13  # a step, in units of the fastest time scale; rounding hides anything slower
-_STEPS = 3_000
 
 
 class Rest(IntEnum):
@@ -30,14 +29,14 @@ class Rest(IntEnum):
 
 
 @compiled
-def settle_rows(linearised: Ints, t: float, x: Floats, p: Floats, free: Ints, ends: Ints) -> None:
+def settle_rows(linearised: Ints, t: float, x: Floats, p: Floats, free: Ints, ends: Ints, budget: int) -> None:
     """Settle the `free` compartments of each row of `x` in place, and write its Rest in `ends`."""
     for k in range(len(x)):
-        ends[k] = _settle(linearised, t, x[k], p[k], free)
+        ends[k] = _settle(linearised, t, x[k], p[k], free, budget)
 
 
 @compiled
-def _settle(linearised: Ints, t: float, x: Floats, p: Floats, free: Ints) -> int:  # noqa: C901
+def _settle(linearised: Ints, t: float, x: Floats, p: Floats, free: Ints, budget: int) -> int:
     n, m = len(x), len(free)
     values, trial_values = np.empty(n + n * n), np.empty(n + n * n)
     rows, trial = np.empty((m, m + 1)), x.copy()
@@ -52,7 +51,7 @@ def _settle(linearised: Ints, t: float, x: Floats, p: Floats, free: Ints) -> int
     h = 1 / fastest if fastest > 0 else 1.0
     longest, size = _LONGEST * h, first_size
 
-    for _ in range(_STEPS):
+    for _ in range(budget):
         if _comes_to_rest(values, x, free, size):
             return Rest.SETTLED.value
         if size > _BOUNDLESS or h > longest:

@@ -1,0 +1,178 @@
+"""Search for the endemic equilibria of one parameter vector.
+
+All new infections are multiplied by a scale. The curve of equilibria is followed from very rare
+infection to a very large scale, and wherever it passes scale 1 it holds an equilibrium of the model.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from qcore.analysis.conservation import Laws, conservation_laws
+from qcore.analysis.support import counters, endemic_supports
+from qcore.arrays import Bools, Floats
+from qcore.engine.continuation import End, Kind, follow
+from qcore.engine.corrector import Curve, correct, growth_kernel
+from qcore.engine.foothold import foothold
+from qcore.engine.settle import settle_rows
+from qcore.engine.system import INFECTION_SCALE, LONG_RUN, System
+
+_RARE = (1e-14, 1e-8, 1e-3)  # shares infected, at which a foothold is sought in turn
+_LARGEST_SCALE = 1e150  # so far off that s is the scale's logarithm, less a constant
+_UNSCALED = -math.log(_LARGEST_SCALE)
+_REACH = math.log(1e6)  # how far beyond its start, and beyond 1, the scale is taken
+_SCATTERED_STARTS = 24
+_SAME = 1e-5
+
+STRAINS_NOTE = (
+    "Infection can rest in more than one set of compartments, as with competing strains. Equilibria "
+    "that mix them are sought from scattered starts, so one may be missing."
+)
+LOST_NOTE = (
+    "The endemic branch could not be followed all the way. Scattered starts were tried as well, but "
+    "an equilibrium may be missing."
+)
+FAMILY_NOTE = (
+    "The endemic equilibria form a continuous family, and the outbreak's course decides which is "
+    "reached. One of them is shown."
+)
+
+
+@dataclass
+class Census:
+    """The endemic equilibria found, each with the curve on whose compartments it lies."""
+
+    found: list[tuple[Curve, Floats]] = field(default_factory=list)  # with its log x
+    lowest_fold: float = math.inf  # the least scale at which an endemic branch turns back
+    complete: bool = True
+
+    def add(self, curve: Curve, logs: Floats) -> None:
+        """Record an equilibrium, unless it is known."""
+        if not any(own is curve and np.abs(logs - known).max() < _SAME for own, known in self.found):
+            self.found.append((curve, logs))
+
+    @property
+    def states(self) -> list[Floats]:
+        """The equilibria as whole states."""
+        return [states_on(curve, logs) for curve, logs in self.found]
+
+
+def states_on(curve: Curve, points: Floats) -> Floats:
+    """Return the whole state at one point of a curve, or at each of many."""
+    states = np.empty((*points.shape[:-1], len(curve.template)))
+    states[:] = curve.template
+    states[..., curve.free] = np.exp(points[..., : len(curve.free)])
+    return states
+
+
+class EndemicSearch:
+    """A search, set up once for all parameter vectors with the same zero rates and laws."""
+
+    def __init__(self, system: System, p: Floats, disease_free: Floats) -> None:
+        """`p` is one typical vector, with imports off, or several that span a range."""
+        self.system = system
+        self.laws = conservation_laws(system, p, disease_free, ~counters(system))
+        self._notes: list[str] = []
+        supports = endemic_supports(system, np.atleast_2d(p)[0], disease_free)
+        self.curves = [self._curve(p, disease_free, support) for support in supports]
+        if len(supports) > 1:
+            self._notes.append(STRAINS_NOTE)
+
+    def notes(self, *, complete: bool) -> tuple[str, ...]:
+        """Return what a reader of this search's results should be told."""
+        lost = [] if complete or len(self.curves) > 1 else [LOST_NOTE]
+        return tuple(dict.fromkeys([*self._notes, *lost]))
+
+    def census(self, p: Floats, disease_free: Floats, *, thorough: bool = True) -> Census:
+        """Find the equilibria. A thorough search also looks for branches that stand apart."""
+        census = Census()
+        for curve in self.curves:
+            followed = self._follow(curve, p, disease_free, census)
+            census.complete &= followed
+            known = len(census.found)
+            if thorough or not followed:
+                self._try_starts(curve, p, self._settled_starts(curve, p, disease_free), census)
+            if not followed or len(census.found) > known:
+                census.complete = False
+                self._try_starts(curve, p, _scattered_starts(curve, disease_free), census)
+        return census
+
+    def _curve(self, p: Floats, disease_free: Floats, support: Bools) -> Curve:
+        system, free = self.system, np.flatnonzero(support)
+        laws, member = self.laws, disease_free * support
+        if (support != ~counters(system)).any():
+            laws = conservation_laws(system, p, disease_free, support)
+            member += self._drained_into(support, disease_free, laws)
+        return Curve(
+            growth_kernel(system.linearised.kernel, system.size),
+            LONG_RUN,
+            np.atleast_2d(p)[0],
+            INFECTION_SCALE,
+            0.0,
+            _LARGEST_SCALE,
+            disease_free * counters(system),
+            free,
+            np.ascontiguousarray(laws.weights[:, free]),
+            laws.weights @ member,
+            free.searchsorted(laws.pivots),
+        )
+
+    def _drained_into(self, support: Bools, disease_free: Floats, laws: Laws) -> Floats:
+        """Return what the support gains as the other compartments empty into it."""
+        if not len(laws.pivots):
+            return np.zeros(len(support))
+        weights = self.laws.weights
+        gains, _, rank, _ = np.linalg.lstsq(weights * support, weights @ (disease_free * ~support))
+        if rank < len(laws.pivots):
+            self._notes.append(FAMILY_NOTE)
+        return gains
+
+    def _follow(self, curve: Curve, p: Floats, disease_free: Floats, census: Census) -> bool:
+        """Add what lies on the branch that starts at rare infection; return whether all is seen."""
+        scaled, m = curve._replace(p=p), len(curve.free)
+        start, size = np.empty(2 * m + 2), disease_free.sum()
+        kernel, infected = self.system.linearised.kernel, self.system.infected
+        if not any(foothold(scaled, kernel, infected, disease_free, size * x, start) for x in _RARE):
+            return False
+        least, most = sorted([start[m], _UNSCALED])
+        marks = np.array([least - _REACH, _UNSCALED, most + _REACH])
+        floors = np.minimum(start[:m], math.log(size)) - 70 - (most - least)
+        points, kinds, end = follow(scaled, start, marks, floors, math.log(size) + 70, 2.5, 1000)
+        for row in np.flatnonzero(kinds):
+            if kinds[row] == Kind.FOLD:
+                census.lowest_fold = min(census.lowest_fold, math.exp(points[row, m] - _UNSCALED))
+            # With R = 1 to the last digits, rounding alone carries the branch's foot across scale 1.
+            elif points[row, m] == _UNSCALED and np.abs(points[:row, m] - _UNSCALED).max() > 1e-10:
+                census.found.append((curve, points[row, :m]))
+        return end not in (End.STUCK, End.TOO_LONG) or points[-1, m] > most + _REACH / 2
+
+    def _settled_starts(self, curve: Curve, p: Floats, disease_free: Floats) -> Floats:
+        """Return where a heavily infected population is heading."""
+        states = curve.template[None].copy()
+        states[:, curve.free] = disease_free.sum() / len(curve.free)
+        if len(curve.pivots):
+            # Share each conserved total evenly among its compartments.
+            shares = curve.totals / np.abs(curve.laws).sum(axis=1)
+            bound = np.where(curve.laws != 0, np.abs(shares)[:, None], np.inf).min(axis=0)
+            states[:, curve.free] = np.minimum(states[:, curve.free], bound)
+        kernel, ends = self.system.linearised.kernel, np.empty(1, dtype=np.int64)
+        settle_rows(kernel, LONG_RUN, states, p[None], curve.free, ends, 100)
+        starts = states[:, curve.free]
+        return starts[(starts > 1e-15 * starts.max()).all(axis=1)]  # type: ignore[no-any-return]
+
+    def _try_starts(self, curve: Curve, p: Floats, starts: Floats, census: Census) -> None:
+        scaled, m = curve._replace(p=p), len(curve.free)
+        fixed_scale, tangent = np.eye(m + 1)[m], np.empty(m + 1)
+        for start in starts:
+            z = np.append(np.log(start), _UNSCALED)
+            # On a curve along which the scale stands still, no point is an isolated equilibrium.
+            if correct(scaled, z, fixed_scale, tangent, 60) and tangent[m] > 1e-8:
+                census.add(curve, z[:m])
+
+
+def _scattered_starts(curve: Curve, disease_free: Floats) -> Floats:
+    shares = np.random.default_rng(0).uniform(-1, 0, (_SCATTERED_STARTS, len(curve.free)))
+    depths = np.linspace(1, 6, _SCATTERED_STARTS)[:, None]
+    usual = disease_free[curve.free]
+    return np.where(usual > 0, usual * 10**shares, disease_free.sum() * 10 ** (depths * shares))

@@ -1,0 +1,94 @@
+"""Which compartments can be occupied at an endemic equilibrium?
+
+At rest, whatever flows into a compartment flows out again, so the active flows form a circulation.
+"""
+
+from functools import lru_cache
+from itertools import combinations
+
+import numpy as np
+from scipy.optimize import linprog
+
+from qcore.arrays import Bools, Floats
+from qcore.engine.system import LONG_RUN, System
+
+_MOST_STRAINS = 4  # beyond this, only each alone and all together are tried
+_POPULATION_FACTORS = 10.0 ** np.array([-9, -4, -2, -1, -0.5, 0, 1, 4])
+
+
+def endemic_supports(system: System, p: Floats, disease_free: Floats) -> list[Bools]:
+    """Return the sets of compartments in which infection could rest: single strains first."""
+    rng = np.random.default_rng(0)
+    samples = rng.uniform(0.2, 1, (len(_POPULATION_FACTORS), system.size))
+    samples *= disease_free.sum() * _POPULATION_FACTORS[:, None]
+    seeds = (disease_free > 0) | np.eye(system.size, dtype=bool)[system.infected]
+    strains = _supports_from(system, p, samples, seeds)
+    if len(strains) < 2:
+        return strains
+    sizes = range(2, len(strains) + 1) if len(strains) <= _MOST_STRAINS else [len(strains)]
+    unions = [np.any(some, axis=0) for size in sizes for some in combinations(strains, size)]
+    return _distinct([*strains, *_supports_from(system, p, samples, np.array(unions))])
+
+
+@lru_cache(maxsize=24)
+def counters(system: System) -> Bools:
+    """Mark the compartments that only keep a count, such as the dead: no rate depends on them."""
+    used = frozenset().union(*map(system.calculus.inputs, system.rates.values()))
+    unused = np.array([state not in used for state in system.states])
+    return unused & (system.stoichiometry >= 0).all(axis=1)  # type: ignore[no-any-return]
+
+
+def _supports_from(system: System, p: Floats, samples: Floats, seeds: Bools) -> list[Bools]:
+    """Grow each seed to all that it feeds, and then drop what must drain away."""
+    changes, present = system.stoichiometry.T, seeds & ~counters(system)
+    for _ in range(system.size):
+        forwards, backwards, _ = _directions(system, p, samples, present)
+        fed = (forwards @ (changes > 0) | backwards @ (changes < 0)) & ~counters(system)
+        if not (fed & ~present).any():
+            break
+        present |= fed
+    drained = (_without_drains(system, p, samples, each) for each in _distinct(list(present)))
+    return _distinct([each for each in drained if (each & system.infected).any()])
+
+
+def _without_drains(system: System, p: Floats, samples: Floats, present: Bools) -> Bools:
+    while (present & system.infected).any():
+        forwards, backwards, always = (
+            each[0] for each in _directions(system, p, samples, present[None])
+        )
+        blocked = always & ~_circulating(system, forwards.tobytes(), backwards.tobytes())
+        if not blocked.any():
+            break
+        sources = (system.stoichiometry[:, blocked] < 0).any(axis=1) & present
+        present = present & ~sources if sources.any() else np.zeros_like(present)
+    return present
+
+
+def _directions(
+    system: System, p: Floats, samples: Floats, present: Bools
+) -> tuple[Bools, Bools, Bools]:
+    """For each row of `present`, mark the flows that can be positive, can be negative, and must run."""
+    states = (present[:, None] * samples).reshape(-1, system.size)
+    rates = system.flow_rates(LONG_RUN, states, p).reshape(len(present), len(samples), -1)
+    return (rates > 0).any(axis=1), (rates < 0).any(axis=1), (rates > 0).all(axis=1)
+
+
+@lru_cache(maxsize=512)
+def _circulating(system: System, forwards: bytes, backwards: bytes) -> Bools:
+    """Mark the flows that can be positive while every compartment is in balance."""
+    changes = system.stoichiometry[~counters(system)]
+    ahead, back = (np.frombuffer(each, dtype=bool) for each in (forwards, backwards))
+    # A rate is a part up to 1, whose sum is maximised, and a remainder.
+    bounds = [(0.0, float(can)) for can in ahead]
+    bounds += [(-np.inf if b else 0.0, np.inf if a else 0.0) for a, b in zip(ahead, back, strict=True)]
+    result = linprog(
+        np.repeat([-1.0, 0.0], len(ahead)),
+        A_eq=np.hstack([changes, changes]),
+        b_eq=np.zeros(len(changes)),
+        bounds=bounds,
+    )
+    return ahead if result.x is None else result.x[: len(ahead)] > 0.5
+
+
+def _distinct(sets: list[Bools]) -> list[Bools]:
+    return list({each.tobytes(): each for each in sets}.values())
