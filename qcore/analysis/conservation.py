@@ -44,7 +44,9 @@ def conservation_laws(system: System, p: Floats, typical: Floats, among: Bools) 
     orthonormal = np.linalg.qr(null.T)[0].T
     pivots = qr(orthonormal * preference, mode="r", pivoting=True)[1][: len(null)]
     reduced = np.linalg.solve(null[:, pivots], null)
-    weights[:, inside] = np.where(np.abs(reduced - reduced.round()) < 1e-8, reduced.round(), reduced)
+    weights[:, inside] = np.where(
+        np.abs(reduced - reduced.round()) < 1e-8, reduced.round(), reduced
+    )
     return Laws(weights, inside[pivots].astype(np.int64))
 
 

@@ -49,7 +49,9 @@ class Census:
 
     def add(self, curve: Curve, logs: Floats) -> None:
         """Record an equilibrium, unless it is known."""
-        if not any(own is curve and np.abs(logs - known).max() < _SAME for own, known in self.found):
+        if not any(
+            own is curve and np.abs(logs - known).max() < _SAME for own, known in self.found
+        ):
             self.found.append((curve, logs))
 
     @property
@@ -133,7 +135,9 @@ class EndemicSearch:
         scaled, m = curve._replace(p=p), len(curve.free)
         start, size = np.empty(2 * m + 2), disease_free.sum()
         kernel, infected = self.system.linearised.kernel, self.system.infected
-        if not any(foothold(scaled, kernel, infected, disease_free, size * x, start) for x in _RARE):
+        if not any(
+            foothold(scaled, kernel, infected, disease_free, size * x, start) for x in _RARE
+        ):
             return False
         least, most = sorted([start[m], _UNSCALED])
         marks = np.array([least - _REACH, _UNSCALED, most + _REACH])

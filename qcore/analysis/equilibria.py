@@ -89,7 +89,9 @@ def left_out(system: System, p: Floats, state: Floats) -> tuple[str, ...]:
     if counters(system).any():
         rising = counters(system) & (system.rhs(LONG_RUN, state, p) > 0)
         names = [name for name, up in zip(system.model.compartments, rising, strict=True) if up]
-        notes += [f"{name} only keeps a count, and goes on rising from the value shown." for name in names]
+        notes += [
+            f"{name} only keeps a count, and goes on rising from the value shown." for name in names
+        ]
     if system.imports:
         importing = p.copy()
         importing[IMPORTS_ON] = 1

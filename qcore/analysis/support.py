@@ -80,7 +80,9 @@ def _circulating(system: System, forwards: bytes, backwards: bytes) -> Bools:
     ahead, back = (np.frombuffer(each, dtype=bool) for each in (forwards, backwards))
     # A rate is a part up to 1, whose sum is maximised, and a remainder.
     bounds = [(0.0, float(can)) for can in ahead]
-    bounds += [(-np.inf if b else 0.0, np.inf if a else 0.0) for a, b in zip(ahead, back, strict=True)]
+    bounds += [
+        (-np.inf if b else 0.0, np.inf if a else 0.0) for a, b in zip(ahead, back, strict=True)
+    ]
     result = linprog(
         np.repeat([-1.0, 0.0], len(ahead)),
         A_eq=np.hstack([changes, changes]),

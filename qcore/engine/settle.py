@@ -29,7 +29,9 @@ class Rest(IntEnum):
 
 
 @compiled
-def settle_rows(linearised: Ints, t: float, x: Floats, p: Floats, free: Ints, ends: Ints, budget: int) -> None:
+def settle_rows(
+    linearised: Ints, t: float, x: Floats, p: Floats, free: Ints, ends: Ints, budget: int
+) -> None:
     """Settle the `free` compartments of each row of `x` in place, and write its Rest in `ends`."""
     for k in range(len(x)):
         ends[k] = _settle(linearised, t, x[k], p[k], free, budget)

@@ -1,0 +1,176 @@
+"""How do the steady states change with one parameter?"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from qcore.analysis.conservation import Laws
+from qcore.analysis.diagram import (
+    Branch,
+    Diagram,
+    PointKind,
+    SpecialPoint,
+    bistable_ranges,
+    checked_range,
+)
+from qcore.analysis.disease_free import disease_free_state, require_steady_rates
+from qcore.analysis.endemic import EndemicSearch
+from qcore.analysis.endemic_paths import Path, endemic_paths
+from qcore.analysis.equilibria import left_out
+from qcore.analysis.reproduction import reproduction_at
+from qcore.analysis.stability_changes import pieces_of
+from qcore.analysis.sweep import Sweep
+from qcore.arrays import Floats, by_name
+from qcore.engine.continuation import End
+from qcore.engine.system import LONG_RUN
+from qcore.errors import NotApplicableError, QcoreError
+from qcore.scenario import Scenario
+
+_SAME_VALUE = 1e-6
+
+
+def bifurcation_diagram(scenario: Scenario, name: str, low: float, high: float) -> Diagram:
+    """Follow the equilibria, or a periodic model's orbits, as a parameter runs over a range.
+
+    Branches are cut at the special points, so that each is wholly stable or wholly unstable.
+    """
+    low, high = checked_range(scenario, name, low, high)
+    if scenario.model.period is not None:
+        from qcore.analysis.orbit_diagram import orbit_diagram
+
+        return orbit_diagram(scenario, name, low, high)
+    sweep = Sweep(scenario, name, low, high)
+    require_steady_rates(sweep.system, sweep.vectors((low + high) / 2)[0])
+    search, notes = _prepared(sweep)
+    branches, points = _disease_free_part(sweep)
+    thresholds = tuple(points)
+    paths, complete = endemic_paths(sweep, search)
+    for path in paths:
+        for branch, kind in _branches_of(sweep, search.laws, path, thresholds):
+            branches.append(branch)
+            if kind:
+                points.append(_point_at_end(branch, kind))
+        notes += _loose_ends(sweep, path)
+    notes += search.notes(complete=complete)
+    notes += left_out(
+        sweep.system, sweep.vectors(branches[-1].values[-1])[0], branches[-1].states[-1]
+    )
+    points.sort(key=lambda point: point.value)
+    return Diagram(
+        name,
+        low,
+        high,
+        tuple(branches),
+        tuple(points),
+        bistable_ranges(branches),
+        tuple(dict.fromkeys(notes)),
+    )
+
+
+def _prepared(sweep: Sweep) -> tuple[EndemicSearch, list[str]]:
+    """Set up the search for the inside of the range, and say where R is undefined."""
+    grid, defined = sweep.grid, np.isfinite(sweep.reproduction_on_grid)
+    defined[[0, -1]] = defined[[1, -2]]  # a bound such as "no deaths at all" is not worth a note
+    notes = []
+    if not defined.all() or not sweep.system.model.new_infections:
+        missing = grid[~defined] if not defined.all() else grid
+        cause = _why_undefined(sweep, missing[len(missing) // 2])
+        if defined.sum() < 3 or len(missing) == len(grid):
+            raise NotApplicableError(cause)
+        notes.append(
+            f"For some {sweep.name} from {missing[0]:.4g} to {missing[-1]:.4g} the diagram may be "
+            f"incomplete. {cause}"
+        )
+    usable = grid[defined]
+    # Values off the grid, at which no two rates are equal by chance.
+    typical = usable[[len(usable) // 2, len(usable) // 3]] * (1 - 1e-3 / np.pi)
+    typical = np.clip(typical, usable[1], usable[-2])
+    vectors = sweep.vectors(typical)
+    state = disease_free_state(sweep.system, vectors[0], sweep.initial)
+    return EndemicSearch(sweep.system, vectors, state), notes
+
+
+def _why_undefined(sweep: Sweep, value: float) -> str:
+    (p,) = sweep.vectors(value)
+    try:
+        reproduction_at(
+            sweep.system, LONG_RUN, disease_free_state(sweep.system, p, sweep.initial), p
+        )
+    except QcoreError as error:
+        return str(error)
+    return "R is undefined there."
+
+
+def _disease_free_part(sweep: Sweep) -> tuple[list[Branch], list[SpecialPoint]]:
+    names = tuple(sweep.system.model.compartments)
+    values, order = np.unique([*sweep.thresholds, *sweep.grid], return_index=True)
+    R = np.concatenate([np.ones(len(sweep.thresholds)), sweep.reproduction_on_grid])[order]
+    states = sweep.disease_free(values)
+    crossings = np.flatnonzero(order < len(sweep.thresholds))
+    branches = []
+    for start, end in pairwise(np.unique([0, *crossings, len(values) - 1])):
+        rows = np.arange(start, end + 1)
+        rows = rows[np.isfinite(R[rows])]
+        for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1):
+            if len(run) > 1:
+                stable = bool(R[run].max() <= 1 + 1e-11)
+                branches.append(Branch(names, values[run], states[run], R[run], stable, False))
+    points = [
+        SpecialPoint(float(values[k]), "transcritical", by_name(names, states[k]), 1.0)
+        for k in crossings
+    ]
+    return branches, points
+
+
+def _branches_of(
+    sweep: Sweep, laws: Laws, path: Path, thresholds: tuple[SpecialPoint, ...]
+) -> Iterator[tuple[Branch, PointKind | None]]:
+    names = tuple(sweep.system.model.compartments)
+    pieces = pieces_of(sweep, laws, path)
+    for piece in pieces:
+        values, states = path.values(piece.points), path.states(piece.points)
+        for side in (0, -1):
+            if piece is pieces[side] and path.ends[side] == End.EDGE:
+                near_low = values[side] - sweep.low < sweep.high - values[side]
+                values[side] = sweep.low if near_low else sweep.high
+            elif piece is pieces[side] and _fades_out(sweep, path, side):
+                _join(values, states, side, thresholds)
+        # At a bound itself R may be undefined, as with no deaths at all.
+        R = sweep.reproduction(np.clip(values, sweep.first, sweep.last))
+        yield Branch(names, values, states, R, piece.stable, True), piece.until
+
+
+def _fades_out(sweep: Sweep, path: Path, side: int) -> bool:
+    state = path.states(path.points[side])
+    return bool(state[sweep.system.infected].sum() < 1e-7 * state.sum())
+
+
+def _join(values: Floats, states: Floats, side: int, thresholds: tuple[SpecialPoint, ...]) -> None:
+    """Move a branch's end onto the threshold that it has all but reached."""
+    for point in thresholds:
+        if abs(point.value - values[side]) <= _SAME_VALUE * np.abs(values).max():
+            values[side], states[side] = point.value, list(point.state.values())
+
+
+def _point_at_end(branch: Branch, kind: PointKind) -> SpecialPoint:
+    state = by_name(branch.compartments, branch.states[-1])
+    return SpecialPoint(float(branch.values[-1]), kind, state, float(branch.reproduction[-1]))
+
+
+def _loose_ends(sweep: Sweep, path: Path) -> Iterator[str]:
+    """Say why a path stops, unless it is at the range's edge or at a threshold."""
+    for side in (0, -1):
+        end, value = path.ends[side], float(path.values(path.points[side]))
+        at_edge = min(value - sweep.low, sweep.high - value) < 1e-4 * (sweep.high - sweep.low)
+        if end in (End.EDGE, End.CLOSED) or at_edge or _fades_out(sweep, path, side):
+            continue
+        logs = path.points[side, : len(path.curve.free)]
+        names = np.array(list(sweep.system.model.compartments))[path.curve.free]
+        reason = {
+            End.VANISHED: f"{names[logs.argmin()]} runs out there",
+            End.UNBOUNDED: f"{names[logs.argmax()]} grows without limit there",
+            End.STUCK: "it cannot be followed further, as where a rate jumps",
+            End.TOO_LONG: "following it took too many steps",
+        }[end]
+        yield f"An endemic branch ends at {sweep.name} = {value:.6g}: {reason}."

@@ -1,0 +1,91 @@
+"""Follow every endemic branch across a parameter's range."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from qcore.analysis.endemic import EndemicSearch, states_on
+from qcore.analysis.sweep import Sweep
+from qcore.arrays import Floats, Ints
+from qcore.engine.continuation import End, Kind, follow
+from qcore.engine.corrector import Curve, coordinate_of, correct, parameter_at
+
+_SAME = 1e-4
+_LONGEST_STEP = 2.0
+_STEPS = 2_000
+_MOST_PATHS = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """A whole curve of equilibria, stable or not, as `follow` gives it."""
+
+    curve: Curve
+    points: Floats
+    kinds: Ints
+    ends: tuple[End, End]  # at the first point and at the last
+
+    def values(self, points: Floats) -> Floats:
+        """Return the parameter's value at points of this curve."""
+        s = points[..., len(self.curve.free)]
+        return parameter_at(self.curve.below, self.curve.above, s)  # type: ignore[arg-type,return-value]
+
+    def states(self, points: Floats) -> Floats:
+        """Return the state at points of this curve."""
+        return states_on(self.curve, points)
+
+    def passes(self, curve: Curve, z: Floats) -> bool:
+        """Whether a point on one of the marks has been visited."""
+        if curve.free is not self.curve.free:
+            return False
+        return bool((np.abs(self.points[:, : len(z)] - z).max(axis=1) < _SAME).any())
+
+
+def endemic_paths(sweep: Sweep, search: EndemicSearch) -> tuple[list[Path], bool]:
+    """Return the paths, and whether every search for a start was complete.
+
+    A branch ends at the range's edge or at a threshold, so starts are sought at the edges and
+    between thresholds. Today's value and a few more may catch a closed loop.
+    """
+    stops = np.array([sweep.first, *sweep.thresholds, sweep.last])
+    inner = [sweep.p[sweep.index], *((stops[:-1] + stops[1:]) / 2)]
+    inner += list(sweep.low + (sweep.high - sweep.low) * np.array([0.23, 0.77]))
+    inner = [value for value in dict.fromkeys(inner) if sweep.first < value < sweep.last]
+    values = np.array([*inner, sweep.last, sweep.first])
+    coordinates: Floats = coordinate_of(sweep.below, sweep.above, values)  # type: ignore[arg-type,assignment]
+    marks, states = np.unique(coordinates), sweep.disease_free(values)
+    paths: list[Path] = []
+    complete = True
+    for s, p, state in zip(coordinates, sweep.vectors(values), states, strict=True):
+        if np.isnan(state[0]):
+            continue
+        census = search.census(p, state)
+        # At a bound some rate is all but zero, and rounding may defeat the search.
+        complete &= census.complete or abs(s) > -math.log(1e-6)
+        for curve, logs in census.found:
+            z = np.append(logs, s)
+            if len(paths) < _MOST_PATHS and not any(path.passes(curve, z) for path in paths):
+                varied = curve._replace(
+                    p=p, parameter=sweep.index, below=sweep.below, above=sweep.above
+                )
+                paths += _path_through(varied, z, marks)
+    return paths, complete and len(paths) < _MOST_PATHS
+
+
+def _path_through(curve: Curve, z: Floats, marks: Floats) -> list[Path]:
+    m = len(curve.free)
+    start = np.concatenate([z, np.zeros(m + 1)])
+    if not correct(curve, start[: m + 1], np.eye(m + 1)[m], start[m + 1 :], 10):
+        return []
+    start[m] = z[m]
+    floors, ceiling = np.minimum(z[:m] - 10, z[:m].max() - 50), z[:m].max() + 70
+    ahead, kinds, end = follow(curve, start, marks, floors, ceiling, _LONGEST_STEP, _STEPS)
+    if end == End.CLOSED:
+        return [Path(curve, ahead, kinds, (End.CLOSED, End.CLOSED))]
+    start[m + 1 :] *= -1
+    back, back_kinds, first = follow(curve, start, marks, floors, ceiling, _LONGEST_STEP, _STEPS)
+    back[:, m + 1 :] *= -1
+    points, kinds = np.vstack([back[:0:-1], ahead]), np.concatenate([back_kinds[:0:-1], kinds])
+    kinds[kinds == Kind.MARK] = Kind.PLAIN
+    return [Path(curve, points, kinds, (End(first), End(end)))] if len(points) > 1 else []

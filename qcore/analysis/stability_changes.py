@@ -1,0 +1,97 @@
+"""Sample a path finely enough to draw, and cut it wherever its stability changes."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.optimize import brentq
+
+from qcore.analysis.conservation import Laws, eigenvalues_at, rounding_of
+from qcore.analysis.diagram import PointKind
+from qcore.analysis.endemic_paths import Path
+from qcore.analysis.sweep import Sweep
+from qcore.arrays import Complexes, Floats
+from qcore.engine.continuation import End, Kind
+from qcore.engine.corrector import points_between
+
+_SPACING = 1 / 45  # between points, as a share of a plot's width or height
+_BESIDE_FOLD = 1e-3  # of a step; at the fold itself an eigenvalue is zero
+_STILL = 1e-7  # a change in s that no plot shows
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Part of a path with one stability, and the special point that ends it, if one does."""
+
+    points: Floats
+    stable: bool
+    until: PointKind | None
+
+
+def pieces_of(sweep: Sweep, laws: Laws, path: Path) -> list[Piece]:
+    """Cut a path at its folds, and wherever an eigenvalue crosses the imaginary axis."""
+
+    def spectra_at(points: Floats) -> Complexes:
+        return eigenvalues_at(
+            sweep.system, path.states(points), sweep.vectors(path.values(points)), laws
+        )
+
+    folds = np.flatnonzero(path.kinds == Kind.FOLD)
+    places = _places(sweep, path, folds)
+    points = points_between(path.curve, path.points, places)
+    found = np.isfinite(points[:, 0])
+    places, points = places[found], points[found]
+    spectra = spectra_at(points)
+    growing = (spectra.real > rounding_of(spectra)).sum(axis=1)
+    # A sign lost in rounding decides nothing, unless that is so all along the path.
+    doubts = (np.abs(spectra.real) <= 10 * rounding_of(spectra)).sum(axis=1)
+    clear = np.flatnonzero((doubts == doubts.min()) & ~np.isin(places, folds))
+
+    cuts: dict[float, PointKind] = dict.fromkeys(map(float, folds), "fold")
+    for k in np.flatnonzero(np.diff(growing[clear])):
+        a, b = clear[k], clear[k + 1]
+        if ((places[a] < folds) & (folds < places[b])).any():
+            continue
+        rank = min(growing[a], growing[b])
+
+        def crossing(place: float, rank: int = rank) -> complex:
+            point = points_between(path.curve, path.points, np.array([place]))
+            return complex(spectra_at(point)[0, rank])
+
+        try:
+            place = brentq(lambda at: crossing(at).real, places[a], places[b], xtol=1e-10)
+        except ValueError:  # a neutral eigenvalue stands in between, or the corrector failed
+            place = places[a]
+        cuts[float(place)] = "hopf" if crossing(place).imag else "transcritical"
+
+    edges = np.unique([places[0], *cuts, places[-1]])
+    at_edges = points_between(path.curve, path.points, edges)
+    pieces = []
+    for k, (start, end) in enumerate(pairwise(edges)):
+        inside = (start < places) & (places < end)
+        judged = clear[(start <= places[clear]) & (places[clear] <= end)]
+        rows = np.vstack([at_edges[k], points[inside], at_edges[k + 1]])
+        stable = len(judged) > 0 and growing[judged[len(judged) // 2]] == 0
+        pieces.append(Piece(rows, bool(stable), cuts.get(end)))
+    return pieces
+
+
+def _places(sweep: Sweep, path: Path, folds: np.ndarray) -> Floats:
+    """Return fractional row numbers of the path, evenly spaced on any plot of it."""
+    s, last = path.points[:, len(path.curve.free)], len(path.points) - 1
+    first = 0
+    # Towards a threshold the path runs on through ever rarer infection at one parameter value.
+    if path.ends[0] == End.VANISHED:
+        first = max(int(np.argmax(np.abs(s - s[0]) > _STILL)) - 1, 0)
+    if path.ends[1] == End.VANISHED:
+        last -= max(int(np.argmax(np.abs(s - s[-1])[::-1] > _STILL)) - 1, 0)
+    first, last = min([first, *(folds - 1)]), max([last, *(folds + 1)])
+    rows = np.arange(max(first, 0), min(last + 1, len(s)))
+    states, values = path.states(path.points[rows]), path.values(path.points[rows])
+    across = np.abs(np.diff(values)) / (sweep.high - sweep.low)
+    up = (np.abs(np.diff(states, axis=0)) / np.maximum(states.max(axis=0), 1e-300)).max(axis=1)
+    parts = np.maximum(np.ceil(np.hypot(1.5 * across, 0.7 * up) / _SPACING), 1).astype(int)
+    starts = np.repeat(np.arange(len(parts)), parts)
+    shares = (np.arange(len(starts)) - (parts.cumsum() - parts)[starts]) / parts[starts]
+    beside = np.clip([*(folds - _BESIDE_FOLD), *(folds + _BESIDE_FOLD)], rows[0], rows[-1])
+    return np.unique([*(rows[starts] + shares), rows[-1], *beside])

@@ -1,0 +1,94 @@
+"""One parameter's range, with the disease-free state and R along it."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq, minimize_scalar
+
+from qcore.analysis.disease_free import disease_free_states, initial_state
+from qcore.analysis.next_generation import reproduction_numbers
+from qcore.arrays import Floats
+from qcore.engine.system import system_of
+from qcore.scenario import Scenario
+
+_GAP = 1e-9  # the share of the range left out at a bound, where a compartment may vanish
+_NEAR_ENDS = 10.0 ** np.array([-7, -5, -4, -3, -2.5, -2])
+_SHARES = np.union1d(np.linspace(0, 1, 61), [*_NEAR_ENDS, *(1 - _NEAR_ENDS)])
+
+
+class Sweep:
+    """A scenario in which one parameter runs from `low` to `high`."""
+
+    def __init__(self, scenario: Scenario, name: str, low: float, high: float) -> None:
+        self.system, self.name = system_of(scenario.model), name
+        self.index = self.system.index_of(name)
+        self.p = self.system.vector(scenario.parameters, imports=False)
+        self.initial = initial_state(scenario)
+        self.low, self.high = low, high
+        least, greatest = scenario.model.parameters[name].limits
+        span = high - low
+        # The bounds of the continuation's coordinate, which is logarithmic near both.
+        self.below = max(least, 0.0 if low >= 0 else low - span)
+        self.above = min(greatest, 1.0 if high == 1 else high + span)
+        self.first = low if low > self.below else low + max(_GAP * span, 1e-12 * abs(low))
+        self.last = high if high < self.above else high - max(_GAP * span, 1e-12 * abs(high))
+
+    def vectors(self, values: ArrayLike) -> Floats:
+        """Return one parameter vector for each value."""
+        vectors = np.empty((np.size(values), len(self.p)))
+        vectors[:] = self.p
+        vectors[:, self.index] = values
+        return vectors
+
+    def disease_free(self, values: ArrayLike) -> Floats:
+        """Return the disease-free state at each value, or NaNs."""
+        return disease_free_states(self.system, self.vectors(values), self.initial)
+
+    def reproduction(self, values: ArrayLike) -> Floats:
+        """Return R at each value, or NaN."""
+        return reproduction_numbers(self.system, self.vectors(values), self.initial)
+
+    @cached_property
+    def grid(self) -> Floats:
+        """Values across the range, closer together at its ends."""
+        return np.unique(np.clip(self.low + (self.high - self.low) * _SHARES, self.low, self.high))
+
+    @cached_property
+    def reproduction_on_grid(self) -> Floats:
+        """R at each value of `grid`."""
+        return self.reproduction(self.grid)
+
+    @cached_property
+    def thresholds(self) -> list[float]:
+        """Every value at which R crosses 1, in order."""
+        grid, excess = self.grid, self.reproduction_on_grid - 1
+        clear = np.abs(excess) > 1e-11
+        grid, excess = grid[clear], excess[clear]
+        changes = np.flatnonzero(excess[:-1] * excess[1:] < 0)
+        brackets = [(grid[k], grid[k + 1]) for k in changes]
+        # R may touch 1 and turn back between two points of the grid.
+        left, middle, right = (np.sign(excess[1:-1]) * each for each in _triples(excess))
+        dips = (middle < np.minimum(left, right)) & (2 * middle < np.maximum(left, right))
+        for k in np.flatnonzero(dips):
+            brackets += self._either_side_of_dip(grid[k], grid[k + 2], np.sign(excess[k + 1]))
+        roots = (brentq(self._excess, *each, xtol=1e-300, rtol=1e-10) for each in brackets)
+        return sorted(map(float, roots))
+
+    def _excess(self, value: float) -> float:
+        # R is undefined where it is infinite, as when the infectious never recover.
+        return float(np.nan_to_num(self.reproduction(value)[0], nan=1e100)) - 1
+
+    def _either_side_of_dip(
+        self, low: float, high: float, sign: float
+    ) -> list[tuple[float, float]]:
+        dip = minimize_scalar(
+            lambda value: sign * self._excess(value),
+            bounds=(low, high),
+            options={"xatol": 1e-6 * (high - low)},
+        )
+        return [(low, dip.x), (dip.x, high)] if dip.fun < -1e-11 else []
+
+
+def _triples(values: Floats) -> tuple[Floats, Floats, Floats]:
+    return values[:-2], values[1:-1], values[2:]
