@@ -77,6 +77,16 @@ class Flow:
 
 
 @dataclass(frozen=True)
+class Event:
+    """Compartments set to new values at one time, if `condition` is not 0."""
+
+    name: str
+    time: Expression  # this and the condition depend on parameters alone
+    condition: Expression
+    changes: Mapping[str, Expression]  # of the state just before
+
+
+@dataclass(frozen=True)
 class Output:
     """A named sum of flows, or of compartments."""
 
@@ -120,6 +130,7 @@ class Model:
     lead: tuple[str, ...]  # the parameters that matter most
     # Initial values that are formulas, among the definitions that they use, in order of use.
     initial_formulas: Mapping[str, Expression] = field(default_factory=dict)
+    events: Mapping[str, Event] = field(default_factory=dict)
     id: str = field(default="")  # empty unless the model is built in
 
     @cached_property

@@ -10,9 +10,11 @@ from qcore import limits
 from qcore.errors import ModelError, suggestion
 from qcore.expressions import NAME, Expression, parse_expression
 from qcore.io.toml_table import Table
-from qcore.model import Flow, Output
+from qcore.model import Event, Flow, Output
 
-_TERM = re.compile(rf"(?:([0-9]{{1,15}}(?:\.[0-9]{{1,20}})?)\s*\*?\s*)?({NAME.pattern})")
+_TERM = re.compile(
+    rf"(?:([0-9]{{1,15}}(?:\.[0-9]{{1,20}})?(?:e-[0-9]{{1,2}})?)\s*(?:\*\s*)?)?({NAME.pattern})"
+)
 
 
 def read_definitions(table: Table, names: Collection[str]) -> dict[str, Expression]:
@@ -99,6 +101,50 @@ def _side(text: str, compartments: Collection[str]) -> dict[str, float]:
             )
         counts[name] = counts.get(name, 0) + float(found[1] or 1)
     return counts
+
+
+def read_events(
+    table: Table,
+    compartments: Collection[str],
+    definitions: Mapping[str, Expression],
+    names: Collection[str],
+) -> dict[str, Event]:
+    """Return the events, each written { at = time, when = condition, set = { S = formula } }."""
+    varying = {"t", *compartments}
+    for name, expression in definitions.items():
+        if _uses(expression, varying):
+            varying.add(name)
+
+    def read(entry: Table, key: str) -> Expression:
+        text = entry.formula(key)
+        with entry.about(key):
+            return parse_expression(text, names)
+
+    events = {}
+    for name in table.entries:
+        entry = table.table(name)
+        entry.allow_only(("at", "when", "set"))
+        time = read(entry, "at")
+        condition = read(entry, "when") if "when" in entry.entries else sympy.S.One
+        if _uses(time, varying) or _uses(condition, varying):
+            raise table.error(
+                name, "'at' and 'when' may use parameters, but not t or compartments."
+            )
+        changes = entry.table("set")
+        if not changes.entries:
+            raise table.error(name, 'say what the event does, such as set = { I = "I + 5" }.')
+        for key in changes.entries:
+            if key not in compartments:
+                hint = suggestion(key, compartments)
+                raise changes.error(key, f"'{key[:40]}' is not a compartment. {hint}")
+        events[name] = Event(
+            name, time, condition, {key: read(changes, key) for key in changes.entries}
+        )
+    return events
+
+
+def _uses(expression: Expression, names: Collection[str]) -> bool:
+    return any(symbol.name in names for symbol in expression.free_symbols)
 
 
 def read_outputs(

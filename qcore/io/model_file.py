@@ -1,7 +1,8 @@
 """Read a model file, and find the built-in ones."""
 
 import os
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -10,9 +11,17 @@ from types import MappingProxyType
 from qcore import limits
 from qcore.errors import ModelError, suggestion, unknown
 from qcore.expressions import NAME, RESERVED_NAMES, TIME, Expression, parse_expression
-from qcore.io.formulas import read_definitions, read_flows, read_initial_formulas, read_outputs
+from qcore.io.formulas import (
+    read_definitions,
+    read_events,
+    read_flows,
+    read_initial_formulas,
+    read_outputs,
+)
 from qcore.io.quantities import read_compartments, read_days, read_parameters, read_presets
+from qcore.io.sbml import from_sbml, is_xml
 from qcore.io.toml_table import Table
+from qcore.io.writing import with_infected
 from qcore.model import Flow, Model
 
 BUILT_IN = ("mass-quarantine", "siqs", "siqr", "seasonal", "sars")
@@ -23,6 +32,7 @@ _SECTION_LIMITS = {
     "parameters": limits.MAX_PARAMETERS,
     "definitions": limits.MAX_DEFINITIONS,
     "flows": limits.MAX_FLOWS,
+    "events": limits.MAX_EVENTS,
     "outputs": limits.MAX_FLOWS,
 }
 _IN_FORMULAS = ("compartments", "parameters", "definitions")
@@ -33,8 +43,19 @@ _KEYS = (
 )
 
 
-def load_model(source: str | os.PathLike[str]) -> Model:
-    """Return a built-in model by its id, or the model in the file at a path."""
+def load_model(source: str | os.PathLike[str], *, infected: Sequence[str] | None = None) -> Model:
+    """Return a built-in model by its id, or the model in a TOML or SBML file.
+
+    `infected` names the infected compartments in place of the file. SBML does not mark them.
+    """
+    model = _model_at(source)
+    if infected is None:
+        return model
+    names = [infected] if isinstance(infected, str) else infected
+    return parse_model(with_infected(model.text, [model.compartment(name).name for name in names]))
+
+
+def _model_at(source: str | os.PathLike[str]) -> Model:
     if isinstance(source, str) and source in BUILT_IN:
         return built_in_model(source)
     if not isinstance(source, str | os.PathLike):
@@ -42,13 +63,21 @@ def load_model(source: str | os.PathLike[str]) -> Model:
     path = Path(source)
     try:
         with path.open("rb") as file:
-            content = file.read(4 * limits.MAX_MODEL_CHARACTERS + 1)
+            content = file.read(4 * limits.MAX_SBML_CHARACTERS + 1)
     except (OSError, ValueError) as error:
         if not path.suffix:
             raise unknown("model", source, BUILT_IN) from None
         cause = getattr(error, "strerror", None) or error
         raise ModelError(f"The model file '{path}' cannot be read: {cause}.") from None
-    return parse_model(decode(content))
+    text = decode(content)
+    if not is_xml(text):
+        return parse_model(text)
+    translation = from_sbml(text)
+    try:
+        return parse_model(translation)
+    except ModelError as error:
+        # The lines of the translation mean nothing to someone who has not seen it.
+        raise ModelError(re.sub(r"^Line \d+[,:] ", "In the SBML model, ", str(error))) from None
 
 
 def decode(content: bytes) -> str:
@@ -110,6 +139,9 @@ def parse_model(text: str) -> Model:
         reproduction_symbol=root.string("reproduction_symbol", "R_0"),
         lead=_names_in(root, "lead", parameters, "parameter") or tuple(parameters)[:6],
         initial_formulas=MappingProxyType(formulas),
+        events=MappingProxyType(
+            read_events(root.table("events"), compartments, definitions, names)
+        ),
     )
 
 
@@ -129,7 +161,7 @@ def _check_names(root: Table) -> None:
                     "and does not start with a digit.",
                 )
             # Formulas never mention flows or outputs, but a run is indexed by their names.
-            if section == "outputs" or (
+            if section in ("outputs", "events") or (
                 section == "flows" and sections.get(name) != "compartments"
             ):
                 continue

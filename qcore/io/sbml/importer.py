@@ -1,0 +1,179 @@
+"""Translate an SBML model into a model file."""
+
+from collections import Counter
+from collections.abc import Container, Mapping
+from typing import Any
+
+from qcore.io.sbml import formula as f
+from qcore.io.sbml.annotation import annotation_of
+from qcore.io.sbml.document import open_document
+from qcore.io.sbml.elements import Element, about, local_parameters, stated_value, unsupported
+from qcore.io.sbml.flows import rate_rule_routes, reaction_routes
+from qcore.io.sbml.formula import Formula
+from qcore.io.sbml.symbols import INITIAL, START, Symbols
+from qcore.io.writing import written
+
+Entries = dict[str, Any]
+
+_SETTINGS = (
+    "infected",
+    "new_infections",
+    "period",
+    "days",
+    "time_unit",
+    "reproduction_symbol",
+    "lead",
+)
+_TIME_UNITS = {60: "minute", 3600: "hour", 86400: "day", 604800: "week"}
+
+
+def translate(xml: str) -> str:
+    """Return the model file that says the same as an SBML document."""
+    document = open_document(xml)
+    model = document.getModel()
+    extra = annotation_of(model)
+    names = {key: name for key, name in _table(extra, "names").items() if isinstance(name, str)}
+    symbols = Symbols(model, names)
+    definitions = _definitions(symbols)
+    flows = _flows(symbols, names, definitions)
+    events = _events(symbols)
+    # Translating a first value can reveal that another one must be remembered.
+    _compartments(symbols)
+    sections = {"compartments": _compartments(symbols), "parameters": _parameters(symbols)}
+    for section, entries in sections.items():
+        for name in entries:
+            entries[name] = _table(_table(extra, section), name) | entries[name]
+    comments = [f"Translated from SBML Level {model.getLevel()} Version {model.getVersion()}."]
+    comments += [
+        f"The id '{key}' is written '{symbols.name(key)}' here."
+        for key in symbols.declared
+        if symbols.name(key) != names.get(key, key)
+    ]
+    return written(
+        comments,
+        {
+            "name": model.getName() or model.getId() or "Imported model",
+            "infected": [],
+            "time_unit": _time_unit(model),
+            **{key: extra[key] for key in _SETTINGS if key in extra},
+        },
+        {
+            **sections,
+            "definitions": definitions,
+            "flows": flows,
+            "events": events,
+            "outputs": _table(extra, "outputs"),
+        },
+    )
+
+
+def _table(entries: Entries, key: str) -> Entries:
+    return entries[key] if isinstance(entries.get(key), dict) else {}
+
+
+def _labelled(element: Element, **entries: object) -> Entries:
+    label = element.getName()
+    return {"label": label, **entries} if label not in ("", element.getId()) else entries
+
+
+def _entry(formula: Formula) -> float | str:
+    return formula.text if formula.value is None else formula.value
+
+
+def _compartments(symbols: Symbols) -> Entries:
+    labels = Counter(symbols.declared[key].getName() for key in symbols.states)
+    compartments = {}
+    for key in symbols.states:
+        element, initial = symbols.declared[key], _entry(symbols.first_value(key, INITIAL))
+        # Two hosts may each have a species named "Susceptible", and then only the ids differ.
+        is_unique = labels[element.getName()] == 1
+        entry = _labelled(element, initial=initial) if is_unique else {"initial": initial}
+        compartments[symbols.name(key)] = entry
+    return compartments
+
+
+def _parameters(symbols: Symbols) -> Entries:
+    parameters = {}
+    for key, element in symbols.declared.items():
+        if key in symbols.remembered:
+            parameters[symbols.name(key, "_initial")] = {"value": stated_value(element).value}
+        elif not (
+            key in symbols.states or key in symbols.assigned or key in symbols.initially
+        ) and not symbols.is_left_out(key):
+            parameters[symbols.name(key)] = _labelled(element, value=stated_value(element).value)
+    for key, reaction in symbols.reactions.items():
+        for local, element in local_parameters(reaction).items():
+            value = stated_value(element).value
+            parameters[symbols.name(key, f"_{local}")] = _labelled(element, value=value)
+    return parameters
+
+
+def _definitions(symbols: Symbols) -> Entries:
+    definitions = {}
+    for key, element in symbols.declared.items():
+        if key in symbols.states or symbols.is_left_out(key):
+            continue
+        with about(element):
+            if key in symbols.assigned:
+                value = symbols.amount(key, symbols.math(symbols.assigned[key]))
+                definitions[symbols.name(key)] = value.text
+            if key in symbols.initially:
+                definitions[symbols.name(key)] = symbols.first_value(key, START).text
+            if key in symbols.changed:
+                definitions[symbols.name(key, "_t")] = symbols.changed_value(key).text
+    return definitions
+
+
+def _flows(symbols: Symbols, names: Mapping[str, str], definitions: Entries) -> Entries:
+    flows: Entries = {}
+    compartments = [symbols.name(key) for key in symbols.states]
+    for route in (*reaction_routes(symbols), *rate_rule_routes(symbols)):
+        if route.sources or route.targets:
+            name = names.get(route.name, route.name)
+            flows[_fresh(name, {*flows, *compartments})] = route.text
+        else:  # it moves boundary species only
+            definitions[symbols.name(route.name)] = route.rate.text
+    return flows
+
+
+def _events(symbols: Symbols) -> Entries:
+    """Return the events that set species. Those that set parameters became definitions."""
+    events: Entries = {}
+    for event in symbols.events:
+        changes = {}
+        for key in (key for key in event.assignments if key in symbols.states):
+            size = symbols.amount(key, f.ONE)
+            if not symbols.is_constant(size):
+                raise unsupported(
+                    event.element, "setting a concentration in a changing compartment"
+                )
+            value = symbols.assignment(event, key, tuple(symbols.events), knows_state=True)
+            changes[symbols.name(key)] = _entry(f.multiply(value, size))
+        if not changes or event.fires == f.ZERO:
+            continue
+        at = _entry(event.time)
+        if not event.element.getUseValuesFromTriggerTime() and any(
+            e["at"] == at for e in events.values()
+        ):
+            raise unsupported(event.element, "reading what a simultaneous event has just set")
+        when = {} if event.fires == f.ONE else {"when": event.fires.text}
+        events[_fresh(event.element.getId() or "event", events)] = {
+            "at": at,
+            **when,
+            "set": changes,
+        }
+    return events
+
+
+def _fresh(name: str, taken: Container[str]) -> str:
+    candidates = (f"{name}_{count}" if count > 1 else name for count in range(1, 10**6))
+    return next(candidate for candidate in candidates if candidate not in taken)
+
+
+def _time_unit(model: Element) -> str:
+    """Return the unit's name. Seconds are SBML's default, which few modellers mean."""
+    definition = model.getUnitDefinition(model.getTimeUnits() or "time")
+    if definition is None or definition.getNumUnits() != 1 or not definition.getUnit(0).isSecond():
+        return ""
+    unit = definition.getUnit(0)
+    return _TIME_UNITS.get(unit.getMultiplier(), "") if unit.getScale() == 0 else ""
