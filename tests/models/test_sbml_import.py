@@ -65,7 +65,7 @@ FEATURES = {
     ),
     "a reaction's rate in a formula": lambda: Sbml().reaction("tracing", {"I": 1}, {"R": 1}, "infection / 5"),
     "overlapping pieces": lambda: Sbml().rule(
-        "beta", "piecewise(1e-4, time < 5 || I > 200, 6e-4, time < 20 && !(time > 15), 3e-4)"
+        "beta", "piecewise(1e-4, time < 5 || R > 200, 6e-4, time < 20 && !(time > 15), 3e-4)"
     ),
     "a piece that is undefined elsewhere": lambda: Sbml().rule(
         "gamma", "piecewise(0.05 * sqrt(time - 9), time > 10, 0.05)"
@@ -158,7 +158,7 @@ REFUSALS = {
     "'delay' is not supported": lambda: Sbml(infection="beta * S * delay(I, 2)").xml,
     "'rateOf' is not supported": lambda: Sbml(infection="rateOf(R)").xml,
     "'floor' is not supported": lambda: Sbml(infection="floor(I)").xml,
-    "'event0': a trigger other than a time": lambda: Sbml().event("I > 100", beta="0").xml,
+    "'event1': a trigger other than a time": lambda: Sbml().event("I > 100", beta="0").xml,
     "sets a parameter from 'I'": lambda: Sbml().event("time > 1", beta="I").xml,
     "delay that varies": lambda: Sbml().event("time > 1", delay="I", beta="0").xml,
     "priority": lambda: (

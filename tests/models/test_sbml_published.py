@@ -49,5 +49,5 @@ def test_a_species_set_by_a_rule_keeps_its_id():
 def test_the_malaria_model_gives_its_papers_two_values_of_R0(setting, expected):
     model = qcore.load_model(path_of(949), infected=MALARIA_CARRIERS)
     scenario = model.scenario(parameters={"Baseline_dummy_variable": setting})
-    assert model.new_infections == ("Human_Infection", "Mosquito_Infection")
+    assert model.new_infections == ("Human_Infection", "Mosquito_infection")
     assert qcore.reproduction_number(scenario).value == pytest.approx(expected, abs=5e-6)
