@@ -2,7 +2,9 @@
 
 import time
 
-from qcore.analysis.simulation import simulate
+from qcore.analysis.reproduction import reproduction_number
+from qcore.analysis.simulation import simulate, simulate_many
+from qcore.analysis.stochastic import simulate_stochastic
 from qcore.io.model_file import BUILT_IN, load_model
 from qcore.model import Model
 
@@ -17,6 +19,9 @@ def _exercise(model: Model) -> None:
     scenario = model.scenario()
     run = simulate(scenario, [0.0, 1.0])
     run.total("cases")
+    simulate_many([scenario], [1.0])
+    simulate_stochastic(scenario, [0.0, 1.0], runs=1)
+    reproduction_number(scenario)
 
 
 if __name__ == "__main__":

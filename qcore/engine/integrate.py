@@ -9,13 +9,17 @@ import numpy as np
 from qcore import limits
 from qcore.arrays import Floats, Ints
 from qcore.engine.stepper import SMALLEST, Stop, step_through
-from qcore.engine.stiff import step_through_stiff
+from qcore.engine.stiff import fastest_rate, step_through_stiff
 from qcore.engine.switches import switch_times
 from qcore.engine.system import System
 from qcore.errors import SolverError
 from qcore.scenario import Scenario
 
 RTOL = 1e-9
+TRIAL_STEPS = 30_000  # a stretch that needs more explicit steps than this is examined for stiffness
+_STIFF_STEP = 1.5  # steps this long, in units of the fastest time scale, are held back by stability
+_IMPLICIT_COST = 25  # of a step by SciPy, in compiled steps
+_ORDINARY_KERNEL = 600  # entries in an interpreted kernel
 
 
 class Stretch(NamedTuple):
@@ -58,23 +62,67 @@ def integrate(
     out = np.empty((len(times), len(y)))
     done = int(times.searchsorted(stretches[0].start, side="right"))
     out[:done] = y
-    budget = limits.MAX_STEPS
-    for start, end, p in stretches:
-        upto = int(times.searchsorted(end, side="right"))
-        stop, reached, written, steps = step_through(
-            kernel, p, y, float(start), float(end), times[done:upto], out[done:upto],
-            floors, rtol, budget,
-        )  # fmt: skip
-        budget -= steps
-        if stop == Stop.TOO_SLOW:
-            rest = slice(done + written, upto)
-            stop, reached = step_through_stiff(
-                kernel, p, y, reached, end, times[rest], out[rest], floors, rtol / 10
-            )
+    solver = _Solver(kernel, floors, rtol)
+    for stretch in stretches:
+        upto = int(times.searchsorted(stretch.end, side="right"))
+        stop, reached = solver.cross(stretch, y, times[done:upto], out[done:upto])
         if stop != Stop.DONE:
             raise _failure(system, Stop(stop), reached, y)
         done = upto
     return out
+
+
+class _Solver:
+    """Chooses between the explicit and the implicit method, within one run's budgets."""
+
+    def __init__(self, kernel: Ints, floors: Floats, rtol: float) -> None:
+        self.kernel, self.floors, self.rtol = kernel, floors, rtol
+        # A large model's steps cost more, so it gets fewer of them.
+        self.steps_left = int(limits.MAX_STEPS / max(1, len(kernel) / _ORDINARY_KERNEL))
+        self.work_left = limits.MAX_STIFF_STEPS
+        self.trial = TRIAL_STEPS
+
+    def cross(self, stretch: Stretch, y: Floats, times: Floats, out: Floats) -> tuple[int, float]:
+        """Advance `y` in place across a stretch. Return the Stop and the time reached."""
+        t, end, p = float(stretch.start), float(stretch.end), stretch.p
+        may_hand_over = True
+        while self.steps_left > 0:
+            budget = min(self.trial, self.steps_left) if may_hand_over else self.steps_left
+            stop, reached, written, steps = step_through(
+                self.kernel, p, y, t, end, times, out, self.floors, self.rtol, budget
+            )
+            self.steps_left -= steps
+            if stop != Stop.TOO_SLOW or not may_hand_over:
+                return stop, reached
+            step = max((reached - t) / steps, 1e-300)
+            t, times, out = reached, times[written:], out[written:]
+            to_come = (end - t) / step
+            if to_come > self.steps_left:
+                allowance = self.work_left
+            elif step * fastest_rate(self.kernel, p, t, y) > _STIFF_STEP:
+                # Give up once the explicit method would have been through.
+                allowance = min(self.work_left, int(to_come / _IMPLICIT_COST))
+            else:
+                continue
+            may_hand_over = False
+            stop, reached = self._implicitly(Stretch(t, end, p), y, times, out, allowance)
+            if stop in (Stop.DONE, Stop.NEGATIVE) or to_come > self.steps_left:
+                return stop, reached
+        if may_hand_over:
+            return self._implicitly(Stretch(t, end, p), y, times, out, self.work_left)
+        return Stop.TOO_SLOW, t
+
+    def _implicitly(
+        self, stretch: Stretch, y: Floats, times: Floats, out: Floats, allowance: int
+    ) -> tuple[Stop, float]:
+        start, end, p = stretch
+        stop, reached, work = step_through_stiff(
+            self.kernel, p, y, start, end, times, out, self.floors, self.rtol, allowance
+        )
+        self.work_left -= work
+        if stop == Stop.DONE:
+            self.trial = 0  # the next stretch is likely to be stiff too
+        return stop, reached
 
 
 def _failure(system: System, stop: Stop, time: float, y: Floats) -> SolverError:

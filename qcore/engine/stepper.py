@@ -1,41 +1,17 @@
-"""The compiled adaptive stepper: Dormand and Prince's method of order 8, with dense output.
-
-See Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I, section II.10.
-The tableau is SciPy's.
-"""
+"""The compiled adaptive stepper: Dormand and Prince's method of order 8, with dense output."""
 
 import math
 from enum import IntEnum
-from typing import Any
 
 import numpy as np
-from scipy.integrate import DOP853
 
 from qcore.arrays import Floats, Ints
 from qcore.engine.jit import advance, call, compiled
+from qcore.engine.tableau import BLOCK, FIFTH, LAST, NODES, STAGES, THIRD, combine, fit_polynomial
 
 # Compartments keep their relative accuracy down to this size, and below it become 0.
 SMALLEST = 1e-280
 
-_METHOD: Any = DOP853
-_LAST = 12  # the stage at the step's end, whose weights give the new state
-_STAGES = 16  # three more serve the dense output
-_FIFTH, _THIRD, _DENSE = 16, 17, 18
-# One row of weights on the stages for each sum that the method forms.
-_WEIGHTS = np.zeros((22, _STAGES))
-_WEIGHTS[:_LAST, :_LAST] = _METHOD.A
-_WEIGHTS[_LAST, :_LAST] = _METHOD.B
-_WEIGHTS[_LAST + 1 : _STAGES] = _METHOD.A_EXTRA
-_WEIGHTS[_FIFTH, : _LAST + 1] = _METHOD.E5
-_WEIGHTS[_THIRD, : _LAST + 1] = _METHOD.E3
-_WEIGHTS[_DENSE:] = _METHOD.D
-_NODES = np.concatenate([_METHOD.C, [1.0], _METHOD.C_EXTRA])
-# The same rows without their zeros.
-_TERMS = np.count_nonzero(_WEIGHTS, axis=1)
-_USED = np.argsort(_WEIGHTS == 0, axis=1, kind="stable")
-_PACKED = np.take_along_axis(_WEIGHTS, _USED, axis=1)
-
-_BLOCK = 4  # components summed side by side
 _REVIEW_EVERY = 2_000  # steps between estimates of the work that remains
 
 
@@ -68,12 +44,13 @@ def step_through(  # noqa: C901
     two ends. Return the Stop, the time reached, the rows written and the steps taken.
     """
     n = len(y)
-    width = -(-n // _BLOCK) * _BLOCK
-    slopes = np.zeros((_STAGES, width))
+    width = -(-n // BLOCK) * BLOCK
+    slopes = np.zeros((STAGES, width))
     sums = np.zeros((8, width))
     state, trial, new = np.zeros(width), np.zeros(width), np.zeros(width)
     for i in range(n):
         state[i] = y[i]
+    k, x = advance(slopes, 0), advance(state, 0)
     # A switch may lie exactly at either end, and must be seen from the inside.
     margin = min(8e-16 * max(abs(start), abs(end)), 0.25 * (end - start))
     first, last = start + margin, end - margin
@@ -97,17 +74,17 @@ def step_through(  # noqa: C901
         reached = end if t + 1.01 * h >= end else t + h
         forced, h = h <= shortest, reached - t
 
-        for stage in range(1, _LAST + 1):
-            target = new if stage == _LAST else trial
-            _combine(stage, h, slopes, state, 1.0, advance(target, 0), width)
-            moment = min(max(t + _NODES[stage] * h, first), last)
+        for stage in range(1, LAST + 1):
+            target = advance(new, 0) if stage == LAST else advance(trial, 0)
+            combine(stage, h, k, x, target, width)
+            moment = min(max(t + NODES[stage] * h, first), last)
             call(kernel, moment, target, p, advance(slopes, stage * width))
-        _combine(_FIFTH, h, slopes, state, 0.0, advance(sums, 0), width)
-        _combine(_THIRD, h, slopes, state, 0.0, advance(sums, width), width)
+        combine(FIFTH, h, k, x, advance(sums, 0), width)
+        combine(THIRD, h, k, x, advance(sums, width), width)
         fifth = third = 0.0
         for i in range(n):
             weight = 1 / (rtol * max(abs(state[i]), abs(new[i]), floors[i]))
-            fifth += (sums[0, i] * weight) ** 2 + 0.0 * (new[i] + slopes[_LAST, i])  # keeps a NaN
+            fifth += (sums[0, i] * weight) ** 2 + 0.0 * (new[i] + slopes[LAST, i])  # keeps a NaN
             third += (sums[1, i] * weight) ** 2
         error = fifth / math.sqrt(n * (fifth + 0.01 * third) + 1e-300)
 
@@ -121,11 +98,11 @@ def step_through(  # noqa: C901
                 break
 
         if written < len(times) and times[written] <= reached:
-            for stage in range(_LAST + 1, _STAGES):
-                _combine(stage, h, slopes, state, 1.0, advance(trial, 0), width)
-                moment = min(max(t + _NODES[stage] * h, first), last)
+            for stage in range(LAST + 1, STAGES):
+                combine(stage, h, k, x, advance(trial, 0), width)
+                moment = min(max(t + NODES[stage] * h, first), last)
                 call(kernel, moment, trial, p, advance(slopes, stage * width))
-            _fit_polynomial(h, state, new, slopes, sums)
+            fit_polynomial(h, x, advance(new, 0), k, advance(sums, 0), width)
             while written < len(times) and times[written] <= reached:
                 u = (times[written] - t) / h
                 v = 1 - u
@@ -142,46 +119,12 @@ def step_through(  # noqa: C901
                     stop = Stop.NEGATIVE
                 else:
                     new[i] = 0.0
-            state[i], slopes[0, i] = new[i], slopes[_LAST, i]
+            state[i], slopes[0, i] = new[i], slopes[LAST, i]
         t = reached
-        h *= min(6.0, 0.9 * max(error, 1e-30) ** -0.125)
+        h *= min(6.0, 0.9 / math.sqrt(math.sqrt(math.sqrt(error + 1e-30))))  # the eighth root
     for i in range(n):
         y[i] = state[i]
     return stop.value, t, written, steps
-
-
-@compiled
-def _combine(
-    row: int, h: float, slopes: Floats, state: Floats, keep: float, result: Floats, width: int
-) -> None:
-    """Set result = keep * state + h * (the slopes, weighted by one row of the tableau)."""
-    start = advance(state, 0)
-    for i in range(0, width, _BLOCK):
-        a = b = c = d = 0.0
-        for term in range(_TERMS[row]):
-            weight = _PACKED[row, term]
-            slope = advance(slopes, _USED[row, term] * width + i)
-            a += weight * slope[0]
-            b += weight * slope[1]
-            c += weight * slope[2]
-            d += weight * slope[3]
-        result[i] = keep * start[i] + h * a
-        result[i + 1] = keep * start[i + 1] + h * b
-        result[i + 2] = keep * start[i + 2] + h * c
-        result[i + 3] = keep * start[i + 3] + h * d
-
-
-@compiled
-def _fit_polynomial(h: float, state: Floats, new: Floats, slopes: Floats, terms: Floats) -> None:
-    """Write the seven coefficients of the step's interpolant into `terms`."""
-    width = len(state)
-    for i in range(width):
-        change = new[i] - state[i]
-        terms[0, i] = change
-        terms[1, i] = h * slopes[0, i] - change
-        terms[2, i] = 2 * change - h * (slopes[_LAST, i] + slopes[0, i])
-    for k in range(4):
-        _combine(_DENSE + k, h, slopes, state, 0.0, advance(terms, (3 + k) * width), width)
 
 
 @compiled

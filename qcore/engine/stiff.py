@@ -1,18 +1,21 @@
 """Hand a stiff stretch of a run to SciPy."""
 
+import math
 import warnings
 from typing import Any
 
 import numpy as np
 from scipy.integrate import LSODA, Radau
 
-from qcore import limits
 from qcore.arrays import Floats, Ints
 from qcore.engine.interpreter import evaluate_rows
 from qcore.engine.stepper import SMALLEST, Stop
 
 # LSODA's estimate of the Jacobian by differences underflows on the stepper's own floor.
 _LEAST_FLOOR = 1e-140
+# Each method with the cost of its step. Radau is the sturdier.
+_METHODS: dict[Any, int] = {LSODA: 1, Radau: 15}
+_CRAWL = 600  # steps
 
 
 def step_through_stiff(
@@ -25,8 +28,12 @@ def step_through_stiff(
     out: Floats,
     floors: Floats,
     rtol: float,
-) -> tuple[Stop, float]:
-    """Do the work of `step_through` implicitly. Return the Stop and the time reached."""
+    budget: int,
+) -> tuple[Stop, float, int]:
+    """Do the work of `step_through` implicitly. Return the Stop, the time reached and the work.
+
+    Work and `budget` are counted in steps of LSODA. If the end is not reached, `y` is unchanged.
+    """
     margin = min(8e-16 * max(abs(start), abs(end)), 0.25 * (end - start))
     clock, vector = np.empty(1), p[None]
 
@@ -38,37 +45,63 @@ def step_through_stiff(
 
     # Time counts from `start`, so that a first step far shorter than `start` is not lost.
     atol = rtol * np.maximum(floors, np.where(y == 0, 1e-32, _LEAST_FLOOR))
-    stop, reached = Stop.TOO_SLOW, 0.0
-    # Radau is the sturdier method, but each of its steps costs about twenty of LSODA's.
-    methods: dict[Any, int] = {LSODA: limits.MAX_STIFF_STEPS, Radau: limits.MAX_STIFF_STEPS // 20}
-    for method, budget in methods.items():
+    # Steps of a large system cost more, so they count for more.
+    weight = 1 + len(kernel) // 2_000 + len(y) // 50
+    stop, reached, work = Stop.TOO_SLOW, 0.0, 0
+    for method, cost in _METHODS.items():
+        # LSODA leaves Radau a share, as it can stall where Radau does not.
+        steps = (budget - work) * (3 if method is LSODA else 4) // (4 * cost * weight)
+        if steps <= 0:
+            break
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             try:
                 solver = method(slope, 0.0, y.copy(), end - start, rtol=rtol, atol=atol)
-                stop, reached = _run(solver, times - start, out, budget), solver.t
+                stop, steps = _run(solver, times - start, out, steps)
             except ValueError:  # SciPy's linear algebra refuses infinities
-                return Stop.NOT_FINITE, start + reached
+                return Stop.NOT_FINITE, start + reached, work
+        reached, work = solver.t, work + steps * cost * weight
         if stop == Stop.DONE:
+            stop = _without_noise(solver.y, out, floors == SMALLEST, atol)
             y[:] = solver.y
-            return _without_noise(y, out, floors == SMALLEST, atol), end
-    return stop, start + reached
+            return stop, end, work
+    return stop, start + reached, work
 
 
-def _run(solver: Any, times: Floats, out: Floats, budget: int) -> Stop:
-    written = 0
-    for _ in range(budget):
+def fastest_rate(kernel: Ints, p: Floats, t: float, y: Floats) -> float:
+    """Estimate the largest size of an eigenvalue of the Jacobian, by the power method."""
+    nudge = 1e-7 * max(float(np.abs(y).max()), _LEAST_FLOOR)
+    direction, slopes = np.cos(np.arange(len(y))), np.empty((2, len(y)))
+    growth = []
+    with np.errstate(all="ignore"):
+        for _ in range(12):
+            states = np.array([y, y + nudge * direction])
+            evaluate_rows(kernel, np.array([t]), states, p[None], slopes)
+            change = (slopes[1] - slopes[0]) / nudge
+            growth.append(np.abs(change).max())
+            direction = change / growth[-1]
+        return float(np.exp(np.log(growth[4:]).mean()))
+
+
+def _run(solver: Any, times: Floats, out: Floats, budget: int) -> tuple[Stop, int]:
+    written, jacobians = 0, -1
+    for steps in range(1, budget + 1):
+        # On a very smooth solution LSODA can miss the stiffness, and crawl without a Jacobian.
+        if isinstance(solver, LSODA) and steps % _CRAWL == 1:
+            if solver.njev == jacobians:
+                return Stop.TOO_SLOW, steps
+            jacobians = solver.njev
         solver.step()
-        if not np.isfinite(solver.y).all():
-            return Stop.NOT_FINITE
+        if not math.isfinite(solver.y.sum()):
+            return Stop.NOT_FINITE, steps
         if solver.status == "failed":
-            break
+            return Stop.TOO_SLOW, steps
         if written < len(times) and times[written] <= solver.t:
             passed = int(np.searchsorted(times, solver.t, side="right"))
             out[written:passed] = solver.dense_output()(times[written:passed]).T
             written = passed
         if solver.status == "finished":
-            return Stop.DONE
-    return Stop.TOO_SLOW
+            return Stop.DONE, steps
+    return Stop.TOO_SLOW, budget
 
 
 def _without_noise(y: Floats, out: Floats, compartments: Any, atol: Floats) -> Stop:
