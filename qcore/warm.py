@@ -2,6 +2,8 @@
 
 import time
 
+from qcore.analysis.bifurcation import bifurcation_diagram
+from qcore.analysis.outlook import outlook
 from qcore.analysis.reproduction import reproduction_number
 from qcore.analysis.simulation import simulate, simulate_many
 from qcore.analysis.stochastic import simulate_stochastic
@@ -21,7 +23,12 @@ def _exercise(model: Model) -> None:
     run.total("cases")
     simulate_many([scenario], [1.0])
     simulate_stochastic(scenario, [0.0, 1.0], runs=1)
-    reproduction_number(scenario)
+    if model.period is None:
+        outlook(scenario)
+        name = model.lead[0]
+        bifurcation_diagram(scenario, name, *model.parameters[name].slider)
+    else:
+        reproduction_number(scenario)
 
 
 if __name__ == "__main__":

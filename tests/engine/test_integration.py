@@ -41,13 +41,12 @@ def explicit_steps(monkeypatch):
 
 
 @pytest.mark.parametrize("a", [0.5, 1e2, 1e4, 1e8, 1e12])
-def test_a_chain_follows_its_exact_solution_however_stiff(a, explicit_steps):
+def test_a_chain_follows_its_exact_solution_however_stiff(a):
     t = np.linspace(1, 500, 101)
     run = simulate(chain(first="a * X - a * 1e-3", a=a), t)
     exact = 0.999 * a / (a - 0.1) * (np.exp(-0.1 * t) - np.exp(-a * t))
     np.testing.assert_allclose(run["X"], 1e-3 + 0.999 * np.exp(-a * t), rtol=1e-6)
     np.testing.assert_allclose(run["Y"][:20], exact[:20], rtol=1e-5)
-    assert sum(explicit_steps) < 50_000
 
 
 def test_decay_keeps_its_relative_accuracy_over_two_hundred_decades():
@@ -64,7 +63,7 @@ def test_a_rate_that_varies_in_time_gives_the_exact_solution_between_steps():
 
 
 @pytest.mark.parametrize("name", ["sigma_1", "beta"])
-def test_a_stiff_epidemic_agrees_with_radau(name):
+def test_a_stiff_epidemic_is_handed_over_early_and_agrees_with_radau(name, explicit_steps):
     scenario = load_model("mass-quarantine").scenario("sars-like", {name: 1e4})
     system, t = system_of(scenario.model), np.linspace(10, 730, 9)
     p, start = system.vector(scenario.parameters), list(scenario.initial.values())
@@ -72,6 +71,7 @@ def test_a_stiff_epidemic_agrees_with_radau(name):
         lambda t, x: system.rhs(t, x, p), (0, 730), start, "Radau", t, rtol=1e-8, atol=1e-20
     )
     np.testing.assert_allclose(simulate(scenario, t).states, other.y.T, rtol=1e-5, atol=1e-15)
+    assert sum(explicit_steps) < 50_000
 
 
 def test_stiff_runs_in_several_threads_do_not_disturb_each_other():
