@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from qcore.analysis.samples import checked_count, checked_seed, checked_threads
 from qcore.analysis.simulation import checked_times
 from qcore.arrays import Floats
-from qcore.engine.events import MAX_STEPS, run_paths, whole_people
+from qcore.engine.paths import MAX_STEPS, run_paths, whole_people
 from qcore.engine.system import system_of
 from qcore.engine.threads import Progress
 from qcore.errors import InputError, unknown

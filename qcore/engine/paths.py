@@ -87,6 +87,11 @@ def run_paths(
 def network_of(system: System) -> Network:
     """Return a model's flows as events."""
     model, changes = system.model, system.stoichiometry.T
+    if model.events:
+        raise NotApplicableError(
+            f"Stochastic runs cannot apply the event '{next(iter(model.events))}', which sets "
+            "compartments at a given time. Write it as a flow, or as an intervention."
+        )
     for name, row in zip(model.flows, changes, strict=True):
         if (row != np.rint(row)).any():
             raise NotApplicableError(

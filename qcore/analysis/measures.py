@@ -1,0 +1,205 @@
+"""R and the outcomes of many draws at once.
+
+Sampling error dwarfs the solver's, so each draw gets one run at a looser tolerance than `simulate`.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qcore.analysis.disease_free import initial_state
+from qcore.analysis.draws import Drawn
+from qcore.analysis.next_generation import reproduction_numbers
+from qcore.analysis.outcomes import checked_days, peak
+from qcore.analysis.reproduction import reproduction_number
+from qcore.analysis.simulation import Run, simulate
+from qcore.arrays import Bools, Floats
+from qcore.engine.integrate import integrate, stretches_of
+from qcore.engine.stepper import SMALLEST
+from qcore.engine.system import System, system_of
+from qcore.engine.threads import Progress, in_threads
+from qcore.errors import QcoreError, SolverError
+from qcore.expressions import Expression
+from qcore.model import Model
+from qcore.scenario import Scenario
+
+# Each outcome, named as in `Outcomes`, and the output that a model needs for it.
+_TOTALS = {"cases": "cases", "deaths": "deaths", "quarantine_days": "quarantined"}
+_PEAKS = {"peak": None, "peak_day": None, "peak_hospital": "hospital"}
+
+_RTOL = 1e-7
+_CHUNK = 25
+_LEAST_TIMES, _MOST_TIMES, _TIMES_PER_PERIOD = 400, 4_000, 24
+_OPENING = 4 * 1.25 ** np.arange(-24.0, 0.0)  # in grid steps: a run starts with its fastest changes
+_SMOOTH = 0.02  # a crest this little above its neighbours is a parabola, to about 1e-4
+_LEVEL = 1e-6  # heights this close, relatively, are the same to the solver
+_EXPLAINED = 20  # undefined values of R whose cause is looked up one by one
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """One value of each measure for each draw, or NaN where the draw failed."""
+
+    values: Mapping[str, Floats]
+    failures: Mapping[int, str]  # the draw's index, and why it failed
+    curves: Floats | None = None  # draw, time
+
+
+def measure_names(model: Model) -> tuple[str, ...]:
+    """Return "reproduction", and the outcomes for which a model has the outputs."""
+    needs = {"reproduction": None, **_PEAKS, **_TOTALS}
+    return tuple(name for name, output in needs.items() if output in (None, *model.outputs))
+
+
+def measure_each(
+    name: str, measure: Callable[[Scenario], float], drawn: Sequence[Drawn], progress: Progress
+) -> Measured:
+    """Apply any function of a scenario to the draws, one by one."""
+    values, failures = np.full(len(drawn), np.nan), {}
+    for k, each in enumerate(drawn):
+        if progress:
+            progress(k / len(drawn))
+        try:
+            if isinstance(each, str):
+                failures[k] = each
+            else:
+                values[k] = measure(each)
+        except QcoreError as error:
+            failures[k] = str(error)
+    return Measured({name: values}, failures)
+
+
+def measure_reproduction(model: Model, drawn: Sequence[Drawn], progress: Progress) -> Measured:
+    """Return R in each draw."""
+
+    def singly(chosen: Sequence[Drawn], report: Progress) -> Measured:
+        return measure_each("reproduction", lambda s: reproduction_number(s).value, chosen, report)
+
+    system = system_of(model)
+    valid = {k: each for k, each in enumerate(drawn) if isinstance(each, Scenario)}
+    # The stacked method does not check that there are infections, or that rates come to rest.
+    if model.period is not None or system.varies_in_time or not (valid and model.new_infections):
+        return singly(drawn, progress)
+    p = np.array([system.vector(each.parameters, imports=False) for each in valid.values()])
+    initial = np.array([initial_state(each) for each in valid.values()])
+    values, rows = np.full(len(drawn), np.nan), np.array(list(valid))
+    for part in np.array_split(np.arange(len(rows)), math.ceil(len(rows) * system.size**2 / 1e6)):
+        values[rows[part]] = reproduction_numbers(system, p[part], initial[part])
+    failed = np.flatnonzero(np.isnan(values)).tolist()
+    reasons = singly([drawn[k] for k in failed[:_EXPLAINED]], None).failures
+    failures = {
+        k: reasons.get(place, "R is undefined.") if k in valid else str(drawn[k])
+        for place, k in enumerate(failed)
+    }
+    return Measured({"reproduction": values}, failures)
+
+
+def times_for(days: float, *scenarios: Scenario) -> Floats:
+    """Return times from 0 to `days` that show every season and every switch of the scenarios."""
+    days, system = checked_days(days), system_of(scenarios[0].model)
+    stretches = [part for each in scenarios for part in stretches_of(system, each, 0.0, days)]
+    count = _MOST_TIMES if system.varies_in_time else _LEAST_TIMES
+    if (period := system.model.period) is not None:
+        formula = system.formulas("sampling period", lambda: [period])
+        if (cycle := formula(0.0, np.zeros(system.size), stretches[0].p)[0]) > 0:
+            count = int(np.clip(_TIMES_PER_PERIOD * days / cycle, _LEAST_TIMES, _MOST_TIMES))
+    count = min(max(count, *(_times_for_waves(each, days) for each in scenarios)), _MOST_TIMES)
+    even = np.linspace(0, days, count + 1)
+    t = np.unique([*even[1] * _OPENING, *even[4:], *(part.start for part in stretches)])
+    return t[np.append(np.diff(t) > 1e-12 * days, True)]
+
+
+def _times_for_waves(scenario: Scenario, days: float) -> int:
+    """Return how many times make the scenario's own high crests smooth, with room to spare."""
+    try:
+        infected = simulate(scenario, np.linspace(0, days, _MOST_TIMES)).infected
+    except SolverError:
+        return 0  # the draws may yet succeed
+    left, middle, right = infected[:-2], infected[1:-1], infected[2:]
+    crests = (middle > left) & (middle >= right) & (middle > infected.max() / 2)
+    bend = (2 - (left + right)[crests] / middle[crests]).max(initial=0)
+    return int(_MOST_TIMES * math.sqrt(2 * bend / _SMOOTH))
+
+
+def measure_runs(
+    model: Model,
+    drawn: Sequence[Drawn],
+    t: Floats,
+    series: Callable[[Run], Floats] | None = None,
+    threads: int | None = None,
+    progress: Progress = None,
+) -> Measured:
+    """Return the outcomes of each draw up to t[-1], and its `series` at `t` if one is given."""
+    system = system_of(model)
+    values = {name: np.full(len(drawn), np.nan) for name in measure_names(model)[1:]}
+    curves = np.full((len(drawn), len(t)), np.nan) if series else None
+
+    def work(first: int) -> dict[int, str]:
+        failures = {}
+        for k, each in enumerate(drawn[first : first + _CHUNK], start=first):
+            try:
+                if isinstance(each, str):
+                    failures[k] = each
+                    continue
+                run, outcomes = _solve(system, each, t)
+                if series and curves is not None:
+                    curves[k] = series(run)
+            except QcoreError as error:
+                failures[k] = str(error)
+                continue
+            for name, value in outcomes.items():
+                values[name][k] = value
+        return failures
+
+    chunks = in_threads(work, range(0, len(drawn), _CHUNK), threads, progress)
+    return Measured(values, {k: why for chunk in chunks for k, why in chunk.items()}, curves)
+
+
+def _solve(system: System, scenario: Scenario, t: Floats) -> tuple[Run, dict[str, float]]:
+    model, size = system.model, system.size
+    totals = {name: output for name, output in _TOTALS.items() if output in model.outputs}
+
+    def with_totals() -> list[Expression]:
+        terms = {**dict(zip(model.compartments, system.states, strict=True)), **system.rates}
+        slopes = {**dict(zip(model.compartments, system.slopes, strict=True)), **system.rates}
+        # Cases and deaths may be given as compartments, and then their total is their change.
+        sums = [
+            sum((terms if output == "quarantined" else slopes)[part] for part in parts)
+            for output in totals.values()
+            for parts in [model.outputs[output].parts]
+        ]
+        return [*system.slopes, *sums]
+
+    kernel = system.formulas("outcome totals", with_totals, hot=True).kernel
+    initial = np.array([*scenario.initial.values(), *[0.0] * len(totals)])
+    floors = np.array([SMALLEST] * size + [1e-30] * len(totals))
+    stretches = list(stretches_of(system, scenario, 0.0, t[-1]))
+    table = integrate(system, kernel, initial, stretches, t, floors=floors, rtol=_RTOL)
+    run = Run(scenario, t, table[:, :size])
+    outcomes = dict(zip(totals, table[-1, size:].tolist(), strict=True))
+    bends = [each.start for each in stretches]
+    top = _crest(t, run.states @ system.infected, bends) or peak(scenario, t[-1], model.infected)
+    outcomes["peak_day"], outcomes["peak"] = top
+    if output := model.outputs.get("hospital"):
+        parts: Bools = np.array([name in output.parts for name in model.compartments])
+        top = None if output.of_flows else _crest(t, run.states @ parts, bends)
+        outcomes["peak_hospital"] = (top or peak(scenario, t[-1], "hospital"))[1]
+    return run, outcomes
+
+
+def _crest(t: Floats, values: Floats, bends: Sequence[float]) -> tuple[float, float] | None:
+    """Return the day and height of the peak, or None if the samples are too coarse to show it."""
+    k = int(values.argmax())
+    height = float(values[k])
+    for end in (0, -1):
+        if values[end] >= height * (1 - _LEVEL):
+            return float(t[end]), height
+    (a, b, c), (left, _, right) = t[k - 1 : k + 2].tolist(), values[k - 1 : k + 2].tolist()
+    if min(left, right) < height * (1 - _SMOOTH) or any(a < bend < c for bend in bends):
+        return None
+    rise, fall = (height - left) / (b - a), (right - height) / (c - b)
+    curvature = (fall - rise) / (c - a)
+    slope = rise + curvature * (b - a)
+    return b - slope / (2 * curvature), height - slope**2 / (4 * curvature)
