@@ -1,0 +1,155 @@
+"""How counts scatter around the model.
+
+Each likelihood is a sum of squared residuals plus a term in its `spread` alone, so one
+least-squares optimiser serves them all. For counts these are the deviance residuals (McCullagh and
+Nelder, Generalized Linear Models, section 2.4).
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+from scipy.optimize import brentq
+
+from qcore.arrays import Floats
+
+LIKELIHOODS = ("negative-binomial", "poisson", "least-squares")
+LEVEL = 0.95
+SIZES = (1e-2, 1e6)
+_LARGEST_RESIDUAL = 8.0
+
+
+@dataclass(frozen=True, eq=False)
+class Normal:
+    """Least squares. The spread is the standard deviation, and is not varied during a search."""
+
+    counts: Floats
+    first_spread: float
+
+    def residuals(self, expected: Floats, spread: float) -> Floats:
+        """Return the terms whose squares the optimiser adds."""
+        return (self.counts - expected) / spread
+
+    def best_spread(self, expected: Floats) -> float:
+        """Return the spread to go on with, given the model's curve."""
+        return self.first_spread
+
+    def cost(self, expected: Floats, spread: float) -> float:
+        """Return -2 log L, up to a constant."""
+        return float((self.residuals(expected, spread) ** 2).sum())
+
+    def log_likelihood(self, expected: Floats, spread: float) -> float:
+        """Return log L in full, at the most likely variance."""
+        variance = max(float(np.mean((self.counts - expected) ** 2)), 1e-300)
+        return -len(expected) / 2 * (math.log(2 * math.pi * variance) + 1)
+
+    def threshold(self, free: int) -> float:
+        """Return the rise in cost at the ends of an interval. F allows for a small sample."""
+        return float(special.fdtri(1, len(self.counts) - free, LEVEL))
+
+    def standardised(self, expected: Floats, spread: float, rng: np.random.Generator) -> Floats:
+        """Return residuals that are standard normal if the model is right."""
+        return self.residuals(expected, spread)
+
+    def sample(self, curves: Floats, best: Floats, rng: np.random.Generator) -> Floats:
+        """Return counts around each curve, with a spread that is likely given the `best` one."""
+        return curves + self.first_spread * rng.standard_t(len(best) - 1, (len(curves), 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Counting:
+    """Negative binomial, whose spread is its size; or Poisson, whose size is infinite."""
+
+    counts: Floats
+    first_spread: float
+
+    def _mean(self, expected: Floats) -> Floats:
+        # A case where the model has none must be unlikely, not impossible, for a search to go on.
+        return np.maximum(expected, 0) + 1e-10 * self.counts.max()  # type: ignore[no-any-return]
+
+    def residuals(self, expected: Floats, spread: float) -> Floats:
+        """Return the terms whose squares the optimiser adds."""
+        y, mean = self.counts, self._mean(expected)
+        half = _divergence(y, mean)
+        if math.isfinite(spread):
+            half -= _divergence(y + spread, mean + spread)
+        return np.copysign(np.sqrt(2 * np.maximum(half, 0)), y - mean)
+
+    def best_spread(self, expected: Floats) -> float:
+        """Return the most likely size, given the model's curve."""
+        if math.isinf(self.first_spread):
+            return math.inf
+        y, mean = self.counts, self._mean(expected)
+
+        def slope(log_size: float) -> float:
+            k = math.exp(log_size)
+            terms = special.psi(y + k) - np.log1p(mean / k) + (mean - y) / (mean + k)
+            return k * float((terms - special.psi(k)).sum())
+
+        low, high = map(math.log, SIZES)
+        if slope(high) >= 0:
+            return SIZES[1]
+        return SIZES[0] if slope(low) <= 0 else math.exp(brentq(slope, low, high, xtol=1e-6))
+
+    def cost(self, expected: Floats, spread: float) -> float:
+        """Return -2 log L."""
+        return -2 * self.log_likelihood(expected, spread)
+
+    def log_likelihood(self, expected: Floats, spread: float) -> float:
+        """Return log L in full."""
+        y, k = self.counts, spread
+        if math.isinf(k):
+            perfect = special.xlogy(y, y) - y - special.gammaln(y + 1)
+        else:
+            perfect = -special.betaln(k, y + 1) - np.log(k + y)
+            perfect += special.xlogy(y, y / (k + y)) - k * np.log1p(y / k)
+        return float(perfect.sum() - (self.residuals(expected, k) ** 2).sum() / 2)
+
+    def threshold(self, free: int) -> float:
+        """Return the rise in cost at the ends of an interval."""
+        return float(special.chdtri(1, 1 - LEVEL))
+
+    def standardised(self, expected: Floats, spread: float, rng: np.random.Generator) -> Floats:
+        """Return Dunn and Smyth's quantile residuals, which stay normal even for tiny counts."""
+        y, mean = self.counts, self._mean(expected)
+        if (y % 1).any():
+            return self.residuals(expected, spread)
+        edges = np.array([y, y + 1])
+        if math.isinf(spread):
+            fewer = special.gammaincc(edges, mean)
+        else:
+            fewer = special.betainc(spread, edges, spread / (spread + mean))
+        below, upto = np.where(edges > 0, fewer, 0)
+        normal = special.ndtri(below + rng.random(len(y)) * (upto - below))
+        far = np.abs(normal) > _LARGEST_RESIDUAL
+        return np.where(far, self.residuals(expected, spread), normal)
+
+    def sample(self, curves: Floats, best: Floats, rng: np.random.Generator) -> Floats:
+        """Return counts around each curve, with a spread that is likely given the `best` one."""
+        mean = self._mean(curves)
+        if math.isfinite(self.first_spread):
+            sizes = np.geomspace(*SIZES, 150)
+            # The weights make all coefficients of variation alike before the counts are seen.
+            weights = [self.log_likelihood(best, size) - math.log(size) / 2 for size in sizes]
+            size = rng.choice(sizes, (len(mean), 1), p=special.softmax(weights))
+            # One factor for a whole row changes no single count's law, and keeps a band smooth.
+            mean = mean * rng.gamma(size, 1 / size)
+        return rng.poisson(np.minimum(mean, 1e18)).astype(float)
+
+
+Likelihood = Normal | Counting
+
+
+def likelihood_of(name: str, counts: Floats) -> Likelihood:
+    """Return one of `LIKELIHOODS`, ready for the first search."""
+    if name == "least-squares":
+        return Normal(counts, float(np.abs(counts).max()) / 100)
+    return Counting(counts, math.inf if name == "poisson" else 10.0)
+
+
+def _divergence(y: Floats, mean: Floats) -> Floats:
+    """Return y log(y / mean) - y + mean, without cancellation where the two nearly agree."""
+    near = np.abs(mean - y) < 0.5 * y
+    excess = np.divide(mean - y, y, out=np.zeros_like(y), where=near)
+    return np.where(near, y * (excess - np.log1p(excess)), special.kl_div(y, mean))

@@ -1,0 +1,64 @@
+"""A fit, with all that is needed to judge it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from qcore.analysis.fitting.observations import Observations
+from qcore.arrays import Floats
+from qcore.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value with its 95 % profile-likelihood interval.
+
+    An open end is where the search stopped: the data did not rule out going that far.
+    """
+
+    value: float
+    low: float
+    high: float
+    low_open: bool = False
+    high_open: bool = False
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """The best values that were found. Read `warnings` before using them."""
+
+    scenario: Scenario  # with the estimates in place
+    reporting: float
+    likelihood: str
+    intervals: Mapping[str, Estimate]
+    reproduction: Estimate | None
+    reproduction_during: Mapping[str, Estimate]  # as each fitted intervention begins
+    size: float | None  # the negative binomial's: variance = mean + mean² / size
+    log_likelihood: float
+    aic: float
+    observations: Observations
+    expected: Floats
+    residuals: Floats  # standard normal if the model is right
+    band: Floats | None  # two rows, between which 95 % of counts should fall
+    draws: Mapping[str, Floats]  # sets of values that fit, for carrying the uncertainty on
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def estimates(self) -> dict[str, float]:
+        """The best value of each free quantity."""
+        return {name: estimate.value for name, estimate in self.intervals.items()}
+
+    @property
+    def sum_of_squares(self) -> float:
+        """The sum of the squared differences between counts and model."""
+        return float(((self.observations.counts - self.expected) ** 2).sum())
+
+    def __repr__(self) -> str:
+        rows = [*self.intervals.items(), *([("R", self.reproduction)] if self.reproduction else [])]
+        lines = [
+            f"<Fit: {self.likelihood}, {len(self.expected)} counts, AIC {self.aic:.1f}",
+            *(f"{name} = {e.value:.6g} ({e.low:.4g} to {e.high:.4g})" for name, e in rows),
+            *(f"Warning: {warning}" for warning in self.warnings),
+            *self.notes,
+        ]
+        return "\n  ".join(lines) + ">"

@@ -1,0 +1,116 @@
+"""A simulated outbreak, for trying a fit where the truth is known."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import sympy
+
+from qcore.analysis.simulation import simulate
+from qcore.analysis.stochastic import simulate_stochastic
+from qcore.arrays import Floats
+from qcore.errors import NotApplicableError
+from qcore.model import Model
+from qcore.scenario import Scenario
+
+_SHIFT = 1.2  # the truth lies this far from the scenario, so that the fit has something to find
+_FEWEST_PEOPLE = 10_000
+_RUNS = 15
+_MOST_COUNTS = 120
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The events of `observe` up to each of `ends`, when `parameter` has the value `truth`."""
+
+    observe: str
+    parameter: str
+    truth: float
+    scale: float  # people for each one of the model's
+    ends: Floats
+    counts: Floats
+
+    @property
+    def csv(self) -> str:
+        """The sample as a case file."""
+        rows = (
+            f"{end:.10g},{count:.0f}" for end, count in zip(self.ends, self.counts, strict=True)
+        )
+        return "\n".join(["day,simulated_new_cases", *rows, ""])
+
+
+def new_cases(model: Model) -> str:
+    """Return the flow or output that is nearest to a count of new cases."""
+    outputs = [name for name in ("probable_cases", "cases") if name in model.outputs]
+    flows = [name for name in outputs if model.outputs[name].of_flows]
+    return next(iter([*flows, *model.new_infections, *model.flows, *model.compartments]))
+
+
+def transmission(model: Model) -> str:
+    """Return the parameter that a user most likely wants to fit."""
+    if not model.parameters:
+        raise NotApplicableError("The model has no parameters.")
+    return next(iter([*model.lead, *model.parameters]))
+
+
+def sample_outbreak(scenario: Scenario, days: float, seed: int = 1) -> Sample:
+    """Return a stochastic run of the scenario, with its first lead parameter a fifth higher.
+
+    Of several runs it takes the one nearest the equations, as a run that dies out by chance would
+    show nothing. A small population is first enlarged by a power of ten.
+    """
+    model = scenario.model
+    observe, parameter = new_cases(model), transmission(model)
+    truth = min(
+        float(f"{_SHIFT * scenario.parameters[parameter]:.3g}"),
+        model.parameters[parameter].limits[1],
+    )
+    scenario = scenario.replace({parameter: truth})
+    people = sum(scenario.initial.values())
+    small = 1e-6 < people < _FEWEST_PEOPLE and not model.events
+    scale = 10.0 ** math.ceil(math.log10(_FEWEST_PEOPLE / people)) if small else 1.0
+
+    step = 1 if days <= _MOST_COUNTS else 7 * math.ceil(days / 7 / _MOST_COUNTS)
+    edges = _while_it_lasts(scenario, observe, scale, step, days)
+    smooth = scale * np.diff(simulate(scenario, edges).total(observe))
+    runs = simulate_stochastic(_enlarged(scenario, scale), edges, _RUNS, seed, threads=1)
+    counts = np.diff(runs.total(observe))
+    typical = counts[
+        ((np.sqrt(np.abs(counts)) - np.sqrt(np.abs(smooth))) ** 2).sum(axis=1).argmin()
+    ]
+    return Sample(observe, parameter, truth, scale, edges[1:], typical)
+
+
+def _while_it_lasts(
+    scenario: Scenario, observe: str, scale: float, step: float, days: float
+) -> Floats:
+    """Return the edges of the reporting intervals: daily ones, if the outbreak is short."""
+    edges = np.arange(max(days // step, 10) + 1) * step
+    total = scale * simulate(scenario, edges).total(observe)
+    if not total[-1] >= 10:
+        raise NotApplicableError(
+            "These values give too few cases for a sample. Raise the transmission rate or the "
+            "initial number infected."
+        )
+    end = max(edges[np.argmax(total >= total[-1] - 1)], 10)
+    return np.arange(end + 1) if end <= _MOST_COUNTS else edges[edges <= end]
+
+
+def _enlarged(scenario: Scenario, scale: float) -> Scenario:
+    """Return the same equations for `scale` times as many people."""
+    if scale == 1:
+        return scenario
+    model = scenario.model
+    shares = {sympy.Symbol(name): sympy.Symbol(name) / scale for name in model.compartments}
+    larger = replace(
+        model,
+        id="",
+        text=f"{model.text}\n# times {scale}",
+        definitions={name: each.xreplace(shares) for name, each in model.definitions.items()},
+        flows={
+            name: replace(flow, rate=scale * flow.rate.xreplace(shares))
+            for name, flow in model.flows.items()
+        },
+    )
+    initial = {name: scale * value for name, value in scenario.initial.items()}
+    return replace(scenario, model=larger, initial=initial)
