@@ -1,0 +1,137 @@
+// Draws figures in the current theme, holds locked axes, and turns clicks into settings.
+(() => {
+  const figures = new WeakMap(); // panel -> the figure as the server sent it
+  const LIGHT = { "--ink": "#1b2430", "--muted": "#566171", "--accent": "#1f5fbf", "--card": "#ffffff", "--line": "#e1e5eb", "--wash": "rgba(86,97,113,0.13)" };
+  const plotOf = (panel) => panel.querySelector(".js-plotly-plot");
+  const lockKey = (panel) => `lock.${panel.dataset.panel}`;
+
+  function resolve(value, colour, scale, key) {
+    if (typeof value === "string") return /^var\(--[\w-]+\)$/.test(value) && !/text|name/.test(key) ? colour(value.slice(4, -1)) : value;
+    if (Array.isArray(value)) return value.map((each) => resolve(each, colour, scale, key));
+    if (!value || typeof value !== "object") return value;
+    const copy = Object.fromEntries(Object.entries(value).map(([k, v]) => [k, resolve(v, colour, scale, k)]));
+    if (key === "line" && copy.width) copy.width *= scale;
+    if (key === "marker" && typeof copy.size === "number") copy.size *= Math.sqrt(scale);
+    return copy;
+  }
+
+  function template(colour, size) {
+    const axis = {
+      gridcolor: colour("--line"), linecolor: colour("--muted"), zerolinecolor: colour("--line"),
+      exponentformat: "power", minexponent: 7, separatethousands: true, hoverformat: ",.4~g",
+    };
+    const flat = { ...axis, automargin: true, showline: true, title: { standoff: 8, font: { size: 1.05 * size } } };
+    const deep = { ...axis, showbackground: false };
+    return {
+      layout: {
+        font: { family: "system-ui, sans-serif", size, color: colour("--ink") },
+        paper_bgcolor: colour("--card"), plot_bgcolor: colour("--card"),
+        margin: { l: 5.4 * size, r: 1.2 * size, t: 1.8 * size, b: 3.4 * size },
+        legend: { orientation: "h", tracegroupgap: 0, yref: "container", y: 0, yanchor: "bottom", x: 0, xref: "container", font: { size: 0.92 * size } },
+        modebar: { bgcolor: "transparent", color: colour("--muted"), activecolor: colour("--accent"), orientation: "v" },
+        hoverlabel: { namelength: -1, bgcolor: colour("--card"), font: { color: colour("--ink") } },
+        annotationdefaults: { font: { size: 0.92 * size } },
+        xaxis: flat, yaxis: flat, scene: { xaxis: deep, yaxis: deep, zaxis: deep },
+        dragmode: matchMedia("(pointer: coarse)").matches ? false : undefined, // a finger scrolls the page
+      },
+    };
+  }
+
+  /** Returns a figure in the page's theme, or in black on white for paper. */
+  qlab.themed = (figure, { print = false } = {}) => {
+    const root = document.documentElement;
+    const style = getComputedStyle(root);
+    const colour = (name) => (print && LIGHT[name]) || style.getPropertyValue(name).trim();
+    const large = !print && root.dataset.projector === "true";
+    const { data, layout } = resolve(figure, colour, large ? 1.9 : 1);
+    return { data, layout: { ...layout, template: template(colour, large ? 18 : !print && innerWidth < 600 ? 11 : 13) } };
+  };
+
+  function draw(panel) {
+    const figure = qlab.themed(figures.get(panel) ?? { data: [], layout: { xaxis: { visible: false }, yaxis: { visible: false } } });
+    const { layout } = figure;
+    const [meaning, ...ends] = (qlab.get(lockKey(panel)) ?? "").split(":");
+    const [x0, x1, y0, y1] = ends.map(Number);
+    if (qlab.get("plots.locked") === "1" && meaning === layout.uirevision && [x0, x1, y0, y1].every(Number.isFinite)) {
+      layout.xaxis = { ...layout.xaxis, range: [x0, x1], autorange: false };
+      layout.yaxis = { ...layout.yaxis, range: [y0, y1], autorange: false };
+    }
+    // A zoom belongs to one preset's scale. Hidden curves stay hidden.
+    for (const name of ["xaxis", "yaxis"]) {
+      if (layout[name]) layout[name].uirevision = `${layout.uirevision} ${qlab.preset().name}`;
+    }
+    layout.legend = { ...layout.legend, uirevision: "kept" };
+    dash_clientside.set_props(panel.dataset.panel, { figure });
+  }
+
+  qlab.plot = (panel, figure) => {
+    if (!figure && !figures.get(panel)) return;
+    figures.set(panel, figure);
+    draw(panel);
+  };
+  qlab.redraw = () => document.querySelectorAll("[data-panel]").forEach((panel) => figures.get(panel) && draw(panel));
+
+  /** Returns a panel's figure with the zoom and the hidden curves that the user sees. */
+  qlab.asSeen = (panel) => {
+    const plot = plotOf(panel);
+    if (!figures.get(panel) || !plot?.layout) return figures.get(panel);
+    const { data, layout } = structuredClone(figures.get(panel));
+    data.forEach((trace, k) => (trace.visible = plot.data[k]?.visible));
+    for (const name of ["xaxis", "yaxis"]) {
+      if (layout[name] && plot.layout[name]?.autorange === false) layout[name].range = plot.layout[name].range;
+    }
+    if (layout.scene) layout.scene.camera = plot.layout.scene?.camera;
+    return { data, layout };
+  };
+
+  function recordAxes(panel, zoomed) {
+    const { xaxis, yaxis, uirevision } = plotOf(panel)?._fullLayout ?? {};
+    if (qlab.get("plots.locked") !== "1" || !xaxis || !uirevision) return;
+    const ends = [...xaxis.range, ...yaxis.range];
+    if (ends.every(Number.isFinite) && (zoomed || !qlab.get(lockKey(panel))?.startsWith(uirevision))) {
+      qlab.set({ [lockKey(panel)]: [uirevision, ...ends.map((end) => +end.toPrecision(5))].join(":") });
+    }
+  }
+
+  function listen(panel, plot) {
+    let pressed = null;
+    const short = (value) => +value.toPrecision(6);
+    plot.listening = true;
+    plot.on("plotly_afterplot", () => recordAxes(panel, false));
+    plot.on("plotly_relayout", (change) => Object.keys(change).some((key) => key.includes("range")) && recordAxes(panel, true));
+    plot.on("plotly_click", ({ points: [point] }) => {
+      const keys = point.data.meta?.sets;
+      if (!keys || !point.customdata) return;
+      pressed = null;
+      qlab.set(Object.fromEntries(keys.map((key, k) => [key, short(point.customdata[k])])));
+    });
+    plot.addEventListener("pointerdown", (down) => {
+      const { click, also } = plot.layout.meta ?? {};
+      if (!click || !down.target.matches(".nsewdrag")) return;
+      const area = (pressed = down.target.getBoundingClientRect());
+      // Plotly covers the page during a press, so the release arrives at the document.
+      document.addEventListener("pointerup", (up) => setTimeout(() => {
+        if (pressed !== area || Math.hypot(up.clientX - down.clientX, up.clientY - down.clientY) > 4) return;
+        const { xaxis, yaxis } = plot._fullLayout;
+        const round = (axis, pixel) => +axis.p2d(pixel).toPrecision(4);
+        qlab.set({ ...also, [click[0]]: round(xaxis, up.clientX - area.left), [click[1]]: round(yaxis, up.clientY - area.top) });
+      }, 20), { once: true });
+    });
+  }
+
+  function attend() {
+    for (const panel of document.querySelectorAll("[data-panel]")) {
+      const plot = plotOf(panel);
+      if (plot?.on && !plot.listening) listen(panel, plot);
+    }
+  }
+
+  document.addEventListener("pointerover", attend); // Plotly loads late, and announces nothing
+  qlab.on("render", attend);
+  qlab.on("change", ({ keys }) => {
+    if (!keys.includes("plots.locked")) return;
+    if (qlab.get("plots.locked") === "1") return document.querySelectorAll("[data-panel]").forEach((panel) => recordAxes(panel, true));
+    qlab.set(Object.fromEntries(Object.keys(qlab.query()).filter((key) => key.startsWith("lock.")).map((key) => [key, null])));
+    qlab.redraw();
+  });
+})();

@@ -1,0 +1,68 @@
+// The viewer's own preferences. They stay in this browser, and out of the link.
+(() => {
+  const root = document.documentElement;
+  const system = matchMedia("(prefers-color-scheme: dark)");
+  const chosen = {};
+
+  function preference(name) {
+    try {
+      return chosen[name] ?? localStorage.getItem(`qlab.${name}`);
+    } catch {
+      return undefined; // storage is blocked
+    }
+  }
+
+  function choose(name, value) {
+    chosen[name] = value;
+    try {
+      localStorage.setItem(`qlab.${name}`, value);
+    } catch {
+      // The choice then lasts until the page is closed.
+    }
+    apply();
+  }
+
+  function apply() {
+    root.dataset.theme = preference("theme") ?? (system.matches ? "dark" : "light");
+    root.dataset.projector = preference("projector") === "true";
+    mark();
+    qlab.redraw();
+  }
+
+  function mark() {
+    const find = (name) => document.querySelector(`[data-action=${name}]`) ?? {};
+    find("theme").ariaPressed = root.dataset.theme === "dark";
+    find("projector").ariaPressed = root.dataset.projector;
+    find("sheet").ariaExpanded = root.dataset.sheet !== "closed";
+    for (const link of document.querySelectorAll(".top nav a")) {
+      link.ariaCurrent = link.pathname === location.pathname ? "page" : null;
+    }
+  }
+
+  qlab.actions.theme = () => choose("theme", root.dataset.theme === "dark" ? "light" : "dark");
+  qlab.actions.projector = () => choose("projector", String(root.dataset.projector !== "true"));
+  qlab.actions.sheet = () => {
+    root.dataset.sheet = root.dataset.sheet === "closed" ? "open" : "closed";
+    mark();
+  };
+
+  // On a phone the sliders lie over the foot of the page: bring a plot above them when one is moved.
+  qlab.on("change", ({ keys }) => {
+    const sheet = document.querySelector(".sidebar");
+    if (!keys.length || !sheet?.contains(document.activeElement) || getComputedStyle(sheet).position !== "fixed") return;
+    const plots = [...document.querySelectorAll("[data-state=plotted] > .plot")];
+    const floor = sheet.getBoundingClientRect().top;
+    const inSight = (plot) => {
+      const { top, bottom, height } = plot.getBoundingClientRect();
+      return Math.min(bottom, floor) - Math.max(top, 0) > 0.8 * Math.min(height, floor);
+    };
+    if (plots.some(inSight)) return;
+    const distance = (plot) => plot.getBoundingClientRect().bottom - floor + 8;
+    const nearest = plots.sort((a, b) => Math.abs(distance(a)) - Math.abs(distance(b)))[0];
+    if (nearest) scrollBy(0, distance(nearest));
+  });
+
+  system.addEventListener("change", apply);
+  qlab.on("render", mark);
+  apply();
+})();

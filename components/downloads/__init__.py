@@ -1,0 +1,1 @@
+"""Files that a page offers. Each module here has a sequence `DOWNLOADS`."""

@@ -1,0 +1,56 @@
+"""Colours, safe for colour-blind readers. The browser resolves `var(--…)` for its theme."""
+
+from itertools import chain, cycle
+
+from qcore.model import Model
+
+INK = "var(--ink)"
+MUTED = "var(--muted)"
+ACCENT = "var(--accent)"
+PAPER = "var(--card)"
+WASH = "var(--wash)"  # a faint shading
+
+# The same four outcomes wherever they are shown.
+DIES_OUT = "#009E73"
+DEPENDS = "#E69F00"
+PERSISTS = "#D55E00"
+OSCILLATES = "#8A63D2"
+
+# Okabe and Ito's palette, with three additions. All hold on light and on dark.
+SERIES = (
+    *("#2B87C8", "#D55E00", "#009E73", "#E69F00", "#CC79A7"),
+    *("#8A63D2", "#56B4E9", "#999933", "#8C8C8C"),
+)
+SYMBOLS = (
+    *("circle", "square", "diamond", "triangle-up", "triangle-down"),
+    *("cross", "x", "star", "hexagram"),
+)
+
+_USUAL = {"S": 0, "I": 1, "R": 2, "E": 3, "Q": 4, "Iq": 4, "QA": 4, "H": 5, "P": 5}
+_USUAL |= {"Sq": 6, "Eq": 7, "QB": 7, "D": 8}
+
+
+def colour_of(model: Model, compartment: str) -> str:
+    """Return the colour that a compartment has everywhere."""
+    return SERIES[_slots(model)[compartment]]
+
+
+def marker_of(model: Model, compartment: str) -> str:
+    """Return the marker that tells a compartment apart without its colour."""
+    return SYMBOLS[_slots(model)[compartment]]
+
+
+def faded(colour: str, opacity: float) -> str:
+    """Return a #rrggbb colour, partly transparent."""
+    red, green, blue = bytes.fromhex(colour[1:])
+    return f"rgba({red},{green},{blue},{opacity})"
+
+
+def _slots(model: Model) -> dict[str, int]:
+    slots: dict[str, int] = {}
+    for name in model.compartments:
+        if name in _USUAL and _USUAL[name] not in slots.values():
+            slots[name] = _USUAL[name]
+    every = range(len(SERIES))
+    spare = chain([slot for slot in every if slot not in slots.values()], cycle(every))
+    return {name: slots[name] if name in slots else next(spare) for name in model.compartments}

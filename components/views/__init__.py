@@ -1,0 +1,1 @@
+"""The tabs of a model page. Each module or package here has a `VIEW`."""

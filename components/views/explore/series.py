@@ -1,0 +1,157 @@
+"""The time series."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from components import palette
+from components.chart import Axis, Chart, Mark, Trace, decoration, line, points
+from components.options import Choice, Toggle
+from components.panel import Answer, Context, Panel
+from components.text import moment, named, per_time, rounded, symbol_of, time_title, with_unit
+from components.views.explore.baselines import PINS, baselines
+from qcore.analysis.drawing import times_to_draw
+from qcore.analysis.outcomes import peak, running_total
+from qcore.analysis.simulation import Run, simulate
+from qcore.arrays import Floats
+from qcore.errors import QcoreError
+from qcore.model import Model
+from qcore.scenario import Scenario
+
+_DASHES = ("dash", "dot", "dashdot")
+_MOST_DECADES = 24
+_MOST_SHADED = 6  # interventions that get a label
+
+
+def _choices(model: Model) -> dict[str, str]:
+    choices = {"infected": "The infected"} if model.infected else {}
+    choices["all"] = "All compartments"
+    for name, output in model.outputs.items():
+        choices[f"only:{name}"] = output.label or name
+        if output.of_flows:
+            choices[f"total:{name}"] = f"{output.label or name}, running total"
+    return choices | {f"only:{name}": named(each) for name, each in model.compartments.items()}
+
+
+SHOW = Choice("series.show", "Show", _choices)
+LOG = Toggle("series.log", "Log axis")
+
+
+@dataclass(frozen=True)
+class _Headline:
+    """The curve that the caption describes, and that baselines are compared on."""
+
+    label: str
+    parts: tuple[str, ...]
+    unit: str
+    colour: str = palette.INK
+    running: bool = False
+
+    def of(self, run: Run) -> Floats:
+        if self.running:
+            return running_total(run, self.parts[0])
+        return np.sum([run[part] for part in self.parts], axis=0)  # type: ignore[no-any-return]
+
+
+def _draw(context: Context) -> Answer:
+    scenario, model, days = context.scenario, context.model, context.days
+    show, log = context[SHOW], context[LOG]
+    headline = _headline(model, show)
+    top_day = days if headline.running else peak(scenario, days, headline.parts)[0]
+    times = np.union1d(times_to_draw(scenario, days), [top_day])
+    pinned, notes = [], []
+    for baseline in baselines(context):
+        try:
+            times = np.union1d(times, times_to_draw(baseline.scenario, days))
+            pinned.append(baseline)
+        except QcoreError as error:
+            notes.append(f"{baseline.name} cannot be drawn. {error}")
+
+    run = simulate(scenario, times)
+    values = headline.of(run)
+    top = float(values[np.searchsorted(times, top_day)])
+    traces = [line(headline.label, times, values, headline.colour, width=2.6)]
+    traces += _compartments(
+        run, {"infected": model.infected, "all": model.compartments}.get(show, ())
+    )
+    for baseline in pinned:
+        earlier = headline.of(simulate(baseline.scenario, times))
+        dash = _DASHES[baseline.slot.number - 1]
+        traces.append(line(baseline.name, times, earlier, palette.MUTED, dash=dash, opacity=0.75))
+    if 0 < top_day < days:
+        dot = points("Peak", [top_day], [top], headline.colour, size=7, showlegend=False)
+        traces.append(decoration(dot))
+
+    title = headline.label if ":" in show else "Infected" if show == "infected" else "Population"
+    y = Axis(with_unit(title, headline.unit), log, _log_range(traces) if log else None, True)
+    chart = Chart(
+        traces,
+        Axis(time_title(model), range=(0, days)),
+        y,
+        marks=list(_interventions(scenario, days)),
+        layout={"showlegend": True},
+    )
+    summary = _caption(model, headline, (top_day, top), (days, float(values[-1])))
+    return Answer(chart, summary, notes=[*run.notes, *notes])
+
+
+def _headline(model: Model, show: str) -> _Headline:
+    how, _, name = show.partition(":")
+    unit = next(iter(model.compartments.values())).unit
+    if name in model.compartments:
+        each = model.compartments[name]
+        return _Headline(each.label or name, (name,), each.unit, palette.colour_of(model, name))
+    if name in model.outputs:
+        label = model.outputs[name].label or name
+        if how == "total":
+            return _Headline(f"{label}, running total", (name,), unit, running=True)
+        rate = f"{unit} {per_time(model)}".strip()
+        return _Headline(label, (name,), rate if model.outputs[name].of_flows else unit)
+    if model.infected:
+        return _Headline("All infected", model.infected, unit)
+    return _Headline("Everyone", tuple(model.compartments), unit)
+
+
+def _compartments(run: Run, names: Collection[str]) -> Iterator[Trace]:
+    model = run.scenario.model
+    for name, each in model.compartments.items():
+        if name in names:
+            colour, marker = palette.colour_of(model, name), palette.marker_of(model, name)
+            label = f"{symbol_of(each)} {each.label[:1].lower()}{each.label[1:]}".strip()
+            yield line(label, run.t, run[name], colour, width=1.7, marker=marker)
+
+
+def _log_range(traces: list[Trace]) -> tuple[float, float] | None:
+    """Fit the headline curve. Others rise from 0 and would stretch the axis without end."""
+    main, highest = traces[0]["y"], max(trace["y"].max() for trace in traces)
+    if not (main > 0).any():
+        return None
+    return max(main[main > 0].min() / 100, highest * 10.0**-_MOST_DECADES), 2 * highest
+
+
+def _interventions(scenario: Scenario, days: float) -> Iterator[Mark]:
+    for number, each in enumerate(scenario.interventions):
+        if each.start < days:
+            symbol = symbol_of(scenario.model.parameters[each.parameter])
+            change = f"× {each.factor:g}" if each.value is None else f"= {each.value:g}"
+            label = f"{symbol} {change}" if number < _MOST_SHADED else ""
+            # A short pulse is still given a visible width.
+            end = max(min(each.end, days), each.start + days / 400)
+            yield Mark(label, each.start, end, palette.WASH, row=number)
+
+
+def _caption(
+    model: Model, headline: _Headline, top: tuple[float, float], end: tuple[float, float]
+) -> str:
+    last = f"{rounded(end[1])} {moment(model, end[0])}"
+    if headline.running:
+        return f"{headline.label}: {last}."
+    if top[0] == end[0]:
+        return f"{headline.label}: highest at the end, {last}."
+    if top[0] == 0:
+        return f"{headline.label}: {rounded(top[1])} at the start, never more, and {last}."
+    return f"{headline.label}: a peak of {rounded(top[1])} {moment(model, top[0])}, and {last}."
+
+
+SERIES = Panel("time-series", "Time series", _draw, "live", options=(SHOW, LOG), reads=PINS)

@@ -1,0 +1,53 @@
+"""Fixtures for the browser tests: one server and one Chromium for each test process."""
+
+import os
+import shutil
+
+import pytest
+from browsing import Lab, serving
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "chromium" in item.fixturenames:
+            item.add_marker(pytest.mark.browser)
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    """The address of the app, with an empty cache of results."""
+    with serving(tmp_path_factory.mktemp("server")) as address:
+        yield address
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    from playwright.sync_api import sync_playwright
+
+    program = os.environ.get("QLAB_CHROMIUM") or shutil.which("chromium")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=program, args=["--enable-unsafe-swiftshader"]
+        )
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def new_lab(chromium, server):
+    """Makes users, each with a fresh browser profile. No script of theirs may fail."""
+    labs = []
+
+    def make(address=server, **options):
+        labs.append(Lab(chromium, address, **options))
+        return labs[-1]
+
+    yield make
+    for lab in labs:
+        lab.page.context.close()
+    assert [error for lab in labs for error in lab.errors] == []
+
+
+@pytest.fixture
+def lab(new_lab):
+    return new_lab()
