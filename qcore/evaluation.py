@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import sympy
 
@@ -39,8 +39,13 @@ def evaluate(expression: Expression, values: Mapping[str, float]) -> float:
         for part, value in zip(expression.args, parts, strict=True)
     ):
         return 0.0  # a condition that fails guards the rest of its product
+    return operate(expression, parts)
+
+
+def operate(expression: Expression, operands: Sequence[float]) -> float:
+    """Apply an expression's outermost operation to numbers."""
     try:
-        return float(_OPERATIONS[type(expression)](*parts))
+        return float(_OPERATIONS[type(expression)](*operands))
     except (OverflowError, ValueError):
         return math.nan
 

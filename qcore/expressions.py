@@ -53,6 +53,11 @@ def parse_expression(text: str, names: Collection[str]) -> Expression:
     return _Parser(tokens, names).whole()
 
 
+def count_tokens(text: str) -> int:
+    """Return how many numbers, names and operators `text` has."""
+    return len(_TOKEN.findall(text))
+
+
 class _Parser:
     """Recursive descent, with one method for each level of precedence."""
 
@@ -102,6 +107,8 @@ class _Parser:
             if operator == "/" and factor.is_Number and factor.is_zero:
                 raise ModelError("the formula divides by zero.")
             factors.append(factor if operator == "*" else 1 / factor)
+        if len(factors) > limits.MAX_FACTORS:
+            raise ModelError(f"a product may have at most {limits.MAX_FACTORS} factors.")
         return sympy.Mul(*factors)
 
     def _signed(self) -> Expression:
@@ -153,6 +160,8 @@ class _Parser:
             raise ModelError(
                 f"'{name}' takes {'two or more values' if takes_several else 'one value'}."
             )
+        if len(arguments) > limits.MAX_FACTORS:
+            raise ModelError(f"'{name}' takes at most {limits.MAX_FACTORS} values.")
         symbolic, numeric = _FUNCTIONS[name]
         if all(argument.is_number for argument in arguments):
             return _constant(numeric, *map(float, arguments))

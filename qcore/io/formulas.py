@@ -1,4 +1,4 @@
-"""Read the formulas of a model file: definitions, flows and outputs."""
+"""Read the formulas of a model file: definitions, initial values, flows, events and outputs."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -6,9 +6,9 @@ from graphlib import CycleError, TopologicalSorter
 
 import sympy
 
-from qcore import limits
 from qcore.errors import ModelError, suggestion
-from qcore.expressions import NAME, Expression, parse_expression
+from qcore.expressions import NAME, Expression
+from qcore.io.formula_reader import FormulaReader
 from qcore.io.toml_table import Table
 from qcore.model import Event, Flow, Output
 
@@ -17,27 +17,18 @@ _TERM = re.compile(
 )
 
 
-def read_definitions(table: Table, names: Collection[str]) -> dict[str, Expression]:
+def read_definitions(table: Table, reader: FormulaReader) -> dict[str, Expression]:
     """Return the definitions, each after those that it uses, whatever their order in the file."""
-    parsed = {}
-    for name in table.entries:
-        text = table.formula(name)
-        with table.about(name):
-            parsed[name] = parse_expression(text, names)
+    parsed = {name: reader.entry(table, name) for name in table.entries}
     order = _in_order_of_use(parsed, table)
-    sizes: dict[str, int] = {}
     for name in order:
-        parts = sympy.preorder_traversal(parsed[name])
-        sizes[name] = sum(sizes.get(part.name, 1) if part.is_Symbol else 1 for part in parts)
-        if sizes[name] > limits.MAX_EXPANDED_TERMS:
-            raise table.error(
-                name, f"written out in full, it has more than {limits.MAX_EXPANDED_TERMS:,} terms."
-            )
+        with table.about(name):
+            reader.define(name, parsed[name])
     return {name: parsed[name] for name in order}
 
 
 def read_initial_formulas(
-    table: Table, definitions: Mapping[str, Expression], names: Collection[str]
+    table: Table, definitions: Mapping[str, Expression], reader: FormulaReader
 ) -> dict[str, Expression]:
     """Return the initial values that are formulas, and the definitions, in order of use."""
     parsed = {}
@@ -45,7 +36,7 @@ def read_initial_formulas(
         text = table.table(name, shorthand="initial").entries.get("initial")
         if isinstance(text, str):
             with table.about(name):
-                parsed[name] = parse_expression(text, names)
+                parsed[name] = reader.parse(text)
     if not parsed:
         return {}
     parsed |= definitions
@@ -67,7 +58,7 @@ def _in_order_of_use(formulas: Mapping[str, Expression], table: Table) -> list[s
 
 
 def read_flows(
-    table: Table, compartments: Collection[str], names: Collection[str]
+    table: Table, compartments: Collection[str], reader: FormulaReader
 ) -> dict[str, Flow]:
     """Return the flows, each written "from -> to: rate"."""
     flows = {}
@@ -81,7 +72,7 @@ def read_flows(
                 name,
                 _side(sources, compartments),
                 _side(targets, compartments),
-                parse_expression(rate, names),
+                reader.parse(rate),
             )
             if not (flow.sources or flow.targets):
                 raise ModelError("name a compartment on at least one side of the arrow.")
@@ -107,7 +98,7 @@ def read_events(
     table: Table,
     compartments: Collection[str],
     definitions: Mapping[str, Expression],
-    names: Collection[str],
+    reader: FormulaReader,
 ) -> dict[str, Event]:
     """Return the events, each written { at = time, when = condition, set = { S = formula } }."""
     varying = {"t", *compartments}
@@ -115,17 +106,12 @@ def read_events(
         if _uses(expression, varying):
             varying.add(name)
 
-    def read(entry: Table, key: str) -> Expression:
-        text = entry.formula(key)
-        with entry.about(key):
-            return parse_expression(text, names)
-
     events = {}
     for name in table.entries:
         entry = table.table(name)
         entry.allow_only(("at", "when", "set"))
-        time = read(entry, "at")
-        condition = read(entry, "when") if "when" in entry.entries else sympy.S.One
+        time = reader.entry(entry, "at")
+        condition = reader.entry(entry, "when") if "when" in entry.entries else sympy.S.One
         if _uses(time, varying) or _uses(condition, varying):
             raise table.error(
                 name, "'at' and 'when' may use parameters, but not t or compartments."
@@ -138,13 +124,13 @@ def read_events(
                 hint = suggestion(key, compartments)
                 raise changes.error(key, f"'{key[:40]}' is not a compartment. {hint}")
         events[name] = Event(
-            name, time, condition, {key: read(changes, key) for key in changes.entries}
+            name, time, condition, {key: reader.entry(changes, key) for key in changes.entries}
         )
     return events
 
 
-def _uses(expression: Expression, names: Collection[str]) -> bool:
-    return any(symbol.name in names for symbol in expression.free_symbols)
+def _uses(expression: Expression, among: Collection[str]) -> bool:
+    return any(symbol.name in among for symbol in expression.free_symbols)
 
 
 def read_outputs(

@@ -11,6 +11,7 @@ from types import MappingProxyType
 from qcore import limits
 from qcore.errors import ModelError, suggestion, unknown
 from qcore.expressions import NAME, RESERVED_NAMES, TIME, Expression, parse_expression
+from qcore.io.formula_reader import FormulaReader
 from qcore.io.formulas import (
     read_definitions,
     read_events,
@@ -112,12 +113,13 @@ def parse_model(text: str) -> Model:
         raise root.error("presets", f"a model may have at most {limits.MAX_PRESETS} presets.")
     _check_names(root)
 
-    names = [name for section in _IN_FORMULAS for name in root.table(section).entries]
+    reader = FormulaReader([name for key in _IN_FORMULAS for name in root.table(key).entries])
     parameters = read_parameters(root.table("parameters"))
-    definitions = read_definitions(root.table("definitions"), names)
-    formulas = read_initial_formulas(root.table("compartments"), definitions, names)
+    definitions = read_definitions(root.table("definitions"), reader)
+    formulas = read_initial_formulas(root.table("compartments"), definitions, reader)
     compartments = read_compartments(root.table("compartments"), formulas, parameters)
-    flows = read_flows(root.table("flows"), compartments, names)
+    flows = read_flows(root.table("flows"), compartments, reader)
+    events = read_events(root.table("events"), compartments, definitions, reader)
     marked = _names_in(root, "infected", compartments, "compartment")
     infected = tuple(name for name in compartments if name in marked)
     days = read_days(root, 100)
@@ -139,9 +141,7 @@ def parse_model(text: str) -> Model:
         reproduction_symbol=root.string("reproduction_symbol", "R_0"),
         lead=_names_in(root, "lead", parameters, "parameter") or tuple(parameters)[:6],
         initial_formulas=MappingProxyType(formulas),
-        events=MappingProxyType(
-            read_events(root.table("events"), compartments, definitions, names)
-        ),
+        events=MappingProxyType(events),
     )
 
 
@@ -161,9 +161,8 @@ def _check_names(root: Table) -> None:
                     "and does not start with a digit.",
                 )
             # Formulas never mention flows or outputs, but a run is indexed by their names.
-            if section in ("outputs", "events") or (
-                section == "flows" and sections.get(name) != "compartments"
-            ):
+            clashes = section == "flows" and sections.get(name) == "compartments"
+            if section not in _IN_FORMULAS and not clashes:
                 continue
             if name in RESERVED_NAMES:
                 raise table.error(name, f"'{name}' has a fixed meaning in formulas. Rename it.")

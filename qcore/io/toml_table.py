@@ -15,6 +15,9 @@ from qcore.errors import ModelError, QcoreError, suggestion
 _HEADER = re.compile(r"\s*\[([^\[\]=]+)\]\s*(?:#.*)?$")
 _KEY = re.compile(r"\s*([^=#\[]+)=")
 
+# tomllib's time and memory grow with the square of the number of dots in a key.
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){50}""")
+
 
 @dataclass(frozen=True)
 class Table:
@@ -27,6 +30,9 @@ class Table:
     @classmethod
     def parse(cls, text: str) -> Table:
         """Return the top-level table of `text`."""
+        if deep := _DEEP_KEY.search(text):
+            line = text.count("\n", 0, deep.start()) + 1
+            raise ModelError(f"Line {line}: a key has too many dots in it.")
         try:
             return cls(text, (), tomllib.loads(text))
         except RecursionError:

@@ -91,7 +91,9 @@ class Sbml:
     def event(self, trigger, *, delay=None, true_before=True, **changes):
         event = self.model.createEvent()
         self._add(event, Id=f"event{self.model.getNumEvents()}", UseValuesFromTriggerTime=True)
-        self._add(event.createTrigger(), Math=math(trigger), InitialValue=true_before, Persistent=True)
+        self._add(
+            event.createTrigger(), Math=math(trigger), InitialValue=true_before, Persistent=True
+        )
         if delay is not None:
             self._add(event.createDelay(), Math=math(delay))
         for name, formula in changes.items():

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from models.sbml_tools import imported, libsbml, roadrunner_solution
 
 import qcore
-from models.sbml_tools import imported, libsbml, roadrunner_solution
 from qcore.io.model_file import BUILT_IN, parse_model
 from qcore.io.sbml import to_sbml
 
@@ -61,14 +61,20 @@ def test_interventions_are_exported_as_events():
     ours, xml = qcore.simulate(scenario, times).states, to_sbml(scenario)
     assert errors_in(xml) == []
     np.testing.assert_allclose(roadrunner_solution(xml, "SIQR", times), ours, rtol=1e-6)
-    np.testing.assert_allclose(qcore.simulate(imported(xml).scenario(), times).states, ours, rtol=1e-7)
+    np.testing.assert_allclose(
+        qcore.simulate(imported(xml).scenario(), times).states, ours, rtol=1e-7
+    )
 
 
 def test_names_and_labels_that_sbml_cannot_spell_survive_the_round_trip():
     model, times = parse_model(AWKWARD), np.linspace(0, 40, 38)
     ours, xml = qcore.simulate(model.scenario(), times).states, to_sbml(model.scenario())
     assert errors_in(xml) == []
-    theirs = roadrunner_solution(xml.replace('"time"', '"N0"').replace("<ci> time", "<ci> N0"), ["S", "_", "population"], times)
+    theirs = roadrunner_solution(
+        xml.replace('"time"', '"N0"').replace("<ci> time", "<ci> N0"),
+        ["S", "_", "population"],
+        times,
+    )
     np.testing.assert_allclose(theirs, ours, rtol=1e-5)
     again = imported(xml)
     assert [*again.compartments, *again.parameters] == [*model.compartments, *model.parameters]

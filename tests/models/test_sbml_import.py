@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from models.sbml_tools import Sbml, imported, libsbml, math, roadrunner_solution
 
 import qcore
-from models.sbml_tools import Sbml, imported, libsbml, math, roadrunner_solution
 from qcore.io.model_file import parse_model
 from qcore.io.sbml import from_sbml
 from qcore.io.writing import with_infected
@@ -12,7 +12,9 @@ STAIRS = ", ".join(f"{0.0001 * (1 + k % 5)}, time < {k + 0.5}" for k in range(40
 
 
 def rate_rules():
-    model = Sbml(infection=None, size=2).parameter("mu", 0.02).rate_rule("S", "20 - beta*S*I - mu*S")
+    model = (
+        Sbml(infection=None, size=2).parameter("mu", 0.02).rate_rule("S", "20 - beta*S*I - mu*S")
+    )
     return model.rate_rule("I", "I*S*beta - (gamma + mu)*I").rate_rule("R", "-mu*R + gamma*I")
 
 
@@ -22,7 +24,9 @@ def lockdown():
 
 
 FEATURES = {
-    "stoichiometry": lambda: Sbml().reaction("pairs", {"S": 2, "I": 1}, {"I": 2.5, "R": 1e-5}, "1e-4*S*I"),
+    "stoichiometry": lambda: Sbml().reaction(
+        "pairs", {"S": 2, "I": 1}, {"I": 2.5, "R": 1e-5}, "1e-4*S*I"
+    ),
     "two sizes": lambda: (
         Sbml(size=2.5)
         .compartment("ward", 0.4)
@@ -41,10 +45,14 @@ FEATURES = {
         .reaction("outside", {"X": 1}, {"Y": 1}, "X")
     ),
     "a local parameter that hides a global one": lambda: (
-        Sbml().parameter("waning_gamma", 9).reaction("waning", {"R": 1}, {"S": 1}, "gamma * R", gamma=0.03)
+        Sbml()
+        .parameter("waning_gamma", 9)
+        .reaction("waning", {"R": 1}, {"S": 1}, "gamma * R", gamma=0.03)
     ),
     "level 2": lambda: (
-        Sbml(2, 4).reaction("waning", {"R": 1}, {"S": 1}, "k * R", k=0.03).event("time > 9", gamma="0.3")
+        Sbml(2, 4)
+        .reaction("waning", {"R": 1}, {"S": 1}, "k * R", k=0.03)
+        .event("time > 9", gamma="0.3")
     ),
     "nested functions": lambda: (
         Sbml(infection="hill(I - 1, S) * beta")
@@ -63,7 +71,9 @@ FEATURES = {
         .initially("S", "2000 - I")
         .rule("beta", "R + 50 * cos(time)")
     ),
-    "a reaction's rate in a formula": lambda: Sbml().reaction("tracing", {"I": 1}, {"R": 1}, "infection / 5"),
+    "a reaction's rate in a formula": lambda: Sbml().reaction(
+        "tracing", {"I": 1}, {"R": 1}, "infection / 5"
+    ),
     "overlapping pieces": lambda: Sbml().rule(
         "beta", "piecewise(1e-4, time < 5 || R > 200, 6e-4, time < 20 && !(time > 15), 3e-4)"
     ),
@@ -83,7 +93,9 @@ FEATURES = {
         .event("time >= 0", true_before=False, gamma="0.2")
         .event("time >= 3 && time < 2", gamma="5")
     ),
-    "delays": lambda: Sbml().event("time > 5", delay="0", beta="1e-4").event("7 < time", delay="4", beta="5e-4"),
+    "delays": lambda: (
+        Sbml().event("time > 5", delay="0", beta="1e-4").event("7 < time", delay="4", beta="5e-4")
+    ),
     "simultaneous events": lambda: (
         Sbml().event("time >= 5", beta="gamma / 500").event("time >= 5", gamma="beta * 100")
     ),

@@ -5,14 +5,20 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from models.sbml_tools import roadrunner_solution
 
 import qcore
-from models.sbml_tools import roadrunner_solution
 
 pytestmark = pytest.mark.skipif(
     "QLAB_TEST_DATA" not in os.environ, reason="QLAB_TEST_DATA does not name the outside test data"
 )
-MALARIA_CARRIERS = ["Exposed_Human", "Infected_Human", "Recovered", "Exposed_Mosquito", "Infected_Mosquito"]
+MALARIA_CARRIERS = [
+    "Exposed_Human",
+    "Infected_Human",
+    "Recovered",
+    "Exposed_Mosquito",
+    "Infected_Mosquito",
+]
 
 
 def path_of(number):

@@ -3,13 +3,14 @@
 The annotation holds a fragment of a model file, and other programs pass over it.
 """
 
-import tomllib
 from typing import Any
 from xml.sax.saxutils import escape
 
 import tomlkit
 
+from qcore.errors import ModelError
 from qcore.io.sbml.elements import Element
+from qcore.io.toml_table import Table
 
 _NAMESPACE = "urn:quarantine-lab:model:1"
 
@@ -29,7 +30,7 @@ def annotation_of(model: Element) -> dict[str, Any]:
     for node in map(root.getChild, range(root.getNumChildren())) if root else ():
         if node.getURI() == _NAMESPACE and node.getNumChildren():
             try:
-                return tomllib.loads(node.getChild(0).getCharacters())
-            except (ValueError, RecursionError):
-                break
+                return Table.parse(node.getChild(0).getCharacters()).entries
+            except ModelError:
+                break  # another program has damaged it, and the mathematics is unharmed
     return {}
