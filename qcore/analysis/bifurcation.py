@@ -108,14 +108,14 @@ def _disease_free_part(sweep: Sweep) -> tuple[list[Branch], list[SpecialPoint]]:
     R = np.concatenate([np.ones(len(sweep.thresholds)), sweep.reproduction_on_grid])[order]
     states = sweep.disease_free(values)
     crossings = np.flatnonzero(order < len(sweep.thresholds))
+    # Between neighbours the state is stable (-1) or unstable (1), or else R jumps or is undefined.
+    excess = np.array([R[:-1], R[1:]]) - 1
+    sides = np.select([excess.max(axis=0) <= 1e-11, excess.min(axis=0) >= -1e-11], [-1, 1])
     branches = []
-    for start, end in pairwise(np.unique([0, *crossings, len(values) - 1])):
-        rows = np.arange(start, end + 1)
-        rows = rows[np.isfinite(R[rows])]
-        for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1):
-            if len(run) > 1:
-                stable = bool(R[run].max() <= 1 + 1e-11)
-                branches.append(Branch(names, values[run], states[run], R[run], stable, False))
+    for start, end in pairwise([0, *(np.flatnonzero(np.diff(sides)) + 1), len(sides)]):
+        if sides[start]:
+            rows, stable = slice(start, end + 1), bool(sides[start] < 0)
+            branches.append(Branch(names, values[rows], states[rows], R[rows], stable, False))
     points = [
         SpecialPoint(float(values[k]), "transcritical", by_name(names, states[k]), 1.0)
         for k in crossings

@@ -43,17 +43,19 @@ def disease_free_state(system: System, p: Floats, initial: Floats, t: float = LO
     (state,), (end,) = _settled(system, p[None], initial, t)
     if end != Rest.SETTLED:
         raise _failure(system, Rest(end), state)
-    if not state.any():
-        raise NotApplicableError(
-            "Without infection the population is empty: nobody is there, or everybody dies and "
-            "nobody is born. R and the equilibria need a population."
-        )
-    slopes = system.rhs(t, state, without_imports(p))
+    slopes = system.rhs(
+        t, state if state.any() else without_infection(system, initial), without_imports(p)
+    )
     if slopes[system.infected].any():
         name = list(system.model.compartments)[np.flatnonzero(system.infected & (slopes != 0))[0]]
         raise NotApplicableError(
             f"There is no disease-free state: {name} changes even when nobody is infected. Write "
             f"infection from outside as a flow of its own, '-> {name}'."
+        )
+    if not state.any():
+        raise NotApplicableError(
+            "Without infection the population is empty: nobody is there, or everybody dies and "
+            "nobody is born. R and the equilibria need a population."
         )
     return state  # type: ignore[no-any-return]
 

@@ -1,7 +1,7 @@
 """Search for the endemic equilibria of one parameter vector.
 
 All new infections are multiplied by a scale. The curve of equilibria is followed from very rare
-infection to a very large scale, and wherever it passes scale 1 it holds an equilibrium of the model.
+infection to a very large scale. Wherever it passes scale 1, it holds an equilibrium of the model.
 """
 
 import math
@@ -26,12 +26,12 @@ _SCATTERED_STARTS = 24
 _SAME = 1e-5
 
 STRAINS_NOTE = (
-    "Infection can rest in more than one set of compartments, as with competing strains. Equilibria "
-    "that mix them are sought from scattered starts, so one may be missing."
+    "Infection can rest in more than one set of compartments, as with competing strains. "
+    "Equilibria that mix them are sought from scattered starts, so one may be missing."
 )
 LOST_NOTE = (
-    "The endemic branch could not be followed all the way. Scattered starts were tried as well, but "
-    "an equilibrium may be missing."
+    "The endemic branch could not be followed all the way. Scattered starts were tried as well, "
+    "but an equilibrium may be missing."
 )
 FAMILY_NOTE = (
     "The endemic equilibria form a continuous family, and the outbreak's course decides which is "
@@ -146,7 +146,7 @@ class EndemicSearch:
         for row in np.flatnonzero(kinds):
             if kinds[row] == Kind.FOLD:
                 census.lowest_fold = min(census.lowest_fold, math.exp(points[row, m] - _UNSCALED))
-            # With R = 1 to the last digits, rounding alone carries the branch's foot across scale 1.
+            # With R = 1 to the last digits, rounding alone carries the branch's foot across 1.
             elif points[row, m] == _UNSCALED and np.abs(points[:row, m] - _UNSCALED).max() > 1e-10:
                 census.found.append((curve, points[row, :m]))
         return end not in (End.STUCK, End.TOO_LONG) or points[-1, m] > most + _REACH / 2

@@ -12,6 +12,7 @@ from qcore.engine.continuation import End, Kind, follow
 from qcore.engine.corrector import Curve, coordinate_of, correct, parameter_at
 
 _SAME = 1e-4
+_BESIDE = 1e-4  # of the way from a threshold to the next, or to the edge
 _LONGEST_STEP = 2.0
 _STEPS = 2_000
 _MOST_PATHS = 24
@@ -35,6 +36,12 @@ class Path:
         """Return the state at points of this curve."""
         return states_on(self.curve, points)
 
+    def ends_at(self, value: float) -> bool:
+        """Whether either end lies at a parameter value."""
+        return any(
+            math.isclose(end, value, rel_tol=1e-6) for end in self.values(self.points[[0, -1]])
+        )
+
     def passes(self, curve: Curve, z: Floats) -> bool:
         """Whether a point on one of the marks has been visited."""
         if curve.free is not self.curve.free:
@@ -45,20 +52,27 @@ class Path:
 def endemic_paths(sweep: Sweep, search: EndemicSearch) -> tuple[list[Path], bool]:
     """Return the paths, and whether every search for a start was complete.
 
-    A branch ends at the range's edge or at a threshold, so starts are sought at the edges and
-    between thresholds. Today's value and a few more may catch a closed loop.
+    Most branches end at the range's edge or at a threshold, so starts are sought at the edges and
+    between thresholds. Today's value and two more may catch a closed loop. Last, a threshold that
+    no path has reached is searched closely, for a branch that soon runs out.
     """
     stops = np.array([sweep.first, *sweep.thresholds, sweep.last])
-    inner = [sweep.p[sweep.index], *((stops[:-1] + stops[1:]) / 2)]
+    gaps = np.diff(stops)
+    inner = [sweep.p[sweep.index], *(stops[:-1] + gaps / 2)]
     inner += list(sweep.low + (sweep.high - sweep.low) * np.array([0.23, 0.77]))
-    inner = [value for value in dict.fromkeys(inner) if sweep.first < value < sweep.last]
-    values = np.array([*inner, sweep.last, sweep.first])
+    # Each value to search at, with the threshold that it serves, if any.
+    starts = dict.fromkeys([*(v for v in inner if sweep.first < v < sweep.last), *stops[[-1, 0]]])
+    for k, threshold in enumerate(sweep.thresholds):
+        step = _BESIDE * min(gaps[k], gaps[k + 1])
+        starts |= dict.fromkeys([threshold - step, threshold + step], threshold)
+    values = np.array(list(starts))
     coordinates: Floats = coordinate_of(sweep.below, sweep.above, values)  # type: ignore[arg-type,assignment]
     marks, states = np.unique(coordinates), sweep.disease_free(values)
     paths: list[Path] = []
     complete = True
     for s, p, state in zip(coordinates, sweep.vectors(values), states, strict=True):
-        if np.isnan(state[0]):
+        threshold = starts[p[sweep.index]]
+        if np.isnan(state[0]) or (threshold and any(path.ends_at(threshold) for path in paths)):
             continue
         census = search.census(p, state)
         # At a bound some rate is all but zero, and rounding may defeat the search.

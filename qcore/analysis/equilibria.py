@@ -86,6 +86,8 @@ def survey(scenario: Scenario) -> Survey:
 def left_out(system: System, p: Floats, state: Floats) -> tuple[str, ...]:
     """Return notes on what goes on changing at a state that is called an equilibrium."""
     notes = []
+    if system.model.events:
+        notes.append("The model's one-off events are left out of R and the equilibria.")
     if counters(system).any():
         rising = counters(system) & (system.rhs(LONG_RUN, state, p) > 0)
         names = [name for name, up in zip(system.model.compartments, rising, strict=True) if up]
@@ -98,6 +100,6 @@ def left_out(system: System, p: Floats, state: Floats) -> tuple[str, ...]:
         rates = system.flow_rates(LONG_RUN, state, np.array([p, importing]))
         if (rates[0] != rates[1]).any():
             notes.append(
-                "Imported cases are left out here. They never stop, so some infection always remains."
+                "Imported cases are left out. They never stop, so some infection always remains."
             )
     return tuple(notes)

@@ -35,19 +35,36 @@ def transmitting(F: Floats, V: Floats) -> Bools:
 
 def spectral_radius(F: Floats, V: Floats) -> Floats:
     """Return that of F V⁻¹ for each pair of matrices, or NaN if the infected never all leave."""
-    finite = np.isfinite(F + V).all(axis=(-2, -1))
-    # A dead end, such as isolation that nobody leaves, makes V singular but has no bearing on R.
-    kept = transmitting(F, V) & finite[..., None]
-    inside, identity = kept[..., :, None] & kept[..., None, :], np.eye(V.shape[-1])
-    fastest = np.abs(np.where(inside, V, 0)).max(axis=(-2, -1))
-    filler = identity * np.where(fastest > 0, fastest, 1)[..., None, None]
-    F, V = np.where(inside, F, 0), np.where(inside, V, filler)
-    # V⁻¹ holds residence times only if x' = -Vx decays; solve() would succeed either way.
-    decays = np.linalg.eigvals(V).real.min(axis=-1) > _ROUNDING * fastest
-    generation = np.linalg.solve(np.where(decays[..., None, None], V, identity), F)
-    valid = finite & decays & np.isfinite(generation).all(axis=(-2, -1))
-    eigenvalues = np.linalg.eigvals(np.where(valid[..., None, None], generation, 0))
-    return np.where(valid, np.abs(eigenvalues).max(axis=-1), np.nan)
+    shape, identity = V.shape[:-2], np.eye(V.shape[-1])
+    F, V = F.reshape(-1, *identity.shape), V.reshape(-1, *identity.shape)
+    valid = np.isfinite(F + V).all(axis=(1, 2))
+    if not valid.all() or not _decays(V).all():
+        # A dead end, such as isolation that nobody leaves, makes V singular but cannot change R.
+        kept = transmitting(F, V) & valid[:, None]
+        inside = kept[:, :, None] & kept[:, None, :]
+        F, V = np.where(inside, F, 0), np.where(inside, V, identity)
+        valid &= _decays(V)
+        V = np.where(valid[:, None, None], V, identity)
+    # Only the compartments that new infections enter add eigenvalues other than 0.
+    entered = np.flatnonzero(F.any(axis=(0, 2)))
+    with np.errstate(over="ignore", invalid="ignore"):
+        generation = F[:, entered] @ np.linalg.solve(V, identity[None, :, entered])
+    valid &= np.isfinite(generation).all(axis=(1, 2))
+    generation[~valid] = 0
+    radius = np.abs(np.linalg.eigvals(generation)).max(axis=1, initial=0)
+    return np.where(valid, radius, np.nan).reshape(shape)
+
+
+def _decays(V: Floats) -> Bools:
+    """Mark the matrices for which x' = -Vx decays: only then does V⁻¹ hold residence times."""
+    exits = np.abs(V).sum(axis=1)
+    # The usual case, by Gershgorin's theorem: some of those who leave each compartment leave all.
+    decays: Bools = (2 * np.diagonal(V, axis1=1, axis2=2) > exits * (1 + _ROUNDING)).all(axis=1)
+    if not decays.all():
+        # Scaling a column keeps the answer, and puts slow compartments on a par with fast ones.
+        scaled = V[~decays] / np.maximum(exits[~decays], np.finfo(float).tiny)[:, None]
+        decays[~decays] = np.linalg.eigvals(scaled).real.min(axis=1) > _ROUNDING
+    return decays
 
 
 def reproduction_numbers(system: System, p: Floats, initial: Floats, t: float = LONG_RUN) -> Floats:

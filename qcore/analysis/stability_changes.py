@@ -1,6 +1,6 @@
 """Sample a path finely enough to draw, and cut it wherever its stability changes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +16,7 @@ from qcore.engine.corrector import points_between
 
 _SPACING = 1 / 45  # between points, as a share of a plot's width or height
 _BESIDE_FOLD = 1e-3  # of a step; at the fold itself an eigenvalue is zero
+_CORNER = 1e-4
 _STILL = 1e-7  # a change in s that no plot shows
 
 
@@ -36,7 +37,10 @@ def pieces_of(sweep: Sweep, laws: Laws, path: Path) -> list[Piece]:
             sweep.system, path.states(points), sweep.vectors(path.values(points)), laws
         )
 
-    folds = np.flatnonzero(path.kinds == Kind.FOLD)
+    def point_at(place: float) -> Floats:
+        return points_between(path.curve, path.points, np.array([place]))
+
+    folds, size = np.flatnonzero(path.kinds == Kind.FOLD), len(path.curve.free) + 1
     places = _places(sweep, path, folds)
     points = points_between(path.curve, path.points, places)
     found = np.isfinite(points[:, 0])
@@ -55,14 +59,15 @@ def pieces_of(sweep: Sweep, laws: Laws, path: Path) -> list[Piece]:
         rank = min(growing[a], growing[b])
 
         def crossing(place: float, rank: int = rank) -> complex:
-            point = points_between(path.curve, path.points, np.array([place]))
-            return complex(spectra_at(point)[0, rank])
+            return complex(spectra_at(point_at(place))[0, rank])
 
         try:
             place = brentq(lambda at: crossing(at).real, places[a], places[b], xtol=1e-10)
         except ValueError:  # a neutral eigenvalue stands in between, or the corrector failed
             place = places[a]
-        cuts[float(place)] = "hopf" if crossing(place).imag else "transcritical"
+        # At a corner the eigenvalue jumps across the axis a hair's breadth from the fold.
+        if not (np.abs(path.points[folds] - point_at(place))[:, :size] < _CORNER).all(1).any():
+            cuts[float(place)] = "hopf" if crossing(place).imag else "transcritical"
 
     edges = np.unique([places[0], *cuts, places[-1]])
     at_edges = points_between(path.curve, path.points, edges)
@@ -73,6 +78,9 @@ def pieces_of(sweep: Sweep, laws: Laws, path: Path) -> list[Piece]:
         rows = np.vstack([at_edges[k], points[inside], at_edges[k + 1]])
         stable = len(judged) > 0 and growing[judged[len(judged) // 2]] == 0
         pieces.append(Piece(rows, bool(stable), cuts.get(end)))
+    if path.ends[0] == End.CLOSED and len(pieces) > 1:
+        points = np.vstack([pieces.pop().points, pieces[0].points[1:]])
+        pieces[0] = replace(pieces[0], points=points)
     return pieces
 
 

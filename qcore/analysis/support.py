@@ -67,7 +67,7 @@ def _without_drains(system: System, p: Floats, samples: Floats, present: Bools) 
 def _directions(
     system: System, p: Floats, samples: Floats, present: Bools
 ) -> tuple[Bools, Bools, Bools]:
-    """For each row of `present`, mark the flows that can be positive, can be negative, and must run."""
+    """For each row of `present`, mark the flows that can run forwards, backwards, and must run."""
     states = (present[:, None] * samples).reshape(-1, system.size)
     rates = system.flow_rates(LONG_RUN, states, p).reshape(len(present), len(samples), -1)
     return (rates > 0).any(axis=1), (rates < 0).any(axis=1), (rates > 0).all(axis=1)

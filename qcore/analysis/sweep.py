@@ -1,6 +1,7 @@
 """One parameter's range, with the disease-free state and R along it."""
 
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -72,8 +73,12 @@ class Sweep:
         dips = (middle < np.minimum(left, right)) & (2 * middle < np.maximum(left, right))
         for k in np.flatnonzero(dips):
             brackets += self._either_side_of_dip(grid[k], grid[k + 2], np.sign(excess[k + 1]))
-        roots = (brentq(self._excess, *each, xtol=1e-300, rtol=1e-10) for each in brackets)
-        return sorted(map(float, roots))
+        roots = [
+            brentq(self._excess, *each, xtol=1e-300, rtol=1e-10, disp=False) for each in brackets
+        ]
+        # Where a parameter acts as a switch, R jumps past 1 and no branches meet.
+        met = np.abs(self.reproduction(roots) - 1) < 1e-6 if roots else []
+        return sorted(map(float, compress(roots, met)))
 
     def _excess(self, value: float) -> float:
         # R is undefined where it is infinite, as when the infectious never recover.

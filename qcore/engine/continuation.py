@@ -37,7 +37,7 @@ class End(IntEnum):
 
 
 @compiled
-def follow(  # noqa: C901
+def follow(
     curve: Curve,
     start: Floats,
     marks: Floats,
@@ -150,7 +150,7 @@ def _extend(
             count = _append(points, kinds, count, found, Kind.MARK.value)
             if outer:
                 return count, End.EDGE.value
-            if _distance(found, points[0], m + 1) < _SAME and found[-1] * points[0, -1] > 0:
+            if marks[k] == points[0, m] and _distance(found, points[0], m) < _SAME:
                 return count, End.CLOSED.value
     return _append(points, kinds, count, point, kind), End.TOO_LONG.value
 
@@ -168,7 +168,7 @@ def _locate(
         if not point_between(curve, first, second, share, out):
             return False
         value = out[column] - target
-        if value == 0 or abs(share - b) < 1e-3 * curve.tolerance:
+        if abs(value) < 1e-6 * curve.tolerance or abs(share - b) < 1e-5 * curve.tolerance:
             break
         if value * at_b < 0:
             a, at_a = b, at_b
