@@ -125,6 +125,8 @@ def simulate_many(
 
 def _simulate_batch(scenarios: Sequence[Scenario], t: Floats) -> list[Run | SolverError]:
     system = system_of(scenarios[0].model)
+    if system.model.events:
+        return [_run_or_error(each, t) for each in scenarios]
     y = np.array([[*each.initial.values()] for each in scenarios])
     out = np.empty((len(y), len(t), system.size))
     out[:, : t.searchsorted(0.0, side="right")] = y[:, None]

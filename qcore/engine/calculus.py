@@ -51,13 +51,6 @@ class Calculus:
                 known[symbol] = slope if slope.is_Atom else self.define(name, slope)
         return self._chain(expression, known)
 
-    def substitute(self, expression: Expression, values: Mapping[Expression, float]) -> Expression:
-        """Write out an expression's definitions, with some inputs replaced by numbers."""
-        known = {symbol: sympy.Number(value) for symbol, value in values.items()}
-        for symbol in self.needed_by([expression]):
-            known[symbol] = self.definitions[symbol].xreplace(known)
-        return expression.xreplace(known)
-
     def _chain(self, expression: Expression, known: Mapping[Expression, Expression]) -> Expression:
         terms = []
         for symbol in expression.free_symbols & known.keys():

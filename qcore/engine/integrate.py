@@ -8,6 +8,7 @@ import numpy as np
 
 from qcore import limits
 from qcore.arrays import Floats, Ints
+from qcore.engine.resets import after_resets, reset_times
 from qcore.engine.stepper import SMALLEST, Stop, step_through
 from qcore.engine.stiff import fastest_rate, step_through_stiff
 from qcore.engine.switches import switch_times
@@ -18,7 +19,7 @@ from qcore.scenario import Scenario
 RTOL = 1e-9
 TRIAL_STEPS = 30_000  # a stretch that needs more explicit steps than this is examined for stiffness
 _STIFF_STEP = 1.5  # steps this long, in units of the fastest time scale, are held back by stability
-_IMPLICIT_COST = 25  # of a step by SciPy, in compiled steps
+_IMPLICIT_GAIN = 12  # SciPy's steps are slow, and pay only if there are this many times fewer
 _ORDINARY_KERNEL = 600  # entries in an interpreted kernel
 
 
@@ -31,8 +32,9 @@ class Stretch(NamedTuple):
 
 
 def stretches_with(system: System, p: Floats, start: float, end: float) -> list[Stretch]:
-    """Cut a span at the switches of the model's own formulas."""
-    cuts = [start, *switch_times(system, p, start, end), end]
+    """Cut a span at the switches of the model's own formulas, and at its events."""
+    inside = {*switch_times(system, p, start, end), *reset_times(system, p, start, end)}
+    cuts = [start, *sorted(inside), end]
     return [Stretch(a, b, p) for a, b in pairwise(cuts)]
 
 
@@ -64,6 +66,8 @@ def integrate(
     out[:done] = y
     solver = _Solver(kernel, floors, rtol)
     for stretch in stretches:
+        if system.model.events:
+            y[: system.size] = after_resets(system, stretch.start, y[: system.size], stretch.p)
         upto = int(times.searchsorted(stretch.end, side="right"))
         stop, reached = solver.cross(stretch, y, times[done:upto], out[done:upto])
         if stop != Stop.DONE:
@@ -100,8 +104,7 @@ class _Solver:
             if to_come > self.steps_left:
                 allowance = self.work_left
             elif step * fastest_rate(self.kernel, p, t, y) > _STIFF_STEP:
-                # Give up once the explicit method would have been through.
-                allowance = min(self.work_left, int(to_come / _IMPLICIT_COST))
+                allowance = min(self.work_left, int(to_come / _IMPLICIT_GAIN))
             else:
                 continue
             may_hand_over = False

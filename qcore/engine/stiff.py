@@ -13,8 +13,8 @@ from qcore.engine.stepper import SMALLEST, Stop
 
 # LSODA's estimate of the Jacobian by differences underflows on the stepper's own floor.
 _LEAST_FLOOR = 1e-140
-# Each method with the cost of its step. Radau is the sturdier.
-_METHODS: dict[Any, int] = {LSODA: 1, Radau: 15}
+# Each method with the cost of its step. Radau takes over where LSODA fails.
+_METHODS: dict[Any, int] = {LSODA: 1, Radau: 40}
 _CRAWL = 600  # steps
 
 
@@ -49,8 +49,7 @@ def step_through_stiff(
     weight = 1 + len(kernel) // 2_000 + len(y) // 50
     stop, reached, work = Stop.TOO_SLOW, 0.0, 0
     for method, cost in _METHODS.items():
-        # LSODA leaves Radau a share, as it can stall where Radau does not.
-        steps = (budget - work) * (3 if method is LSODA else 4) // (4 * cost * weight)
+        steps = (budget - work) // (cost * weight)
         if steps <= 0:
             break
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):

@@ -14,6 +14,7 @@ from qcore.engine.calculus import Calculus
 from qcore.engine.interpreter import evaluate_rows, interpreted_kernel
 from qcore.engine.native import native_kernel
 from qcore.engine.tape import record
+from qcore.engine.vanishing import vanishes_without
 from qcore.expressions import TIME, Expression
 from qcore.model import Model
 
@@ -141,8 +142,7 @@ class System:
         flow, infected = self.model.flows[name], self.model.infected
         if flow.sources or not any(target in infected for target in flow.targets):
             return False
-        nobody = {sympy.Symbol(compartment): 0 for compartment in infected}
-        return bool(self.calculus.substitute(flow.rate, nobody) != 0)
+        return not vanishes_without(self.calculus, flow.rate, infected)
 
     def _rate(self, name: str) -> Expression:
         rate = self.calculus.define(f"#rate {name}", self.model.flows[name].rate)

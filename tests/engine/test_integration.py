@@ -164,3 +164,29 @@ def test_many_runs_must_share_a_model():
     assert simulate_many([], [1]) == []
     with pytest.raises(InputError, match="one model"):
         simulate_many([chain(), load_model("siqs").scenario()], [1])
+
+
+@pytest.mark.parametrize(
+    ("rate", "is_import"),
+    [
+        ("a", True),
+        ("a * (t > 500) * (t < 500.1)", True),
+        ("a * max(0, t - 3000)", True),
+        ("a * (1 - (t < 40))", True),
+        ("I * (I + 9)^(I + 9)^(I + 9)", False),
+        ("a * I * S / N", False),
+        ("a * (1 - exp(-I))", False),
+        ("a * (N - S)", False),
+        ("a * (I > 0)", False),
+        ("I * tower^tower", False),
+    ],
+)
+def test_an_inflow_is_an_import_if_it_needs_nobody_infected(rate, is_import):
+    model = parse_model(f"""
+        infected = ["I"]
+        compartments = {{ S = 1, I = 0 }}
+        parameters = {{ a = 0 }}
+        definitions = {{ N = "S + I", nine = "9", tower = "nine^nine" }}
+        flows = {{ infection = "S -> I: S * I", inflow = "-> I: {rate}" }}
+    """)
+    assert System(model).imports == (("inflow",) if is_import else ())
