@@ -8,6 +8,7 @@ from numbers import Real
 import numpy as np
 
 from qcore import limits
+from qcore.analysis.period import period_of
 from qcore.analysis.simulation import Run
 from qcore.arrays import Floats, Ints
 from qcore.engine.integrate import Stretch, integrate, stretches_of
@@ -167,10 +168,8 @@ def _parts(model: Model, name: str) -> tuple[str, ...]:
 def _grid(system: System, stretch: Stretch, days: float) -> Floats:
     length = stretch.end - stretch.start
     count = max(_LEAST_SAMPLES * length / days, min(length / 2, _SAMPLES_IF_FORCED), 16)
-    if (period := system.model.period) is not None:
-        formula = system.formulas("sampling period", lambda: [period])
-        cycle = formula(0.0, np.zeros(system.size), stretch.p)[0]
-        count = max(count, _SAMPLES_PER_PERIOD * length / cycle) if cycle > 0 else count
+    if system.model.period is not None:
+        count = max(count, _SAMPLES_PER_PERIOD * length / period_of(system, stretch.p).length)
     elif system.varies_in_time:
         count = max(count, _SAMPLES_IF_FORCED * length / days)
     count = math.ceil(min(count, max(_MOST_SAMPLES * length / days, 16)))

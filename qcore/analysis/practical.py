@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qcore.analysis.period import period_of
 from qcore.analysis.reproduction import reproduction_number
 from qcore.arrays import Floats
 from qcore.engine.system import LONG_RUN, system_of
 from qcore.errors import QcoreError
 from qcore.scenario import Scenario
-
-_MOMENTS = 64  # across a period
 
 
 @dataclass(frozen=True)
@@ -52,16 +51,15 @@ def _rates_per_person(scenario: Scenario, name: str, value: float, size: float) 
     model, system = scenario.model, system_of(scenario.model)
     p = system.vector({**scenario.parameters, name: value})
     state = size * np.linspace(1, size, system.size)
-    times = np.array([LONG_RUN])
-    if (period := model.period) is not None:
-        cycle = system.formulas("sampling period", lambda: [period])(0.0, state, p)[0]
-        times = cycle * (np.arange(_MOMENTS) + 0.5) / _MOMENTS
+    times, weights = np.array([LONG_RUN]), np.ones(1)
+    if model.period is not None:
+        times, weights = period_of(system, system.vector(scenario.parameters)).quadrature
     sizes = dict(zip(model.compartments, state, strict=True))
     sources = [
         sizes[next(iter(flow.sources))] if len(flow.sources) == 1 else np.nan
         for flow in model.flows.values()
     ]
-    return system.flow_rates(times, state, p).mean(axis=0) / sources  # type: ignore[no-any-return]
+    return weights @ system.flow_rates(times, state, p) / sources  # type: ignore[no-any-return]
 
 
 def _share_quarantined(scenario: Scenario, flow_name: str) -> float | None:

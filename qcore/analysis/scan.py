@@ -42,6 +42,8 @@ class Scan:
         self.known = {today: function(today)}  # a failure at today's value is the caller's to see
         self.failures: dict[float, str] = {}
         self.window = min(quantity.slider[0], today), max(quantity.slider[1], today)
+        for limit in filter(self._is_valid, quantity.limits):
+            self(limit)
         self.sample(self._first_samples())
         self._refine_turns()
         self._go_outwards(reach)
@@ -55,9 +57,9 @@ class Scan:
 
     def sample(self, values: Floats) -> None:
         """Evaluate the function at those of `values` that are valid."""
-        low, high = self._quantity.limits
-        for value in values.tolist():
-            if low <= value <= high and (value > 0 or not self._quantity.positive):
+        # Rounding merges values that differ by accident, and would pass for neighbours.
+        for value in (float(f"{each:.12g}") for each in values):
+            if self._is_valid(value):
                 self(value)
 
     def __call__(self, value: float) -> float:
@@ -71,13 +73,17 @@ class Scan:
                 self.known[value], self.failures[value] = math.nan, str(error)
         return self.known[value]
 
+    def _is_valid(self, value: float) -> bool:
+        low, high = self._quantity.limits
+        inside = math.isfinite(value) and low <= value <= high
+        return inside and (value > 0 or not self._quantity.positive)
+
     def _first_samples(self) -> Floats:
         low, high = self.window
         spaced = np.geomspace if self._quantity.logarithmic and low > 0 else np.linspace
         nearby = (self.today or high) * _AROUND_TODAY
-        ends = [limit for limit in self._quantity.limits if math.isfinite(limit)]
         even = spaced(low, high, _EVEN_SAMPLES)
-        return np.concatenate([even, nearby[nearby <= high], ends])
+        return np.concatenate([even, nearby[nearby <= high]])
 
     def _go_outwards(self, reach: float) -> None:
         """Step away from the slider, until a nearer crossing is known or the function fails."""
@@ -89,22 +95,25 @@ class Scan:
                 farthest = [max(abs(a - self.today), abs(b - self.today)) for a, b in brackets]
                 if farthest and min(farthest) <= abs(tried - self.today):
                     break
-                self.sample(np.array([value]))
-                if value in self.failures:
+                if not self._is_valid(value) or math.isnan(self(value)):
                     break
         self._refine_turns(outside=True)
 
     def _refine_turns(self, *, outside: bool = False) -> None:
         """Refine each dip that stays above the level, and each crest that stays below it."""
         values, results = self.samples
+        if len(values) < 3:
+            return
         gaps = np.abs(results - self._level)
         sides = np.sign(results - self._level)
+        equal = np.abs(np.diff(results)) <= _NOISE * np.abs(results[1:])
+        flat = np.convolve(equal[:-1] & equal[1:], np.ones(3)) > 0  # three equal samples in a row
         turns = [
             k
             for k in range(1, len(values) - 1)
             if sides[k - 1] == sides[k] == sides[k + 1]
             and gaps[k] <= min(gaps[k - 1], gaps[k + 1])
-            and max(gaps[k - 1], gaps[k + 1]) - gaps[k] > _NOISE * abs(results[k])
+            and not flat[k]
             and outside != (self.window[0] < values[k] < self.window[1])
         ]
         for k in sorted(turns, key=lambda k: gaps[k])[:_MOST_TURNS]:
