@@ -80,7 +80,7 @@ def delay_cost(
     room = days - min(each.start for each in within)
     whole = min(math.floor(room), LONGEST_DELAY)
     delays = np.arange(whole + 1.0) if whole else np.linspace(0, room, 11)
-    results = []
+    results: list[Outcomes] = []
     for delay in delays.tolist():
         if progress:
             progress(len(results) / len(delays))

@@ -131,7 +131,7 @@ class _Curve:
         self.of_flows = np.array([parts.count(name) for name in model.flows], dtype=float)
 
     def __call__(self, stretch: Stretch, t: Floats, states: Floats) -> Floats:
-        values = states @ self.of_states
+        values: Floats = states @ self.of_states
         if self.of_flows.any():
             # A rate may jump at either end, and must be seen from the inside.
             margin = min(8e-16 * stretch.end, 0.25 * (stretch.end - stretch.start))

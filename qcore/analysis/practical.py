@@ -59,7 +59,7 @@ def _rates_per_person(scenario: Scenario, name: str, value: float, size: float) 
         sizes[next(iter(flow.sources))] if len(flow.sources) == 1 else np.nan
         for flow in model.flows.values()
     ]
-    return weights @ system.flow_rates(times, state, p) / sources  # type: ignore[no-any-return]
+    return weights @ system.flow_rates(times, state, p) / sources
 
 
 def _share_quarantined(scenario: Scenario, flow_name: str) -> float | None:

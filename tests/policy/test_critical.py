@@ -76,7 +76,7 @@ def test_without_a_fold_ending_an_epidemic_needs_only_the_threshold():
 
 
 def test_where_quarantine_raises_R_the_answer_is_less_of_it():
-    # R = (0.5 * 0.5 / 0.7 + 0.5 * 0.1 * q / 0.01) / (0.5 + q)
+    # R is the mean of 0.5 / 0.7 and 5, with the weights 0.5 and q_1.
     needed = requirement(load_model("sars").scenario("adverse"), "q_1", Goal())
     assert needed.value == pytest.approx((0.5 - 0.25 / 0.7) / 4)
     assert not needed.met_today
