@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,13 +11,16 @@ from qcore.analysis.disease_free import disease_free_state, without_infection
 from qcore.arrays import Bools, Floats, Ints
 from qcore.engine.integrate import Stretch, integrate, stretches_with
 from qcore.engine.stepper import SMALLEST
+from qcore.engine.switches import switch_times
 from qcore.engine.system import LONG_RUN, System
 from qcore.engine.variational import deviation_kernel
 from qcore.errors import NotApplicableError
 
 RTOL = 1e-10
 
-_DEVIATION_FLOOR = 10.0  # the variational equation needs about a tenth of the state's accuracy
+_DEVIATION_FLOOR = 100.0  # the variational equation needs less accuracy than the state
+_SETTLED_BY = 1e5
+_COARSE, _FINE = 256, 32  # samples in a period, and between two of those near an extreme
 _PANELS = 8
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(8)
 _SETTLING_STEPS = 80
@@ -25,23 +29,31 @@ _LONGEST_LEAP = 1e6  # in periods; a longer one would let conserved totals drift
 
 @dataclass(frozen=True, eq=False)
 class Period:
-    """The time from 0 to `length`, under the parameter vector `p`."""
+    """A span of time, with times counted from its start, under the parameter vector `p`."""
 
     system: System
     p: Floats
     length: float
+    rtol: float = RTOL
+
+    @cached_property
+    def begin(self) -> float:
+        """The clock at the start: 0, or else late enough for rates that change to have settled."""
+        if self.system.model.period is not None or not self.system.varies_in_time:
+            return 0.0
+        return _SETTLED_BY + max(switch_times(self.system, self.p, 0, limits.MAX_TIME), default=0)
 
     @cached_property
     def stretches(self) -> list[Stretch]:
-        """The period, cut at the rates' switches. A model that is not periodic is past them all."""
+        """The period, cut at the rates' switches."""
         if self.system.model.period is None:
-            return [Stretch(0.0, self.length, self.p)]
+            return [Stretch(self.begin, self.begin + self.length, self.p)]
         return stretches_with(self.system, self.p, 0.0, self.length)
 
     @cached_property
     def quadrature(self) -> tuple[Floats, Floats]:
         """Times within every stretch, and the weights that give a mean over the period."""
-        cuts = [start for start, _, _ in self.stretches]
+        cuts = [start - self.begin for start, _, _ in self.stretches]
         edges = np.union1d(cuts, np.linspace(0, self.length, _PANELS + 1))
         halves = np.diff(edges)[:, None] / 2
         times = edges[:-1, None] + halves * (1 + _GAUSS_NODES)
@@ -50,11 +62,34 @@ class Period:
     def states(self, start: Floats, times: Floats) -> Floats:
         """Return the state at each of `times`."""
         kernel = self.system.rhs.kernel
-        return integrate(self.system, kernel, start, self.stretches, times, rtol=RTOL)
+        return integrate(
+            self.system, kernel, start, self.stretches, self.begin + times, rtol=self.rtol
+        )
 
     def end(self, start: Floats) -> Floats:
         """Return the state one period after `start`."""
         return self.states(start, np.array([self.length]))[0]  # type: ignore[no-any-return]
+
+    def after(self, start: Floats, counts: Floats) -> Floats:
+        """Return, roughly, the states after some whole numbers of periods."""
+        times = self.begin + counts * self.length
+        stretches = [Stretch(self.begin, times[-1], self.p)]
+        if len(self.stretches) > 1:
+            starts = [each.start for each in self.stretches]
+            cuts = (np.arange(counts[-1])[:, None] * self.length + starts).ravel()
+            stretches = [Stretch(a, b, self.p) for a, b in pairwise([*cuts, times[-1]])]
+        return integrate(self.system, self.system.rhs.kernel, start, stretches, times, rtol=1e-7)
+
+    def extremes(self, start: Floats) -> tuple[Floats, Floats]:
+        """Return each compartment's least and greatest value on the periodic orbit from `start`."""
+        coarse = np.linspace(0, self.length, _COARSE + 1)
+        rows = self.states(start, coarse)
+        found = coarse[np.union1d(rows.argmin(axis=0), rows.argmax(axis=0))]
+        around = found[:, None] + np.linspace(-coarse[1], coarse[1], 2 * _FINE + 1)
+        bends = [end - self.begin for _, end, _ in self.stretches[:-1]]
+        times = np.sort(np.concatenate([around.ravel() % self.length, bends]))
+        rows = np.concatenate([rows, self.states(start, times)])
+        return rows.min(axis=0), rows.max(axis=0)
 
     def linearised(self, start: Floats, kept: Ints, logarithmic: Bools) -> tuple[Floats, Floats]:
         """Return the end, and its derivative by the start among the `kept` compartments."""
@@ -66,14 +101,14 @@ class Period:
             deviation_kernel(self.system, kept, logarithmic),
             np.concatenate([start, np.eye(m).ravel()]),
             self.stretches,
-            np.array([self.length]),
+            np.array([self.begin + self.length]),
             floors=floors,
-            rtol=RTOL,
+            rtol=self.rtol,
         )
         return end[:n], end[n:].reshape(m, m)
 
 
-def period_of(system: System, p: Floats) -> Period:
+def period_of(system: System, p: Floats, rtol: float = RTOL) -> Period:
     """Return the period that a periodic model declares."""
     declared = system.formulas("period", lambda: [system.model.period])
     length = float(declared(0.0, np.zeros(system.size), p)[0])
@@ -81,7 +116,7 @@ def period_of(system: System, p: Floats) -> Period:
         raise NotApplicableError(
             f"The model's period must be above 0 and at most {limits.MAX_TIME:g}, not {length:g}."
         )
-    return Period(system, p, length)
+    return Period(system, p, length, rtol)
 
 
 def require_repeating_rates(period: Period) -> None:
