@@ -74,7 +74,7 @@
       const status = panel.querySelector(":scope > header > .status");
       if (long) setText(status, stale ? word : "");
       else status.dataset.text = stale ? word : "";
-      pending ||= stale && !long && !paused;
+      pending ||= stale ? !long && !paused : !!panel.answer?.unfinished;
     }
     document.body.dataset.busy = pending || busy.size > 0 || (!!qlab.facts() && !viewIsShown());
   }
@@ -89,12 +89,13 @@
     update();
   }
 
-  async function compute(due) {
+  async function compute(due, hurried) {
     const inputs = due.map(qlab.inputsOf);
     const request = qlab.request("panels", due.map((panel) => panel.dataset.panel), due.flatMap((panel) => specOf(panel).attachments));
     const obsolete = () => !due[0].isConnected || !qlab.facts() || qlab.inputsOf(due[0]) !== inputs[0];
-    const reply = await qlab.ask(request, { obsolete });
+    const reply = await qlab.ask({ ...request, hurried }, { obsolete });
     if (!reply || !qlab.facts()) return;
+    if (!hurried && specOf(due[0]).lane === "live" && due[0].inputs !== inputs[0]) return; // overtaken
     if (due[0].isConnected && due[0].dataset.panel === "summary") showProblems(reply.problems ?? {});
     due.forEach((panel, k) => qlab.show(panel, reply.panels?.[panel.dataset.panel] ?? { ...reply, invalid: true }, inputs[k]));
   }
@@ -148,12 +149,13 @@
       }
     }
     const [live, slow] = ["live", "slow"].map((lane) => due.filter((panel) => specOf(panel).lane === lane));
-    if (live.length && !busy.has("live")) inLane("live", () => compute(live));
+    slow.unshift(...panels().filter((panel) => panel.answer?.unfinished && panel.inputs === qlab.inputsOf(panel)));
+    if (live.length && !busy.has("live")) inLane("live", () => compute(live, true));
     const wait = changedAt + REST - performance.now();
     if (slow.length && !busy.has("slow")) {
       clearTimeout(waiting);
       if (wait > 0) waiting = setTimeout(update, wait);
-      else inLane("slow", () => compute(slow.slice(0, 1)));
+      else inLane("slow", () => compute(slow.slice(0, 1), false));
     }
     markStale();
   }

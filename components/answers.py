@@ -34,6 +34,7 @@ class Request:
     query: Mapping[str, str]
     attachments: Mapping[str, str]
     names: tuple[str, ...]  # of panels, or of a download
+    hurried: bool
 
 
 def respond(body: object, progress: Callable[[float], None] | None = None) -> Reply:
@@ -49,8 +50,7 @@ def respond(body: object, progress: Callable[[float], None] | None = None) -> Re
         view = workbench.chosen_view(model, request.query)
         if request.kind == "view":
             return {"children": workbench.view_body(view, model)}
-        if progress:
-            context = replace(context, progress=progress)
+        context = replace(context, progress=progress or context.progress, hurried=request.hurried)
         panels = [_panel(view, model, name, long=progress is not None) for name in request.names]
         if request.kind == "csv":
             return {"csv": _csvs(_answer(view, panels[0], context))}
@@ -83,7 +83,9 @@ def _checked(body: object) -> Request:
         raise InputError(
             f"A link may hold {MAX_KEYS:,} settings of {MAX_VALUE_LENGTH:,} characters each."
         )
-    return Request(kind, page, query, attachments, tuple(dict.fromkeys(names)))
+    return Request(
+        kind, page, query, attachments, tuple(dict.fromkeys(names)), fields.get("hurried") is True
+    )
 
 
 def _model_of(request: Request) -> Model:
@@ -123,6 +125,7 @@ def _drawn(view: View, panel: Panel, context: Context) -> Reply:
         "summary": answer.summary,
         "blocks": blocks,
         "notes": list(dict.fromkeys(answer.notes)),
+        "unfinished": answer.unfinished,
         # Other panels are simply computed again when their data are asked for.
         "csv": _csvs(answer) if panel.lane == "long" else None,
     }

@@ -12,6 +12,7 @@ class Entry:
     authors: str
     preset: str  # the most striking one
     invitation: str
+    log: bool = False  # the preset makes its point on a log axis
 
 
 CATALOGUE = {
@@ -42,6 +43,7 @@ CATALOGUE = {
         "Safi, Imran and Gumel",
         "fig-3",
         "See a cycle that never ends",
+        log=True,
     ),
     "sars": Entry(
         "SARS",

@@ -6,6 +6,8 @@ from typing import Any
 
 from dash import html
 
+from components.text import lowered_digits
+
 
 def attributes(**values: object) -> dict[str, Any]:
     """Return data and ARIA attributes for a Dash element: data_set becomes data-set."""
@@ -52,10 +54,9 @@ def menu(
     bare: bool = False,
 ) -> html.Div:
     """Return a menu of value -> label. The default is the first."""
+    listed = [(value, lowered_digits(text)) for value, text in choices.items()]
     chosen = next(iter(choices), "") if default is None else default
-    return _control(
-        "menu", key, label, choices=list(choices.items()), default=chosen, part=part, bare=bare
-    )
+    return _control("menu", key, label, choices=listed, default=chosen, part=part, bare=bare)
 
 
 def tick(key: str, label: str, *, default: bool = False) -> html.Div:

@@ -87,6 +87,8 @@ def _label(mark: Mark, axis: Axis) -> dict[str, Any]:
     label = {"text": plot_text(mark.label), "showarrow": False, mark.axis: sum(ends) / 2}
     if mark.axis == "y":
         return label | {"xref": "paper", "x": 1, "xanchor": "right", "yanchor": "bottom"}
+    if mark.end is None and mark.row:
+        label["xanchor"] = "left"
     # A line's label stands above the plot, and a zone's inside it, so that they do not collide.
     anchor = "bottom" if mark.end is None else "top"
     return label | {"yref": "paper", "y": 1 - 0.08 * mark.row, "yanchor": anchor}

@@ -34,6 +34,7 @@ class Context:
     attachments: Mapping[str, str] = field(default_factory=dict)
     progress: Callable[[float], None] = lambda share: None  # raises once a long job is cancelled
     undeclared: frozenset[str] = frozenset()  # options whose change would not redraw this panel
+    hurried: bool = False  # the time series is waiting for this answer
 
     @property
     def scenario(self) -> Scenario:
@@ -77,6 +78,7 @@ class Answer:
     summary: str = ""  # the point in a sentence or two; every chart needs one
     blocks: Sequence[Any] = ()  # Tables, paragraphs as plain strings, and Dash elements
     notes: Sequence[str] = ()  # warnings, and why an answer is partial
+    unfinished: bool = False  # a hurried answer, to be asked for again in the slow lane
 
 
 @dataclass(frozen=True)

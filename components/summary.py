@@ -155,7 +155,7 @@ def _of_sars(scenario: Scenario) -> _Reading:
         )
     aside = ["at the outbreak's end: ", html.B(rounded(found.final_reproduction), id="final-r")]
     can_run_out = found.fate != "dies out"
-    name = "way for S to run out" if can_run_out else "ways for S to run out"
+    name = "outcome with no S left" if can_run_out else "outcomes with no S left"
     return _Reading(
         _sars_verdict(found), name, found.fate, R, int(can_run_out), aside, zones, found.notes
     )

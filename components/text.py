@@ -67,6 +67,12 @@ def with_subscripts(text: str) -> Any:
     return lowered if len(pieces) > 1 else text
 
 
+def lowered_digits(text: str) -> str:
+    """Return text with β_0 as β₀, for a menu, which can hold no markup."""
+    low = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+    return _SUBSCRIPT.sub(lambda m: m[1].translate(low) if m[1].isdigit() else m[0], text)
+
+
 def plot_text(text: str) -> str:
     """Return plain text as Plotly's markup: tags and templates defused, subscripts lowered."""
     safe = escape(text, quote=False).replace("%{", "%&#123;").replace("$", "&#36;")

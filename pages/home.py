@@ -29,13 +29,14 @@ def layout(**_query: object) -> html.Div:
 
 
 def _card(model_id: str, entry: Entry) -> html.Article:
+    link = f"/{model_id}?preset={entry.preset}{'&series.log=1' if entry.log else ''}"
     return html.Article(
         [
             html.H2(page_link(built_in_model(model_id).name, f"/{model_id}")),
             html.P(entry.authors, className="hint"),
             html.P(entry.question, className="question"),
-            html.Img(src=sketch(model_id, entry.preset), alt="", className="sketch"),
-            page_link(entry.invitation, f"/{model_id}?preset={entry.preset}", "button primary"),
+            html.Img(src=sketch(model_id, entry.preset, log=entry.log), alt="", className="sketch"),
+            page_link(entry.invitation, link, "button primary"),
         ]
     )
 

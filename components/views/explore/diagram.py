@@ -69,7 +69,7 @@ def _draw(context: Context) -> Answer:
     plane = _Plane(
         model, sweep, context[shared.AXIS] == "R", (chosen,) if chosen else model.infected
     )
-    diagram = _diagram(scenario, sweep, chosen)
+    diagram, whole = _diagram(scenario, sweep, hurried=context.hurried)
 
     traces = _without_repeated_legends(
         [trace for branch in diagram.branches for trace in _branch(branch, plane)]
@@ -87,24 +87,29 @@ def _draw(context: Context) -> Answer:
     height = (shown.label or chosen) if chosen else "Infected"
     when = "in the long run" if model.period is None else "over a cycle"
     x = Axis(shared.reproduction_title(model, sweep)) if plane.by_reproduction else sweep.axis()
-    y = Axis(with_unit(f"{height} {when}", shown.unit), more={"rangemode": "tozero"})
+    y = Axis(with_unit(f"{height} {when}", shown.unit), range=_heights_shown(traces))
     chart = Chart(traces, x, y, marks=marks, layout={"showlegend": True})
-    return Answer(chart, _caption(diagram, plane), notes=diagram.notes)
+    return Answer(chart, _caption(diagram, plane), notes=diagram.notes, unfinished=not whole)
 
 
-def _diagram(scenario: Scenario, sweep: Sweep, chosen: str | None) -> Diagram:
+def _diagram(scenario: Scenario, sweep: Sweep, *, hurried: bool) -> tuple[Diagram, bool]:
+    """Return the diagram, and whether it is whole: cycles take too long to wait for in a drag."""
     span = sweep.name, sweep.low, sweep.high
     # The diagram is the same for any value of its own parameter, so that slider finds it cached.
     key = [scenario.replace({sweep.name: sweep.quantity.slider[1]}).key, *span]
     if scenario.model.period is not None:
-        return cached("orbit diagram", key, lambda: bifurcation_diagram(scenario, *span))
+        return cached("orbit diagram", key, lambda: bifurcation_diagram(scenario, *span)), True
     diagram = bifurcation_diagram(scenario, *span)
     if not any(point.kind == "hopf" for point in diagram.points):
-        return diagram
+        return diagram, True
+    if hurried:
+        return diagram, False
     from qcore.analysis.cycles import cycle_branches
 
     cycles, notes = cached("cycles", key, lambda: cycle_branches(scenario, diagram))
-    return replace(diagram, branches=(*diagram.branches, *cycles), notes=(*diagram.notes, *notes))
+    return replace(
+        diagram, branches=(*diagram.branches, *cycles), notes=(*diagram.notes, *notes)
+    ), True
 
 
 def _branch(branch: Branch, plane: _Plane) -> Iterator[Trace]:
@@ -176,6 +181,12 @@ def _todays_equilibria(scenario: Scenario, plane: _Plane, today: float) -> Itera
         yield decoration(
             dot | {"cliponaxis": not plane.sweep.low <= plane.sweep.today <= plane.sweep.high}
         )
+
+
+def _heights_shown(traces: list[Trace]) -> tuple[float, float]:
+    """Leave room for the disease-free branch above the axis, and for labels at the top."""
+    top = max((float(np.nanmax(trace["y"], initial=0)) for trace in traces), default=0) or 1
+    return -0.03 * top, 1.14 * top
 
 
 def _caption(diagram: Diagram, plane: _Plane) -> str:

@@ -37,7 +37,7 @@ def _draw(context: Context) -> Answer:
         symbol, x, today, at = sweep.symbol, curve.values, sweep.today, dict(curve.marks)
         bottom = sweep.axis()
 
-    marks = [Mark(label, value, row=k + 1) for k, (label, value) in enumerate(at.items())]
+    marks = [Mark(label, value, row=5) for label, value in at.items()]
     if len(at) == 2:
         marks.append(Mark("", *sorted(at.values()), palette.faded(palette.DEPENDS, 0.2)))
     small, large = (f"{percent(share)} infectious" for share in (sars.SMALL_SEED, sars.LARGE_SEED))
