@@ -76,7 +76,7 @@
 
   const encode = (text) => encodeURIComponent(text.toWellFormed?.() ?? text).replace(/%3A/g, ":").replace(/%2C/g, ",");
   qlab.link = () => {
-    const entries = [...query].filter(([key]) => key !== "plots.paused");
+    const entries = [...query].filter(([key]) => key !== "plots.paused" && !key.startsWith("local."));
     entries.sort(([a], [b]) => (b === "preset") - (a === "preset"));
     const search = entries.map((pair) => pair.map(encode).join("=")).join("&");
     return `${location.origin}${location.pathname}${search && "?"}${search}${fragment ?? location.hash}`;

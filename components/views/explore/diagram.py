@@ -15,6 +15,7 @@ from components.text import named, rounded, with_unit
 from components.views.explore import sweep as shared
 from components.views.explore.sweep import Sweep
 from qcore.analysis.bifurcation import bifurcation_diagram
+from qcore.analysis.cycles import cycle_branches
 from qcore.analysis.diagram import Branch, Diagram, SpecialPoint
 from qcore.analysis.equilibria import equilibria
 from qcore.analysis.reproduction import reproduction_number
@@ -104,8 +105,6 @@ def _diagram(scenario: Scenario, sweep: Sweep, *, hurried: bool) -> tuple[Diagra
         return diagram, True
     if hurried:
         return diagram, False
-    from qcore.analysis.cycles import cycle_branches
-
     cycles, notes = cached("cycles", key, lambda: cycle_branches(scenario, diagram))
     return replace(
         diagram, branches=(*diagram.branches, *cycles), notes=(*diagram.notes, *notes)
