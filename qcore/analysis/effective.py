@@ -12,6 +12,7 @@ from qcore.engine.system import System, system_of
 from qcore.scenario import Scenario
 
 _TRACE = 1e-9  # of the smallest compartment: stands in for an empty infected one
+_NOISE = 1e-7  # a curve that settles at 1 does not cross it
 _MOST_ENTRIES = 2_000_000  # in the matrices of one batch of times
 
 
@@ -48,6 +49,21 @@ def effective_reproduction(scenario: Scenario, times: ArrayLike) -> EffectiveRep
     if np.isnan(values).any():
         notes.append("The curve has gaps where some infected people would never recover or die.")
     return EffectiveReproduction(run.t, values, tuple(notes))
+
+
+def first_fall(scenario: Scenario, curve: EffectiveReproduction) -> float | None:
+    """Return the time at which a curve first drops from above 1 to below it, or None."""
+    above, below = curve.values > 1 + _NOISE, curve.values < 1 - _NOISE
+    fallen = np.flatnonzero(below & np.logical_or.accumulate(above))
+    if not len(fallen):
+        return None
+    start, end = curve.t[np.flatnonzero(above[: fallen[0]])[-1]], curve.t[fallen[0]]
+    for _ in range(2):
+        switches = [time for time in scenario.intervention_times if start < time < end]
+        t = np.union1d(np.linspace(start, end, 201), switches)
+        k = max(int(np.argmax(effective_reproduction(scenario, t).values < 1)), 1)
+        start, end = t[k - 1], t[k]
+    return float(end)
 
 
 def _per_person(system: System, t: Floats, states: Floats, p: Floats) -> Floats:

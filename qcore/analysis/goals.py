@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from numbers import Real
 
 from qcore import limits
+from qcore.analysis.equilibria import survey
 from qcore.analysis.outcomes import checked_days, peak, running_total
+from qcore.analysis.outlook import outlook
 from qcore.analysis.reproduction import reproduction_number
 from qcore.analysis.simulation import simulate
 from qcore.errors import InputError, NotApplicableError, unknown
@@ -65,10 +67,7 @@ def measure(scenario: Scenario, goal: Goal) -> float:
     if goal.kind == "reproduction":
         return reproduction_number(scenario.without_interventions()).value
     if goal.kind == "elimination":
-        from qcore.analysis.outlook import outlook
-
-        ahead = outlook(scenario.without_interventions())
-        return ahead.reproduction.value / min(ahead.fold_reproduction or 1.0, 1.0)
+        return _hold(scenario.without_interventions())
     assert goal.days is not None
     if goal.kind == "cases":
         return float(running_total(simulate(scenario, [goal.days]), "cases")[0])
@@ -79,3 +78,17 @@ def measure(scenario: Scenario, goal: Goal) -> float:
 def margin(scenario: Scenario, goal: Goal) -> float:
     """Return the share of a goal's limit that is left unused: above 0 if the goal is met."""
     return 1 - measure(scenario, goal) / goal.limit
+
+
+def _hold(scenario: Scenario) -> float:
+    """Return transmission as a multiple of the least at which an epidemic can last."""
+    if scenario.model.period is not None:
+        ahead = outlook(scenario)
+        return ahead.reproduction.value / (ahead.fold_reproduction or 1.0)
+    found = survey(scenario)
+    if not found.can_persist:
+        raise NotApplicableError(
+            "No epidemic can become established: nothing replaces the susceptible, so every "
+            "outbreak ends by itself. To limit its size, set a goal for the cases or the peak."
+        )
+    return max(reproduction_number(scenario).value, 1 / found.lowest_fold)

@@ -49,9 +49,9 @@ def effect(scenario: Scenario, days: float) -> Effect:
     return Effect(
         nothing,
         intervened,
-        _difference(nothing.cases, intervened.cases),
-        _difference(nothing.deaths, intervened.deaths),
-        _difference(intervened.quarantine_days, nothing.quarantine_days),
+        difference(nothing.cases, intervened.cases),
+        difference(nothing.deaths, intervened.deaths),
+        difference(intervened.quarantine_days, nothing.quarantine_days),
         tuple(
             f"The intervention on {each.parameter} starts at {each.start:g}, and the run ends at "
             f"{days:g}, so it has no effect here."
@@ -87,7 +87,7 @@ def delay_cost(
         results.append(outcomes(delayed(scenario, delay), days))
 
     def added(values: list[float | None]) -> Floats:
-        return np.array([_difference(value, values[0]) for value in values], dtype=float)
+        return np.array([difference(value, values[0]) for value in values], dtype=float)
 
     cut_short = any(each.end + delays[-1] > days > each.end for each in within)
     return DelayCost(
@@ -99,7 +99,8 @@ def delay_cost(
     )
 
 
-def _difference(a: float | None, b: float | None) -> float | None:
+def difference(a: float | None, b: float | None) -> float | None:
+    """Return a - b, which is 0 if the solver cannot tell them apart."""
     if a is None or b is None:
         return None
     return a - b if abs(a - b) > _NOISE * max(abs(a), abs(b)) else 0.0

@@ -177,6 +177,8 @@ def _grid(system: System, stretch: Stretch, days: float) -> Floats:
     shares = np.concatenate([_OPENING, np.arange(_OPENING_STEPS, count + 1)]) / count
     t = np.minimum(stretch.start + length * shares, stretch.end)
     t[-1] = stretch.end
+    if system.model.events:
+        t = np.maximum(t, np.nextafter(stretch.start, math.inf))  # after any event at the start
     return t
 
 
@@ -204,7 +206,7 @@ def _vertex(t: Floats, values: Floats) -> tuple[float, float]:
         (a, b, c), (low, top, high) = t[k - 1 : k + 2].tolist(), values[k - 1 : k + 2].tolist()
         rise, fall = (top - low) / (b - a), (high - top) / (c - b)
         bend = (fall - rise) / (c - a)
-        if bend < 0:
+        if bend < 0 and top - min(low, high) <= _RESOLVED * abs(top):  # not at a jump
             slope = rise + bend * (b - a)
             return b - slope / (2 * bend), top - slope**2 / (4 * bend)
     return float(t[k]), float(values[k])

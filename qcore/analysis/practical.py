@@ -9,6 +9,7 @@ from qcore.analysis.reproduction import reproduction_number
 from qcore.arrays import Floats
 from qcore.engine.system import LONG_RUN, system_of
 from qcore.errors import QcoreError
+from qcore.model import Model
 from qcore.scenario import Scenario
 
 
@@ -44,6 +45,20 @@ def practical_terms(scenario: Scenario, name: str) -> PracticalTerms:
     leaving, again = (_rates_per_person(scenario, name, value, size)[exits] for size in (1.3, 2.9))
     constant = np.allclose(leaving, again, atol=0) and leaving.sum() > 0
     return PracticalTerms(flow.name, wait, float(value / leaving.sum()) if constant else None)
+
+
+def quarantine_control(model: Model) -> str | None:
+    """Return the parameter that sends people into quarantine, if the model shows which it is."""
+    if "quarantined" not in model.outputs:
+        return None
+    parts, calculus = model.outputs["quarantined"].parts, system_of(model).calculus
+    used = {
+        symbol.name
+        for flow in model.flows.values()
+        if flow.sources and sum(flow.change(part) for part in parts) > 0
+        for symbol in calculus.inputs(flow.rate)
+    }
+    return next((name for name in (*model.lead, *model.parameters) if name in used), None)
 
 
 def _rates_per_person(scenario: Scenario, name: str, value: float, size: float) -> Floats:

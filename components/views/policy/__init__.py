@@ -1,0 +1,15 @@
+"""How much of a control is needed, and what timed interventions achieve."""
+
+from components.panel import View
+from components.views.policy.delay import DELAY
+from components.views.policy.editor import EDITOR
+from components.views.policy.effect import EFFECT, EFFECTIVE_R
+from components.views.policy.need import NEED
+
+VIEW = View(
+    "policy",
+    "Policy",
+    20,
+    (NEED, EDITOR, EFFECT, EFFECTIVE_R, DELAY),
+    applies=lambda model: bool(model.infected and model.parameters),
+)
