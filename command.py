@@ -38,6 +38,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     options = _parse(arguments)
     if _started_from_app_file():
         _start_afresh(sys.argv[1:] if arguments is None else arguments)
+    # Once installed, `app`, `pages` and `components` lie in this folder, not in site-packages.
+    sys.path.insert(0, str(ROOT))
+    if options.job_worker:
+        _work_on_jobs()
+        return
     try:
         listener = _bind(options.host, options.port)
     except (OSError, UnicodeError) as error:
@@ -60,6 +65,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 def prepare() -> None:
     """Compile the kernels once, before there is a worker that could time out."""
+    from components.hosting_settings import check
+
+    check()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # read when NumPy is first imported
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, lambda *_: os._exit(0))  # the compiler can swallow an exception
@@ -91,6 +99,11 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         help="server processes (default: one for each core, up to 4)",
     )
     parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
+    parser.add_argument(
+        "--job-worker",
+        action="store_true",
+        help="serve no pages, and run the long jobs of the replicas that share QLAB_REDIS_URL",
+    )
     parser.add_argument("--version", action="version", version=f"%(prog)s {_version()}")
     options = parser.parse_args(arguments)
     if not options.host.strip():  # an empty host would mean every interface
@@ -99,6 +112,8 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         parser.error("--port must be between 0 and 65535")
     if options.workers < 1:
         parser.error("--workers must be at least 1")
+    if options.job_worker and not os.environ.get("QLAB_REDIS_URL"):
+        parser.error("--job-worker needs QLAB_REDIS_URL")
     return options
 
 
@@ -170,9 +185,17 @@ def _open_browser(url: str) -> None:
         )
 
 
+def _work_on_jobs() -> None:
+    from components.hosting_settings import check
+
+    check()
+    subprocess.run([sys.executable, "-m", "qcore.warm"], cwd=ROOT, check=True)  # for the runners
+    from components.jobs_celery import work
+
+    work()
+
+
 def _load_server() -> Any:
-    # Once installed, `app`, `pages` and `components` lie in this folder, not in site-packages.
-    sys.path.insert(0, str(ROOT))
     return importlib.import_module("app").server
 
 

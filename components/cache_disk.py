@@ -6,7 +6,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -68,29 +68,10 @@ class DiskStore:
             self._written = 0
             self._sweep()
 
-    @contextmanager
-    def claim(self, key: str) -> Iterator[bool]:
-        """Try to become the one process that computes `key`. A claim ends with its process."""
-        if sys.platform == "win32":  # the server has one process there
-            yield True
-            return
-        import fcntl
-
+    def claim(self, key: str) -> AbstractContextManager[bool]:
+        """Try to become the one process that computes `key`."""
         self._make_folder()
-        path = self._files.path_of(key).with_suffix(".claim")
-        with path.open("ab") as file:
-            try:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                claimed = False
-            else:
-                claimed = True
-            try:
-                yield claimed
-            finally:
-                if claimed:
-                    with suppress(OSError):
-                        path.unlink()
+        return claim_file(self._files.path_of(key).with_suffix(".claim"), remove=True)
 
     def _make_folder(self) -> None:
         if not os.access(self._folder, os.W_OK):
@@ -111,5 +92,28 @@ class DiskStore:
         for _, size, path in sorted(files, reverse=True):
             room -= size
             if room < 0 or path.suffix:
+                with suppress(OSError):
+                    path.unlink()
+
+
+@contextmanager
+def claim_file(path: Path, *, remove: bool = False) -> Iterator[bool]:
+    """Yield whether nobody else holds the file. A claim does not outlive its process."""
+    if sys.platform == "win32":  # the server has one process there
+        yield True
+        return
+    import fcntl
+
+    with path.open("ab") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            claimed = False
+        else:
+            claimed = True
+        try:
+            yield claimed
+        finally:
+            if claimed and remove:
                 with suppress(OSError):
                     path.unlink()

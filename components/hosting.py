@@ -1,9 +1,8 @@
-"""Make the app safe to leave running: health check, headers, limits, refusals and logging."""
+"""Make the app safe to leave running: health check, headers, limits, refusals and long jobs."""
 
 import base64
 import gzip
 import hashlib
-import logging
 import re
 from functools import cache, lru_cache
 
@@ -12,7 +11,8 @@ import flask
 from werkzeug.exceptions import HTTPException, InternalServerError, RequestEntityTooLarge
 
 from components.hosting_requests import check_callback, json_body
-from components.hosting_settings import path_prefix
+from components.hosting_settings import log_to_stderr, path_prefix
+from components.jobs import serve_job, serve_readiness
 
 __all__ = ["MAX_REQUEST_BYTES", "harden", "path_prefix"]
 
@@ -32,20 +32,20 @@ _POLICY = (
     "base-uri 'self'; form-action 'self'; frame-ancestors 'self'; script-src 'self'"
 )
 
-log = logging.getLogger("quarantine_lab")
-
 
 def harden(app: dash.Dash) -> None:
     """Set the app up for service. Call it once, before the first request."""
     server: flask.Flask = app.server
     server.config["MAX_CONTENT_LENGTH"] = MAX_REQUEST_BYTES
     prefix = app.config.routes_pathname_prefix
-    _log_to_stderr()
+    log_to_stderr()
 
     for path in {"/healthz", f"{prefix}healthz"}:
         server.add_url_rule(path, f"health at {path}", lambda: _plain("OK", 200))
     if prefix != "/":
         server.add_url_rule("/", "to the prefix", lambda: flask.redirect(prefix))
+    server.add_url_rule(f"{prefix}_jobs", view_func=serve_job, methods=["POST"])
+    server.add_url_rule(f"{prefix}_jobs/ready", view_func=serve_readiness, methods=["POST"])
     server.register_error_handler(HTTPException, _refusal)
     server.register_error_handler(dash.exceptions.DependencyException, _no_such_script)
     page_policy = cache(lambda: " ".join([_POLICY, *_script_hashes(app)]))
@@ -101,12 +101,3 @@ def _no_such_script(_error: Exception) -> flask.Response:
 
 def _plain(text: str, status: int) -> flask.Response:
     return flask.Response(text, status, {"Cache-Control": "no-store"}, mimetype="text/plain")
-
-
-def _log_to_stderr() -> None:
-    """Log in gunicorn's own form, unless whoever runs the app has set logging up."""
-    logging.basicConfig(
-        format="[%(asctime)s] [%(process)d] [%(levelname)s] %(name)s: %(message)s",
-        datefmt="%Y-%m-%d %H:%M:%S %z",
-    )
-    log.setLevel(logging.INFO)

@@ -1,10 +1,22 @@
 """The environment variables that set up the service. docs/hosting.md describes them."""
 
+import logging
 import os
 import re
+from importlib.util import find_spec
 from pathlib import Path
 
 import platformdirs
+
+
+def check() -> None:
+    """Stop with a message if a setting is wrong, so that no request has to find out."""
+    for setting in (path_prefix, cache_bytes, jobs_at_once, job_seconds):
+        setting()
+    if redis_url() and not redis_url().startswith(("redis://", "rediss://")):
+        raise SystemExit("QLAB_REDIS_URL must start with redis:// or rediss://.")
+    if redis_url() and not (find_spec("redis") and find_spec("celery")):
+        raise SystemExit("QLAB_REDIS_URL needs the extra 'redis': pip install celery redis")
 
 
 def path_prefix() -> str:
@@ -26,6 +38,24 @@ def cache_folder() -> Path:
 
 def cache_bytes() -> int:
     return _whole_number("QLAB_CACHE_MB", 256) * 1_000_000
+
+
+def jobs_at_once() -> int:
+    """Return how many long jobs one machine runs together."""
+    return _whole_number("QLAB_JOBS", min(os.cpu_count() or 1, 4))
+
+
+def job_seconds() -> int:
+    return _whole_number("QLAB_JOB_SECONDS", 300)
+
+
+def log_to_stderr() -> None:
+    """Log in gunicorn's own form, unless whoever runs the app has set logging up."""
+    logging.basicConfig(
+        format="[%(asctime)s] [%(process)d] [%(levelname)s] %(name)s: %(message)s",
+        datefmt="%Y-%m-%d %H:%M:%S %z",
+    )
+    logging.getLogger("quarantine_lab").setLevel(logging.INFO)
 
 
 def _whole_number(name: str, default: int) -> int:

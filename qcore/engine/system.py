@@ -105,11 +105,9 @@ class System:
 
     def derivatives(self, variables: Sequence[Expression]) -> list[Expression]:
         """Return d(slope)/d(variable), slope by slope. Call it only from a `formulas` builder."""
-        of_rates = [
-            {rate: self.calculus.derivative(rate, variable) for rate in self.rates.values()}
-            for variable in variables
+        return [
+            self.calculus.derivative(slope, each) for slope in self.slopes for each in variables
         ]
-        return [slope.xreplace(column) for slope in self.slopes for column in of_rates]
 
     def jacobian(self, t: ArrayLike, x: Floats, p: Floats) -> Floats:
         """Return the Jacobian, or a stack of them."""
