@@ -61,7 +61,7 @@ def work() -> None:
 
 
 def _run_here(job: str, request: str) -> None:
-    client = connect(settings.redis_url())
+    client: Any = connect(settings.redis_url())
     try:
         if not client.exists(job):
             return

@@ -3,9 +3,12 @@
 import time
 
 from qcore.analysis.bifurcation import bifurcation_diagram
+from qcore.analysis.draws import Uncertainty
 from qcore.analysis.outlook import outlook
+from qcore.analysis.ranges import default_ranges
 from qcore.analysis.reproduction import reproduction_number
 from qcore.analysis.simulation import simulate, simulate_many
+from qcore.analysis.spread import spread
 from qcore.analysis.stochastic import simulate_stochastic
 from qcore.io.model_file import BUILT_IN, load_model
 from qcore.model import Model
@@ -23,6 +26,7 @@ def _exercise(model: Model) -> None:
     run.total("cases")
     simulate_many([scenario], [1.0])
     simulate_stochastic(scenario, [0.0, 1.0], runs=1)
+    spread(scenario, 1, Uncertainty(default_ranges(scenario)), draws=10)
     if model.period is None:
         outlook(scenario)
         name = model.lead[0]
