@@ -45,6 +45,11 @@ def cached(name: str, key: Sequence[str | float | None], compute: Callable[[], T
     return _cache(settings.redis_url(), settings.cache_folder()).fetch(name, key, compute)
 
 
+def peek(name: str, key: Sequence[str | float | None]) -> Any:
+    """Return what `cached` has kept, or None. It never computes or waits."""
+    return _cache(settings.redis_url(), settings.cache_folder()).peek(name, key)
+
+
 @cache
 def _cache(redis_url: str, folder: Path) -> "ResultCache":
     def open_store() -> Store:
@@ -79,9 +84,7 @@ class ResultCache:
 
     def fetch(self, name: str, key: Sequence[str | float | None], compute: Callable[[], T]) -> T:
         """Do the work of `cached`."""
-        # JSON refuses an array, whose repr would leave out the middle.
-        text = json.dumps([code_version(), name, *key], default=_plain_number)
-        digest = hashlib.sha256(text.encode()).hexdigest()
+        digest = _digest(name, key)
         value = self._read(digest)
         if value is _MISSING:
             with self._turn(digest):
@@ -90,6 +93,10 @@ class ResultCache:
                     value = compute()
                     self._write(name, digest, value)
         return cast("T", value)
+
+    def peek(self, name: str, key: Sequence[str | float | None]) -> Any:
+        value = self._read(_digest(name, key))
+        return None if value is _MISSING else value
 
     @contextmanager
     def _turn(self, key: str) -> Iterator[None]:
@@ -149,6 +156,12 @@ class ResultCache:
             if kind not in self._reported:
                 self._reported.add(kind)
                 log.warning("%s", message)
+
+
+def _digest(name: str, key: Sequence[str | float | None]) -> str:
+    # JSON refuses an array, whose repr would leave out the middle.
+    text = json.dumps([code_version(), name, *key], default=_plain_number)
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def _plain_number(value: Any) -> Any:

@@ -29,12 +29,13 @@ def run_elsewhere(request: str) -> Generator[str, None, bool]:
     client: Any = connect(settings.redis_url())
     line = STARTING
     try:
-        client.set(job, b"", ex=_SILENCE)  # the job goes on for as long as this key is there
-        _celery(settings.redis_url()).send_task(_TASK, [job, request], retry=False)
+        # The job goes on for as long as this key is there. No queue ever holds a user's upload.
+        client.set(job, request, ex=_SILENCE)
+        _celery(settings.redis_url()).send_task(_TASK, [job], retry=False)
         heard = time.monotonic()
         while time.monotonic() < heard + _SILENCE:
             yield line
-            client.set(job, b"", ex=_SILENCE)
+            client.expire(job, _SILENCE)
             if found := client.blpop([f"{job}:lines"], timeout=jobs_local.PULSE):
                 line, heard = found[1].decode(), time.monotonic()
                 if is_last(line):
@@ -60,13 +61,13 @@ def work() -> None:
     _celery(settings.redis_url()).worker_main(["--quiet", "worker", *options])
 
 
-def _run_here(job: str, request: str) -> None:
+def _run_here(job: str) -> None:
     client: Any = connect(settings.redis_url())
     try:
-        if not client.exists(job):
+        if (request := client.get(job)) is None:
             return
         log.info("Running a job")
-        with closing(jobs_local.runners.run(request)) as lines:
+        with closing(jobs_local.runners.run(request.decode())) as lines:
             for line in lines:
                 steps = client.pipeline().rpush(f"{job}:lines", line).expire(f"{job}:lines", 60)
                 if not steps.exists(job).execute()[-1]:

@@ -4,6 +4,7 @@ import time
 
 from qcore.analysis.bifurcation import bifurcation_diagram
 from qcore.analysis.draws import Uncertainty
+from qcore.analysis.orbit import periodic_orbit
 from qcore.analysis.outlook import outlook
 from qcore.analysis.ranges import default_ranges
 from qcore.analysis.reproduction import reproduction_number
@@ -33,6 +34,7 @@ def _exercise(model: Model) -> None:
         bifurcation_diagram(scenario, name, *model.parameters[name].slider)
     else:
         reproduction_number(scenario)
+        periodic_orbit(scenario)
 
 
 if __name__ == "__main__":

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import sympy
 from numpy.typing import ArrayLike
 
 from qcore import limits
 from qcore.arrays import Floats
 from qcore.engine.batch import step_through_many
 from qcore.engine.integrate import RTOL, TRIAL_STEPS, integrate, stretches_of
+from qcore.engine.resets import after_resets
 from qcore.engine.stepper import SMALLEST
 from qcore.engine.system import system_of
 from qcore.engine.threads import Progress, in_threads
@@ -31,10 +33,13 @@ class Run:
     states: Floats  # one row for each time, one column for each compartment
 
     def __getitem__(self, name: str) -> Floats:
-        """Return a compartment's size, a flow's rate, or an output's sum of either."""
+        """Return a compartment's size, a flow's rate, an output's sum, or a definition."""
         model = self.scenario.model
         if name in model.compartments:
             return self.states[:, list(model.compartments).index(name)].copy()
+        if name in model.definitions and name not in model.flows and name not in model.outputs:
+            formula = system_of(model).formulas(("definition", name), lambda: [sympy.Symbol(name)])
+            return formula(self.t, self.states, self._vectors)[:, 0]
         return self._sum(name, self._rates_and_states)
 
     def total(self, name: str) -> Floats:
@@ -73,13 +78,19 @@ class Run:
         return table[:, [columns.index(part) for part in parts]].sum(axis=1)  # type: ignore[no-any-return]
 
     @cached_property
-    def _rates_and_states(self) -> Floats:
+    def _vectors(self) -> Floats:
+        """The parameters in force at each time, or one row for all."""
         scenario, system = self.scenario, system_of(self.scenario.model)
         starts = [0.0, *scenario.intervention_times]
         p = np.array([system.vector(scenario.parameters_at(start)) for start in starts])
         if len(starts) > 1:
             p = p[np.searchsorted(starts, self.t, side="right") - 1]
-        return system.accumulating(self.t, self.states, p)[:, system.size :]
+        return p
+
+    @cached_property
+    def _rates_and_states(self) -> Floats:
+        system = system_of(self.scenario.model)
+        return system.accumulating(self.t, self.states, self._vectors)[:, system.size :]
 
     @cached_property
     def _totals(self) -> Floats:
@@ -103,7 +114,13 @@ def simulate(scenario: Scenario, times: ArrayLike) -> Run:
     system = system_of(scenario.model)
     initial = np.array(list(scenario.initial.values()))
     stretches = list(stretches_of(system, scenario, 0.0, t[-1]))
-    return Run(scenario, t, integrate(system, system.rhs.kernel, initial, stretches, t))
+    states = integrate(system, system.rhs.kernel, initial, stretches, t)
+    if scenario.model.events:
+        # At the very time of an event, a run shows the state after it.
+        for time in {*(stretch.start for stretch in stretches), t[-1]}.intersection(t.tolist()):
+            p = system.vector(scenario.parameters_at(time))
+            states[t == time] = after_resets(system, time, states[t.searchsorted(time)], p)
+    return Run(scenario, t, states)
 
 
 def simulate_many(

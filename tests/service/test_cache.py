@@ -119,6 +119,12 @@ def test_identical_requests_to_several_workers_compute_once(folder):
     assert compute.calls == 1
 
 
+def test_peeking_finds_only_what_has_been_computed(folder):
+    assert cache.peek("r", [1]) is None
+    cached("r", [1], Counter())
+    assert (cache.peek("r", [1]), cache.peek("r", [2])) == (42, None)
+
+
 def test_an_error_is_raised_and_not_kept(folder):
     with pytest.raises(ZeroDivisionError):
         cached("r", [], lambda: 1 / 0)
