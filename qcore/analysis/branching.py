@@ -168,7 +168,8 @@ class _Lineage:
 
 def _least_fixed_point(function: Callable[[Floats], Floats], size: int) -> Floats:
     """Newton's method from 0 climbs to the least fixed point of a generating function."""
-    q, identity = np.zeros(size), np.eye(size)
+    q: Floats = np.zeros(size)
+    identity = np.eye(size)
     for _ in range(_ITERATIONS):
         # Slopes taken from below are too small, if anything, so that no step overshoots.
         steps = np.where(q < _STEP, _STEP, -_STEP)

@@ -16,6 +16,12 @@ from qcore.engine.threads import Progress
 from qcore.errors import NotApplicableError, QcoreError
 from qcore.scenario import Scenario
 
+CHANCES_DIFFER = (
+    "The runs and the branching process differ. The latter assumes that the first cases change "
+    "nothing, neither the number of susceptible people nor their behaviour, and it counts every "
+    "ending, however late."
+)
+
 _SHARE_OF_SUSCEPTIBLE = 0.1  # past this many cases, an outbreak is no longer early
 _FEWEST_CASES, _CASES_WITHOUT_POOL = 10, 10_000
 _DISAGREEMENT = 0.005
@@ -32,6 +38,7 @@ class Extinction:
     took_off: int
     undecided: int  # neither had happened by the end of the run
     seed: int
+    steps: float  # the work done, in units of about one event
     notes: tuple[str, ...]
 
 
@@ -64,11 +71,12 @@ def early_extinction(
     except QcoreError as error:
         notes.append(str(error))
     cases = _enough_cases(scenario, days, branching)
-    readout = np.concatenate([infects, np.zeros(len(infects))])[None]
-    ends = run_paths(
+    readout = np.array([[*infects, *np.zeros(len(infects))]], dtype=float)
+    paths = run_paths(
         scenario, np.array([days]), runs, seed, readout, imports=False, enough_cases=cases,
         steps=max_steps, threads=checked_threads(threads), progress=progress,
-    ).table[:, 0]  # fmt: skip
+    )  # fmt: skip
+    ends = paths.table[:, 0]
     took_off = ends[:, -1] >= cases
     died_out = int((~took_off & ~ends[:, :-1][:, system.infected].any(axis=1)).sum())
     undecided, simulated = runs - died_out - int(took_off.sum()), share_of(died_out, runs)
@@ -81,15 +89,19 @@ def early_extinction(
         <= branching.value
         <= 2 * simulated.high - simulated.value + undecided / runs + _DISAGREEMENT
     ):
-        notes.append(
-            "The two chances differ. The branching process assumes that the infected stay too few "
-            "to affect each other or to use up the susceptible, and counts every ending, however "
-            "late."
-        )
+        notes.append(CHANCES_DIFFER)
     if _has_imports(scenario, days):
         notes.append("Imported cases are left out: they would restart an outbreak that had ended.")
     return Extinction(
-        simulated, branching, cases, died_out, int(took_off.sum()), undecided, seed, tuple(notes)
+        simulated,
+        branching,
+        cases,
+        died_out,
+        int(took_off.sum()),
+        undecided,
+        seed,
+        paths.steps,
+        tuple(notes),
     )
 
 

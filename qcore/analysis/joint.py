@@ -1,11 +1,13 @@
 """A joint distribution of several inputs, as a fit estimates it, and its form in a link."""
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qcore.analysis.samples import Z_95
 from qcore.arrays import Floats
 from qcore.errors import InputError
 
@@ -41,10 +43,18 @@ class Joint:
                     "centre, which on a log scale is above 0."
                 )
 
+    @property
+    def intervals(self) -> list[tuple[float, float]]:
+        """The middle 95 % of each input."""
+        reach = Z_95 * np.array([math.hypot(*row) for row in self.factor])
+        return list(zip(*self._shifted(np.array([-reach, reach])).tolist(), strict=True))
+
     def values(self, normals: Floats) -> Floats:
         """Turn rows of independent standard normal numbers into rows of inputs."""
+        return self._shifted(np.column_stack([normals[:, : len(row)] @ row for row in self.factor]))
+
+    def _shifted(self, shifts: Floats) -> Floats:
         with np.errstate(over="ignore", invalid="ignore"):
-            shifts = np.column_stack([normals[:, : len(row)] @ row for row in self.factor])
             return np.where(self.logarithmic, self.centre * np.exp(shifts), self.centre + shifts)
 
 
@@ -66,7 +76,7 @@ def joint_of(
     if variances[0] < -_ROUNDING:
         raise InputError("The covariances contradict each other: they imply a negative variance.")
     # Unlike Cholesky's method, this also works where two inputs are perfectly correlated.
-    triangle = np.linalg.qr((axes * np.sqrt(variances.clip(0))).T, mode="r").T
+    triangle = np.linalg.qr((axes * np.sqrt(variances.clip(0))).T).R.T
     triangle *= np.where(triangle.diagonal() < 0, -1, 1) * scale[:, None]
     return Joint(
         tuple(names),

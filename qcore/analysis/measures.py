@@ -107,7 +107,7 @@ def times_for(days: float, *scenarios: Scenario) -> Floats:
             count = int(np.clip(_TIMES_PER_PERIOD * days / cycle, _LEAST_TIMES, _MOST_TIMES))
     count = min(max(count, *(_times_for_waves(each, days) for each in scenarios)), _MOST_TIMES)
     even = np.linspace(0, days, count + 1)
-    t = np.unique([*even[1] * _OPENING, *even[4:], *(part.start for part in stretches)])
+    t: Floats = np.unique([*even[1] * _OPENING, *even[4:], *(part.start for part in stretches)])
     return t[np.append(np.diff(t) > 1e-12 * days, True)]
 
 
@@ -184,8 +184,8 @@ def _solve(system: System, scenario: Scenario, t: Floats) -> tuple[Run, dict[str
     outcomes["peak_day"], outcomes["peak"] = top
     if output := model.outputs.get("hospital"):
         parts: Bools = np.array([name in output.parts for name in model.compartments])
-        top = None if output.of_flows else _crest(t, run.states @ parts, bends)
-        outcomes["peak_hospital"] = (top or peak(scenario, t[-1], "hospital"))[1]
+        crest = None if output.of_flows else _crest(t, run.states @ parts, bends)
+        outcomes["peak_hospital"] = (crest or peak(scenario, t[-1], "hospital"))[1]
     return run, outcomes
 
 

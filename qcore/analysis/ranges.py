@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import stats
 
+from qcore.analysis.samples import Z_95
 from qcore.arrays import Floats
 from qcore.errors import InputError, unknown
 from qcore.model import Quantity
@@ -17,7 +18,6 @@ INITIAL, INTERVENTION = "initial.", "intervention."
 
 _DEFAULT_SPREAD = 0.2
 _MOST_DEFAULT_RANGES = 5
-_Z_95 = 1.959963984540054
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Range:
         with np.errstate(all="ignore"):
             low, high, least, most = np.log(ends.clip(0)) if self.logarithmic else ends
             if self.distribution.endswith("normal") and low < high:
-                mean, deviation = (low + high) / 2, (high - low) / (2 * _Z_95)
+                mean, deviation = (low + high) / 2, (high - low) / (2 * Z_95)
                 cuts = (least - mean) / deviation, (most - mean) / deviation
                 values = mean + deviation * stats.truncnorm.ppf(shares, *cuts)
             elif self.distribution == "triangular":

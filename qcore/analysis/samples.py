@@ -1,5 +1,6 @@
 """What all random results share: seeds, counts, bands, and shares with their intervals."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 
@@ -10,6 +11,7 @@ from qcore.arrays import Floats
 from qcore.errors import InputError
 
 MAX_SEED = 2**64 - 1
+Z_95 = 1.959963984540054  # standard deviations either side of the middle 95 %
 
 
 def checked_count(subject: str, value: object, low: int, high: int) -> int:
@@ -47,6 +49,18 @@ class Bands:
 def bands_of(sample: Floats) -> Bands:
     """Return the bands of a sample with one row for each run or draw."""
     return Bands(*np.quantile(sample, [0.025, 0.25, 0.5, 0.75, 0.975], axis=0))
+
+
+def histograms(samples: Sequence[Floats], bins: int = 30) -> tuple[Floats, list[Floats]]:
+    """Return the middles of common bins, and the share of each sample in them. NaNs are in none."""
+    together = np.concatenate(samples)
+    low, high = np.nanmin(together), np.nanmax(together)
+    if high - low <= 1e-5 * abs(high):  # one value, give or take the solver's error
+        width = abs(high) / 100 or 0.01
+        low, high = low - (bins // 2 + 0.5) * width, low + (bins - bins // 2 - 0.5) * width
+    edges = np.linspace(low, high, bins + 1)
+    shares = [np.histogram(each[np.isfinite(each)], edges)[0] / len(each) for each in samples]
+    return (edges[:-1] + edges[1:]) / 2, shares
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,7 @@ class Ensemble:
     states: Floats  # run, time, compartment
     seed: int
     exact: bool  # every single event was simulated
+    steps: float  # the work done, in units of about one event
     notes: tuple[str, ...]
     _output_totals: Floats
     _forced: bool  # leaps were forbidden
@@ -56,7 +57,7 @@ class Ensemble:
             runs = len(self.states)
             again = run_paths(self.scenario, self.t, runs, self.seed, readout, exact=self._forced)
             recorded = again.table[:, :, -1]
-        return recorded + self.states @ _weights(model, name)[1] * self.t
+        return np.add(recorded, self.states @ _weights(model, name)[1] * self.t, dtype=float)
 
     @property
     def infected(self) -> Floats:
@@ -100,7 +101,9 @@ def simulate_stochastic(
             "there were skipped."
         )
     states, totals = paths.table[:, :, :size], paths.table[:, :, size:]
-    return Ensemble(scenario, t, states, seed, paths.exact, tuple(notes), totals, exact)
+    return Ensemble(
+        scenario, t, states, seed, paths.exact, paths.steps, tuple(notes), totals, exact
+    )
 
 
 def population_notes(scenario: Scenario) -> tuple[str, ...]:

@@ -33,11 +33,12 @@ class Paths:
     table: Floats  # run, time, then the state and the rows of the readout
     exact: bool  # nothing was leaped over
     blocked: bool  # some event found nobody to happen to
+    steps: float
 
 
 def whole_people(scenario: Scenario) -> Floats:
     """Return the initial state, rounded to whole people with halves going up."""
-    state = np.floor(np.array(list(scenario.initial.values())) + 0.5)
+    state: Floats = np.floor(np.array(list(scenario.initial.values())) + 0.5)
     if state.sum() > MAX_PEOPLE:
         raise NotApplicableError(
             f"Stochastic runs count whole people, at most {MAX_PEOPLE:g} of them. "
@@ -80,7 +81,9 @@ def run_paths(
         return tally
 
     tally = np.sum(in_threads(run_block, range(0, runs, _BLOCK), threads, progress), axis=0)
-    return Paths(table, exact=not tally[jumps.LEAPS], blocked=bool(tally[jumps.BLOCKED]))
+    return Paths(
+        table, not tally[jumps.LEAPS], bool(tally[jumps.BLOCKED]), float(tally[jumps.STEPS])
+    )
 
 
 @lru_cache(maxsize=24)

@@ -1,0 +1,137 @@
+"""The table in which ranges are added, changed and removed."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from dash import html
+
+from components import controls
+from components.options import Choice, parameter_choices
+from components.panel import Answer, Context, Panel
+from components.table import Cell, Shown, Table
+from components.text import named, parse_number, with_subscripts
+from components.views.uncertainty import inputs
+from components.views.uncertainty.inputs import DEFAULTS_KEY, JOINT_KEY, OFF, Entry
+from components.views.uncertainty.words import input_symbol
+from qcore.analysis.joint import Joint
+from qcore.analysis.ranges import DISTRIBUTIONS, INITIAL, inputs_of, quantity_of
+from qcore.errors import InputError
+
+# The choices depend on the scenario, so the panel draws this menu itself.
+_ADD = Choice("ranges.add", "Another input", parameter_choices)
+
+
+def _draw(context: Context) -> Answer:
+    entries, problems, joint = inputs.entries(context), [], None
+    for entry in entries:
+        try:
+            entry.read(context)
+        except InputError as error:
+            problems.append(str(error))
+    try:
+        joint = inputs.joint_in(context)
+        if joint or entries:
+            inputs.uncertainty_of(context).check(context.scenario)
+    except InputError as error:
+        problems.append(str(error))
+
+    blocks: list[Any] = []
+    if problems:
+        messages = [html.P(each) for each in dict.fromkeys(problems)]
+        blocks.append(html.Div(messages, className="failure", role="alert"))
+    if joint:
+        blocks.append(_joint_table(context, joint))
+    if entries:
+        columns = ["Input", "Today", "From", "To", "Distribution", ""]
+        blocks.append(Table("Ranges", columns, [_row(context, entry) for entry in entries]))
+    taken = {entry.name for entry in entries} | set(joint.names if joint else ())
+    blocks.append(controls.row(*_adding(context, taken), *_clearing(context, entries)))
+    if any("normal" in entry.distribution for entry in entries):
+        blocks.append(
+            html.P("A normal or log-normal range holds the middle 95 %.", className="hint")
+        )
+    return Answer(summary=_caption(context, entries, joint), blocks=blocks)
+
+
+def _row(context: Context, entry: Entry) -> list[Cell]:
+    today, key = inputs_of(context.scenario).get(entry.name), entry.key
+    label = _label(context, entry.name)
+    ends = [
+        Shown(controls.box(key, f"{entry.name} {word}", text, part=k, bare=True), _exported(text))
+        for k, (word, text) in enumerate((("from", entry.low), ("to", entry.high)))
+    ]
+    shapes = {each: each for each in DISTRIBUTIONS}
+    menu = controls.menu(
+        key, f"{entry.name} distribution", shapes, entry.distribution, part=2, bare=True
+    )
+    gone = OFF if entry.name in inputs.defaults(context) else None
+    remove = controls.button("×", {key: gone}, name=f"Remove the range of {entry.name}")
+    return [label, today, *ends, Shown(menu, entry.distribution), Shown(remove)]
+
+
+def _exported(text: str) -> str | float:
+    try:
+        number = parse_number(text, "")
+    except InputError:
+        return text
+    return text if number is None else number
+
+
+def _label(context: Context, name: str) -> str:
+    known = name in inputs_of(context.scenario)
+    return named(quantity_of(context.scenario, name)) if known else name[:80]
+
+
+def _joint_table(context: Context, joint: Joint) -> Table:
+    rows: list[list[Cell]] = [
+        [_label(context, name), centre, low, high]
+        for name, centre, (low, high) in zip(
+            joint.names, joint.centre, joint.intervals, strict=True
+        )
+    ]
+    return Table("From a fit, drawn together", ["Input", "Estimate", "2.5 %", "97.5 %"], rows)
+
+
+def _adding(context: Context, taken: set[str]) -> Iterator[Any]:
+    scenario = context.scenario
+    names = sorted(
+        dict.fromkeys([*_ADD.among(context.model), *inputs_of(scenario)]),
+        key=lambda name: name.startswith(INITIAL),
+    )
+    if free := {name: _label(context, name) for name in names if name not in taken}:
+        chosen = context.query.get(_ADD.key, "")
+        entry = inputs.suggested(context, chosen if chosen in free else next(iter(free)))
+        yield controls.menu(_ADD.key, _ADD.label, free, bare=True)
+        yield controls.button(
+            with_subscripts(f"Add {input_symbol(scenario, entry.name)}"),
+            {entry.key: entry.text, _ADD.key: None},
+            name=f"Add a range for {entry.name}",
+        )
+
+
+def _clearing(context: Context, entries: list[Entry]) -> Iterator[Any]:
+    typed: dict[str, str | None] = dict.fromkeys(
+        key for key in context.query if key.startswith(inputs.RANGE_PREFIX)
+    )
+    if entries:
+        yield controls.button("Remove all", typed | {DEFAULTS_KEY: "0"})
+    if JOINT_KEY in context.query:
+        yield controls.button("Drop the fit", {JOINT_KEY: None})
+    elif typed or DEFAULTS_KEY in context.query:
+        yield controls.button("Default ranges", typed | {DEFAULTS_KEY: None})
+
+
+def _caption(context: Context, entries: list[Entry], joint: Joint | None) -> str:
+    if joint:
+        return "The fit's estimates vary together, as the data allow. Other inputs can be added."
+    if not entries:
+        return "Nothing is uncertain yet. Choose an input, and add its range."
+    if any(entry.key not in context.query for entry in entries):
+        return (
+            "Until you edit it, a range is today's value give or take a fifth. That is a "
+            "placeholder, not an estimate: put in what you know."
+        )
+    return "Each input is drawn from its range, independently of the others."
+
+
+EDITOR = Panel("ranges", "What is uncertain?", _draw, "live", plot=False, reads=(_ADD,))

@@ -1,0 +1,126 @@
+"""The chance that an outbreak dies out early, from runs and from the branching process."""
+
+import numpy as np
+
+from components.cache import cached
+from components.chart import Axis, Chart, Trace, line, points
+from components.options import Choice
+from components.panel import Answer, Context, Panel
+from components.table import Cell, Table
+from components.text import named, symbol_of
+from components.views.uncertainty import charts
+from components.views.uncertainty.inputs import impatient, seed_of
+from components.views.uncertainty.runs import ADVICE, RUNS, runs_of, steps_for
+from components.views.uncertainty.words import (
+    chance_text,
+    chance_with_interval,
+)
+from qcore.analysis.extinction import CHANCES_DIFFER, Extinction, early_extinction
+from qcore.errors import NotApplicableError
+from qcore.model import Model
+from qcore.scenario import Scenario
+
+_FIRST_CASES = (1, 2, 3, 5)
+
+
+def _infected(model: Model) -> dict[str, str]:
+    return {name: named(model.compartments[name]) for name in model.infected}
+
+
+def _usual_first_case(model: Model) -> str:
+    return max(model.infected, key=model.preset().initial.__getitem__)
+
+
+FIRST = Choice("extinction.first", "First cases are", _infected, _usual_first_case)
+
+
+def _dying_out(context: Context, scenario: Scenario) -> Extinction:
+    days, seed = context.days, seed_of(context)
+
+    def run(runs: int) -> Extinction:
+        steps = steps_for(runs)
+        progress = impatient(ADVICE)
+        return early_extinction(scenario, days, runs, seed, max_steps=steps, progress=progress)
+
+    key = [scenario.key, days, seed, context[RUNS]]
+    return cached(
+        "extinction",
+        key,
+        lambda: run(runs_of(context, lambda n: run(n).steps, most=2000, seconds=0.2)),
+    )
+
+
+def _extinction(context: Context) -> Answer:
+    scenario, first = context.scenario, context[FIRST]
+    symbol, nobody = (
+        symbol_of(context.model.compartments[first]),
+        dict.fromkeys(context.model.infected, 0.0),
+    )
+    starts = {
+        n: _dying_out(context, scenario.replace(initial=nobody | {first: n})) for n in _FIRST_CASES
+    }
+    one = starts[1]
+    summary = f"From one case in {symbol}, infection dies out early in {_both(one)}."
+    rows, notes = [_row(f"{n} in {symbol}", found) for n, found in starts.items()], one.notes
+    if scenario != scenario.replace(initial=nobody | {first: 1}):
+        try:
+            today = _dying_out(context, scenario)
+            summary += f" From today's start: {_both(today)}."
+            rows, notes = [*rows, _row("Today's", today)], today.notes
+        except NotApplicableError as error:
+            notes = (str(error), *notes)
+    if any(CHANCES_DIFFER in found.notes for found in starts.values()):
+        notes += (CHANCES_DIFFER,)
+
+    x = Axis(f"First cases in {symbol}", range=(0.6, _FIRST_CASES[-1] + 0.4), more={"dtick": 1})
+    y = Axis("Dies out early (% of outbreaks)", range=(-3, 103))
+    columns = [
+        "Start",
+        "Runs (%)",
+        "Branching (%)",
+        "Died out",
+        "Took off",
+        "Neither",
+        "Take-off at",
+    ]
+    blocks = [
+        Table("Early extinction", columns, rows, 3),
+        "A run takes off once it has had as many new cases as the last column says.",
+    ]
+    chart = Chart(_extinction_traces(starts, first), x, y, layout=charts.LEGEND)
+    return Answer(chart, f"{summary} Seed {one.seed}.", blocks, notes)
+
+
+def _extinction_traces(starts: dict[int, Extinction], first: str) -> list[Trace]:
+    shares = [found.simulated for found in starts.values()]
+    error = charts.error_bars(shares, 100)
+    y = [100 * each.value for each in shares]
+    traces = [
+        points("Stochastic runs, with 95 % interval", list(starts), y, charts.ORANGE, error_y=error)
+    ]
+    if branching := starts[1].branching:
+        cases = np.arange(1, _FIRST_CASES[-1] + 1)
+        chances = 100 * branching.from_one[first] ** cases
+        traces.insert(0, line("Branching process", cases, chances, charts.BLUE, marker="square"))
+    return traces
+
+
+def _both(found: Extinction) -> str:
+    theory = (
+        f"; the branching process gives {chance_text(found.branching.value)}"
+        if found.branching
+        else ""
+    )
+    return f"{chance_with_interval(found.simulated)} of runs{theory}"
+
+
+def _row(start: str, found: Extinction) -> list[Cell]:
+    theory = 100 * found.branching.value if found.branching else None
+    counts = found.died_out, found.took_off, found.undecided, found.cases
+    return [start, 100 * found.simulated.value, theory, *counts]
+
+
+EXTINCTION = Panel(
+    "extinction", "Could it die out early?", _extinction,
+    options=(FIRST,), reads=(RUNS,), applies=lambda model: bool(model.infected),
+)  # fmt: skip

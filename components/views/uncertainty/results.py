@@ -1,0 +1,121 @@
+"""What the ranges do to the time series, to R and to the outcomes."""
+
+from typing import Any
+
+from components import controls, palette
+from components.chart import Axis, Chart, Mark, band, line
+from components.options import Choice, Toggle
+from components.panel import Answer, Context, Panel
+from components.table import Cell, Table
+from components.text import moment, percent, rounded, time_title
+from components.views.uncertainty.charts import BLUE, GREY, LEGEND, band_traces, height_axis
+from components.views.uncertainty.sampled import AGAINST, READS, Sampled, sampled
+from components.views.uncertainty.words import (
+    in_sentence,
+    measure_labels,
+    series_choice,
+    series_title,
+)
+from qcore.analysis.samples import Bands, histograms
+from qcore.analysis.spread import Comparison, Spread
+
+SHOW = series_choice("bands.show")
+LOG = Toggle("bands.log", "Log axis")
+RESULT = Choice("random.result", "Result", measure_labels)
+
+_QUANTILES = ["Median", "2.5 %", "25 %", "75 %", "97.5 %"]
+_MOST_FAILURES = 10
+_DECADES = 9
+
+
+def _bands(context: Context) -> Answer:
+    model, found = context.model, sampled(context, context[SHOW])
+    t, bands = found.spread.t, found.spread.bands
+    traces, highest = band_traces(t, bands), bands.highest.max()
+    if found.comparison:
+        other, name = found.comparison.baseline.bands, found.baseline_name
+        behind = band(f"{name}, 95 %", t, other.lowest, other.highest, palette.faded(GREY, 0.2))
+        traces = [*behind, *traces, line(f"{name}, median", t, other.median, GREY, dash="dash")]
+        highest = max(highest, other.highest.max())
+    least = max(bands.lowest[bands.lowest > 0].min(initial=highest) / 2, highest / 10**_DECADES)
+    y = height_axis(series_title(model, context[SHOW]), highest, least, log=context[LOG])
+    chart = Chart(traces, Axis(time_title(model), range=(0, context.days)), y, layout=LEGEND)
+    k = int((bands.highest - bands.lowest).argmax())
+    summary = (
+        f"The band is widest {moment(model, t[k])}, where 95 % of draws lie between "
+        f"{rounded(bands.lowest[k], 3)} and {rounded(bands.highest[k], 3)}. {found.source}"
+    )
+    return Answer(chart, summary, notes=found.notes)
+
+
+def _distribution(context: Context) -> Answer:
+    model, found, name = context.model, sampled(context), context[RESULT]
+    spread, labels = found.spread, measure_labels(context.model)
+    if name not in spread.measures:
+        return Answer(summary=f"{labels[name]} is undefined here.", notes=found.notes)
+    samples = {"Today's scenario": (spread[name], BLUE)}
+    if found.comparison and name in found.comparison.differences:
+        samples[f"{found.baseline_name} "] = (found.comparison.baseline[name], GREY)
+    middles, shares = histograms([values for values, _ in samples.values()])
+    traces = [
+        {"type": "bar", "name": label, "x": middles, "y": 100 * share}
+        | {"marker": {"color": palette.faded(colour, 0.75 if len(samples) == 1 else 0.55)}}
+        for (label, (_, colour)), share in zip(samples.items(), shares, strict=True)
+    ]
+    middle = spread.summary(name)
+    marks = [Mark("median", float(middle.median), colour=palette.INK)]
+    summary = (
+        f"In 95 % of draws, {in_sentence(model, name)} is between {rounded(middle.lowest, 3)} and "
+        f"{rounded(middle.highest, 3)}."
+    )
+    if name == "reproduction":
+        summary += f" It is below 1 in {percent(spread.share_below(name, 1).value)}."
+        if middles[0] < 1 < middles[-1]:
+            marks = [Mark(f"{labels[name]} = 1", 1, colour=palette.INK, dash="solid")]
+    layout = {"barmode": "overlay", "bargap": 0.05, "showlegend": len(samples) > 1}
+    chart = Chart(traces, Axis(labels[name]), Axis("Draws (%)"), marks=marks, layout=layout)
+    return Answer(chart, f"{summary} {found.source}", notes=found.notes)
+
+
+def _tables(context: Context) -> Answer:
+    found, labels = sampled(context), measure_labels(context.model)
+    spread = found.spread
+    rows = [[labels[name], *_cells(spread.summary(name))] for name in spread.measures]
+    blocks: list[Any] = [Table("Results over the draws", ["Result", *_QUANTILES], rows, 3)]
+    if found.comparison:
+        blocks.append(_differences(found, found.comparison, labels))
+    if spread.failures:
+        blocks.append(_failures(spread))
+    blocks.append(controls.row(controls.action("Every draw as CSV", "download", value="draws")))
+    return Answer(summary=found.source, blocks=blocks)
+
+
+def _cells(bands: Bands) -> list[Cell]:
+    ordered = bands.median, bands.lowest, bands.lower, bands.upper, bands.highest
+    return [float(each) for each in ordered]
+
+
+def _differences(found: Sampled, comparison: Comparison, labels: dict[str, str]) -> Table:
+    rows: list[list[Cell]] = [
+        [labels[name], *_cells(comparison.summary(name)), 100 * comparison.share_lower(name).value]
+        for name in comparison.differences
+    ]
+    columns = ["Difference", *_QUANTILES, "Lower in (% of draws)"]
+    return Table(f"Change from {found.baseline_name}, draw by draw", columns, rows, 3)
+
+
+def _failures(spread: Spread) -> Table:
+    first = list(spread.failures.items())[:_MOST_FAILURES]
+    rows: list[list[Cell]] = [[k + 1, *spread.draws.values[k].tolist(), why] for k, why in first]
+    title = "Failed draws" if len(first) == len(spread.failures) else "The first failed draws"
+    return Table(title, ["Draw", *spread.draws.names, "Why"], rows)
+
+
+BANDS = Panel(
+    "bands", "How far could the outbreak differ?", _bands,
+    options=(SHOW, LOG), finer=(AGAINST,), reads=READS,
+)  # fmt: skip
+DISTRIBUTION = Panel(
+    "distribution", "How far could a result differ?", _distribution, options=(RESULT,), reads=READS
+)
+SUMMARY = Panel("spread", "All results", _tables, plot=False, width="full", reads=READS)
