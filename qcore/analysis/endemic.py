@@ -6,6 +6,7 @@ infection to a very large scale. Wherever it passes scale 1, it holds an equilib
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,10 +19,8 @@ from qcore.engine.foothold import foothold
 from qcore.engine.settle import settle_rows
 from qcore.engine.system import INFECTION_SCALE, LONG_RUN, System
 
-_RARE = (1e-14, 1e-8, 1e-3)  # shares infected, at which a foothold is sought in turn
 _LARGEST_SCALE = 1e150  # so far off that s is the scale's logarithm, less a constant
 _UNSCALED = -math.log(_LARGEST_SCALE)
-_REACH = math.log(1e6)  # how far beyond its start, and beyond 1, the scale is taken
 _SCATTERED_STARTS = 24
 _SAME = 1e-5
 
@@ -37,6 +36,15 @@ FAMILY_NOTE = (
     "The endemic equilibria form a continuous family, and the outbreak's course decides which is "
     "reached. One of them is shown."
 )
+
+
+class _Extent(NamedTuple):
+    rare: tuple[float, ...]  # shares infected, at which a foothold is sought in turn
+    reach: float  # how far beyond its start, and beyond 1, the scale's logarithm is taken
+
+
+_FULL = _Extent((1e-14, 1e-8, 1e-3), math.log(1e6))
+_QUICK = _Extent((1e-10, 1e-3), math.log(30))
 
 
 @dataclass
@@ -87,10 +95,10 @@ class EndemicSearch:
         return tuple(dict.fromkeys([*self._notes, *lost]))
 
     def census(self, p: Floats, disease_free: Floats, *, thorough: bool = True) -> Census:
-        """Find the equilibria. A thorough search also looks for branches that stand apart."""
+        """Find the equilibria. A thorough search goes further, and looks for separate branches."""
         census = Census()
         for curve in self.curves:
-            followed = self._follow(curve, p, disease_free, census)
+            followed = self._follow(curve, p, disease_free, census, _FULL if thorough else _QUICK)
             census.complete &= followed
             known = len(census.found)
             if thorough or not followed:
@@ -130,17 +138,19 @@ class EndemicSearch:
             self._notes.append(FAMILY_NOTE)
         return gains
 
-    def _follow(self, curve: Curve, p: Floats, disease_free: Floats, census: Census) -> bool:
+    def _follow(
+        self, curve: Curve, p: Floats, disease_free: Floats, census: Census, extent: _Extent
+    ) -> bool:
         """Add what lies on the branch that starts at rare infection; return whether all is seen."""
         scaled, m = curve._replace(p=p), len(curve.free)
         start, size = np.empty(2 * m + 2), disease_free.sum()
         kernel, infected = self.system.linearised.kernel, self.system.infected
         if not any(
-            foothold(scaled, kernel, infected, disease_free, size * x, start) for x in _RARE
+            foothold(scaled, kernel, infected, disease_free, size * x, start) for x in extent.rare
         ):
             return False
         least, most = sorted([start[m], _UNSCALED])
-        marks = np.array([least - _REACH, _UNSCALED, most + _REACH])
+        marks = np.array([least - extent.reach, _UNSCALED, most + extent.reach])
         floors = np.minimum(start[:m], math.log(size)) - 70 - (most - least)
         points, kinds, end = follow(scaled, start, marks, floors, math.log(size) + 70, 2.5, 1000)
         for row in np.flatnonzero(kinds):
@@ -149,7 +159,7 @@ class EndemicSearch:
             # With R = 1 to the last digits, rounding alone carries the branch's foot across 1.
             elif points[row, m] == _UNSCALED and np.abs(points[:row, m] - _UNSCALED).max() > 1e-10:
                 census.found.append((curve, points[row, :m]))
-        return end not in (End.STUCK, End.TOO_LONG) or points[-1, m] > most + _REACH / 2
+        return end not in (End.STUCK, End.TOO_LONG) or points[-1, m] > most + extent.reach / 2
 
     def _settled_starts(self, curve: Curve, p: Floats, disease_free: Floats) -> Floats:
         """Return where a heavily infected population is heading."""

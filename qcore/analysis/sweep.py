@@ -1,5 +1,7 @@
 """One parameter's range, with the disease-free state and R along it."""
 
+import math
+from collections.abc import Callable
 from functools import cached_property
 from itertools import compress
 
@@ -14,6 +16,7 @@ from qcore.engine.system import system_of
 from qcore.scenario import Scenario
 
 _GAP = 1e-9  # the share of the range left out at a bound, where a compartment may vanish
+_ROUNDING = 1e-11
 _NEAR_ENDS = 10.0 ** np.array([-7, -5, -4, -3, -2.5, -2])
 _SHARES = np.union1d(np.linspace(0, 1, 61), [*_NEAR_ENDS, *(1 - _NEAR_ENDS)])
 
@@ -63,37 +66,41 @@ class Sweep:
     @cached_property
     def thresholds(self) -> list[float]:
         """Every value at which R crosses 1, in order."""
-        grid, excess = self.grid, self.reproduction_on_grid - 1
-        clear = np.abs(excess) > 1e-11
-        grid, excess = grid[clear], excess[clear]
-        changes = np.flatnonzero(excess[:-1] * excess[1:] < 0)
-        brackets = [(grid[k], grid[k + 1]) for k in changes]
-        # R may touch 1 and turn back between two points of the grid.
-        left, middle, right = (np.sign(excess[1:-1]) * each for each in _triples(excess))
-        dips = (middle < np.minimum(left, right)) & (2 * middle < np.maximum(left, right))
-        for k in np.flatnonzero(dips):
-            brackets += self._either_side_of_dip(grid[k], grid[k + 2], np.sign(excess[k + 1]))
-        roots = [
-            brentq(self._excess, *each, xtol=1e-300, rtol=1e-10, disp=False) for each in brackets
-        ]
+        roots = self.zeros_of(
+            lambda value: self.reproduction(value)[0] - 1, self.reproduction_on_grid - 1
+        )
         # Where a parameter acts as a switch, R jumps past 1 and no branches meet.
         met = np.abs(self.reproduction(roots) - 1) < 1e-6 if roots else []
-        return sorted(map(float, compress(roots, met)))
+        return list(compress(roots, met))
 
-    def _excess(self, value: float) -> float:
-        # R is undefined where it is infinite, as when the infectious never recover.
-        return float(np.nan_to_num(self.reproduction(value)[0], nan=1e100)) - 1
+    def zeros_of(self, function: Callable[[float], float], on_grid: Floats) -> list[float]:
+        """Return where a function changes sign, given its values on the grid in units near 1."""
 
-    def _either_side_of_dip(
-        self, low: float, high: float, sign: float
-    ) -> list[tuple[float, float]]:
-        dip = minimize_scalar(
-            lambda value: sign * self._excess(value),
-            bounds=(low, high),
-            options={"xatol": 1e-6 * (high - low)},
-        )
-        return [(low, dip.x), (dip.x, high)] if dip.fun < -1e-11 else []
+        def finite(value: float) -> float:
+            # R is undefined where it is infinite, as when the infectious never recover.
+            result = function(value)
+            return 1e100 if math.isnan(result) else result
+
+        clear = np.abs(on_grid) > _ROUNDING
+        grid, heights = self.grid[clear], on_grid[clear]
+        signs = np.sign(heights)
+        brackets = [(grid[k], grid[k + 1]) for k in np.flatnonzero(signs[:-1] != signs[1:])]
+        # It may cross zero and turn back between two points of the grid.
+        left, middle, right = signs[1:-1] * [heights[:-2], heights[1:-1], heights[2:]]
+        dips = (middle < np.minimum(left, right)) & (2 * middle < np.maximum(left, right))
+        for k in np.flatnonzero(dips):
+            brackets += _either_side_of_dip(finite, grid[k], grid[k + 2], signs[k])
+        roots = (brentq(finite, *each, xtol=1e-300, rtol=1e-10, disp=False) for each in brackets)
+        return sorted(map(float, roots))
 
 
-def _triples(values: Floats) -> tuple[Floats, Floats, Floats]:
-    return values[:-2], values[1:-1], values[2:]
+def _either_side_of_dip(
+    function: Callable[[float], float], low: float, high: float, sign: float
+) -> list[tuple[float, float]]:
+    dip = minimize_scalar(
+        lambda value: sign * function(value),
+        bounds=(low, high),
+        options={"xatol": 1e-6 * (high - low)},
+    )
+    crosses = dip.fun < -_ROUNDING * abs(function(low))
+    return [(low, dip.x), (dip.x, high)] if crosses else []

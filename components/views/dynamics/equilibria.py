@@ -1,0 +1,136 @@
+"""Every equilibrium in a table, and their eigenvalues in the complex plane."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from components import palette
+from components.chart import Axis, Chart, Mark, Trace, decoration, points
+from components.panel import Answer, Context, Panel
+from components.table import Cell, Shown, Table
+from components.text import named, per_time, rounded, time_units
+from qcore.analysis.equilibria import Equilibrium, equilibria
+from qcore.arrays import Floats
+from qcore.model import Model
+
+_STYLES = (
+    (palette.PERSISTS, "diamond"),
+    (palette.SERIES[0], "square"),
+    (palette.OSCILLATES, "triangle-up"),
+)
+_DECADES = 8  # that the eigenvalue plot spans, at most, on either side of zero
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def has_equilibria(model: Model) -> bool:
+    return model.period is None and bool(model.infected)
+
+
+def titles_of(found: Sequence[Equilibrium]) -> list[str]:
+    """Name the equilibria, of which the first is the disease-free one."""
+    numbered = [f"Endemic {k}" for k in range(1, len(found))]
+    return ["Disease-free", *(["Endemic"] if len(numbered) == 1 else numbered)]
+
+
+def _table(context: Context) -> Answer:
+    found = equilibria(context.scenario)
+    rows: list[list[Cell]] = [["Stability", *map(_stability, found)]]
+    rows += [
+        [named(quantity), *(each.state[name] for each in found)]
+        for name, quantity in context.model.compartments.items()
+    ]
+    spectra: list[list[Cell]] = [
+        [str(k + 1), *(_eigenvalue_cell(each.eigenvalues[k]) for each in found)]
+        for k in range(len(found[0].eigenvalues))
+    ]
+    titles = titles_of(found)
+    tables = [
+        Table("States at rest", ["", *titles], rows, digits=5),
+        Table(f"Eigenvalues, {per_time(context.model)}", ["Rank", *titles], spectra),
+    ]
+    return Answer(None, _count(found), tables, found.notes)
+
+
+def _count(found: Sequence[Equilibrium]) -> str:
+    endemic, stable = len(found) - 1, sum(each.stable for each in found[1:])
+    first = f"The disease-free state is {'stable' if found[0].stable else 'unstable'}"
+    if not endemic:
+        return f"{first}, and there is no endemic equilibrium."
+    if endemic == 1:
+        return f"{first}, and the one endemic equilibrium is {'stable' if stable else 'unstable'}."
+    which = {0: "none is", 1: "one is"}.get(stable, f"{stable} are")
+    return f"{first}. Of the {endemic} endemic equilibria, {which} stable."
+
+
+def _stability(equilibrium: Equilibrium) -> str:
+    if equilibrium.stable:
+        return "stable"
+    return "unstable spiral" if equilibrium.spirals_out else "unstable"
+
+
+def _written(value: complex) -> str:
+    turning = f" {'+' if value.imag > 0 else '−'} {rounded(abs(value.imag))}i" if value.imag else ""
+    return rounded(value.real).replace("-", "−") + turning
+
+
+def _eigenvalue_cell(value: complex) -> Cell:
+    full = f"{value.real:.17g}{value.imag:+.17g}i" if value.imag else float(value.real)
+    return Shown(_written(value), full)
+
+
+def _plot(context: Context) -> Answer:
+    found = equilibria(context.scenario)
+    sizes = np.abs(np.concatenate([each.eigenvalues for each in found]).view(float))
+    sizes = sizes[sizes > 0] if (sizes > 0).any() else np.ones(1)
+    # Rates differ a hundred-thousandfold, and the smallest decide stability.
+    top = math.ceil(math.log10(sizes.max()))
+    bottom = max(math.floor(math.log10(sizes.min())), top - _DECADES)
+
+    def place(values: Floats) -> Floats:
+        return np.arcsinh(values * 3 / 10.0**bottom)
+
+    traces: list[Trace] = []
+    for k, (title, each) in enumerate(zip(titles_of(found), found, strict=True)):
+        colour, symbol = _STYLES[(len(found) - 1 - k) % 3] if k else (palette.DIES_OUT, "circle")
+        name, values = f"{title}, {_stability(each)}", each.eigenvalues
+        dots = points(
+            name, place(values.real), place(values.imag), colour,
+            symbol=symbol if each.stable else f"{symbol}-open", size=9 if each.stable else 13,
+            hovertext=[_written(value) for value in values], hoverinfo="text+name",
+        )  # fmt: skip
+        exported = points(f"{title} eigenvalues", values.real, values.imag, visible=False)
+        traces += [decoration(dots), exported]
+
+    powers = np.arange(top, bottom - 1, -1 if top - bottom < 4 else -2)
+    labels = [f"{10.0**k:g}" if abs(k) < 3 else "10" + str(k).translate(_RAISED) for k in powers]
+    ticks = {
+        "tickvals": place(np.concatenate([-(10.0**powers), [0], 10.0**powers])).tolist(),
+        "ticktext": [*(f"−{label}" for label in labels), "0", *labels],
+    }
+    edge = float(place(np.array(1.5 * 10.0**top)))
+    unit = f"{per_time(context.model)}, logarithmic either side of 0"
+    chart = Chart(
+        traces,
+        Axis(f"Real part ({unit})", range=(-edge, edge), more=ticks),
+        Axis("Imaginary part", range=(-edge, edge), more=ticks),
+        marks=[Mark("small changes grow", 0, edge, palette.WASH)],
+        layout={"showlegend": True},
+    )
+    return Answer(chart, _reading(context.model, found))
+
+
+def _reading(model: Model, found: Sequence[Equilibrium]) -> str:
+    words = ["An equilibrium is unstable if any of its eigenvalues lies in the shaded half."]
+    last = found[-1]
+    if last.endemic and len(last.eigenvalues) and (lead := last.eigenvalues[0]).imag:
+        period = f"{rounded(2 * math.pi / abs(lead.imag), 3)} {time_units(model)}".strip()
+        trend = "fade" if last.stable else "grow"
+        words.append(f"Near the endemic one, waves with a period of {period} {trend}.")
+    if (found[0].eigenvalues == 0).any():
+        words.append("A zero means that the neighbouring disease-free states are at rest too.")
+    return " ".join(words)
+
+
+EQUILIBRIA = Panel("equilibria", "Equilibria", _table, "live", plot=False, applies=has_equilibria)
+EIGENVALUES = Panel("eigenvalues", "Eigenvalues", _plot, "live", applies=has_equilibria)

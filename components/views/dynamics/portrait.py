@@ -1,0 +1,142 @@
+"""The phase portrait."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from components import palette
+from components.chart import Axis, Chart, Trace, clickable, decoration, line, points
+from components.link import initial_key
+from components.options import Choice
+from components.panel import Answer, Context, Panel
+from components.text import rounded, symbol_of, time_units, with_unit
+from components.views.dynamics.tipping import compartment_choices, main_infected
+from qcore.analysis.portrait import Portrait, Trajectory, phase_portrait
+from qcore.arrays import Floats
+from qcore.model import Model
+
+_FLAT = "-"  # no compartment can have this name
+_SCALES = {"auto": None, "linear": False, "logarithmic": True}
+
+
+def _across(model: Model) -> str:
+    return next(
+        name for name in (*model.susceptible, *model.compartments) if name != main_infected(model)
+    )
+
+
+ACROSS = Choice("portrait.x", "Across", compartment_choices, _across)
+UP = Choice("portrait.y", "Up", compartment_choices, main_infected)
+DEPTH = Choice(
+    "portrait.z", "Third axis", lambda model: {_FLAT: "none", **compartment_choices(model)}
+)
+SCALE = Choice("portrait.scale", "Axes", {name: name for name in _SCALES})
+
+
+def _draw(context: Context) -> Answer:
+    model, scale = context.model, context[SCALE]
+    names = [name for name in (context[ACROSS], context[UP], context[DEPTH]) if name != _FLAT]
+    found = phase_portrait(context.scenario, names, context.days, _SCALES[scale])
+    keys = [initial_key(name) for name in names]
+
+    traces = []
+    lasting = "The susceptible run out" if model.id == "sars" else "Persists"
+    for fate, name, colour in (
+        (None, "Other starts", palette.SERIES[-1]),
+        (False, "Dies out", palette.DIES_OUT),
+        (True, lasting, palette.PERSISTS),
+    ):
+        if runs := [run for run in found.others if run.takes_hold is fate]:
+            traces += _runs(name, runs, colour, 1.1, keys)
+    traces += _runs("Today's start", [found.today], palette.ACCENT, 2.4, keys)
+    traces += _landmarks(found, model, names)
+
+    axes = [_axis(model, found, name, k) for k, name in enumerate(names)]
+    flat = len(names) == 2
+    chart = Chart(
+        traces,
+        axes[0],
+        axes[1],
+        None if flat else axes[2],
+        click=(keys[0], keys[1]) if flat else None,
+        layout={"showlegend": True} | ({} if flat else {"margin": {"l": 0, "r": 0, "t": 0}}),
+    )
+    span = f"{rounded(found.duration, 3)} {time_units(model) or 'units of time'}"
+    hidden = len(model.compartments) > len(names)
+    summary = [
+        f"Runs of {span} from {len(found.others) + 1} starts.",
+        *(["The compartments not shown start as today, so curves may cross."] if hidden else []),
+        f"Click {'anywhere' if flat else 'a curve'} to start the time series there.",
+    ]
+    return Answer(chart, " ".join(summary), notes=found.notes)
+
+
+def _axis(model: Model, found: Portrait, name: str, k: int) -> Axis:
+    quantity = model.compartments[name]
+    title = symbol_of(quantity)
+    if len(found.low) == 2:
+        title = with_unit(f"{title}, {quantity.label}" if quantity.label else title, quantity.unit)
+    return Axis(title, bool(found.logarithmic[k]), (found.low[k], found.high[k]))
+
+
+def _placed(trace: Trace, rows: Floats) -> Trace:
+    """Lift a trace into three dimensions, if its rows have three columns."""
+    if rows.shape[1] == 2:
+        return trace
+    lifted = {key: value for key, value in trace.items() if key != "cliponaxis"}
+    if "marker" in trace:
+        lifted["marker"] = trace["marker"] | {"size": 0.55 * trace["marker"]["size"]}
+    else:
+        lifted["line"] = trace["line"] | {"width": 2 * trace["line"]["width"]}
+    return lifted | {"type": "scatter3d", "z": rows[:, 2]}
+
+
+def _curve(name: str, rows: Floats, colour: str, **more: Any) -> Trace:
+    return _placed(line(name, rows[:, 0], rows[:, 1], colour, **more), rows)
+
+
+def _dots(name: str, rows: Floats, colour: str, **more: Any) -> Trace:
+    return _placed(points(name, rows[:, 0], rows[:, 1], colour, **more), rows)
+
+
+def _runs(
+    name: str, runs: Sequence[Trajectory], colour: str, width: float, keys: list[str]
+) -> Iterator[Trace]:
+    gap = np.full((1, len(keys)), np.nan)
+    rows = np.vstack([part for run in runs for part in (run.points, gap)])
+    curve = _curve(name, rows, colour, width=width, legendgroup=name)
+    # A flat plot takes a click anywhere; in three dimensions only a curve has a place.
+    yield curve if len(keys) == 2 else clickable(curve, keys, rows)
+    quiet = {"showlegend": False, "legendgroup": name, "hoverinfo": "skip"}
+    starts = np.array([run.points[0] for run in runs])
+    yield decoration(_dots(f"{name}: start", starts, colour, size=2.5 * width, **quiet))
+    if len(keys) == 2:
+        pairs = np.vstack([run.points[run.arrow - 1 : run.arrow + 1] for run in runs])
+        arrows = _dots(f"{name}: direction", pairs, colour, **quiet) | {"cliponaxis": True}
+        sizes = [0, 7 + 2.5 * width] * len(runs)
+        heads = {"symbol": "arrow", "angleref": "previous", "size": sizes, "color": colour}
+        yield decoration(arrows | {"marker": heads | {"opacity": 1, "line": {"width": 0}}})
+
+
+def _landmarks(found: Portrait, model: Model, names: list[str]) -> Iterator[Trace]:
+    kind = "cycle" if model.period is None else "orbit"
+    for cycle in found.cycles:
+        rows = np.column_stack([cycle[name] for name in names])
+        title, dash = (f"Stable {kind}", "solid") if cycle.stable else (f"Unstable {kind}", "dash")
+        yield _curve(title, rows, palette.OSCILLATES, dash=dash, width=3.6)
+    for stable, title in ((True, "Stable equilibrium"), (False, "Unstable equilibrium")):
+        states = [each.state for each in found.equilibria if each.stable == stable]
+        if states:
+            rows = np.array([[state[name] for name in names] for state in states])
+            # An empty compartment has no place on a logarithmic axis but its edge.
+            at_edge = np.where(rows == 0, found.low, rows)
+            text = [", ".join(map(rounded, row)) for row in rows]
+            more = {"hovertext": text, "hoverinfo": "text+name"}
+            yield decoration(_dots(title, at_edge, palette.INK, hollow=not stable, size=11, **more))
+
+
+PORTRAIT = Panel(
+    "phase-portrait", "Phase portrait", _draw, options=[ACROSS, UP], finer=[DEPTH, SCALE],
+    applies=lambda model: len(model.compartments) > 1,
+)  # fmt: skip

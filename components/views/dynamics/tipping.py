@@ -1,0 +1,93 @@
+"""The initial size that divides two outcomes, with a run from either side."""
+
+import numpy as np
+
+from components import palette
+from components.chart import Axis, Chart, line
+from components.controls import button, row
+from components.link import initial_key
+from components.options import Choice
+from components.panel import Answer, Context, Panel
+from components.text import exact, named, rounded, symbol_of, time_title, with_unit
+from components.views.dynamics.equilibria import has_equilibria
+from qcore.analysis.outlook import outlook
+from qcore.analysis.tipping import TippingPoint, tipping_point
+from qcore.model import Model
+from qcore.papers import sars
+
+_EXAMPLES = {"mass-quarantine": "backward", "sars": "fig-5-1"}
+
+
+def compartment_choices(model: Model) -> dict[str, str]:
+    return {name: named(quantity) for name, quantity in model.compartments.items()}
+
+
+def main_infected(model: Model) -> str:
+    """Return the compartment that best stands for the infection."""
+    return "I" if "I" in model.infected else (model.infected or tuple(model.compartments))[-1]
+
+
+VARY = Choice(
+    "tipping.vary",
+    "Vary the initial",
+    compartment_choices,
+    lambda model: "S" if model.id == "sars" else main_infected(model),
+)
+
+
+def _draw(context: Context) -> Answer:
+    model, name = context.model, context[VARY]
+    found = tipping_point(context.scenario, name, context.days)
+    start = f"{symbol_of(model.compartments[name])}(0)"
+    if found is None:
+        return _without_tipping(context, start)
+
+    label, parts = (
+        ("Susceptible", model.susceptible) if found.runs_out else ("Infected", model.infected)
+    )
+    outcome = "the susceptible run out" if found.runs_out else "infection persists"
+    sides = (
+        (found.taking_hold, outcome, palette.PERSISTS, "solid"),
+        (found.fading, "infection dies out", palette.DIES_OUT, "dash"),
+    )
+    traces, buttons = [], []
+    for run, fate, colour, dash in sides:
+        size = run.scenario.initial[name]
+        heights = np.sum([run[part] for part in parts], axis=0)
+        title = f"{start} = {rounded(size)}: {fate}"
+        traces.append(line(title, run.t, heights, colour, dash=dash, width=2.6))
+        changes = {initial_key(name): exact(float(f"{size:.6g}"))}
+        buttons.append(button(f"Start at {rounded(size)}", changes))
+    heights = np.concatenate([trace["y"] for trace in traces])
+    limits = max(heights.min() / 2, heights.max() * 1e-7), heights.max() * 2
+    y = Axis(with_unit(label, model.compartments[parts[0]].unit), True, limits)
+    chart = Chart(traces, Axis(time_title(model)), y, layout={"showlegend": True})
+    summary = _caption(found, start, outcome, context.scenario.initial[name])
+    return Answer(chart, summary, [row(*buttons)], found.notes)
+
+
+def _caption(found: TippingPoint, start: str, outcome: str, today: float) -> str:
+    holds_above = found.taking_hold.scenario.initial[found.compartment] > found.value
+    fates = ["infection dies out", outcome]
+    below, above = fates if holds_above else fates[::-1]
+    return (
+        f"The tipping point is {start} = {rounded(found.value)}. Below it {below}, and above it "
+        f"{above}. Today's start is {rounded(today)}."
+    )
+
+
+def _without_tipping(context: Context, start: str) -> Answer:
+    scenario, model = context.scenario, context.model
+    fate = sars.outlook(scenario).fate if model.id == "sars" else outlook(scenario).fate
+    reasons = {
+        "dies out": "There is no tipping point: infection dies out from every start.",
+        "persists": "There is no tipping point: infection persists from however few cases.",
+        "runs out": "There is no tipping point: the susceptible run out from however few cases.",
+    }
+    alone = f"No value of {start} alone flips the outcome, with the others starting as today."
+    example = _EXAMPLES.get(model.id)
+    offer = [row(button("Load an example that has one", {"preset": example}, fresh=True))]
+    return Answer(None, reasons.get(fate, alone), offer if example and fate in reasons else ())
+
+
+TIPPING = Panel("tipping-point", "Tipping point", _draw, options=[VARY], applies=has_equilibria)
