@@ -42,6 +42,8 @@ def test_gamma_and_delta_fitted_to_the_infectious_alone_give_only_their_sum(nois
     )
     assert found.draws["gamma"] + found.draws["delta"] == pytest.approx(0.22, abs=0.005)
     assert np.ptp(found.draws["gamma"]) > 0.15
+    handed_on = found.joint.values(np.random.default_rng(0).normal(size=(100, 2)))
+    assert handed_on.sum(axis=1) == pytest.approx(0.22, abs=0.005)
 
 
 def test_two_factors_of_one_rate_give_only_their_product():
@@ -101,3 +103,14 @@ def test_a_model_that_cannot_be_solved_gives_no_fit():
     model = parse_model(SIR_TEXT.replace("gamma * I", "gamma * I / R"))
     with pytest.raises(QcoreError, match="cannot be solved at any start"):
         warnings_of(incidence(), scenario=model.scenario())
+
+
+def test_a_wave_after_the_fitted_range_is_pointed_out():
+    counts = np.concatenate([noisy(incidence()), np.full(20, 50)])
+    assert "day 61 to day 80 they add up to 1,000" in warnings_of(counts, between=(None, "day 60"))
+    assert warnings_of(counts[:60], between=(None, "day 40")) == ""
+
+
+def test_a_population_smaller_than_the_counts_is_pointed_out():
+    village = SIR.scenario(initial={"S": 490})
+    assert "only 500 people" in warnings_of(noisy(incidence()), ["beta"], scenario=village)

@@ -6,7 +6,7 @@ import numpy as np
 
 from qcore.analysis.fitting.likelihoods import LEVEL
 from qcore.analysis.fitting.profile import Profiler
-from qcore.analysis.fitting.search import Point, Problem
+from qcore.analysis.fitting.search import DRAWS, Point, Problem
 from qcore.arrays import Floats
 
 _SWEEPS = 12
@@ -14,7 +14,7 @@ _BAND_SAMPLES = 4_000
 _BAND_CELLS = 2_000_000
 
 
-def draw(profiler: Profiler, count: int, rng: np.random.Generator, share: float) -> list[Point]:
+def draw(profiler: Profiler, count: int, rng: np.random.Generator) -> list[Point]:
     """Return points spread in proportion to their likelihood.
 
     Where the cost is a parabola they are normal draws. Otherwise they walk on by differential
@@ -29,7 +29,7 @@ def draw(profiler: Profiler, count: int, rng: np.random.Generator, share: float)
 
     # The profiles' points already lie along any ridge.
     trail = [point for point in profiler.trail if point.cost < best.cost + 2 * profiler.threshold]
-    for i in np.flatnonzero(~(excess < 4)):
+    for i in np.flatnonzero(~(excess < 4)).tolist():
         points[i] = trail[rng.integers(len(trail))]
     for sweep in range(_SWEEPS):
         for i, point in enumerate(points):
@@ -40,7 +40,7 @@ def draw(profiler: Profiler, count: int, rng: np.random.Generator, share: float)
             trial = _visit(problem, point.position + step)
             if trial.cost - point.cost < 2 * rng.exponential():
                 points[i] = trial
-        problem.report(1 - share * (1 - sweep / _SWEEPS))
+        problem.report(1 - DRAWS * (1 - sweep / _SWEEPS))
     return points
 
 

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from qcore.analysis.fitting.profile import Profiler
 from qcore.analysis.fitting.result import Estimate
 from qcore.analysis.fitting.search import Point
-from qcore.arrays import Floats
+from qcore.arrays import Floats, Ints
 
 _NO_EFFECT = 1e-10  # relative change of the curve, for a unit of a coordinate
 _SAME_EFFECT = 1e-4  # singular value of the unit columns; the derivatives are good to about 1e-6
@@ -64,7 +64,7 @@ def doubts(
     yield from _about_rivals(profiler, estimates, others)
 
 
-def _confounded(columns: Floats) -> Iterator[tuple[Floats, int]]:
+def _confounded(columns: Floats) -> Iterator[tuple[Ints, int]]:
     """Yield each group of columns that can cancel one another, with the group's rank."""
     if columns.shape[1] < 2:
         return

@@ -74,7 +74,7 @@ class Counting:
         half = _divergence(y, mean)
         if math.isfinite(spread):
             half -= _divergence(y + spread, mean + spread)
-        return np.copysign(np.sqrt(2 * np.maximum(half, 0)), y - mean)
+        return np.where(y < mean, -1, 1) * np.sqrt(2 * np.maximum(half, 0))
 
     def best_spread(self, expected: Floats) -> float:
         """Return the most likely size, given the model's curve."""
@@ -102,7 +102,7 @@ class Counting:
         if math.isinf(k):
             perfect = special.xlogy(y, y) - y - special.gammaln(y + 1)
         else:
-            perfect = -special.betaln(k, y + 1) - np.log(k + y)
+            perfect = -np.log(k + y) - special.betaln(k, y + 1).astype(float)
             perfect += special.xlogy(y, y / (k + y)) - k * np.log1p(y / k)
         return float(perfect.sum() - (self.residuals(expected, k) ** 2).sum() / 2)
 

@@ -8,6 +8,7 @@ from scipy import special
 
 from qcore.analysis.fitting.observations import Observations
 from qcore.arrays import Floats
+from qcore.scenario import Scenario
 
 _BY_CHANCE = 0.005  # how often each test may cry wolf
 _FEWEST = 8  # residuals in which to look for a pattern
@@ -64,12 +65,42 @@ def _worst_stretch(observations: Observations, expected: Floats, residuals: Floa
         return scores.max(), int(scores.argmax()), int(scores.argmax()) + length
 
     _, first, end = max(map(worst, range(2, len(residuals) // 2 + 1)))
-    summary = np.sum if observations.is_change else np.mean
-    seen, due = (_rounded(summary(each[first:end])) for each in (observations.counts, expected))
-    return (
-        f"From {observations.labels[first]} to {observations.labels[end - 1]} they "
-        f"{'add up to' if observations.is_change else 'average'} {seen}, where the model has {due}."
+    return _compared(observations, expected, slice(first, end))
+
+
+def too_few_people(
+    scenario: Scenario, observations: Observations, expected: Floats
+) -> Iterator[str]:
+    """Warn if the counts outgrow the model's population, and the model does not follow them."""
+    people = observations.scale * sum(scenario.initial.values())
+    size = np.sum if observations.is_change else np.max
+    seen, due = float(size(observations.counts)), float(size(expected))
+    if seen > people and due < 0.8 * seen:
+        yield (
+            f"The counts come to {_rounded(seen)}, but the model starts with only "
+            f"{_rounded(people)} people. Set its initial state to the real population."
+        )
+
+
+def after_the_range(whole: Observations, expected: Floats, last: float) -> Iterator[str]:
+    """Warn if the counts that come after those fitted contradict the fit."""
+    later = slice(int(whole.ends.searchsorted(last, side="right")), None)
+    few, many = sorted([whole.counts[later].sum(), expected[later].sum()])
+    if many > 2 * few and many - few > 3 * math.sqrt(abs(many)) + 3:
+        yield (
+            "The fit does not describe the counts after its range. "
+            f"{_compared(whole, expected, later)} Do not use it as a forecast."
+        )
+
+
+def _compared(observations: Observations, expected: Floats, part: slice) -> str:
+    labels, adds = observations.labels[part], observations.is_change
+    seen, due = (
+        _rounded(each[part].sum() / (1 if adds else len(labels)))
+        for each in (observations.counts, expected)
     )
+    verb = "add up to" if adds else "average"
+    return f"From {labels[0]} to {labels[-1]} they {verb} {seen}, where the model has {due}."
 
 
 def _rounded(number: float) -> str:

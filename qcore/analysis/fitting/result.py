@@ -3,7 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from qcore.analysis.fitting.observations import Observations
+from qcore.analysis.fitting.unknowns import REPORTING
+from qcore.analysis.joint import Joint, joint_of
 from qcore.arrays import Floats
 from qcore.scenario import Scenario
 
@@ -53,6 +57,20 @@ class Fit:
         """The sum of the squared differences between counts and model."""
         return float(((self.observations.counts - self.expected) ** 2).sum())
 
+    @property
+    def joint(self) -> Joint | None:
+        """The normal or log-normal distribution nearest to the draws of the scenario's values."""
+        names = [name for name in self.draws if name != REPORTING]
+        draws = np.array([self.draws[name] for name in names])
+        if not names or draws.shape[1] <= len(names):
+            return None
+        # A known sum is straight on a linear scale, and a known product on a logarithmic one.
+        if (draws > 0).all():
+            logs = np.log(draws)
+            if _log_volume(logs) + logs.mean(axis=1).sum() < _log_volume(draws):
+                return joint_of(names, np.exp(logs.mean(axis=1)), np.cov(logs), names)
+        return joint_of(names, draws.mean(axis=1), np.cov(draws))
+
     def __repr__(self) -> str:
         rows = [*self.intervals.items(), *([("R", self.reproduction)] if self.reproduction else [])]
         lines = [
@@ -62,3 +80,7 @@ class Fit:
             *self.notes,
         ]
         return "\n  ".join(lines) + ">"
+
+
+def _log_volume(rows: Floats) -> float:
+    return float(np.linalg.slogdet(np.atleast_2d(np.cov(rows))).logabsdet / 2)

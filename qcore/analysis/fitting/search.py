@@ -16,6 +16,8 @@ from qcore.errors import QcoreError, SolverError
 
 Function = Callable[[Floats], Floats]
 
+SEARCH, PROFILES, DRAWS = 0.25, 0.4, 0.35  # shares of the work, for reporting progress
+
 _TRIALS_EACH = 16  # for each free quantity
 _MAX_STEPS = 100
 _MAX_ROUNDS = 20  # of the curve and the spread in turn
@@ -117,12 +119,18 @@ class Problem:
         def residuals(position: Floats) -> Floats:
             return np.append(of_counts(position), pull(position) if pull else ())
 
+        def shifted(x: Floats) -> Floats:
+            return residuals(origin + x)
+
+        def slopes(x: Floats) -> Floats:
+            return self.jacobian(residuals, origin + x)
+
         try:
             with np.errstate(all="ignore"):
                 found = least_squares(
-                    lambda x: residuals(origin + x),
+                    shifted,
                     np.ones(len(origin)).clip(unknowns.low - origin, unknowns.high - origin),
-                    lambda x: self.jacobian(residuals, origin + x),
+                    slopes,
                     bounds=(unknowns.low - origin, unknowns.high - origin),
                     ftol=tolerance,
                     gtol=1e-12,
@@ -133,7 +141,7 @@ class Problem:
         return self.point(origin + found.x, found.success)
 
 
-def minima(problem: Problem, rng: np.random.Generator, share: float) -> list[Point]:
+def minima(problem: Problem, rng: np.random.Generator) -> list[Point]:
     """Return the minimum that each of several starts leads to, the best first."""
     unknowns = problem.unknowns
     free, (low, high) = len(unknowns.first), unknowns.nearby
@@ -146,7 +154,7 @@ def minima(problem: Problem, rng: np.random.Generator, share: float) -> list[Poi
     for done, start in enumerate(starts, 1):
         if math.isfinite(start.cost):
             found.append(problem.descend(start, tolerance=1e-5))
-        problem.report(share * done / len(starts))
+        problem.report(SEARCH * done / len(starts))
     if not any(math.isfinite(point.cost) for point in found):
         raise SolverError(
             f"The model cannot be solved at any start. {problem.failure or ''}".strip()

@@ -88,7 +88,7 @@ class Unknowns:
         values = np.clip([each.value for each in chosen], *self.limits)
         typical = np.where(values != 0, np.abs(values), 0.1 * np.abs(usual).max(axis=0))
         signed = self.limits[0] < 0
-        self._scale = np.where(signed, np.abs(usual).max(axis=0), _LINEAR_BELOW * typical)
+        self._scale: Floats = np.where(signed, np.abs(usual).max(axis=0), _LINEAR_BELOW * typical)
         self.low, self.high = self.position(self.limits)
         self.first = self.position(values)
         # Other starts come from a factor of ten each way, and from up to the slider's end.

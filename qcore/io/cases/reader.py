@@ -147,6 +147,7 @@ def _cases(
     return Cases(
         dates=[dt.date.fromordinal(int(day)) for day in days] if timeline.calendar else [],
         labels=labels,
+        origin=float(days[0]),
         counts=counts,
         times=days - days[0],
         starts=starts - days[0],

@@ -43,6 +43,7 @@ class Cases:
 
     dates: list[dt.date]
     labels: list[str]
+    origin: float  # the first observation's day number, or its date's ordinal
     counts: Floats
     times: Floats
     starts: Floats

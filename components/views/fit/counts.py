@@ -1,0 +1,110 @@
+"""The counts as they were understood, drawn over the model at today's values."""
+
+from typing import Any
+
+from dash import html
+
+from components import palette
+from components.chart import Chart, line
+from components.panel import Answer, Context, Panel
+from components.text import exact, rounded, symbol_of
+from components.views.fit import corrections, plots
+from components.views.fit.plan import COMPARISON, LOG, plan_of
+from components.views.fit.source import FILE, Source, source_of
+from qcore.analysis.fitting.misfit import too_few_people
+from qcore.analysis.fitting.sample import Sample
+from qcore.errors import QcoreError
+from qcore.io.cases import AmbiguityError, Cases
+from qcore.io.cases.words import listed
+
+_INVITATION = (
+    "Give a table with a time and a count in each row, a column for each date, or a row for each "
+    "case. You will see how it was read before anything is fitted."
+)
+
+
+def _show(context: Context) -> Answer:
+    try:
+        source = source_of(context)
+    except AmbiguityError as asked:
+        return Answer(blocks=corrections.question(context, asked))
+    except QcoreError as error:
+        if not context.attachments.get(FILE):
+            raise
+        failure = html.P(str(error), className="failure", role="alert")
+        return Answer(blocks=[failure, *corrections.remedies(context)])
+    if source is None:
+        return Answer(blocks=[_INVITATION])
+
+    cases = source.cases
+    blocks: list[Any] = [html.P(_account(cases), id="case-account")]
+    if source.sample:
+        blocks += _about_sample(context, source.sample)
+    else:
+        blocks += corrections.fields(context, cases)
+    chart, summary, notes = _over_the_model(context, source)
+    return Answer(chart, summary, blocks, [*(() if source.sample else cases.notes), *notes])
+
+
+def _account(cases: Cases) -> list[Any]:
+    top = int(cases.counts.argmax())
+    peak = f"{_count(cases.counts[top])} ({cases.labels[top]})"
+    size = f"peak {peak}" if cases.total is None else f"{_count(cases.total)} cases in all"
+    name = f"{cases.reading.name}: " if cases.reading.name else ""
+    span = f"{len(cases):,} counts from {cases.labels[0]} to {cases.labels[-1]}"
+    columns = cases.reading.value
+    added = f" They are the sum of {listed(columns)}." if len(columns) > 1 else ""
+    return [name, html.Strong(f"{span}, {size}."), added]
+
+
+def _count(number: float) -> str:
+    return f"{number:,.0f}" if number.is_integer() else rounded(number)
+
+
+def _about_sample(context: Context, sample: Sample) -> list[str]:
+    label = context.settings.preset.label
+    symbol = symbol_of(context.model.parameters[sample.parameter])
+    paragraphs = [
+        "These counts are simulated, not real: a typical stochastic run of "
+        + (f"the preset “{label}”" if label else "this model")
+        + f" with {symbol} = {exact(sample.truth)}. See whether the fit finds that value."
+    ]
+    if sample.scale != 1:
+        paragraphs.append(
+            f"The model's population is tiny, so each of its units stands for "
+            f"{sample.scale:,.0f} people."
+        )
+    return paragraphs
+
+
+def _over_the_model(context: Context, source: Source) -> tuple[Chart, str, list[str]]:
+    """Draw the counts even where the model cannot be set against them."""
+    cases, log = source.cases, context[LOG]
+    name = "Simulated counts" if source.sample else "Counts"
+    try:
+        plan = plan_of(context, source)
+        data = plan.observations(context.model)
+        expected = data.expected(context.scenario, plan.reporting)
+    except QcoreError as error:
+        traces = list(plots.count_traces(cases, None, name))
+        chart = Chart(traces, plots.time_axis(cases), plots.count_axis(cases, log=log))
+        return chart, "The counts alone.", [f"The model is not drawn. {error}"]
+    x = plots.on_axis(cases, cases.times[data.rows])
+    curve = line("Model at the sliders' values", x, expected, palette.ACCENT, width=2.4)
+    chart = Chart(
+        [curve, *plots.count_traces(cases, data.rows, name)],
+        plots.time_axis(cases),
+        plots.count_axis(cases, expected, log=log),
+        layout=plots.intervention_marks(context.scenario, plan),
+    )
+    summary = (
+        f"At the sliders' values the model peaks at {rounded(expected.max(), 3)}, and the counts "
+        f"at {_count(data.counts.max())}."
+    )
+    return chart, summary, list(too_few_people(context.scenario, data, expected))
+
+
+COUNTS = Panel(
+    "case-counts", "Case counts", _show,
+    width="full", options=[LOG], reads=COMPARISON, attachments=[FILE],
+)  # fmt: skip

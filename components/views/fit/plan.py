@@ -1,0 +1,130 @@
+"""The settings of a fit, and what they come to for the counts in hand."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from components import controls
+from components.options import Choice, Number, OptionalNumber, Toggle
+from components.panel import Context
+from components.text import named, symbol_of
+from components.views.fit.source import SAMPLE, Source
+from qcore.analysis.fitting.observations import Observations, observations_of
+from qcore.analysis.fitting.sample import new_cases, transmission
+from qcore.analysis.fitting.unknowns import REPORTING
+from qcore.io.cases import Cases
+from qcore.model import Model
+from qcore.scenario import Scenario
+
+NOTHING = "-"  # a list with no names, as an empty value would mean the default
+
+
+@dataclass(frozen=True)
+class _Text:
+    """A setting whose choices depend on the counts or the scenario. The core checks it."""
+
+    key: str
+
+    def read(self, text: str | None, model: Model) -> str | None:
+        return text
+
+    def control(self, model: Model) -> Any:
+        return controls.box(self.key, self.key, numeric=False)
+
+
+OBSERVE, FREE = _Text("fit.observe"), _Text("fit.free")
+FIRST, LAST = _Text("local.fit.first"), _Text("local.fit.last")
+LIKELIHOOD = Choice(
+    "fit.likelihood",
+    "Likelihood",
+    {
+        "negative-binomial": "Negative binomial",
+        "poisson": "Poisson",
+        "least-squares": "Least squares",
+    },
+)
+FRACTION = Number("fit.reporting", "Reporting fraction", 1, (0, 1))
+SCALE = OptionalNumber("fit.scale", "People per model unit")
+EARLIER = Number("fit.earlier", "Start earlier by (days)", 0, (0, 1e5))
+LOG = Toggle("fit.log", "Log axis")
+COMPARISON = (SAMPLE, OBSERVE, FIRST, LAST, FRACTION, SCALE, EARLIER)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How the counts are set against the model."""
+
+    cases: Cases
+    observe: str
+    start: float
+    between: tuple[str | None, str | None]
+    reporting: float
+    scale: float
+
+    def observations(self, model: Model, *, to_the_end: bool = False) -> Observations:
+        """Return the counts in the range, and those after it if asked."""
+        between = (self.between[0], None) if to_the_end else self.between
+        return observations_of(
+            model, self.cases, self.observe, self.start, between, scale=self.scale
+        )
+
+
+def plan_of(context: Context, source: Source) -> Plan:
+    """Return the plan. The model starts with the first count in the range, or earlier if asked."""
+    cases = source.cases
+    first, last = (
+        label if label in cases.labels else None for label in (context[FIRST], context[LAST])
+    )
+    begins = cases.starts[cases.labels.index(first) if first else 0]
+    scale = context[SCALE]
+    return Plan(
+        cases,
+        context[OBSERVE] or usual_observable(context.model, cases),
+        float(begins) - context[EARLIER],
+        (first, last),
+        context[FRACTION],
+        usual_scale(source) if scale is None else scale,
+    )
+
+
+def usual_scale(source: Source) -> float:
+    """Return the people per model unit, unless the user gives them."""
+    return source.sample.scale if source.sample else 1.0
+
+
+def usual_observable(model: Model, cases: Cases) -> str:
+    """Return what such counts most likely are counts of."""
+    if cases.kind != "prevalent":
+        return new_cases(model)
+    return "I" if "I" in model.compartments else next(iter([*model.infected, *model.compartments]))
+
+
+def observables(model: Model) -> dict[str, str]:
+    """Return the label of everything that counts can be compared with."""
+    outputs = {name: each.label or name for name, each in model.outputs.items()}
+    compartments = {name: named(each) for name, each in model.compartments.items()}
+    return (
+        outputs | compartments | {name: f"Flow: {name.replace('_', ' ')}" for name in model.flows}
+    )
+
+
+def free_names(context: Context) -> list[str]:
+    """Return what is to be fitted, leaving out an intervention that has since been removed."""
+    text, known = context[FREE], free_labels(context.scenario)
+    if text is None:
+        return [transmission(context.model)] if context.model.parameters else []
+    return [name for name in dict.fromkeys(text.split(",")) if name in known]
+
+
+def free_labels(scenario: Scenario) -> dict[str, str]:
+    """Return the label of everything that can be fitted, the likeliest first."""
+    model = scenario.model
+    labels = {name: named(model.parameters[name]) for name in model.lead}
+    for number, each in enumerate(scenario.interventions, 1):
+        symbol = symbol_of(model.parameters[each.parameter])
+        what = f"Factor on {symbol}" if each.value is None else symbol
+        labels[f"intervention.{number}"] = f"{what} in intervention {number}"
+    labels[REPORTING] = FRACTION.label
+    labels |= {
+        f"initial.{name}": f"Initial {named(each)}" for name, each in model.compartments.items()
+    }
+    return labels | {name: named(each) for name, each in model.parameters.items()}

@@ -1,0 +1,172 @@
+"""The fit: its curve and residuals, its estimates, and the buttons that hand them on."""
+
+import json
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from dash import html
+
+from components import link, palette
+from components.chart import Chart, Trace, band, line, points
+from components.controls import attributes, button, row
+from components.panel import Answer, Context, Panel
+from components.table import Cell, Shown, Table
+from components.text import exact, rounded
+from components.views.fit import plots
+from components.views.fit.plan import (
+    COMPARISON,
+    FRACTION,
+    FREE,
+    LIKELIHOOD,
+    LOG,
+    Plan,
+    free_labels,
+    free_names,
+    plan_of,
+)
+from components.views.fit.setup import intervention_keys
+from components.views.fit.source import FILE, source_of
+from qcore.analysis.fitting import Estimate, Fit, fit
+from qcore.analysis.fitting.unknowns import REPORTING
+from qcore.analysis.joint import write_joint
+from qcore.errors import InputError, QcoreError
+from qcore.io.cases import AmbiguityError
+
+_JOINT = "ranges.joint"
+_BAND = palette.faded(palette.SERIES[0], 0.2)
+
+
+def _run(context: Context) -> Answer:
+    try:
+        source = source_of(context)
+    except AmbiguityError as asked:
+        raise InputError(f"First answer the question above. {asked.question}") from None
+    if source is None:
+        raise InputError("There are no counts yet. Choose a file, paste a table or try the sample.")
+    plan = plan_of(context, source)
+    found = fit(
+        context.scenario, plan.cases, plan.observe, free_names(context), context[LIKELIHOOD],
+        plan.start, reporting=plan.reporting, scale=plan.scale, between=plan.between,
+        progress=context.progress,
+    )  # fmt: skip
+    notes = [*found.notes, "The intervals take the model, and every value held fixed, as exact."]
+    if source.sample:
+        notes.append(
+            f"The true {source.sample.parameter} is {exact(source.sample.truth)}. Chance early in "
+            "an outbreak shifts the whole curve, so an interval can miss it narrowly."
+        )
+    blocks = [_table(context, found), _hand_overs(context, found)]
+    blocks += [html.P(note, className="hint") for note in notes]
+    chart = _chart(found, plan, "Simulated counts" if source.sample else "Counts", context[LOG])
+    return Answer(chart, _summary(context, found), blocks, found.warnings)
+
+
+def _chart(found: Fit, plan: Plan, name: str, log: bool) -> Chart:
+    cases, rows = plan.cases, found.observations.rows
+    x = plots.on_axis(cases, cases.times[rows])
+    assert found.band is not None
+    traces = [
+        *band("95 % of counts", x, *found.band, _BAND),
+        line("Fitted model", x, found.expected, width=2.4),
+        *_continuation(found, plan),
+        *plots.count_traces(cases, rows, name),
+        points("Residual", x, found.residuals, palette.MUTED, size=3, yaxis="y2", showlegend=False),
+    ]
+    layout = plots.intervention_marks(found.scenario, plan)
+    usual = {"xref": "paper", "x0": 0, "x1": 1, "yref": "y2", "y0": -2, "y1": 2, "layer": "below"}
+    layout["shapes"].append(usual | {"type": "rect", "fillcolor": _BAND, "line": {"width": 0}})
+    reach = 1.15 * max(3, float(abs(found.residuals).max()))
+    layout["yaxis2"] = {
+        "domain": [0, 0.22],
+        "range": [-reach, reach],
+        "title": {"text": "Residual"},
+    }
+    y = plots.count_axis(cases, found.band[1], log=log, domain=[0.28, 1])
+    return Chart(traces, plots.time_axis(cases, anchor="y2"), y, layout=layout)
+
+
+def _continuation(found: Fit, plan: Plan) -> Iterator[Trace]:
+    """Yield the fitted model over the counts after the range, which it was not shown."""
+    with suppress(QcoreError):
+        whole = plan.observations(found.scenario.model, to_the_end=True)
+        later = whole.rows >= found.observations.rows[-1]
+        if later.sum() > 1:
+            x = plots.on_axis(plan.cases, plan.cases.times[whole.rows[later]])
+            expected = whole.expected(found.scenario, found.reporting)[later]
+            yield line("Carried on", x, expected, dash="dash")
+
+
+def _summary(context: Context, found: Fit) -> str:
+    how = (
+        f"{LIKELIHOOD.among(context.model)[found.likelihood]} fit to {len(found.expected):,} counts"
+    )
+    size = "" if found.size is None else f", size {rounded(found.size, 3)}"
+    if found.size is not None and found.size > 1e5:
+        size = ", no more scatter than Poisson"
+    doubt = " Read the warnings before using these numbers." if found.warnings else ""
+    return f"{how}: AIC {found.aic:,.1f}{size}.{doubt}"
+
+
+def _table(context: Context, found: Fit) -> Table:
+    labels, symbol = free_labels(context.scenario), context.model.reproduction_symbol
+    rows = [(labels[name], estimate) for name, estimate in found.intervals.items()]
+    if found.reproduction:
+        rows.append(
+            (
+                f"{symbol} without interventions" if context.scenario.interventions else symbol,
+                found.reproduction,
+            )
+        )
+    rows += [
+        (f"{symbol} with the rates of {name.replace('.', ' ')}", estimate)
+        for name, estimate in found.reproduction_during.items()
+    ]
+    columns = ["Quantity", "Estimate", "95 % from", "95 % to"]
+    return Table("Estimates", columns, [(label, e.value, *_ends(e)) for label, e in rows])
+
+
+def _ends(estimate: Estimate) -> tuple[Cell, Cell]:
+    """Show an open end as the place where the search stopped, and not as a finding."""
+    low, high = estimate.low, estimate.high
+    return (
+        Shown(f"{rounded(low)} (no limit found)", low) if estimate.low_open else low,
+        Shown(f"{rounded(high)} (no limit found)", high) if estimate.high_open else high,
+    )
+
+
+def _hand_overs(context: Context, found: Fit) -> Any:
+    changes = dict(_estimates_in_link(context, found))
+    # An earlier fit's uncertainty does not belong to these estimates.
+    adopt = attributes(data_action="adopt", data_value=json.dumps(changes | {_JOINT: None}))
+    buttons = [
+        html.Button(
+            "Move the estimates to the sliders", type="button", className="primary", **adopt
+        )
+    ]
+    if joint := found.joint:
+        carried = changes | {_JOINT: write_joint(joint), "view": "uncertainty"}
+        buttons.append(button("Carry their uncertainty to Policy and Uncertainty", carried))
+    return row(*buttons)
+
+
+def _estimates_in_link(context: Context, found: Fit) -> Iterator[tuple[str, str]]:
+    for name, estimate in found.intervals.items():
+        # Six digits are plenty, unless rounding would cross a limit.
+        short = float(f"{estimate.value:.6g}")
+        value = short if estimate.low <= short <= estimate.high else estimate.value
+        if name.startswith("intervention."):
+            place = int(name.partition(".")[2]) - 1
+            each = found.scenario.interventions[place]
+            each = replace(each, factor=value) if each.value is None else replace(each, value=value)
+            yield intervention_keys(context)[place], link.intervention_text(each)
+        else:
+            yield FRACTION.key if name == REPORTING else link.parameter_key(name), exact(value)
+
+
+RESULTS = Panel(
+    "fit-result", "The fit", _run, "long",
+    width="two-thirds", reads=[*COMPARISON, FREE, LIKELIHOOD, LOG], attachments=[FILE],
+    button="Run the fit",
+)  # fmt: skip

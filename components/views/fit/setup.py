@@ -1,0 +1,119 @@
+"""The choices of a fit: what is observed, over which dates, and what is free."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from dash import html
+
+from components import link
+from components.controls import box, button, menu
+from components.options import parameter_choices
+from components.panel import Answer, Context, Panel
+from components.text import exact, time_units, with_subscripts
+from components.views.fit import plan as settings
+from components.views.fit.plan import COMPARISON, FREE, LIKELIHOOD, Plan, free_labels, free_names
+from components.views.fit.source import FILE, Source, source_of
+from qcore.analysis.fitting.sample import transmission
+from qcore.errors import QcoreError
+from qcore.scenario import Intervention
+
+_MOST_DATES = 1_000
+
+
+def _choose(context: Context) -> Answer:
+    try:
+        source = source_of(context)
+    except QcoreError:
+        source = None  # the panel above says why
+    if source is None:
+        return Answer(
+            blocks=[html.P("The choices appear once there are counts.", className="hint")]
+        )
+    blocks = [_comparison(context, source), html.H3("Estimate"), *_free(context)]
+    try:
+        plan = settings.plan_of(context, source)
+    except QcoreError as error:
+        return Answer(blocks=[html.P(str(error), className="failure", role="alert"), *blocks])
+    blocks += [html.H3("Interventions"), *_interventions(context, plan)]
+    in_days = time_units(context.model) in ("days", "")
+    unit = f"One {context.model.time_unit} of the model is taken as one day of the counts."
+    return Answer(blocks=blocks, notes=[] if in_days else [unit])
+
+
+def _comparison(context: Context, source: Source) -> Any:
+    model, cases = context.model, source.cases
+    dates = {label: label for label in _thinned(cases.labels)}
+    usual = settings.usual_observable(model, cases)
+    fields = [
+        menu(settings.OBSERVE.key, "The counts are", settings.observables(model), usual),
+        menu(settings.FIRST.key, "From", dates),
+        menu(settings.LAST.key, "To", dates, cases.labels[-1]),
+        LIKELIHOOD.control(model),
+        settings.FRACTION.control(model),
+        settings.EARLIER.control(model),
+        box(settings.SCALE.key, settings.SCALE.label, exact(settings.usual_scale(source))),
+    ]
+    return html.Div(fields, className="fields")
+
+
+def _thinned(labels: list[str]) -> list[str]:
+    return list(dict.fromkeys([*labels[:: 1 + len(labels) // _MOST_DATES], labels[-1]]))
+
+
+def _listed(names: list[str]) -> str:
+    return ",".join(names) or settings.NOTHING
+
+
+def _free(context: Context) -> Iterator[Any]:
+    names, labels = free_names(context), free_labels(context.scenario)
+    chosen = []
+    for name in names:
+        without = {FREE.key: _listed([other for other in names if other != name])}
+        remove = button("×", without, name=f"Hold {labels[name]} fixed")
+        chosen.append(html.Li([html.Span(with_subscripts(labels[name])), remove]))
+    yield html.Ul(chosen, className="free")
+    more = {_listed([*names, name]): label for name, label in labels.items() if name not in names}
+    now = context[FREE] or ""
+    yield menu(FREE.key, "Also estimate", {now: "Add…", **more}, "", bare=True)
+
+
+def _interventions(context: Context, plan: Plan) -> Iterator[Any]:
+    """Yield a row for each intervention, with its start as a date of the file."""
+    model, cases, names = context.model, plan.cases, free_names(context)
+    starts = dict(zip(cases.labels, (cases.starts - plan.start).tolist(), strict=True))
+    dates = {exact(starts[label]): label for label in _thinned(cases.labels) if starts[label] >= 0}
+    keys = intervention_keys(context)
+    for number, (key, each) in enumerate(zip(keys, context.scenario.interventions, strict=True), 1):
+        begins, ends = [*context.query[key].split(":"), "", ""][3:5]
+        # Later interventions move up, and so must their names among the free quantities.
+        renamed = {f"intervention.{k + 1}": f"intervention.{k}" for k in range(number, len(keys))}
+        left = [renamed.get(name, name) for name in names if name != f"intervention.{number}"]
+        fields = [
+            menu(key, f"{number}. A change in", parameter_choices(model), part=0),
+            box(key, "By a factor of" if each.value is None else "To the value", part=2),
+            menu(key, "Begins", {begins: f"t = {each.start:g}"} | dates, part=3),
+            menu(key, "Is lifted", {ends: f"t = {each.end:g}", "": "Never"} | dates, part=4),
+            button(f"Remove intervention {number}", {key: None, FREE.key: _listed(left)}),
+        ]
+        yield html.Div(fields, className="fields")
+    if model.parameters:
+        taken = link.intervention_keys(context.query)
+        key = f"do.{int(taken[-1][3:][:9]) + 1 if taken else 1}"
+        peak = max(float(cases.starts[cases.counts.argmax()]) - plan.start, 0)
+        new = Intervention(transmission(model), peak, float("inf"), None, 0.5)
+        freed = _listed([*names, f"intervention.{len(keys) + 1}"])
+        yield button(
+            "Add an intervention to fit", {key: link.intervention_text(new), FREE.key: freed}
+        )
+
+
+def intervention_keys(context: Context) -> list[str]:
+    """Return the link's key for each of the scenario's interventions."""
+    keys = link.intervention_keys(context.query)
+    return [key for key in keys if key not in context.settings.problems]
+
+
+SETUP = Panel(
+    "fit-setup", "What to fit", _choose,
+    plot=False, width="third", reads=[*COMPARISON, FREE, LIKELIHOOD], attachments=[FILE],
+)  # fmt: skip
