@@ -26,7 +26,7 @@ from qcore.scenario import Scenario
 OUTCOMES = ("dies out", "depends on the start", "persists", "oscillates")
 UNDEFINED = -1
 
-_STRIDE = 8  # between the cells tried first, where each costs too much to try them all
+_STRIDE, _COSTLY_STRIDE = 2, 8  # between the cells that are judged first
 _LARGE_MODEL = 12
 _BATCH = 300
 
@@ -87,7 +87,7 @@ def outcome_map(
 
     notes: list[str] = []
     periodic = scenario.model.period is not None
-    stride = _STRIDE if judge or periodic or system.size > _LARGE_MODEL else 1
+    stride = _COSTLY_STRIDE if judge or periodic or system.size > _LARGE_MODEL else _STRIDE
     if judge is None and periodic:
         judge = _by_floquet(scenario)
         notes.append("With periodic rates the map goes by R alone: the fate of a rare infection.")

@@ -25,8 +25,9 @@ from qcore.scenario import Scenario
 # Early times are sampled closely too: a start off the slow path leaves it in a moment.
 _TIMES = np.union1d(np.linspace(0, 1, 4001), np.geomspace(1e-6, 1, 1500))
 _STEP = 0.008  # between the points that are kept, as a share of the plot
-_MOST_POINTS = 1200
+_MOST_POINTS = 800  # for a curve's length, and as many again for its bends
 _LONGEST = 60  # times the span that was asked for
+_TURNS = 2  # of a growing spiral, for the runs other than today's
 _CRAMPED = 0.02  # an attractor within this share of a linear axis calls for a logarithmic one
 _EDGES = [(x, y) for x, y in product([0.04, 0.35, 0.66, 0.97], repeat=2) if {x, y} & {0.04, 0.97}]
 _STARTS = {2: np.array(_EDGES), 3: np.array(list(product([0.08, 0.95], repeat=3)))}
@@ -52,7 +53,7 @@ class Portrait:
     low: Floats  # of each axis
     high: Floats
     logarithmic: Bools
-    duration: float
+    duration: float  # of today's run
     notes: tuple[str, ...]
 
 
@@ -81,12 +82,8 @@ def phase_portrait(
         [today, attractors, *([each.state[name] for name in names] for each in rests)]
     )
     high = 1.15 * np.where(shown.any(axis=0), shown.max(axis=0), 0.1 * shown.max() or 1.0)
-    tops = attractors.max(axis=0, initial=0)
-    logs = (
-        (tops > 0) & (tops < _CRAMPED * high)
-        if logarithmic is None
-        else np.full(len(names), logarithmic)
-    )
+    least = np.where(attractors > 0, attractors, np.inf).min(axis=0, initial=np.inf)
+    logs = least < _CRAMPED * high if logarithmic is None else np.full(len(names), logarithmic)
     seen = np.vstack([attractors, today[0], 1e-2 * high])
     low = np.where(
         logs, np.maximum(np.where(seen > 0, seen, np.inf).min(axis=0) / 10, 1e-12 * high), 0
@@ -94,13 +91,19 @@ def phase_portrait(
     frame = _Frame(low, np.where(logs, 2 * high, high), logs)
 
     basins = Basins(scenario) if rests else None
+    # A dozen endless spirals would hide the cycle and one another.
+    turns = [2 * math.pi / each.eigenvalues[0].imag for each in rests if each.spirals_out]
+    brief = min([duration, *(_TURNS * abs(turn) for turn in turns)]) * _TIMES
     runs = []
     for start in [today[0], *frame.values(_STARTS[len(names)])]:
         try:
             moved = scenario.replace(initial=dict(zip(names, start, strict=True)))
             holds = basins.takes_hold(moved) if basins and basins.compete else None
             runs.append(
-                Trajectory(*frame.thinned(simulate(moved, times).states[:, columns]), holds)
+                Trajectory(
+                    *frame.thinned(simulate(moved, brief if runs else times).states[:, columns]),
+                    holds,
+                )
             )
         except QcoreError as error:
             if not runs:
@@ -146,8 +149,9 @@ class _Frame:
         headings = moves / np.maximum(lengths, 1e-300)[:, None]
         # A tight bend needs points too, however short it is.
         turns = np.linalg.norm(np.diff(headings, axis=0, prepend=headings[:1]), axis=1)
-        effort = np.cumsum(np.append(0, lengths / _STEP + 3 * turns * (lengths > 1e-5)))
-        steps = effort // max(1, effort[-1] / _MOST_POINTS)
+        needs = np.array([lengths / _STEP, 3 * turns * (lengths > 1e-5)])
+        needs /= np.maximum(needs.sum(axis=1, keepdims=True) / _MOST_POINTS, 1)
+        steps = np.floor(np.append(0, np.cumsum(needs.sum(axis=0))))
         kept = np.union1d(np.unique(steps, return_index=True)[1], [len(points) - 1])
         travelled = np.append(0, np.cumsum(lengths))[kept]
         return points[kept], max(int(travelled.searchsorted(min(0.2, travelled[-1] / 2))), 1)

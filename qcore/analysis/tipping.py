@@ -123,9 +123,10 @@ def tipping_point(scenario: Scenario, name: str, days: float = 0.0) -> TippingPo
 
 
 def _parting_time(basins: Basins, fading: Scenario, holding: Scenario) -> float:
-    """Return when the two runs first differ a thousandfold."""
+    """Return when the two runs have clearly parted."""
     times = fading.model.days * np.geomspace(1e-2, _LEAST_RUNS, 100)
     watched = basins.susceptible if basins.runs_out else basins.system.infected
     sizes = np.array([simulate(s, times).states[:, watched].sum(axis=1) for s in (fading, holding)])
     apart = np.flatnonzero(sizes.max(axis=0) > 1e3 * sizes.min(axis=0))
-    return float(times[apart[0] if len(apart) else -1])
+    # Where the susceptible may run out, both runs fall, and one takes longer to level off.
+    return float(times[apart[0] if len(apart) else -1]) * (3 if basins.runs_out else 1)

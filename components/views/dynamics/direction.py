@@ -38,7 +38,11 @@ def _draw(context: Context) -> Answer:
     chart = Chart(
         traces,
         axis_of(model, span),
-        Axis(f"a, with {model.reproduction_symbol} held at 1", from_zero=True),
+        Axis(
+            f"a, with {model.reproduction_symbol} held at 1",
+            from_zero=True,
+            more={"minexponent": 3},
+        ),
         marks=[*zones, Mark("", 0, axis="y")],
         layout={"showlegend": True},
     )

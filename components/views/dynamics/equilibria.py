@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from dash import html
 
 from components import palette
 from components.chart import Axis, Chart, Mark, Trace, decoration, points
@@ -35,7 +36,7 @@ def titles_of(found: Sequence[Equilibrium]) -> list[str]:
 
 def _table(context: Context) -> Answer:
     found = equilibria(context.scenario)
-    rows: list[list[Cell]] = [["Stability", *map(_stability, found)]]
+    rows: list[list[Cell]] = [["Stability", *(_right(_stability(each)) for each in found)]]
     rows += [
         [named(quantity), *(each.state[name] for each in found)]
         for name, quantity in context.model.compartments.items()
@@ -76,7 +77,13 @@ def _written(value: complex) -> str:
 
 def _eigenvalue_cell(value: complex) -> Cell:
     full = f"{value.real:.17g}{value.imag:+.17g}i" if value.imag else float(value.real)
-    return Shown(_written(value), full)
+    return _right(_written(value), full)
+
+
+def _right(text: str, value: str | float | None = None) -> Shown:
+    """Return words for a column of numbers."""
+    content = html.Div(text, style={"textAlign": "right", "whiteSpace": "nowrap"})
+    return Shown(content, text if value is None else value)
 
 
 def _plot(context: Context) -> Answer:

@@ -11,6 +11,7 @@ from components.link import initial_key
 from components.options import Choice
 from components.panel import Answer, Context, Panel
 from components.text import rounded, symbol_of, time_units, with_unit
+from components.views.dynamics.ranges import decade_ticks
 from components.views.dynamics.tipping import compartment_choices, main_infected
 from qcore.analysis.portrait import Portrait, Trajectory, phase_portrait
 from qcore.arrays import Floats
@@ -65,7 +66,7 @@ def _draw(context: Context) -> Answer:
     span = f"{rounded(found.duration, 3)} {time_units(model) or 'units of time'}"
     hidden = len(model.compartments) > len(names)
     summary = [
-        f"Runs of {span} from {len(found.others) + 1} starts.",
+        f"Today's start run for {span}, and {len(found.others)} other starts.",
         *(["The compartments not shown start as today, so curves may cross."] if hidden else []),
         f"Click {'anywhere' if flat else 'a curve'} to start the time series there.",
     ]
@@ -77,7 +78,8 @@ def _axis(model: Model, found: Portrait, name: str, k: int) -> Axis:
     title = symbol_of(quantity)
     if len(found.low) == 2:
         title = with_unit(f"{title}, {quantity.label}" if quantity.label else title, quantity.unit)
-    return Axis(title, bool(found.logarithmic[k]), (found.low[k], found.high[k]))
+    log, ends = bool(found.logarithmic[k]), (found.low[k], found.high[k])
+    return Axis(title, log, ends, more=decade_ticks(*ends) if log else {})
 
 
 def _placed(trace: Trace, rows: Floats) -> Trace:
@@ -105,7 +107,7 @@ def _runs(
 ) -> Iterator[Trace]:
     gap = np.full((1, len(keys)), np.nan)
     rows = np.vstack([part for run in runs for part in (run.points, gap)])
-    curve = _curve(name, rows, colour, width=width, legendgroup=name)
+    curve = _curve(name, rows, colour, width=width, legendgroup=name, opacity=min(0.6 * width, 1))
     # A flat plot takes a click anywhere; in three dimensions only a curve has a place.
     yield curve if len(keys) == 2 else clickable(curve, keys, rows)
     quiet = {"showlegend": False, "legendgroup": name, "hoverinfo": "skip"}

@@ -1,4 +1,6 @@
-"""The range over which a panel varies a parameter."""
+"""The ranges and axes that the panels share."""
+
+import math
 
 from components.chart import Axis
 from components.text import symbol_of, with_unit
@@ -21,4 +23,11 @@ def span_of(scenario: Scenario, name: str) -> Span:
 def axis_of(model: Model, span: Span) -> Axis:
     quantity = model.parameters[span.name]
     title = with_unit(f"{symbol_of(quantity)}, {quantity.label or 'parameter'}", quantity.unit)
-    return Axis(title, span.logarithmic, (span.low, span.high))
+    ticks = decade_ticks(span.low, span.high) if span.logarithmic else {}
+    return Axis(title, span.logarithmic, (span.low, span.high), more=ticks)
+
+
+def decade_ticks(low: float, high: float) -> dict[str, int]:
+    """Label a wide logarithmic axis at powers of ten alone."""
+    decades = math.log10(high / low)
+    return {"dtick": math.ceil(decades / 7)} if decades > 2 else {}

@@ -3,14 +3,17 @@
 import numpy as np
 
 from components import palette
-from components.chart import Axis, Chart, line
+from components.chart import Axis, Chart, Trace, line
 from components.controls import button, row
 from components.link import initial_key
 from components.options import Choice
 from components.panel import Answer, Context, Panel
 from components.text import exact, named, rounded, symbol_of, time_title, with_unit
 from components.views.dynamics.equilibria import has_equilibria
+from components.views.dynamics.ranges import decade_ticks
+from qcore.analysis.drawing import times_to_draw
 from qcore.analysis.outlook import outlook
+from qcore.analysis.simulation import simulate
 from qcore.analysis.tipping import TippingPoint, tipping_point
 from qcore.model import Model
 from qcore.papers import sars
@@ -40,30 +43,35 @@ def _draw(context: Context) -> Answer:
     found = tipping_point(context.scenario, name, context.days)
     start = f"{symbol_of(model.compartments[name])}(0)"
     if found is None:
-        return _without_tipping(context, start)
+        return _without_tipping(context, name, start)
 
-    label, parts = (
-        ("Susceptible", model.susceptible) if found.runs_out else ("Infected", model.infected)
-    )
     outcome = "the susceptible run out" if found.runs_out else "infection persists"
-    sides = (
+    traces, buttons = [], []
+    for run, fate, colour, dash in (
         (found.taking_hold, outcome, palette.PERSISTS, "solid"),
         (found.fading, "infection dies out", palette.DIES_OUT, "dash"),
-    )
-    traces, buttons = [], []
-    for run, fate, colour, dash in sides:
+    ):
         size = run.scenario.initial[name]
+        parts = model.susceptible if found.runs_out else model.infected
         heights = np.sum([run[part] for part in parts], axis=0)
         title = f"{start} = {rounded(size)}: {fate}"
         traces.append(line(title, run.t, heights, colour, dash=dash, width=2.6))
         changes = {initial_key(name): exact(float(f"{size:.6g}"))}
         buttons.append(button(f"Start at {rounded(size)}", changes))
-    heights = np.concatenate([trace["y"] for trace in traces])
-    limits = max(heights.min() / 2, heights.max() * 1e-7), heights.max() * 2
-    y = Axis(with_unit(label, model.compartments[parts[0]].unit), True, limits)
-    chart = Chart(traces, Axis(time_title(model)), y, layout={"showlegend": True})
+    chart = _chart(model, traces, "Susceptible" if found.runs_out else "Infected")
     summary = _caption(found, start, outcome, context.scenario.initial[name])
     return Answer(chart, summary, [row(*buttons)], found.notes)
+
+
+def _chart(model: Model, traces: list[Trace], label: str) -> Chart:
+    """Plot on a logarithmic axis that does not follow a vanishing curve all the way down."""
+    heights = np.concatenate([trace["y"] for trace in traces])
+    lasting = max(trace["y"][-1] for trace in traces)
+    top = 2 * heights.max() or 1.0
+    ends = max(heights.min() / 2, 1e-7 * lasting, 1e-24 * top), top
+    unit = model.compartments[main_infected(model)].unit
+    y = Axis(with_unit(label, unit), True, ends, more=decade_ticks(*ends))
+    return Chart(traces, Axis(time_title(model)), y, layout={"showlegend": True})
 
 
 def _caption(found: TippingPoint, start: str, outcome: str, today: float) -> str:
@@ -76,8 +84,8 @@ def _caption(found: TippingPoint, start: str, outcome: str, today: float) -> str
     )
 
 
-def _without_tipping(context: Context, start: str) -> Answer:
-    scenario, model = context.scenario, context.model
+def _without_tipping(context: Context, name: str, start: str) -> Answer:
+    scenario, model = context.scenario.without_interventions(), context.model
     fate = sars.outlook(scenario).fate if model.id == "sars" else outlook(scenario).fate
     reasons = {
         "dies out": "There is no tipping point: infection dies out from every start.",
@@ -85,9 +93,20 @@ def _without_tipping(context: Context, start: str) -> Answer:
         "runs out": "There is no tipping point: the susceptible run out from however few cases.",
     }
     alone = f"No value of {start} alone flips the outcome, with the others starting as today."
+    population = float(f"{sum(scenario.initial.values()) or 1:.1g}")
+    traces = []
+    for size, dash in ((population, "solid"), (population / 1000, "dash")):
+        started = scenario.replace(initial={name: min(size, model.compartments[name].limits[1])})
+        run = simulate(started, times_to_draw(started, context.days))
+        title = f"{start} = {rounded(started.initial[name])}"
+        traces.append(line(title, run.t, run.infected, palette.INK, dash=dash))
     example = _EXAMPLES.get(model.id)
     offer = [row(button("Load an example that has one", {"preset": example}, fresh=True))]
-    return Answer(None, reasons.get(fate, alone), offer if example and fate in reasons else ())
+    return Answer(
+        _chart(model, traces, "Infected"),
+        reasons.get(fate, alone),
+        offer if example and fate in reasons else (),
+    )
 
 
 TIPPING = Panel("tipping-point", "Tipping point", _draw, options=[VARY], applies=has_equilibria)
