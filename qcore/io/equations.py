@@ -69,6 +69,8 @@ def matrices_tex(model: Model) -> list[list[str]]:
                 " & ".join(write(matrix.get((row, column), 0)) for column in model.infected)
                 for row in model.infected
             )
+            if r"\frac" in grid:  # at full size, with room above and below
+                grid = grid.replace(r"\frac", r"\dfrac").replace("0.6ex", "1.8ex")
             blocks.append([rf"\mathbf{{{letter}}} &= \begin{{pmatrix}} {grid} \end{{pmatrix}}"])
     if found.definitions:
         blocks.append(

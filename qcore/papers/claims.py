@@ -44,4 +44,4 @@ def against(symbol: str, value: float, bound: float = 1.0, bound_symbol: str = "
     digits = next((n for n in range(4, 17) if f"{value:.{n}g}" != f"{bound:.{n}g}"), 4)
     sign = "<" if value < bound else ">" if value > bound else "="
     named = f"{bound_symbol} = " if bound_symbol else ""
-    return f"{symbol} = {value:.{digits}g} {sign} {named}{bound:.{digits}g}"
+    return f"{symbol} = {value:.{digits}g} {sign} {named}{bound:.{digits}g}".replace(" -", " −")

@@ -1,0 +1,22 @@
+"""The Lesson view: a lesson's steps beside the two main plots. See docs/lessons.md."""
+
+from dataclasses import replace
+
+from components.panel import Panel, View
+from components.views.explore import MAIN_PANELS
+from components.views.lesson import card
+
+_CARD = Panel(
+    "lesson",
+    "Lesson",
+    card.card,
+    "live",
+    plot=False,
+    width="third",
+    reads=(card.NAME, card.STEP, card.GUESS, card.SHOWN),
+    attachments=(card.UPLOAD,),
+)
+
+VIEW = View(
+    "lesson", "Lesson", 70, (_CARD, *(replace(each, width="third") for each in MAIN_PANELS))
+)

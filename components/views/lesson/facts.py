@@ -1,0 +1,135 @@
+"""The numbers in a lesson's text. Each is written as {name}, and computed for its step."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+
+from components.cache import cached
+from components.link import Settings
+from components.text import rounded
+from qcore.analysis.bifurcation import bifurcation_diagram
+from qcore.analysis.critical import critical_value
+from qcore.analysis.equilibria import equilibria
+from qcore.analysis.final_state import final_state
+from qcore.analysis.outcomes import peak
+from qcore.analysis.outlook import outlook
+from qcore.analysis.reproduction import reproduction_number
+from qcore.analysis.sensitivity import sensitivity_indices
+from qcore.analysis.simulation import simulate
+from qcore.errors import InputError, NotApplicableError, suggestion
+from qcore.model import Model
+
+MAX_FACTS = 20  # in one text
+
+_MARK = re.compile(r"\{\{|\}\}|\{([^{}]*)\}")
+_Compute = Callable[[Settings, str], float | None]
+
+
+def _parts(model: Model, name: str) -> Sequence[str]:
+    return model.infected if name == "infected" and name not in model.compartments else [name]
+
+
+def _end(settings: Settings, name: str) -> float:
+    run = simulate(settings.scenario, [settings.days])
+    return float(sum(run[part][0] for part in _parts(run.scenario.model, name)))
+
+
+def _total(settings: Settings, name: str) -> float:
+    return float(simulate(settings.scenario, [settings.days]).total(name)[0])
+
+
+def _peak(settings: Settings, name: str) -> tuple[float, float]:
+    return peak(settings.scenario, settings.days, _parts(settings.scenario.model, name))
+
+
+def _endemic(settings: Settings, name: str) -> float | None:
+    found = [each.state for each in equilibria(settings.scenario) if each.endemic]
+    return sum(found[-1][each] for each in _parts(settings.scenario.model, name)) if found else None
+
+
+def _fold(settings: Settings, name: str) -> float | None:
+    scenario = settings.scenario
+    diagram = bifurcation_diagram(scenario, name, *scenario.model.parameters[name].slider)
+    folds = [point.value for point in diagram.points if point.kind == "fold"]
+    return min(folds, key=lambda value: abs(value - scenario.parameters[name]), default=None)
+
+
+_PLAIN: Mapping[str, Callable[[Settings], float | None]] = {
+    "R": lambda s: reproduction_number(s.scenario).value,
+    "R.mean": lambda s: reproduction_number(s.scenario).time_averaged,
+    "R.fold": lambda s: outlook(s.scenario).fold_reproduction,
+    "R.final": lambda s: final_state(s.scenario).reproduction,
+    "days": lambda s: s.days,
+}
+_OF_PARAMETERS: Mapping[str, _Compute] = {
+    "p": lambda s, name: s.scenario.parameters[name],
+    "critical": lambda s, name: critical_value(s.scenario, name),
+    "fold": _fold,
+    "sensitivity": lambda s, name: sensitivity_indices(s.scenario)[name],
+}
+_OF_COMPARTMENTS: Mapping[str, _Compute] = {
+    "initial": lambda s, name: s.scenario.initial[name],
+    "final": lambda s, name: final_state(s.scenario)[name],
+}
+_OF_CURVES: Mapping[str, _Compute] = {
+    "end": _end,
+    "peak": lambda s, name: _peak(s, name)[1],
+    "peak_day": lambda s, name: _peak(s, name)[0],
+}
+
+
+def names_in(text: str) -> list[str]:
+    """Return the names between braces."""
+    return [found[1].strip() for found in _MARK.finditer(text) if found[1] is not None]
+
+
+def check(text: str, model: Model) -> None:
+    """Raise if `text` asks for a number that no scenario of the model has."""
+    names = names_in(text)
+    if len(names) > MAX_FACTS:
+        raise InputError(f"a text may hold at most {MAX_FACTS} numbers in braces.")
+    for name in names:
+        _method(name, model)
+
+
+def value_of(name: str, settings: Settings) -> float:
+    """Return one number."""
+    method = _method(name, settings.scenario.model)
+    value = cached("lesson", [settings.scenario.key, settings.days, name], lambda: method(settings))
+    if value is None:
+        raise NotApplicableError(f"{{{name}}} does not exist with this step's settings.")
+    return value
+
+
+def filled(text: str, settings: Settings) -> str:
+    """Return `text` with its numbers in place. A doubled brace stands for itself."""
+
+    def replacement(found: re.Match[str]) -> str:
+        if found[1] is None:
+            return found[0][0]
+        return rounded(value_of(found[1].strip(), settings)).replace("-", "−")
+
+    return _MARK.sub(replacement, text)
+
+
+def _method(name: str, model: Model) -> Callable[[Settings], float | None]:
+    if name in _PLAIN:
+        return _PLAIN[name]
+    sizes, moves = [*model.compartments, "infected"], [*model.flows, *model.outputs]
+    methods = {
+        f"{kind}.{subject}": (compute, subject)
+        for kinds, subjects in (
+            (_OF_PARAMETERS, [*model.parameters]),
+            (_OF_COMPARTMENTS, [*model.compartments]),
+            (_OF_CURVES, [*sizes, *moves]),
+            ({"endemic": _endemic}, sizes),
+            ({"total": _total}, [*model.compartments, *moves]),
+        )
+        for kind, compute in kinds.items()
+        for subject in subjects
+    }
+    key = f"p.{name}" if name in model.parameters else name
+    if key not in methods:
+        hint = suggestion(name, [*_PLAIN, *model.parameters, *methods])
+        raise InputError(f"there is no number {{{name[:80]}}}. {hint} Write {{{{ for a brace.")
+    compute, subject = methods[key]
+    return lambda settings: compute(settings, subject)
