@@ -13,7 +13,7 @@ VALUES = {"a": 2.0, "b": 3.0, "c": 5.0, "t": 7.0}
 
 
 def by_the_engine(formula):
-    text = f'[compartments]\nX = 1\n[parameters]\na = 2\nb = 3\nc = 5\n[flows]\nf = "X -> X: {formula}"'
+    text = f'compartments.X = 1\nparameters = {{a=2, b=3, c=5}}\nflows.f = "X -> X: {formula}"'
     return qcore.simulate(parse_model(text).scenario(), [7])["f"][0]
 
 

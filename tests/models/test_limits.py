@@ -173,15 +173,15 @@ parameters = { beta = 0.5 }
     return starter_text("seir-vaccine").replace("9990", '"10000 - I"') + extras
 
 
-def test_a_damaged_model_file_gives_a_model_or_a_named_error(seed=1, count=700):
-    rng = random.Random(seed)
+def test_a_damaged_model_file_gives_a_model_or_a_named_error():
+    rng, count = random.Random(1), 700
     pieces = (r"\w+|\W", r'"[^"\n]*"|[\d.]+|\w+|\W', r".*\n")
     texts = (damaged(rich_model(), rng, rng.choice(pieces)) for _ in range(count))
     assert 0.05 * count < outcomes(parse_model, texts) < 0.9 * count
 
 
-def test_damaged_sbml_gives_a_model_or_a_named_error(seed=1, count=500):
-    rng = random.Random(seed)
+def test_damaged_sbml_gives_a_model_or_a_named_error():
+    rng, count = random.Random(1), 500
     own = Sbml(size=2).function("f", "lambda(x, piecewise(x, x > 1, 1))").parameter("N", 1)
     own.rule("N", "f(S) + log(I)").initially("S", "100 - I").rate_rule("gamma", "-gamma / N")
     own.event("time > 0.5", delay="0", beta="beta / 2", R="R + 1")

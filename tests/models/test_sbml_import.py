@@ -84,7 +84,8 @@ FEATURES = {
     "other functions": lambda: Sbml().rule(
         "gamma",
         "(tanh(time - 9) + 2 + log(10, 1 + I) + root(3, S) + abs(tan(time / 50)) + cosh(time / 40)"
-        " + sinh(-time / 40) + min(time, 2, I) + 2^-time^2 + exponentiale + pi + xor(time > 3, time > 7)) / 200",
+        " + sinh(-time / 40) + min(time, 2, I) + 2^-time^2"
+        " + exponentiale + pi + xor(time > 3, time > 7)) / 200",
     ),
     "events that build on each other": lockdown,
     "events at the start": lambda: (
