@@ -133,6 +133,12 @@
   qlab.on("change", show);
   qlab.on("render", () => {
     if (focused) focused.moved = !focused.target.isConnected;
+    // React may reuse a placeholder for something else, and knows nothing of the field inside it.
+    for (const { root } of fields.values()) {
+      if (!root.parentNode || root.parentNode.dataset.control) continue;
+      root.parentNode.filledFor = null;
+      root.remove();
+    }
     for (const host of document.querySelectorAll("[data-control]")) {
       if (host.filledFor !== host.dataset.control) fill(host);
     }

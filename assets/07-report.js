@@ -2,6 +2,7 @@
 (() => {
   const { element } = qlab;
   const seen = new Map(); // panel -> how it last looked
+  const ALWAYS = { explore: ["time-series", "bifurcation"], flows: ["flow-diagram"] };
   const STYLE = `
     :root { --ink: #1b2430; --muted: #566171; --accent: #1f5fbf; --card: #fff; --line: #d5dae1; --wash: #eef0f3; }
     body { font: 11pt/1.45 system-ui, sans-serif; color: var(--ink); max-width: 50rem; margin: 2rem auto; padding: 0 1rem; }
@@ -42,18 +43,17 @@
     }
   }
 
-  /** The main plots belong in every report, so the first view is visited if they are out of date. */
+  /** Some panels belong in every report, so their views are visited if they are out of date. */
   async function bringUpToDate() {
     const [view, paused] = [qlab.get("view") ?? null, qlab.get("plots.paused") ?? null];
     const holds = (key) => seen.has(key) && seen.get(key).panel.inputs === qlab.inputsOf(seen.get(key).panel);
     qlab.set({ "plots.paused": null });
     await qlab.settled();
     remember();
-    if (!["time-series", "bifurcation"].every(holds)) {
-      for (const next of [null, view]) {
-        qlab.set({ view: next });
-        await qlab.settled();
-      }
+    const missing = Object.keys(ALWAYS).filter((name) => !ALWAYS[name].every(holds));
+    for (const next of missing.length ? [...missing, view] : []) {
+      qlab.set({ view: next });
+      await qlab.settled();
     }
     qlab.set({ "plots.paused": paused });
     return [...seen.keys()].filter(holds).map((key) => seen.get(key));

@@ -12,7 +12,9 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = ["mass-quarantine", "siqs", "siqr", "seasonal", "sars"]
-PATIENCE = 120_000  # milliseconds: a first request may have to compile
+PATIENCE = (
+    int(os.environ.get("QLAB_TEST_PATIENCE", "120")) * 1000
+)  # milliseconds: a first request may have to compile
 
 
 @contextlib.contextmanager
@@ -63,6 +65,7 @@ class Lab:
                 const drawn = (panel) => panel.querySelector(".js-plotly-plot")?._fullData?.length
                     === panel.answer.figure.data.length;
                 const ready = () => document.body.dataset.busy === "false"
+                    && !Number(document.body.dataset.jobs)
                     && [...document.querySelectorAll("[data-state=plotted]")].every(drawn);
                 for (let calm = 0, end = Date.now() + patience; calm < 3; await pause()) {
                     calm = ready() ? calm + 1 : 0;

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from components import palette
-from components.cache import cached
+from components.cache import cached, peek
 from components.chart import Axis, Chart, Mark, Trace, band, clickable, decoration, line, points
 from components.link import initial_key, parameter_key
 from components.options import Choice
@@ -103,7 +103,7 @@ def _diagram(scenario: Scenario, sweep: Sweep, *, hurried: bool) -> tuple[Diagra
     diagram = bifurcation_diagram(scenario, *span)
     if not any(point.kind == "hopf" for point in diagram.points):
         return diagram, True
-    if hurried:
+    if hurried and peek("cycles", key) is None:
         return diagram, False
     cycles, notes = cached("cycles", key, lambda: cycle_branches(scenario, diagram))
     return replace(

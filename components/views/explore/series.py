@@ -89,7 +89,7 @@ def _draw(context: Context) -> Answer:
         traces,
         Axis(time_title(model), range=(0, days)),
         y,
-        marks=list(_interventions(scenario, days)),
+        marks=list(intervention_marks(scenario, days)),
         layout={"showlegend": True},
     )
     summary = _caption(model, headline, (top_day, top), (days, float(values[-1])))
@@ -130,7 +130,7 @@ def _log_range(traces: list[Trace]) -> tuple[float, float] | None:
     return max(main[main > 0].min() / 100, highest * 10.0**-_MOST_DECADES), 2 * highest
 
 
-def _interventions(scenario: Scenario, days: float) -> Iterator[Mark]:
+def intervention_marks(scenario: Scenario, days: float) -> Iterator[Mark]:
     for number, each in enumerate(scenario.interventions):
         if each.start < days:
             symbol = symbol_of(scenario.model.parameters[each.parameter])
