@@ -34,9 +34,15 @@ def export(scenario: Scenario, days: float) -> str:
 def _set(element: Element, **attributes: object) -> Element:
     for attribute, value in attributes.items():
         if value != "":
-            text = _NOT_XML.sub(" ", value) if isinstance(value, str) else value
-            getattr(element, f"set{attribute}")(text)
+            getattr(element, f"set{attribute}")(
+                _xml_safe(value) if isinstance(value, str) else value
+            )
     return element
+
+
+def _xml_safe(text: str) -> str:
+    # libsbml passes on anything that looks like an escape, even "&#0;".
+    return _NOT_XML.sub(" ", text).replace("&", "&amp;")
 
 
 class _Writer:
