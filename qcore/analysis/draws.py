@@ -13,7 +13,7 @@ from qcore.analysis.joint import Joint
 from qcore.analysis.ranges import Range, inputs_of, quantity_of, with_inputs
 from qcore.analysis.samples import checked_count, checked_seed
 from qcore.arrays import Floats
-from qcore.errors import InputError, QcoreError
+from qcore.errors import InputError, NotApplicableError, QcoreError
 from qcore.scenario import Scenario
 
 LEAST_DRAWS, MAX_DRAWS = 10, 20_000
@@ -37,8 +37,10 @@ class Uncertainty:
 
     def check(self, scenario: Scenario) -> None:
         """Raise an error that names whatever does not suit the scenario."""
-        if not 0 < len(self.names) <= MAX_RANGES:
-            raise InputError(f"Give a range to at least one parameter, and at most {MAX_RANGES}.")
+        if not self.names:
+            raise NotApplicableError("Nothing is uncertain. Give at least one parameter a range.")
+        if len(self.names) > MAX_RANGES:
+            raise InputError(f"At most {MAX_RANGES} inputs can have a range.")
         for each in self.ranges:
             each.check(scenario)
         for name, count in Counter(self.names).items():
@@ -89,12 +91,18 @@ class Draws:
 
         Otherwise a range would wipe out the very difference that is being compared.
         """
-        here, there, values = inputs_of(source), inputs_of(target), self.values.copy()
-        for k, name in enumerate(self.names):
-            old, new = here[name], there.get(name, here[name])
-            if new != old:
+        here, there = inputs_of(source), inputs_of(target)
+        # The other scenario may lack an intervention, or have another one in its place.
+        kept = [
+            k
+            for k, name in enumerate(self.names)
+            if name in there and quantity_of(source, name).label == quantity_of(target, name).label
+        ]
+        names, values = tuple(self.names[k] for k in kept), self.values[:, kept]
+        for k, name in enumerate(names):
+            if (new := there[name]) != (old := here[name]):
                 values[:, k] = values[:, k] * (new / old) if old else values[:, k] + new
-        return Draws(self.names, values, self.seed)
+        return Draws(names, values, self.seed)
 
 
 def draw(scenario: Scenario, uncertainty: Uncertainty, count: int = 1000, seed: int = 1) -> Draws:

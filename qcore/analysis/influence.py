@@ -109,7 +109,8 @@ def sobol_indices(
         measured.failures, len(drawn), "the indices rest on the sets of draws in which none did"
     )
     if table.shape[1] < _LEAST_ROWS:
-        raise SolverError(f"Too few draws are left for Sobol indices. {notes[0]}")
+        failed = failure_notes(measured.failures, len(drawn), "too few are left for Sobol indices")
+        raise SolverError(failed[0])
     first_order, total = _estimates(table, name, random)
     if is_constant(table, name):
         notes += (f"This result is {table[0, 0]:.6g} in every draw: no range affects it.",)

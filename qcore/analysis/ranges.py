@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import stats
@@ -10,6 +11,7 @@ from scipy import stats
 from qcore.analysis.samples import Z_95
 from qcore.arrays import Floats
 from qcore.errors import InputError, unknown
+from qcore.evaluation import evaluate_at_start
 from qcore.model import Quantity
 from qcore.scenario import Scenario
 
@@ -108,16 +110,34 @@ def quantity_of(scenario: Scenario, name: str) -> Quantity:
 
 
 def with_inputs(scenario: Scenario, values: Mapping[str, float]) -> Scenario:
-    """Return the scenario with some of its inputs changed."""
+    """Return the scenario with some of its inputs changed. Initial formulas follow them."""
+    sizes = {n.removeprefix(INITIAL): value for n, value in values.items() if n.startswith(INITIAL)}
     result = scenario.without_interventions().replace(
-        {name: value for name, value in values.items() if name in scenario.parameters},
-        {n.removeprefix(INITIAL): value for n, value in values.items() if n.startswith(INITIAL)},
+        {name: value for name, value in values.items() if name in scenario.parameters}, sizes
     )
+    if formulas := scenario.model.initial_formulas:
+        following = _following_formulas(scenario).difference(sizes)
+        given = {name: value for name, value in result.initial.items() if name not in following}
+        found = evaluate_at_start(formulas, {**result.parameters, **given})
+        result = result.replace(initial={name: found[name] for name in following})
     for number, each in enumerate(scenario.interventions, start=1):
         kind = "factor" if each.value is None else "value"
         strength = {kind: values.get(f"{INTERVENTION}{number}", getattr(each, kind))}
         result = result.with_intervention(each.parameter, each.start, each.end, **strength)
     return result
+
+
+@lru_cache(maxsize=8)
+def _following_formulas(scenario: Scenario) -> frozenset[str]:
+    """Return the compartments whose initial value is still that of their formula."""
+    formulas, today = scenario.model.initial_formulas, {**scenario.parameters, **scenario.initial}
+
+    def computed(name: str) -> float:
+        others = {each: value for each, value in today.items() if each != name}
+        return evaluate_at_start(formulas, others)[name]
+
+    names = formulas.keys() & scenario.initial.keys()
+    return frozenset(name for name in names if math.isclose(computed(name), today[name]))
 
 
 def range_around(scenario: Scenario, name: str) -> Range:

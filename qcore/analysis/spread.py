@@ -57,6 +57,10 @@ class Comparison:
         """Return a difference's median and bands over the draws in which both succeeded."""
         return bands_of(self.differences[name][np.isfinite(self.differences[name])])
 
+    def differs(self, name: str) -> bool:
+        """Whether a measure differs between the two in any draw."""
+        return name in self.differences and bool((np.abs(self.differences[name]) > 0).any())
+
     def share_lower(self, name: str) -> Estimate:
         """Return the share of all draws in which a measure is lower than in the baseline."""
         return share_of(int((self.differences[name] < 0).sum()), len(self.scenario.draws))
@@ -107,8 +111,8 @@ def compare(
     notes = tuple(
         f"The baseline has {name} = {there[name]:.6g} in place of {here[name]:.6g}, so its draws "
         f"of {name} are {'scaled' if here[name] else 'shifted'} to match."
-        for name in drawn.names
-        if there.get(name, here[name]) != here[name]
+        for name in moved.names
+        if there[name] != here[name]
     )
     return Comparison(ours, theirs, differences, notes)
 

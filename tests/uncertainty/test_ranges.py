@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.optimize import brentq
 from uncertainty.small_models import SIR, model
 
-from qcore import QcoreError, load_model
+from qcore import QcoreError, load_model, simulate_stochastic
 from qcore.analysis.draws import Uncertainty, draw
 from qcore.analysis.joint import joint_of, read_joint, write_joint
 from qcore.analysis.outcomes import outcomes
@@ -183,3 +183,36 @@ def test_a_released_link_of_perfectly_correlated_rates_gives_one_r():
 def test_a_damaged_joint_distribution_is_refused(text):
     with pytest.raises(QcoreError, match="joint distribution"):
         read_joint(text)
+
+
+@pytest.mark.parametrize("other", [[], [("gamma", 0, 50)]])
+def test_an_interventions_range_leaves_a_baseline_without_that_intervention_alone(other):
+    baseline = SIR.scenario()
+    for arguments in other:
+        baseline = baseline.with_intervention(*arguments, factor=2)
+    scenario = SIR.scenario().with_intervention("beta", factor=0.5)
+    found = compare(scenario, baseline, 100, Uncertainty((Range("intervention.1", 0, 1),)), 10)
+    assert found.baseline["cases"] == pytest.approx(outcomes(baseline, 100).cases)
+
+
+def test_an_initial_formula_follows_the_draws_unless_it_was_overridden():
+    town = model('infection = "S -> I: S * I"', 'S = "N - I"; I = 1', "N = 100")
+    ranges = Uncertainty((Range("N", 50, 150), Range("initial.I", 1, 5)))
+    draws = draw(town.scenario(), ranges, 10)
+    following, typed = (
+        [each.initial["S"] for each in draws.scenarios(town.scenario(initial=initial))]
+        for initial in ({}, {"S": 7})
+    )
+    assert following == pytest.approx(draws["N"] - draws["initial.I"])
+    assert typed == [7] * 10
+
+
+def test_draws_apply_a_models_events_and_stochastic_runs_refuse_them():
+    pulsed = model(
+        'recovery = "I -> : k * I"', "I = 1", "k = 1; size = 5",
+        tail='[events]; arrival = { at = "1", set = { I = "I + size" } }',
+    ).scenario()  # fmt: skip
+    found = spread(pulsed, 3, Uncertainty((Range("size", 2, 9),)), draws=10)
+    assert found["peak"] == pytest.approx(np.exp(-1) + found.draws["size"], rel=1e-5)
+    with pytest.raises(QcoreError, match="event 'arrival'"):
+        simulate_stochastic(pulsed, [3])

@@ -82,10 +82,9 @@ def _paths(context: Context) -> Answer:
     method = "every event simulated" if found.exact else "with leaps in large compartments"
     summary = f"{found.runs:,} runs of today's values, {method}, seed {seed}."
     if model.infected:
-        summary = (
-            f"Nobody is infected {moment(model, context.days)} in {percent(found.free)} of runs. "
-            + summary
-        )
+        end = moment(model, context.days)
+        fate = f"In {percent(found.free)} of runs, nobody is infected {end}."
+        summary = f"{fate if found.free else f'Every run still has infection {end}.'} {summary}"
     return Answer(chart, summary, notes=found.notes)
 
 

@@ -54,8 +54,8 @@ def _distribution(context: Context) -> Answer:
     if name not in spread.measures:
         return Answer(summary=f"{labels[name]} is undefined here.", notes=found.notes)
     samples = {"Today's scenario": (spread[name], BLUE)}
-    if found.comparison and name in found.comparison.differences:
-        samples[f"{found.baseline_name} "] = (found.comparison.baseline[name], GREY)
+    if found.comparison and found.comparison.differs(name):
+        samples[f"Baseline: {found.baseline_name}"] = (found.comparison.baseline[name], GREY)
     middles, shares = histograms([values for values, _ in samples.values()])
     traces = [
         {"type": "bar", "name": label, "x": middles, "y": 100 * share}
@@ -69,7 +69,10 @@ def _distribution(context: Context) -> Answer:
         f"{rounded(middle.highest, 3)}."
     )
     if name == "reproduction":
-        summary += f" It is below 1 in {percent(spread.share_below(name, 1).value)}."
+        below = spread.share_below(name, 1).value
+        summary += f" It is below 1 in {percent(below) if below else 'none'} of them."
+        if context.scenario.interventions:
+            summary += " It leaves the interventions aside."
         if middles[0] < 1 < middles[-1]:
             marks = [Mark(f"{labels[name]} = 1", 1, colour=palette.INK, dash="solid")]
     layout = {"barmode": "overlay", "bargap": 0.05, "showlegend": len(samples) > 1}
