@@ -10,6 +10,7 @@ from qcore import limits
 from qcore.analysis.reproduction import reproduction_number
 from qcore.arrays import Bools, Floats, by_name
 from qcore.engine.integrate import integrate, stretches_of
+from qcore.engine.resets import reset_times
 from qcore.engine.switches import switch_times
 from qcore.engine.system import LONG_RUN, System, system_of
 from qcore.errors import NotApplicableError, SolverError, unknown
@@ -89,13 +90,15 @@ def doubling_spans(
 ) -> Iterator[tuple[float, Floats]]:
     """Run for twice as long each time, yielding the time reached and states across the last span.
 
-    The first span yielded starts after the last intervention and the last switch.
+    The first span yielded starts after the last intervention, event and switch.
     """
     system = system_of(scenario.model)
-    changes = scenario.intervention_times
+    p = system.vector(scenario.parameters_at(LONG_RUN))
+    # An event at a span's very end takes effect in the next.
+    events = [1.001 * time for time in reset_times(system, p, 0.0, limits.MAX_TIME)]
+    changes = scenario.intervention_times + events
     if scenario.model.period is None:
-        p = system.vector(scenario.parameters_at(LONG_RUN))
-        changes = changes + switch_times(system, p, 0.0, limits.MAX_TIME)
+        changes += switch_times(system, p, 0.0, limits.MAX_TIME)
     start, end = 0.0, max([_FIRST_SPAN * scenario.model.days, *changes])
     state = np.array(list(scenario.initial.values()))
     while start <= horizon:

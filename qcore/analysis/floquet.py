@@ -93,13 +93,17 @@ def floquet_number(scenario: Scenario) -> ReproductionNumber:
     system = system_of(scenario.model)
     p = system.vector(scenario.parameters, imports=False)
     rare = invasion(system, p, initial_state(scenario))
-    notes = ("The disease-free state itself varies over the period. It is given at t = 0.",)
+    notes = []
+    if rare.varies:
+        notes.append("The disease-free state itself varies over the period. It is given at t = 0.")
+    if scenario.model.events:
+        notes.append("The model's one-off events are left out of R and the periodic orbits.")
     return ReproductionNumber(
         rare.ratio(),
         "floquet",
         rare.time_averaged,
         by_name(scenario.model.compartments, rare.start),
-        notes if rare.varies else (),
+        tuple(notes),
     )
 
 

@@ -155,9 +155,11 @@ def _bifurcations(a: Solution, b: Solution) -> dict[Solution, PointKind] | None:
     """Locate each crossing of the unit circle, or return None if one cannot be."""
     found: list[tuple[Solution, PointKind]] = []
     paired = False
+    # A small cycle's direction of motion, and with it each multiplier, is less well known.
+    decisive = _DECISIVE / (1 if a.shooting.forced else min(1, amplitude(a), amplitude(b)) ** 2)
     for k, (left, right) in enumerate(zip(a.multipliers, b.multipliers, strict=False)):
         before, after = abs(left) - 1, abs(right) - 1
-        if paired or before * after > 0 or min(abs(before), abs(after)) < _DECISIVE:
+        if paired or before * after > 0 or min(abs(before), abs(after)) < decisive:
             paired = False
             continue
         try:

@@ -9,7 +9,7 @@ import numpy as np
 from qcore import limits
 from qcore.analysis.disease_free import disease_free_state, without_infection
 from qcore.arrays import Bools, Floats, Ints
-from qcore.engine.integrate import Stretch, integrate, stretches_with
+from qcore.engine.integrate import Stretch, integrate
 from qcore.engine.stepper import SMALLEST
 from qcore.engine.switches import switch_times
 from qcore.engine.system import LONG_RUN, System
@@ -48,7 +48,8 @@ class Period:
         """The period, cut at the rates' switches."""
         if self.system.model.period is None:
             return [Stretch(self.begin, self.begin + self.length, self.p)]
-        return stretches_with(self.system, self.p, 0.0, self.length)
+        cuts = [0.0, *switch_times(self.system, self.p, 0.0, self.length), self.length]
+        return [Stretch(a, b, self.p) for a, b in pairwise(cuts)]
 
     @cached_property
     def quadrature(self) -> tuple[Floats, Floats]:

@@ -12,7 +12,8 @@ from scipy.optimize import brentq
 
 from qcore import limits
 from qcore.analysis.final_state import VANISHED, doubling_spans, halved
-from qcore.analysis.reproduction import ReproductionNumber, reproduction_number
+from qcore.analysis.reproduction import reproduction_number
+from qcore.analysis.threshold import ReproductionNumber
 from qcore.arrays import Floats
 from qcore.engine.system import system_of
 from qcore.errors import InputError, NotApplicableError, SolverError
