@@ -22,7 +22,7 @@ from qcore.engine.system import INFECTION_SCALE, LONG_RUN, System
 _LARGEST_SCALE = 1e150  # so far off that s is the scale's logarithm, less a constant
 _UNSCALED = -math.log(_LARGEST_SCALE)
 _SCATTERED_STARTS = 24
-_SAME = 1e-5
+_SAME = 1e-3  # in logarithms; very slow rates leave Newton's answers this far apart
 
 STRAINS_NOTE = (
     "Infection can rest in more than one set of compartments, as with competing strains. "

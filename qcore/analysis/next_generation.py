@@ -8,7 +8,7 @@ from qcore.arrays import Bools, Floats
 from qcore.engine.system import INFECTION_SCALE, LONG_RUN, System
 
 # So large a power of 2 that V is lost in the rounding of F, and not F in that of V.
-_MAGNIFIED = 2.0**40
+_MAGNIFIED = 2.0**200
 _ROUNDING = 1e-14
 
 

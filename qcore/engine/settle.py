@@ -49,7 +49,8 @@ def _settle(linearised: Ints, t: float, x: Floats, p: Floats, free: Ints, budget
         for j in free:
             if not math.isfinite(values[i] + values[n + i * n + j]):
                 return Rest.UNDEFINED.value
-        fastest = max(fastest, abs(values[n + i * n + i]))
+        if x[i] > 0:
+            fastest = max(fastest, abs(values[n + i * n + i]))
     h = 1 / fastest if fastest > 0 else 1.0
     longest, size = _LONGEST * h, first_size
 

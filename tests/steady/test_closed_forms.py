@@ -56,6 +56,14 @@ def test_the_count_is_right_next_to_R_equal_1(model, R):
         assert found[0].stable == (R < 1)
 
 
+@pytest.mark.parametrize("extreme", [{"beta": 1e-30}, {"psi_2": 1e9}, {"mu": 1e-9}, {"Pi": 1e50}])
+def test_rates_of_very_different_sizes_do_not_spoil_the_answers(extreme):
+    scenario = QUARANTINE.scenario("sars-like", extreme)
+    expected = quarantine_reproduction(scenario.parameters)
+    assert reproduction_number(scenario).value == pytest.approx(expected, rel=1e-9, abs=0)
+    assert_equilibria(scenario, quarantine_equilibria(scenario.parameters))
+
+
 def test_at_R_equal_1_exactly_a_forward_bifurcation_has_no_endemic_equilibrium():
     scenario = load_model("siqs").scenario("fig-5-2", {"alpha": 0, "lambda": 0.008})
     assert len(equilibria(scenario)) == 1
