@@ -1,0 +1,1 @@
+"""Measure Quarantine Lab against its targets: `python -m benchmarks`."""

@@ -1,0 +1,101 @@
+"""A scenario's equations, handed to other solvers without the terms that are zero."""
+
+from collections.abc import Callable
+from typing import Any
+
+import heyoka
+import libsbml
+import roadrunner
+import sympy
+from scipy.integrate import solve_ivp
+
+from qcore.arrays import Floats
+from qcore.expressions import TIME, Expression
+from qcore.scenario import Scenario
+
+Solve = Callable[[], Floats]
+
+
+class Peers:
+    """Each method takes a tolerance, and returns a function that solves the scenario once."""
+
+    def __init__(self, scenario: Scenario, times: Floats) -> None:
+        self.times = times
+        self.initial = list(scenario.initial.values())
+        self.values = {name: value for name, value in scenario.parameters.items() if value}
+        self.states = sympy.symbols(list(scenario.initial))
+        self.slopes = _slopes(scenario)
+
+    def scipy(self, tolerance: float, method: Any = "RK45") -> Solve:
+        numeric = [slope.subs(self.values) for slope in self.slopes]
+        slopes = sympy.lambdify([TIME, self.states], numeric, "math", cse=True)
+        span, atol = (0, self.times[-1]), 1e-3 * tolerance
+
+        def solve() -> Floats:
+            return solve_ivp(
+                lambda t, x: slopes(t, x.tolist()), span, self.initial, method, self.times,
+                rtol=tolerance, atol=atol,
+            ).y.T  # fmt: skip
+
+        return solve
+
+    def taylor_integrator(self, tolerance: float) -> Any:
+        known = {sympy.Symbol(name): heyoka.par[k] for k, name in enumerate(self.values)}
+        equations = [
+            (heyoka.expression(state.name), heyoka.from_sympy(slope, known | {TIME: heyoka.time}))
+            for state, slope in zip(self.states, self.slopes, strict=True)
+        ]
+        values = list(self.values.values())
+        return heyoka.taylor_adaptive(equations, self.initial, pars=values, tol=tolerance)
+
+    def heyoka(self, tolerance: float) -> Solve:
+        integrator = self.taylor_integrator(tolerance)
+        return lambda: self.propagate(integrator)
+
+    def propagate(self, integrator: Any) -> Floats:
+        integrator.time, integrator.state[:] = 0, self.initial
+        states: Floats = integrator.propagate_grid(self.times)[-1]
+        return states
+
+    def runner(self, tolerance: float) -> Any:
+        document = libsbml.SBMLDocument(3, 2)
+        model = document.createModel()
+        starts = dict(zip(map(str, self.states), self.initial, strict=True))
+        for name, value in (self.values | starts).items():
+            parameter = model.createParameter()
+            parameter.setId(name)
+            parameter.setValue(value)
+            parameter.setConstant(name not in starts)
+        for state, slope in zip(self.states, self.slopes, strict=True):
+            rule = model.createRateRule()
+            rule.setVariable(state.name)
+            formula = str(slope.xreplace({TIME: sympy.Symbol("time")})).replace("**", "^")
+            rule.setMath(libsbml.parseL3FormulaWithModel(formula, model))  # else Pi is π
+        runner = roadrunner.RoadRunner(libsbml.writeSBMLToString(document))
+        runner.timeCourseSelections = list(starts)
+        runner.integrator.stiff = False  # its faster method on these models
+        runner.integrator.maximum_num_steps = 10**8
+        runner.integrator.relative_tolerance = tolerance
+        runner.integrator.absolute_tolerance = 1e-3 * tolerance
+        return runner
+
+    def roadrunner(self, tolerance: float) -> Solve:
+        runner = self.runner(tolerance)
+
+        def solve() -> Any:
+            runner.reset()
+            return runner.simulate(0, self.times[-1], len(self.times))
+
+        return solve
+
+
+def _slopes(scenario: Scenario) -> list[Expression]:
+    model = scenario.model
+    known = {sympy.Symbol(name): 0 for name, value in scenario.parameters.items() if not value}
+    for name, definition in model.definitions.items():
+        known[sympy.Symbol(name)] = sympy.sympify(definition.xreplace(known))
+    rates = [(flow, flow.rate.xreplace(known)) for flow in model.flows.values()]
+    return [
+        sympy.Add(*(round(flow.change(name)) * rate for flow, rate in rates))
+        for name in model.compartments
+    ]
