@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import errno
+import gc
 import importlib
 import os
 import runpy
@@ -26,6 +27,7 @@ GUNICORN_SETTINGS: dict[str, Any] = {
     "workers": WORKERS,
     "worker_class": "gthread",  # the kernels release the GIL
     "threads": THREADS,
+    "preload_app": sys.platform != "darwin",  # a worker that dies is replaced at once
     "timeout": 120,
     "graceful_timeout": 5,  # Docker waits ten seconds before it kills
     "keepalive": 5,
@@ -76,9 +78,19 @@ def prepare() -> None:
         # Apple's numerical libraries must not be used before a fork.
         subprocess.run([sys.executable, "-m", "qcore.warm"], cwd=ROOT, check=True)
     else:
-        from qcore.warm import warm_up
+        _load_what_workers_inherit()
 
-        warm_up()  # workers inherit the loaded kernels
+
+def _load_what_workers_inherit() -> None:
+    gc.set_threshold(20_000)  # at Python's default, collections take a fifth of the start
+    from components import cache, registry
+    from qcore.warm import warm_up
+
+    warm_up()
+    registry.all_views()
+    cache.code_version()
+    gc.collect()
+    gc.freeze()  # so that no request waits for a collection that goes through all of SymPy
 
 
 def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:

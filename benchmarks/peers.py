@@ -57,7 +57,7 @@ class Peers:
         states: Floats = integrator.propagate_grid(self.times)[-1]
         return states
 
-    def runner(self, tolerance: float) -> Any:
+    def runner(self, tolerance: float, *, stiff: bool = False) -> Any:
         document = libsbml.SBMLDocument(3, 2)
         model = document.createModel()
         starts = dict(zip(map(str, self.states), self.initial, strict=True))
@@ -73,14 +73,14 @@ class Peers:
             rule.setMath(libsbml.parseL3FormulaWithModel(formula, model))  # else Pi is π
         runner = roadrunner.RoadRunner(libsbml.writeSBMLToString(document))
         runner.timeCourseSelections = list(starts)
-        runner.integrator.stiff = False  # its faster method on these models
+        runner.integrator.stiff = stiff
         runner.integrator.maximum_num_steps = 10**8
         runner.integrator.relative_tolerance = tolerance
         runner.integrator.absolute_tolerance = 1e-3 * tolerance
         return runner
 
-    def roadrunner(self, tolerance: float) -> Solve:
-        runner = self.runner(tolerance)
+    def roadrunner(self, tolerance: float, *, stiff: bool) -> Solve:
+        runner = self.runner(tolerance, stiff=stiff)
 
         def solve() -> Any:
             runner.reset()

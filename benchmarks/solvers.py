@@ -39,14 +39,15 @@ def _deterministic(scenario: Scenario, preset: str) -> Iterator[Row]:
         return float(next(t for t in np.logspace(-6, -14, 17) if error(solver(t)()) <= ours))
 
     work = f"`simulate`, `{preset}` (error {ours:.0e})"
-    solvers = {
-        "`solve_ivp` RK45": (peers.scipy, 50),
-        "libRoadRunner": (peers.roadrunner, 2),
-        "heyoka": (peers.heyoka, 0.5),
+    solvers: dict[str, tuple[list[Callable[[float], Solve]], float]] = {
+        "`solve_ivp` RK45": ([peers.scipy], 50),
+        "libRoadRunner": ([partial(peers.roadrunner, stiff=each) for each in (False, True)], 2),
+        "heyoka": ([peers.heyoka], 0.5),
     }
-    for name, (solver, factor) in solvers.items():
-        mine, theirs = best_times(partial(simulate, scenario, times), solver(matching(solver)))
-        yield faster(work, mine, name, theirs, factor)
+    for name, (methods, factor) in solvers.items():
+        matched = [method(matching(method)) for method in methods]
+        mine, *others = best_times(partial(simulate, scenario, times), *matched)
+        yield faster(work, mine, name, min(others), factor)
 
     varied = scenario.model.lead[0]
     values = (scenario.parameters[varied] * np.linspace(0.8, 1.2, _RUNS)).tolist()

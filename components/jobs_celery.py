@@ -10,6 +10,7 @@ from typing import Any
 
 import redis
 from celery import Celery
+from celery.signals import worker_ready
 from kombu.exceptions import OperationalError
 
 from components import hosting_settings as settings
@@ -58,6 +59,7 @@ def work() -> None:
     threads = settings.jobs_at_once() + 4
     alone = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
     options = ["--pool=threads", f"--concurrency={threads}", "--loglevel=WARNING", *alone]
+    worker_ready.connect(lambda **_: log.info("Waiting for jobs"), weak=False)
     _celery(settings.redis_url()).worker_main(["--quiet", "worker", *options])
 
 
