@@ -47,7 +47,8 @@ def harden(app: dash.Dash) -> None:
     server.add_url_rule(f"{prefix}_jobs", view_func=serve_job, methods=["POST"])
     server.add_url_rule(f"{prefix}_jobs/ready", view_func=serve_readiness, methods=["POST"])
     server.register_error_handler(HTTPException, _refusal)
-    server.register_error_handler(dash.exceptions.DependencyException, _no_such_script)
+    for error in (dash.exceptions.DependencyException, dash.exceptions.UnsupportedRelativePath):
+        server.register_error_handler(error, lambda _: _plain("There is no such address.", 404))
     page_policy = cache(lambda: " ".join([_POLICY, *_script_hashes(app)]))
 
     @server.before_request
@@ -93,10 +94,6 @@ def _refusal(error: HTTPException) -> flask.Response:
     elif isinstance(error, InternalServerError):  # Flask has logged the cause
         message = "The server met a fault of its own. Its log has the details."
     return _plain(message, error.code or 500)
-
-
-def _no_such_script(_error: Exception) -> flask.Response:
-    return _plain("There is no such script.", 404)
 
 
 def _plain(text: str, status: int) -> flask.Response:

@@ -7,7 +7,7 @@ import re
 
 import dash
 import pytest
-from dash import ALL, Input, Output, State, html
+from dash import ALL, Input, Output, State, _get_app, _get_paths, _pages, html
 
 from components.hosting import harden, path_prefix
 
@@ -24,21 +24,27 @@ def body(text="abc", **changes):
     } | changes
 
 
-@pytest.fixture(scope="module")
-def client():
+def small_app():
     app = dash.Dash("small", url_base_pathname="/epi/", compress=True)
     app.layout = html.Div([html.Div(id="in"), html.Div(id="out")])
     app.index_string = app.index_string.replace("<head>", "<head><script>var a;</script>")
     dependencies = Output("out", "children"), Input("in", "title"), State({"box": ALL}, "title")
     app.callback(*dependencies)(lambda text, _: len(text))
     app.clientside_callback("x => x", Output("out", "title"), Input("in", "title"))
-    # Dash hands the callbacks of every module to the first app that serves a request.
+    harden(app)
+    return app
+
+
+@pytest.fixture(scope="module")
+def client():
+    # Dash keeps these for the whole process, and the real app must find them as they were.
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(dash._callback, "GLOBAL_CALLBACK_MAP", {})
         patch.setattr(dash._callback, "GLOBAL_CALLBACK_LIST", [])
         patch.setattr(dash._callback, "GLOBAL_INLINE_SCRIPTS", [])
-        harden(app)
-        yield app.server.test_client()
+        for module, name in ((_get_paths, "CONFIG"), (_pages, "CONFIG"), (_get_app, "APP")):
+            patch.setattr(module, name, getattr(module, name))
+        yield small_app().server.test_client()
 
 
 @pytest.mark.parametrize(("given", "prefix"), [("", "/"), ("epi", "/epi/"), ("/a/b/", "/a/b/")])
