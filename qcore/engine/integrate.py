@@ -54,6 +54,7 @@ def integrate(
     *,
     floors: Floats | None = None,
     rtol: float = RTOL,
+    events: bool = True,
 ) -> Floats:
     """Return the state at each of `times`, which ascend within the stretches, one row each.
 
@@ -66,7 +67,7 @@ def integrate(
     out[:done] = y
     solver = _Solver(kernel, floors, rtol)
     for stretch in stretches:
-        if system.model.events:
+        if events and system.model.events:
             y[: system.size] = after_resets(system, stretch.start, y[: system.size], stretch.p)
         upto = int(times.searchsorted(stretch.end, side="right"))
         stop, reached = solver.cross(stretch, y, times[done:upto], out[done:upto])

@@ -113,13 +113,17 @@ def step_through(  # noqa: C901
                     out[written, i] = 0.0 if value < SMALLEST and floors[i] == SMALLEST else value
                 written += 1
 
+        emptied = False
         for i in range(n):
             if new[i] < SMALLEST and floors[i] == SMALLEST:
                 if new[i] < -max(state[i] * 1e3 * rtol, SMALLEST) and not forced:
                     stop = Stop.NEGATIVE
                 else:
+                    emptied = emptied or new[i] != 0.0
                     new[i] = 0.0
             state[i], slopes[0, i] = new[i], slopes[LAST, i]
+        if emptied:  # the slope in hand belongs to the state before
+            call(kernel, min(reached, last), state, p, slopes)
         t = reached
         h *= min(6.0, 0.9 / math.sqrt(math.sqrt(math.sqrt(error + 1e-30))))  # the eighth root
     for i in range(n):

@@ -54,6 +54,14 @@ def test_decay_keeps_its_relative_accuracy_over_two_hundred_decades():
     np.testing.assert_allclose(simulate(chain(), t)["X"], np.exp(-t), rtol=1e-6)
 
 
+def test_a_run_goes_on_after_the_infection_has_left_the_range_of_numbers():
+    values = {"beta": 0.56548, "a": 0.01, "alpha_A": 0.593, "q_1": 0.825, "gamma_1": 0.3772}
+    values |= {"gamma_3": 0.0926, "mu": 0.7081}
+    run = simulate(load_model("sars").scenario(None, values, {"S": 0.11, "I": 109.89}), [20_000])
+    assert run.infected[0] == 0
+    assert run.states.sum() == pytest.approx(110, rel=1e-9)
+
+
 def test_a_rate_that_varies_in_time_gives_the_exact_solution_between_steps():
     t = np.linspace(0, 30, 3001)
     run = simulate(chain(first="a * (1 + sin(t)) * X", a=0.2), t)
