@@ -11,6 +11,7 @@ from qcore.analysis.goals import Goal, measure
 from qcore.analysis.scan import Scan
 from qcore.arrays import Floats
 from qcore.errors import SolverError
+from qcore.model import Quantity
 from qcore.scenario import Scenario
 
 _SAME = 1e-7  # measures this close, relatively, are equally good
@@ -93,7 +94,7 @@ def requirement(
         window=window,
         values=values,
         measures=measures,
-        notes=_notes(scan, name),
+        notes=_notes(scan, quantity),
     )
 
 
@@ -104,12 +105,16 @@ def _scan(
     base = scenario if goal.needs_run else scenario.without_interventions()
     # Whatever needs a solution in time grows stiff, and slow, at rates that mean nothing anyway.
     algebraic = goal.kind == "reproduction" and scenario.model.period is None
+    reach = 1e12 if algebraic else 1e3 if goal.kind == "reproduction" else 100
+    if (period := scenario.model.period) is not None and goal.kind != "reproduction":
+        # Very short and very long cycles are both out of a solver's reach.
+        reach = 0 if name in map(str, period.free_symbols) else reach
     return Scan(
         lambda value: measure(base.replace({name: value}), goal),
         goal.limit,
         quantity,
         base.parameters[name],
-        reach=1e12 if algebraic else 1e3 if goal.kind == "reproduction" else 100,
+        reach=reach,
         tolerance=1e-13 if algebraic else 1e-9,
         progress=progress,
     )
@@ -137,12 +142,15 @@ def _sufficient(scan: Scan, limit: float, defined: Floats) -> tuple[tuple[float,
     )
 
 
-def _notes(scan: Scan, name: str) -> tuple[str, ...]:
-    # Far beyond any real value, a failure is only where the search ends.
-    near = [value for value in scan.failures if abs(value) < 1e3 * np.abs(scan.window).max()]
+def _notes(scan: Scan, quantity: Quantity) -> tuple[str, ...]:
+    # At a limit, or far beyond any real value, a failure is only where the search ends.
+    far = 1e3 * np.abs(scan.window).max()
+    near = [value for value in scan.failures if abs(value) < far and value not in quantity.limits]
     if not near:
         return ()
     nearest = min(near, key=lambda value: abs(value - scan.today))
     others = len(near) - 1
     more = f", nor at {others} more of the values tried" if others else ""
-    return (f"There is no result at {name} = {nearest:.4g}{more}. {scan.failures[nearest]}",)
+    return (
+        f"There is no result at {quantity.name} = {nearest:.4g}{more}. {scan.failures[nearest]}",
+    )

@@ -85,10 +85,10 @@ def _hold(scenario: Scenario) -> float:
     if scenario.model.period is not None:
         ahead = outlook(scenario)
         return ahead.reproduction.value / (ahead.fold_reproduction or 1.0)
-    found = survey(scenario)
-    if not found.can_persist:
+    found, R = survey(scenario), reproduction_number(scenario).value
+    if R > 0 and not found.can_persist:
         raise NotApplicableError(
             "No epidemic can become established: nothing replaces the susceptible, so every "
             "outbreak ends by itself. To limit its size, set a goal for the cases or the peak."
         )
-    return max(reproduction_number(scenario).value, 1 / found.lowest_fold)
+    return max(R, 1 / found.lowest_fold)

@@ -44,7 +44,8 @@ class Scan:
         self.window = min(quantity.slider[0], today), max(quantity.slider[1], today)
         for limit in filter(self._is_valid, quantity.limits):
             self(limit)
-        self.sample(self._first_samples())
+        first = self._first_samples()
+        self.sample(first if reach else first[first >= self.window[0]])
         self._refine_turns()
         self._go_outwards(reach)
         self.crossings = self._crossings()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from qcore import QcoreError, critical_value, load_model
+from qcore import QcoreError, critical_value, equilibria, load_model
 from qcore.analysis.critical import requirement
 from qcore.analysis.goals import Goal, margin
 from qcore.analysis.practical import PracticalTerms, practical_terms
@@ -140,9 +140,21 @@ def test_the_rate_that_holds_cases_below_a_number_follows_from_the_final_size():
 
 
 def test_values_without_a_result_are_reported():
-    (note,) = requirement(sir(), "gamma", Goal()).notes
-    assert "gamma = 0" in note
-    assert "never recover" in note
+    needed = requirement(sir("sqrt(x - 0.1)"), "x", Goal())
+    assert needed.value == pytest.approx(0.11)
+    assert "no result at x = 0.08333" in needed.notes[0]
+
+
+def test_in_a_closed_population_there_is_no_established_epidemic_to_end():
+    with pytest.raises(QcoreError, match="ends by itself"):
+        requirement(load_model("sars").scenario(), "q_1", Goal("elimination"))
+
+
+def test_the_quarantine_that_ends_an_epidemic_is_where_the_endemic_equilibria_vanish():
+    scenario = load_model("mass-quarantine").scenario("backward")
+    needed = requirement(scenario, "gamma", Goal("elimination")).value
+    found = [equilibria(scenario.replace({"gamma": needed * k})) for k in (0.9999, 1.0001)]
+    assert [len(each) for each in found] == [3, 1]
 
 
 def test_a_search_can_be_cancelled():

@@ -6,7 +6,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from qcore import QcoreError, load_model, simulate
-from qcore.analysis.effective import effective_reproduction
+from qcore.analysis.effective import effective_reproduction, first_fall
 from qcore.analysis.interventions import delay_cost, effect
 from qcore.io.model_file import parse_model
 
@@ -127,6 +127,13 @@ def test_the_effective_R_starts_at_R_when_nobody_is_infected():
     scenario = load_model("sars").scenario("taiwan", initial={"I": 0})
     expected = PRESETS["sars"]["taiwan"]["reproduction_number"]
     assert effective_reproduction(scenario, [0]).values == pytest.approx([expected])
+
+
+def test_the_effective_R_falls_below_1_when_the_infectious_peak():
+    scenario, t = parse_model(SIQR).scenario(), np.arange(100.0)
+    day = first_fall(scenario, effective_reproduction(scenario, t))
+    assert simulate(scenario, [day])["S"][0] == pytest.approx(1e4 * 0.15 / 0.4, rel=1e-5)
+    assert first_fall(at_equilibrium(), effective_reproduction(at_equilibrium(), t)) is None
 
 
 def test_the_effective_R_has_a_gap_while_nobody_recovers():

@@ -84,6 +84,12 @@ def test_a_rate_that_peaks_just_before_a_switch_is_seen_from_the_left():
     assert peak(stopped, 100, "cases") == pytest.approx((10, before))
 
 
+def test_a_peak_made_by_an_event_is_the_height_just_after_it():
+    text = SIR + '[events]\narrival = { at = "20", set = { I = "I + 500", S = "0" } }'
+    before = simulate(parse_model(SIR).scenario(), [20])["I"][0]
+    assert peak(parse_model(text).scenario(), 100, "I") == pytest.approx((20, before + 500))
+
+
 def test_prevalence_is_not_taken_for_incidence():
     run, result = simulate(at_equilibrium(), [10]), outcomes(at_equilibrium(), 10)
     assert (run["I"][0], run["cases"][0], result.cases) == pytest.approx((32, 25.6, 256))

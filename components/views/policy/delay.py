@@ -1,54 +1,66 @@
 """The cost of each day of delay."""
 
+import numpy as np
+
 from components import palette
 from components.chart import Axis, Chart, line
+from components.options import Choice
 from components.panel import Answer, Context, Panel
-from components.text import moment, rounded, time_units, with_unit
-from components.views.policy.question import people
+from components.text import rounded, time_units, with_unit
+from components.views.policy.question import people, time_name
 from qcore.analysis.interventions import delay_cost
+from qcore.model import Model
+
+_NOUNS = {"cases": "cases", "deaths": "deaths", "peak": "infected at the peak"}
+
+
+def _costs(model: Model) -> dict[str, str]:
+    return {key: noun for key, noun in _NOUNS.items() if key in ("peak", *model.outputs)}
+
+
+COST = Choice("policy.cost", "Counted in", _costs)
 
 
 def _draw(context: Context) -> Answer:
     scenario, model, days = context.scenario, context.model, context.days
+    counted = context[COST]
     if not scenario.interventions:
         return Answer(summary="Add an intervention to see what it costs to put it off.")
     cost = context.cached("delay-cost", lambda: delay_cost(scenario, days), days)
-    curves = {
-        "Cases": (cost.added_cases, palette.ACCENT, "circle"),
-        "Deaths": (cost.added_deaths, palette.PERSISTS, "square"),
-        "Most infected at once": (cost.added_peak, palette.MUTED, "diamond"),
+    added, noun = getattr(cost, f"added_{counted}"), _NOUNS[counted]
+    step = _duration(model, cost.delays[1])
+    each = {
+        "type": "bar",
+        "name": f"By the last {step.removeprefix('1 ') if model.time_unit else 'step'} alone",
+        "x": cost.delays,
+        "y": np.diff(added, prepend=0),
+        "marker": {"color": palette.DEPENDS},
     }
-    traces = [
-        line(name, cost.delays, added, colour, marker=marker)
-        for name, (added, colour, marker) in curves.items()
-        if added is not None
-    ]
     chart = Chart(
-        traces,
+        [line("By the whole delay", cost.delays, added, width=2.6), each],
         Axis(with_unit("Delay of every intervention", time_units(model))),
-        Axis(with_unit("Added by the delay", people(model)), from_zero=True),
-        layout={"showlegend": True},
+        Axis(with_unit(f"Added {noun}", people(model)), from_zero=True),
     )
-    added, noun = cost.added_cases, "cases"
-    if added is None:
-        added, noun = cost.added_peak, "infected at the peak"
 
     def change(k: int) -> str:
-        delay = float(cost.delays[k])
-        unit = model.time_unit if delay == 1 else time_units(model)
         amount = f"{rounded(abs(added[k]))} {'fewer' if added[k] < 0 else 'more'} {noun}"
-        return f"of {rounded(delay)} {unit}".strip() + f" means {amount}"
+        return f"of {_duration(model, cost.delays[k])} means {amount}"
 
-    until = moment(model, days).split(" ", 1)[1]
-    text = f"By {until}, a delay {change(1)}"
+    text = f"By {time_name(model, days)}, a delay {change(1)}"
     text += f", and one {change(-1)}." if len(added) > 2 else "."
+    if not added.any():
+        text = f"A delay of up to {_duration(model, cost.delays[-1])} makes no difference."
     notes = list(cost.notes)
     if added.min() < 0:
         notes.append(
             "Later can be better: an intervention that ends too early lets the outbreak rebound, "
-            "and one that does harm does it for less long."
+            "and one that does harm has less of the run in which to do it."
         )
     return Answer(chart, text, notes=notes)
 
 
-DELAY = Panel("delay", "The cost of delay", _draw)
+def _duration(model: Model, length: float) -> str:
+    return f"{rounded(length)} {model.time_unit if length == 1 else time_units(model)}".strip()
+
+
+DELAY = Panel("delay", "The cost of delay", _draw, options=[COST])

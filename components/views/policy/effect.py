@@ -9,7 +9,7 @@ from components.panel import Answer, Context, Panel
 from components.table import Cell, Table
 from components.text import moment, per_time, percent, rounded, time_title, time_units, with_unit
 from components.views.explore.series import intervention_marks as intervention_marks
-from components.views.policy.question import people
+from components.views.policy.question import people, time_name
 from qcore.analysis.drawing import times_to_draw
 from qcore.analysis.effective import effective_reproduction, first_fall
 from qcore.analysis.interventions import Effect, difference, effect
@@ -44,10 +44,11 @@ def _draw_effect(context: Context) -> Answer:
 
     run = simulate(scenario, t)
     unit = f"{people(model)} {per_time(model)}" if output and output.of_flows else people(model)
+    traces = [_baseline(t, curve(simulate(nothing, t))), line(_WITH, t, curve(run), width=2.6)]
     chart = Chart(
-        [_baseline(t, curve(simulate(nothing, t))), line(_WITH, t, curve(run), width=2.6)],
+        traces,
         Axis(time_title(model), range=(0, days)),
-        Axis(with_unit(_curves(model)[show], unit.strip()), from_zero=True),
+        Axis(with_unit(_curves(model)[show], unit.strip()), range=_with_headroom(traces)),
         marks=list(intervention_marks(scenario, days)),
     )
     notes = [*result.notes, *run.notes]
@@ -56,6 +57,13 @@ def _draw_effect(context: Context) -> Answer:
 
 def _baseline(t: Floats, values: Floats) -> Trace:
     return line(_WITHOUT, t, values, palette.MUTED, dash="dash")
+
+
+def _with_headroom(traces: list[Trace], least: float = 0) -> tuple[float, float] | None:
+    """Return a range that leaves room above the curves for the interventions' labels."""
+    values = np.concatenate([[0, least], *(trace["y"] for trace in traces)])
+    low, high = np.nanmin(values), np.nanmax(values)
+    return (low, 1.2 * high) if high > 0 else None
 
 
 def _verdict(model: Model, result: Effect, days: float) -> str:
@@ -67,12 +75,13 @@ def _verdict(model: Model, result: Effect, days: float) -> str:
     ):
         if averted:
             share = f" ({percent(abs(averted / total))})" if total else ""
-            verb = "avert" if averted > 0 else "add"
-            parts.append(f"{verb} {rounded(abs(averted))} {noun}{share}")
+            verb = "avert " if averted > 0 else "add "
+            verb = "" if parts and parts[0].startswith(verb) else verb
+            parts.append(f"{verb}{rounded(abs(averted))} {noun}{share}")
     if not parts and difference(before.peak, after.peak):
         parts.append(f"move the peak from {rounded(before.peak)} to {rounded(after.peak)}")
     what = " and ".join(parts) or "change neither the totals nor the peak"
-    text = f"By {moment(model, days).split(' ', 1)[1]} the interventions {what}."
+    text = f"By {time_name(model, days)} the interventions {what}."
     if added := result.added_quarantine_days:
         more = "more" if added > 0 else "fewer"
         text += f" They mean {rounded(abs(added))} {more} {_person_time(model)} in quarantine."
@@ -114,8 +123,8 @@ def _draw_reproduction(context: Context) -> Answer:
     chart = Chart(
         traces,
         Axis(time_title(model), range=(0, days)),
-        Axis("New cases caused by one case", from_zero=True),
-        marks=[*intervention_marks(scenario, days), Mark("1", 1, axis="y")],
+        Axis("New cases caused by one case", range=_with_headroom(traces, 1)),
+        marks=[*intervention_marks(scenario, days), Mark("", 1, axis="y")],
     )
     values = result.values
     text = f"It starts at {rounded(values[0])} and ends at {rounded(values[-1])}."

@@ -37,7 +37,11 @@ def _draw(context: Context) -> Answer:
         lambda: requirement(scenario, name, goal),
         *(name, goal.kind, goal.limit, goal.days),
     )
-    blocks = [*remarks(scenario, need), _table(scenario, need), *_buttons(context, need)]
+    blocks = [
+        *remarks(scenario, need, context.days),
+        _table(scenario, need),
+        *_buttons(context, need),
+    ]
     return Answer(_chart(model, need), answer_text(scenario, need), blocks, need.notes)
 
 
@@ -94,7 +98,10 @@ def _table(scenario: Scenario, need: Requirement) -> Table:
         wait = with_unit(f"Mean time to {step} at this rate", time_units(model))
         rows.append([wait, *(each.mean_wait for each in terms)])
         for title, shares in (
-            (f"Share who leave {source} by {step}", [each.share_taking for each in terms]),
+            (
+                f"Share of those in {source} who leave by {step}",
+                [each.share_taking for each in terms],
+            ),
             ("Share of everybody in quarantine", [each.share_quarantined for each in terms]),
         ):
             if any(share is not None for share in shares):

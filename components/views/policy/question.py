@@ -86,8 +86,7 @@ def aim(model: Model, goal: Goal) -> str:
         return f"keep {model.reproduction_symbol} below 1"
     if goal.days is None:
         return _AIMS[goal.kind]
-    until = moment(model, goal.days).split(" ", 1)[1]
-    return f"{_AIMS[goal.kind]} below {rounded(goal.limit, 6)} up to {until}"
+    return f"{_AIMS[goal.kind]} below {rounded(goal.limit, 6)} up to {time_name(model, goal.days)}"
 
 
 def measure_name(model: Model, goal: Goal) -> str:
@@ -98,6 +97,11 @@ def measure_name(model: Model, goal: Goal) -> str:
 def measure_title(model: Model, goal: Goal) -> str:
     """Return that name with its unit, for an axis."""
     return with_unit(measure_name(model, goal), people(model) if goal.needs_run else "")
+
+
+def time_name(model: Model, time: float) -> str:
+    """Return 'day 12.5', or 't = 12.5' where time is not in days."""
+    return moment(model, time).split(" ", 1)[1]
 
 
 def people(model: Model) -> str:

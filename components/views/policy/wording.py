@@ -1,11 +1,12 @@
 """A requirement, in sentences."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from components.text import percent, rounded, symbol_of
-from components.views.policy.question import aim
+from components.views.policy.question import aim, time_name
 from qcore.analysis.critical import Requirement
 from qcore.analysis.goals import Goal, measure
 from qcore.analysis.practical import quarantine_control
@@ -22,18 +23,18 @@ def answer_text(scenario: Scenario, need: Requirement) -> str:
     symbol, goal = symbol_of(model.parameters[need.parameter]), aim(model, need.goal)
     if need.value is None:
         if need.met_today:
-            return f"Today's values already {goal}, and so does every value of {symbol} tried."
+            return f"Today's values are enough to {goal}, and so is every value of {symbol} tried."
         return f"{symbol} alone cannot {goal}. {_best(model, need)}"
     bound = f"{'above' if need.met_above else 'below'} {_figure(need.value)}"
     if need.met_today:
         return (
-            f"Today's values already {goal}, for as long as {symbol} stays {bound}. "
+            f"Today's values are enough to {goal}, for as long as {symbol} stays {bound}. "
             f"It is {rounded(need.today)} now."
         )
     return f"To {goal}, {symbol} must be {bound}. It is {rounded(need.today)} now{_change(need)}."
 
 
-def remarks(scenario: Scenario, need: Requirement) -> Iterator[str]:
+def remarks(scenario: Scenario, need: Requirement, days: float) -> Iterator[str]:
     """Yield what a reader needs in order not to misread the answer."""
     model = scenario.model
     quantity = model.parameters[need.parameter]
@@ -48,9 +49,11 @@ def remarks(scenario: Scenario, need: Requirement) -> Iterator[str]:
         )
         yield f"More is not always better: the goal is met only for {symbol} {ranges}."
     elif need.parameter == quarantine_control(model) and _rises(need):
-        yield f"Quarantine does harm here: more of it raises {_measured(model, need)}."
+        yield f"Quarantine does harm here: a little more of it raises {_measured(model, need)}."
+    if need.value is None:
+        yield f"The search covered {symbol} from {rounded(tried[0])} to {rounded(tried[-1])}."
     if need.goal.kind == "reproduction" and (need.met_today or need.value is not None):
-        yield from _short_of_ending(scenario, need)
+        yield from _short_of_ending(scenario, need, days)
     if scenario.interventions:
         yield (
             "The timed interventions are included."
@@ -59,20 +62,28 @@ def remarks(scenario: Scenario, need: Requirement) -> Iterator[str]:
         )
 
 
-def _short_of_ending(scenario: Scenario, need: Requirement) -> Iterator[str]:
-    if scenario.model.period is not None:
-        return  # it would take a search for periodic orbits
+def _short_of_ending(scenario: Scenario, need: Requirement, days: float) -> Iterator[str]:
+    """Warn where R below 1 does less than a reader would expect."""
+    model = scenario.model
     value = need.today if need.met_today or need.value is None else need.value
     reached = scenario.without_interventions().replace({need.parameter: value})
-    try:
-        lasts = measure(reached, Goal("elimination")) > 1 + _SAME
-    except QcoreError:
-        return
-    if lasts:
-        yield (
-            "That stops a small outbreak only. An established epidemic would go on: choose the "
-            "goal of ending it."
-        )
+    # A periodic model is spared the search for its orbits.
+    with suppress(QcoreError):
+        if model.period is None and measure(reached, Goal("elimination")) > 1 + _SAME:
+            yield (
+                "That stops a small outbreak only. An established epidemic would go on: choose "
+                "the goal of ending it."
+            )
+            return
+    with suppress(QcoreError):
+        cases = measure(reached, Goal("cases", days=days))
+        susceptible = sum(scenario.initial[name] for name in model.susceptible)
+        if cases > susceptible / 2 > 0:
+            yield (
+                "R describes a small outbreak, and this one is not small: the cases still reach "
+                f"{rounded(cases)} by {time_name(model, days)}, from "
+                f"{rounded(susceptible)} susceptible at the start."
+            )
 
 
 def _best(model: Model, need: Requirement) -> str:
@@ -83,9 +94,11 @@ def _best(model: Model, need: Requirement) -> str:
         return f"No value does better than today's, with {name} at {_figure(need.best_measure)}."
     where = f"with {symbol} = {rounded(need.best_value)}"
     if need.best_is_open:
-        far = need.best_value > need.window[1]
-        where = f"with {symbol} as {'large' if far else 'small'} as {need.best_value:.3g}"
+        far = need.best_value > need.today
+        where = f"with {symbol} as {'large' if far else 'small'} as {rounded(need.best_value)}"
     best, today = _figure(need.best_measure), _figure(need.measure_today)
+    if best == today:
+        return f"No value does noticeably better than today's, with {name} at {today}."
     return f"At best, {where}, it lowers {name} from {today} to {best}."
 
 
