@@ -5,11 +5,12 @@ from components.views.policy.delay import DELAY
 from components.views.policy.editor import EDITOR
 from components.views.policy.effect import EFFECT, EFFECTIVE_R
 from components.views.policy.need import NEED
+from components.views.uncertainty.assured import assurance_panel
 
 VIEW = View(
     "policy",
     "Policy",
     20,
-    (NEED, EDITOR, EFFECT, EFFECTIVE_R, DELAY),
+    (NEED, assurance_panel(in_policy_view=True), EDITOR, EFFECT, EFFECTIVE_R, DELAY),
     applies=lambda model: bool(model.infected and model.parameters),
 )

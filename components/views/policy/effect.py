@@ -8,7 +8,7 @@ from components.options import Choice
 from components.panel import Answer, Context, Panel
 from components.table import Cell, Table
 from components.text import moment, per_time, percent, rounded, time_title, time_units, with_unit
-from components.views.explore.series import intervention_marks as intervention_marks
+from components.views.explore.series import intervention_marks
 from components.views.policy.question import people, time_name
 from qcore.analysis.drawing import times_to_draw
 from qcore.analysis.effective import effective_reproduction, first_fall
