@@ -178,8 +178,9 @@ def _least_fixed_point(function: Callable[[Floats], Floats], size: int) -> Float
         step = np.linalg.lstsq(identity - slopes, values[0] - q, rcond=1e-9)[0]
         q, earlier = (q + step).clip(0, 1), q
         # At the threshold the root is double, and rounding hides the last of the way to 1.
-        if np.abs(q - earlier).max() < _TOLERANCE or np.abs(values[0] - earlier).max() < 1e-14:
-            return q
-    if np.abs(values[0] - earlier).max() < 1e-8:
-        return q
-    raise SolverError("The branching process's chance of extinction did not converge.")
+        residual = np.abs(values[0] - earlier).max()
+        if np.abs(q - earlier).max() < _TOLERANCE or residual < 1e-14:
+            break
+    if residual > 10 * _TOLERANCE:
+        raise SolverError("The branching process's chance of extinction did not converge.")
+    return q

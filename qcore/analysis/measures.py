@@ -108,7 +108,7 @@ def times_for(days: float, *scenarios: Scenario) -> Floats:
     count = min(max(count, *(_times_for_waves(each, days) for each in scenarios)), _MOST_TIMES)
     even = np.linspace(0, days, count + 1)
     t: Floats = np.unique([*even[1] * _OPENING, *even[4:], *(part.start for part in stretches)])
-    return t[np.append(np.diff(t) > 1e-12 * days, True)]
+    return np.delete(t, np.flatnonzero(np.diff(t) <= 1e-12 * days))
 
 
 def _times_for_waves(scenario: Scenario, days: float) -> int:

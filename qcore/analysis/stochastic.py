@@ -57,7 +57,8 @@ class Ensemble:
             runs = len(self.states)
             again = run_paths(self.scenario, self.t, runs, self.seed, readout, exact=self._forced)
             recorded = again.table[:, :, -1]
-        return np.add(recorded, self.states @ _weights(model, name)[1] * self.t, dtype=float)
+        totals: Floats = recorded + self.states @ _weights(model, name)[1] * self.t
+        return totals
 
     @property
     def infected(self) -> Floats:

@@ -7,17 +7,11 @@ import pytest
 FEW = "view=uncertainty&random.runs=16"
 
 
-def finish(lab, button, panel):
-    lab.press(button)
-    lab.page.wait_for_selector(f"#{panel}-panel[data-state]")
-    return lab.settle().text(f"#{panel}-panel .caption")
-
-
 def test_how_much_quarantine_do_we_need_and_how_sure_are_we(lab):
     # R0 = β / 0.315 on this preset, so these ends make it uniform on [2.7, 3.3].
     lab.open(f"sars?preset=taiwan&beta=0.945&days=60&{FEW}")
     lab.type("range.beta:0", "0.8505").type("range.beta:1", "1.0395")
-    caption = finish(lab, "Find the assured effort", "assurance")
+    caption = lab.press("Find the assured effort").text("#assurance-panel .caption")
     assert "To be 95 % sure to keep RQ below 1, q1 must be above 0.356" in caption
     assert "would be 0.314" in caption
     report = lab.download("Report (HTML)").decode()

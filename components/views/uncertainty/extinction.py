@@ -42,7 +42,7 @@ def _dying_out(context: Context, scenario: Scenario) -> Extinction:
         progress = impatient(ADVICE)
         return early_extinction(scenario, days, runs, seed, max_steps=steps, progress=progress)
 
-    key = [scenario.key, days, seed, context[RUNS]]
+    key = scenario.key, days, seed, context[RUNS]
     return cached(
         "extinction",
         key,

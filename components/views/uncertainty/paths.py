@@ -63,15 +63,17 @@ def _paths(context: Context) -> Answer:
     found = context.cached("stochastic paths", lambda: _simulated(context, series), *key)
     run, t = simulate(context.scenario, found.t), found.t
     equations = run.infected if series == ALL_INFECTED else run[series]
+    faint = palette.faded(charts.ORANGE, 0.6)
     examples = [
-        line(f"Run {k}" if k > 1 else "Single runs", t, path, palette.faded(charts.ORANGE, 0.6))
+        line(f"Run {k}" if k > 1 else "Single runs", t, path, faint, width=0.9)
         | {"showlegend": k == 1, "legendgroup": "runs"}
         for k, path in enumerate(found.examples, start=1)
     ]
+    *bands, median = charts.band_traces(t, found.bands)
     traces = [
-        *charts.band_traces(t, found.bands)[:-1],
-        *(each | {"line": each["line"] | {"width": 0.9}} for each in examples),
-        line("Median", t, found.bands.median, charts.BLUE, width=2.4),
+        *bands,
+        *examples,
+        median,
         line("Without chance", t, equations, palette.INK, dash="dash"),
     ]
     highest = max(found.bands.highest.max(), found.examples.max(), equations.max())

@@ -63,10 +63,11 @@ def _distribution(context: Context) -> Answer:
         for (label, (_, colour)), share in zip(samples.items(), shares, strict=True)
     ]
     middle = spread.summary(name)
+    low, high = float(middle.lowest), float(middle.highest)
     marks = [Mark("median", float(middle.median), colour=palette.INK)]
     summary = (
-        f"In 95 % of draws, {in_sentence(model, name)} is between {rounded(middle.lowest, 3)} and "
-        f"{rounded(middle.highest, 3)}."
+        f"In 95 % of draws, {in_sentence(model, name)} is between {rounded(low, 3)} and "
+        f"{rounded(high, 3)}."
     )
     if name == "reproduction":
         below = spread.share_below(name, 1).value

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from components.cache import cached
-from components.options import Choice
+from components.options import Choice, Option
 from components.panel import Context
 from components.views.explore.baselines import PINS, SLOTS, baselines
 from components.views.uncertainty.inputs import draws_of, impatient, seed_of, uncertainty_of
@@ -18,7 +18,7 @@ AGAINST = Choice(
     {"auto": "Whatever is pinned, or no action", "none": "Nothing", "inaction": "No action"}
     | {str(slot.number): slot.default_name for slot in SLOTS},
 )
-READS = (AGAINST, *PINS)
+READS: tuple[Option[object], ...] = (AGAINST, *PINS)
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def sampled(context: Context, series: str = ALL_INFECTED) -> Sampled:
     count, seed = draws_of(context, 1000 if context.model.period is None else 300), seed_of(context)
     curve = None if series == ALL_INFECTED else series
     progress = impatient("Ask for fewer draws, or shorten the time span.")
-    key = [scenario.key, days, repr(uncertainty), count, seed, series]
+    key = scenario.key, days, repr(uncertainty), count, seed, series
     if (against := _baseline(context)) is None:
         return cached(
             "spread", key,
