@@ -37,6 +37,7 @@ def harden(app: dash.Dash) -> None:
     """Set the app up for service. Call it once, before the first request."""
     server: flask.Flask = app.server
     server.config["MAX_CONTENT_LENGTH"] = MAX_REQUEST_BYTES
+    server.config["COMPRESS_LEVEL"] = 1  # binary arrays pack no better at a slower level
     prefix = app.config.routes_pathname_prefix
     log_to_stderr()
 

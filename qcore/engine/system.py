@@ -36,12 +36,14 @@ class Formulas:
 
     def __call__(self, t: ArrayLike, x: Floats, p: Floats) -> Floats:
         """Return the values. Any argument may have a leading axis, and then the result has too."""
-        times = np.array(t, dtype=float, ndmin=1)
-        states, vectors = (np.array(each, dtype=float, ndmin=2, order="C") for each in (x, p))
-        lengths = len(times), len(states), len(vectors)
-        out = np.empty((max(lengths) if min(lengths) else 0, self.size))
-        evaluate_rows(self.kernel, times, states, vectors, out)
-        return out if np.ndim(t) or x.ndim > 1 or p.ndim > 1 else out[0]
+        times = np.array(t, dtype=float)
+        single = times.ndim == 0 and x.ndim == 1 and p.ndim == 1
+        states = np.array(x, dtype=float, ndmin=2, order="C")
+        vectors = np.array(p, dtype=float, ndmin=2, order="C")
+        lengths = times.size, len(states), len(vectors)
+        out = np.empty((max(lengths) if all(lengths) else 0, self.size))
+        evaluate_rows(self.kernel, times.ravel(), states, vectors, out)
+        return out[0] if single else out
 
 
 class System:
