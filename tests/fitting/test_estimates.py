@@ -128,6 +128,9 @@ def test_the_draws_span_the_intervals_and_keep_their_correlation():
     for name, e in found.intervals.items():
         spread = np.quantile(found.draws[name], [0.025, 0.975])
         assert spread == pytest.approx([e.low, e.high], abs=0.15 * (e.high - e.low))
+    handed_on = found.joint.values(np.random.default_rng(0).normal(size=(2000, 2)))
+    R = np.quantile(handed_on[:, 0] / handed_on[:, 1], [0.025, 0.975])
+    assert pytest.approx([found.reproduction.low, found.reproduction.high], rel=0.02) == R
     assert np.corrcoef(found.draws["beta"], found.draws["gamma"])[0, 1] > 0.8
     assert found.warnings == ()
 
@@ -154,7 +157,10 @@ def test_each_model_recovers_the_truth_behind_its_sample(name):
         model.scenario(),
         scale=sample.scale,
     )
-    assert found.estimates[sample.parameter] == pytest.approx(sample.truth, rel=0.03)
+    estimate = found.intervals[sample.parameter]
+    assert estimate.low < sample.truth < estimate.high
+    assert not estimate.low < model.scenario().parameters[sample.parameter] < estimate.high
+    assert found.warnings == ()
 
 
 @pytest.mark.parametrize(

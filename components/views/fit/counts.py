@@ -67,7 +67,8 @@ def _about_sample(context: Context, sample: Sample) -> list[str]:
     paragraphs = [
         "These counts are simulated, not real: a typical stochastic run of "
         + (f"the preset “{label}”" if label else "this model")
-        + f" with {symbol} = {exact(sample.truth)}. See whether the fit finds that value."
+        + f" with {symbol} = {exact(sample.truth)}, and some noise in the reporting. "
+        + "See whether the fit finds that value."
     ]
     if sample.scale != 1:
         paragraphs.append(

@@ -13,7 +13,7 @@ from components.chart import Chart, Trace, band, line, points
 from components.controls import attributes, button, row
 from components.panel import Answer, Context, Panel
 from components.table import Cell, Shown, Table
-from components.text import exact, rounded
+from components.text import exact, rounded, symbol_of, with_subscripts
 from components.views.fit import plots
 from components.views.fit.plan import (
     COMPARISON,
@@ -28,13 +28,13 @@ from components.views.fit.plan import (
 )
 from components.views.fit.setup import intervention_keys
 from components.views.fit.source import FILE, source_of
+from components.views.uncertainty.inputs import JOINT_KEY
 from qcore.analysis.fitting import Estimate, Fit, fit
 from qcore.analysis.fitting.unknowns import REPORTING
 from qcore.analysis.joint import write_joint
 from qcore.errors import InputError, QcoreError
 from qcore.io.cases import AmbiguityError
 
-_JOINT = "ranges.joint"
 _BAND = palette.faded(palette.SERIES[0], 0.2)
 
 
@@ -53,12 +53,13 @@ def _run(context: Context) -> Answer:
     )  # fmt: skip
     notes = [*found.notes, "The intervals take the model, and every value held fixed, as exact."]
     if source.sample:
+        symbol = symbol_of(context.model.parameters[source.sample.parameter])
         notes.append(
-            f"The true {source.sample.parameter} is {exact(source.sample.truth)}. Chance early in "
-            "an outbreak shifts the whole curve, so an interval can miss it narrowly."
+            f"The true {symbol} is {exact(source.sample.truth)}. While cases are few, chance "
+            "shifts the whole curve. The intervals do not allow for that, and can miss the truth."
         )
     blocks = [_table(context, found), _hand_overs(context, found)]
-    blocks += [html.P(note, className="hint") for note in notes]
+    blocks += [html.P(with_subscripts(note), className="hint") for note in notes]
     chart = _chart(found, plan, "Simulated counts" if source.sample else "Counts", context[LOG])
     return Answer(chart, _summary(context, found), blocks, found.warnings)
 
@@ -103,7 +104,7 @@ def _summary(context: Context, found: Fit) -> str:
         f"{LIKELIHOOD.among(context.model)[found.likelihood]} fit to {len(found.expected):,} counts"
     )
     size = "" if found.size is None else f", size {rounded(found.size, 3)}"
-    if found.size is not None and found.size > 1e5:
+    if found.size is not None and found.size > min(1e5, 100 * found.expected.max()):
         size = ", no more scatter than Poisson"
     doubt = " Read the warnings before using these numbers." if found.warnings else ""
     return f"{how}: AIC {found.aic:,.1f}{size}.{doubt}"
@@ -124,7 +125,7 @@ def _table(context: Context, found: Fit) -> Table:
         for name, estimate in found.reproduction_during.items()
     ]
     columns = ["Quantity", "Estimate", "95 % from", "95 % to"]
-    return Table("Estimates", columns, [(label, e.value, *_ends(e)) for label, e in rows])
+    return Table("Estimates", columns, [(label, e.value, *_ends(e)) for label, e in rows], digits=5)
 
 
 def _ends(estimate: Estimate) -> tuple[Cell, Cell]:
@@ -139,14 +140,15 @@ def _ends(estimate: Estimate) -> tuple[Cell, Cell]:
 def _hand_overs(context: Context, found: Fit) -> Any:
     changes = dict(_estimates_in_link(context, found))
     # An earlier fit's uncertainty does not belong to these estimates.
-    adopt = attributes(data_action="adopt", data_value=json.dumps(changes | {_JOINT: None}))
+    adopt = attributes(data_action="adopt", data_value=json.dumps(changes | {JOINT_KEY: None}))
     buttons = [
         html.Button(
             "Move the estimates to the sliders", type="button", className="primary", **adopt
         )
     ]
     if joint := found.joint:
-        carried = changes | {_JOINT: write_joint(joint), "view": "uncertainty"}
+        replaced = dict.fromkeys(f"range.{name}" for name in joint.names)
+        carried = {**changes, **replaced, JOINT_KEY: write_joint(joint), "view": "uncertainty"}
         buttons.append(button("Carry their uncertainty to Policy and Uncertainty", carried))
     return row(*buttons)
 

@@ -96,13 +96,13 @@ def _combination(effects: Floats, values: Floats) -> str | None:
 
 
 def _about_bounds(label: str, estimate: Estimate, low: float, high: float) -> Iterator[str]:
-    if np.isclose(estimate.value, [low, high], rtol=1e-6, atol=0).any():
+    if estimate.low_open and estimate.high_open:
+        yield f"The counts do not determine {label}: {low:.4g} fits as well as {high:.4g}."
+    elif np.isclose(estimate.value, [low, high], rtol=1e-6, atol=0).any():
         yield (
             f"The estimate of {label} sits on a bound, {estimate.value:.4g}. The counts pull it "
             "further, so the model, or a value that was held fixed, may be wrong."
         )
-    elif estimate.low_open and estimate.high_open:
-        yield f"The counts do not determine {label}: {low:.4g} fits as well as {high:.4g}."
     elif estimate.low_open or estimate.high_open:
         side, end = ("lower", estimate.low) if estimate.low_open else ("upper", estimate.high)
         yield f"The counts set no {side} limit on {label}: even {end:.4g} fits."

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -64,12 +65,16 @@ class Fit:
         draws = np.array([self.draws[name] for name in names])
         if not names or draws.shape[1] <= len(names):
             return None
-        # A known sum is straight on a linear scale, and a known product on a logarithmic one.
-        if (draws > 0).all():
-            logs = np.log(draws)
-            if _log_volume(logs) + logs.mean(axis=1).sum() < _log_volume(draws):
-                return joint_of(names, np.exp(logs.mean(axis=1)), np.cov(logs), names)
-        return joint_of(names, draws.mean(axis=1), np.cov(draws))
+        logged = np.array([self.intervals[name].low > 0 for name in names]) & (draws > 0).all(
+            axis=1
+        )
+        scaled = np.log(draws, out=draws.copy(), where=logged[:, None])
+        # A known product is a straight ridge on a log scale, but a known sum on a linear one.
+        if _thickness(draws) < _thickness(scaled) / 2:
+            logged[:], scaled = False, draws
+        centre = scaled.mean(axis=1)
+        np.exp(centre, out=centre, where=logged)
+        return joint_of(names, centre, np.cov(scaled), list(compress(names, logged)))
 
     def __repr__(self) -> str:
         rows = [*self.intervals.items(), *([("R", self.reproduction)] if self.reproduction else [])]
@@ -82,5 +87,7 @@ class Fit:
         return "\n  ".join(lines) + ">"
 
 
-def _log_volume(rows: Floats) -> float:
-    return float(np.linalg.slogdet(np.atleast_2d(np.cov(rows))).logabsdet / 2)
+def _thickness(rows: Floats) -> float:
+    """Return the determinant of the correlations: 1 for a round cloud, and 0 for a flat one."""
+    with np.errstate(invalid="ignore"):
+        return float(np.linalg.det(np.atleast_2d(np.corrcoef(rows))))

@@ -16,7 +16,9 @@ from qcore.scenario import Scenario
 _SHIFT = 1.2  # the truth lies this far from the scenario, so that the fit has something to find
 _FEWEST_PEOPLE = 10_000
 _RUNS = 15
-_MOST_COUNTS = 120
+_MOST_COUNTS = 250
+_REPORTING_SHAPE = 50  # of a gamma factor on each count: a scatter of 14 %
+_SHOWN = 0.97  # of all cases; a long tail would only squeeze the plot
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +59,8 @@ def sample_outbreak(scenario: Scenario, days: float, seed: int = 1) -> Sample:
     """Return a stochastic run of the scenario, with its first lead parameter a fifth higher.
 
     Of several runs it takes the one nearest the equations, as a run that dies out by chance would
-    show nothing. A small population is first enlarged by a power of ten.
+    show nothing. A small population is first enlarged by a power of ten, and the counts get
+    the scatter that reporting adds.
     """
     model = scenario.model
     observe, parameter = new_cases(model), transmission(model)
@@ -78,7 +81,8 @@ def sample_outbreak(scenario: Scenario, days: float, seed: int = 1) -> Sample:
     typical = counts[
         ((np.sqrt(np.abs(counts)) - np.sqrt(np.abs(smooth))) ** 2).sum(axis=1).argmin()
     ]
-    return Sample(observe, parameter, truth, scale, edges[1:], typical)
+    noise = np.random.default_rng(seed).gamma(_REPORTING_SHAPE, 1 / _REPORTING_SHAPE, len(typical))
+    return Sample(observe, parameter, truth, scale, edges[1:], np.round(noise * typical))
 
 
 def _while_it_lasts(
@@ -92,7 +96,7 @@ def _while_it_lasts(
             "These values give too few cases for a sample. Raise the transmission rate or the "
             "initial number infected."
         )
-    end = max(edges[np.argmax(total >= total[-1] - 1)], 10)
+    end = max(edges[np.argmax(total >= _SHOWN * total[-1])], 10)
     return np.arange(end + 1) if end <= _MOST_COUNTS else edges[edges <= end]
 
 

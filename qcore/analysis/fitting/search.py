@@ -165,14 +165,15 @@ def minima(problem: Problem, rng: np.random.Generator) -> list[Point]:
 def polished(problem: Problem, point: Point) -> Point:
     """Descend as far as can be, and settle on any bound that the descent only creeps towards."""
     best = min(problem.descend(point), problem.point(point.position, point.converged), key=_cost)
-    for i in range(len(best.position)):
-        moved = [best.position.copy(), best.position.copy()]
-        moved[0][i], moved[1][i] = problem.unknowns.low[i], problem.unknowns.high[i]
-        # The far bound is dear to solve for, and could tie only if the quantity has no effect.
-        for position in moved:
-            if abs(position[i] - best.position[i]) < 0.5:
-                trial = problem.point(position, best.converged)
-                best = trial if trial.cost <= best.cost + 1e-6 else best
+    unknowns = problem.unknowns
+    for i, here in enumerate(best.position):
+        bounds = [end for end in (unknowns.low[i], unknowns.high[i]) if abs(end - here) < 0.5]
+        # A quantity without effect drifts anywhere, and is better left as the user set it.
+        for coordinate in (*bounds, unknowns.first[i]):
+            position = best.position.copy()
+            position[i] = coordinate
+            trial = problem.point(position, best.converged)
+            best = trial if trial.cost <= best.cost + 1e-6 else best
     return best
 
 
