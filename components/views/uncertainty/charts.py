@@ -49,5 +49,11 @@ def error_bars(estimates: Sequence[Estimate], scale: float = 1) -> dict[str, Any
 def ranked_axis(labels: Sequence[str]) -> Axis:
     """Return an axis that lists `labels` from the top down. Its title appears only in the CSV."""
     order = {"categoryorder": "array", "categoryarray": [plot_text(label) for label in labels]}
-    plain = {"type": "category", "title": {"text": ""}, "showline": False, "dtick": 1}
+    plain = {
+        "type": "category",
+        "title": {"text": ""},
+        "showline": False,
+        "dtick": 1,
+        "ticklabelstandoff": 8,
+    }
     return Axis("Input", range=(len(labels) - 0.5, -0.5), more=order | plain)

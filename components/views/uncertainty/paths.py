@@ -23,7 +23,7 @@ from qcore.analysis.simulation import simulate
 from qcore.analysis.stochastic import Ensemble, simulate_stochastic
 from qcore.arrays import Floats
 
-_PATHS = 8
+_PATHS = 5
 
 SHOW = series_choice("paths.show")
 LOG = Toggle("paths.log", "Log axis")
@@ -82,7 +82,7 @@ def _paths(context: Context) -> Answer:
     )
     chart = Chart(traces, Axis(time_title(model), range=(0, context.days)), y, layout=charts.LEGEND)
     method = "every event simulated" if found.exact else "with leaps in large compartments"
-    summary = f"{found.runs:,} runs of today's values, {method}, seed {seed}."
+    summary = f"These are {found.runs:,} runs of today's values, {method}, seed {seed}."
     if model.infected:
         end = moment(model, context.days)
         fate = f"In {percent(found.free)} of runs, nobody is infected {end}."
