@@ -68,7 +68,7 @@ def _with_headroom(traces: list[Trace], least: float = 0) -> tuple[float, float]
 
 def _verdict(model: Model, result: Effect, days: float) -> str:
     before, after = result.nothing, result.intervened
-    parts = []
+    parts: list[str] = []
     for noun, averted, total in (
         ("cases", result.cases_averted, before.cases),
         ("deaths", result.deaths_averted, before.deaths),
