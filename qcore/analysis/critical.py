@@ -129,7 +129,7 @@ def _window(scan: Scan, value: float | None, limits: tuple[float, float]) -> tup
         return max(min(low, value - room), limits[0]), min(max(high, value + room), limits[1])
     # An answer that is lost at the foot of the slider gets a closer look.
     far = max(value, scan.today)
-    return (low, 3 * far) if 0 <= low < far < high / 10 else (low, high)
+    return (low, 3 * far) if 0 <= low < far < high / 6 else (low, high)
 
 
 def _sufficient(scan: Scan, limit: float, defined: Floats) -> tuple[tuple[float, float], ...]:

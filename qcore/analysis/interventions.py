@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qcore.analysis.outcomes import Outcomes, checked_days, outcomes
+from qcore.analysis.simulation import simulate
 from qcore.arrays import Floats
 from qcore.errors import NotApplicableError
 from qcore.scenario import Scenario
@@ -45,18 +46,27 @@ def effect(scenario: Scenario, days: float) -> Effect:
     idle = tuple(replace(each, value=None, factor=1.0) for each in scenario.interventions)
     nothing = outcomes(replace(scenario, interventions=idle), days)
     intervened = outcomes(scenario, days)
-    late = [each for each in scenario.interventions if each.start >= days]
+    notes = [
+        f"The intervention on {each.parameter} starts at {each.start:g}, and the run ends at "
+        f"{days:g}, so it has no effect here."
+        for each in scenario.interventions
+        if each.start >= days
+    ]
+    left, otherwise = (
+        simulate(each, [days]).infected[0] for each in (scenario, scenario.without_interventions())
+    )
+    if left > max(1.5 * otherwise, 0.01 * intervened.peak):
+        notes.append(
+            "More people are infected at the end than if nothing is done, so the outbreak may "
+            "only be postponed. Lengthen the time span to see."
+        )
     return Effect(
         nothing,
         intervened,
         difference(nothing.cases, intervened.cases),
         difference(nothing.deaths, intervened.deaths),
         difference(intervened.quarantine_days, nothing.quarantine_days),
-        tuple(
-            f"The intervention on {each.parameter} starts at {each.start:g}, and the run ends at "
-            f"{days:g}, so it has no effect here."
-            for each in late
-        ),
+        tuple(notes),
     )
 
 

@@ -101,6 +101,12 @@ def test_the_cost_of_delay_agrees_with_scipy():
         assert (cost.added_cases[delay], cost.added_deaths[delay]) == pytest.approx(added[:2])
 
 
+def test_an_outbreak_that_is_only_postponed_is_pointed_out():
+    pause = parse_model(SIQR).scenario().with_intervention("beta", 0, 60, value=0.15)
+    assert "postponed" in effect(pause, 90).notes[0]
+    assert effect(pause, 500).notes == ()
+
+
 def test_an_intervention_after_the_run_is_pointed_out():
     late = at_equilibrium().with_intervention("phi", 70, 80, factor=2)
     assert "no effect" in effect(late, 60).notes[0]

@@ -18,6 +18,7 @@ from qcore.arrays import Floats
 from qcore.model import Model
 
 _WITH, _WITHOUT = "With the interventions", "Doing nothing"
+_PERIODIC_SAMPLES = 2_001  # R swings more sharply than the compartments do
 
 
 def _curves(model: Model) -> dict[str, str]:
@@ -113,13 +114,18 @@ def _table(model: Model, result: Effect) -> Table:
 def _draw_reproduction(context: Context) -> Answer:
     scenario, model, days = context.scenario, context.model, context.days
     t = times_to_draw(scenario, days)
+    periodic = model.period is not None
+    if periodic:
+        t = np.union1d(t, np.linspace(0, days, _PERIODIC_SAMPLES))
     traces = []
     if scenario.interventions:
         nothing = scenario.without_interventions()
         t = np.union1d(t, times_to_draw(nothing, days))
         traces.append(_baseline(t, effective_reproduction(nothing, t).values))
     result = effective_reproduction(scenario, t)
-    traces.append(line(_WITH if traces else "Effective R", t, result.values, width=2.6))
+    traces.append(
+        line(_WITH if traces else "Effective R", t, result.values, width=1.2 if periodic else 2.6)
+    )
     chart = Chart(
         traces,
         Axis(time_title(model), range=(0, days)),
@@ -128,7 +134,11 @@ def _draw_reproduction(context: Context) -> Answer:
     )
     values = result.values
     text = f"It starts at {rounded(values[0])} and ends at {rounded(values[-1])}."
-    if (first := first_fall(scenario, result)) is not None:
+    if periodic:
+        late = values[t >= 0.75 * days]
+        low, high = rounded(late.min()), rounded(late.max())
+        text = f"In the last quarter of the run it lies between {low} and {high}."
+    elif (first := first_fall(scenario, result)) is not None:
         text += f" It first falls below 1 {moment(model, first)}."
     return Answer(chart, text, notes=result.notes)
 
