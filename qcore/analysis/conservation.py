@@ -56,13 +56,15 @@ def eigenvalues_at(system: System, states: Floats, p: Floats, laws: Laws) -> Com
     A conserved total would add a zero, which is no instability. NaNs stand for an infinite slope.
     """
     jacobians = system.jacobian(LONG_RUN, states, p)
-    finite = np.isfinite(jacobians).all(axis=(-2, -1))[..., None]
+    finite = np.isfinite(jacobians).min(axis=(-2, -1))[..., None]
     jacobians = np.where(finite[..., None], jacobians, 0)
     kept = ~counters(system)
     kept[laws.pivots] = False
     reduced = (jacobians - jacobians[..., laws.pivots] @ laws.weights)[..., kept, :][..., kept]
-    values = np.sort(np.linalg.eigvals(reduced).astype(complex))[..., ::-1]
-    return np.where(finite, values, np.nan)
+    values = np.linalg.eigvals(reduced).astype(complex)
+    # Rounding splits a repeated real eigenvalue into a complex pair.
+    values.imag[np.abs(values.imag) < 1e-6 * np.abs(values.real)] = 0
+    return np.where(finite, np.sort(values)[..., ::-1], np.nan)
 
 
 def rounding_of(eigenvalues: Complexes) -> Floats:

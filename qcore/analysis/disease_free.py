@@ -112,7 +112,8 @@ def _origins(system: System) -> Floats:
         for directed in (True, False)
     )
     # Imported cases were drawn from nobody here, and join those whom they go on to mix with.
-    return np.where(upstream.any(axis=1, keepdims=True), upstream, linked).astype(float)
+    origins: Floats = np.where(upstream.any(axis=1, keepdims=True), upstream, linked).astype(float)
+    return origins
 
 
 def _failure(system: System, end: Rest, state: Floats) -> QcoreError:

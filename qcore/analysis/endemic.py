@@ -136,7 +136,7 @@ class EndemicSearch:
         gains, _, rank, _ = np.linalg.lstsq(weights * support, weights @ (disease_free * ~support))
         if rank < len(laws.pivots):
             self._notes.append(FAMILY_NOTE)
-        return gains
+        return gains.astype(float)
 
     def _follow(
         self, curve: Curve, p: Floats, disease_free: Floats, census: Census, extent: _Extent

@@ -71,8 +71,8 @@ def endemic_paths(sweep: Sweep, search: EndemicSearch) -> tuple[list[Path], bool
     paths: list[Path] = []
     complete = True
     for s, p, state in zip(coordinates, sweep.vectors(values), states, strict=True):
-        threshold = starts[p[sweep.index]]
-        if np.isnan(state[0]) or (threshold and any(path.ends_at(threshold) for path in paths)):
+        served = starts[p[sweep.index]]
+        if np.isnan(state[0]) or (served and any(path.ends_at(served) for path in paths)):
             continue
         census = search.census(p, state)
         # At a bound some rate is all but zero, and rounding may defeat the search.

@@ -14,13 +14,13 @@ _ROUNDING = 1e-14
 
 def infection_matrices(system: System, t: ArrayLike, x: Floats, p: Floats) -> tuple[Floats, Floats]:
     """Return F and V, where F - V is the Jacobian of the infected. Arguments may be stacked."""
-    block = (..., *np.ix_(system.infected, system.infected))
+    rows, columns = np.ix_(system.infected, system.infected)
     none, magnified = without_imports(p), without_imports(p)
     none[..., INFECTION_SCALE] = 0
     magnified[..., INFECTION_SCALE] *= _MAGNIFIED
-    V = -system.jacobian(t, x, none)[block]
+    V = -system.jacobian(t, x, none)[..., rows, columns]
     with np.errstate(invalid="ignore"):
-        return (system.jacobian(t, x, magnified)[block] + V) / _MAGNIFIED, V
+        return (system.jacobian(t, x, magnified)[..., rows, columns] + V) / _MAGNIFIED, V
 
 
 def transmitting(F: Floats, V: Floats) -> Bools:
@@ -28,16 +28,16 @@ def transmitting(F: Floats, V: Floats) -> Bools:
     leads_to = (V != 0) | np.eye(V.shape[-1], dtype=bool)  # [i, j]: from j to i
     for _ in range((V.shape[-1] - 1).bit_length()):
         leads_to = leads_to @ leads_to
-    entered, infectious = F.any(axis=-1), F.any(axis=-2)
-    reached = (leads_to & entered[..., None, :]).any(axis=-1)
-    return reached & (leads_to & infectious[..., :, None]).any(axis=-2)  # type: ignore[no-any-return]
+    entered, infectious = F.any(axis=-1, keepdims=True), F.any(axis=-2, keepdims=True)
+    kept: Bools = (leads_to @ entered)[..., 0] & (infectious @ leads_to)[..., 0, :]
+    return kept
 
 
 def spectral_radius(F: Floats, V: Floats) -> Floats:
     """Return that of F V⁻¹ for each pair of matrices, or NaN if the infected never all leave."""
     shape, identity = V.shape[:-2], np.eye(V.shape[-1])
     F, V = F.reshape(-1, *identity.shape), V.reshape(-1, *identity.shape)
-    valid = np.isfinite(F + V).all(axis=(1, 2))
+    valid = np.isfinite(F + V).min(axis=(1, 2))
     if not valid.all() or not _decays(V).all():
         # A dead end, such as isolation that nobody leaves, makes V singular but cannot change R.
         kept = transmitting(F, V) & valid[:, None]

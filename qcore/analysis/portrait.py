@@ -94,7 +94,7 @@ def phase_portrait(
     # A dozen endless spirals would hide the cycle and one another.
     turns = [2 * math.pi / each.eigenvalues[0].imag for each in rests if each.spirals_out]
     brief = min([duration, *(_TURNS * abs(turn) for turn in turns)]) * _TIMES
-    runs = []
+    runs: list[Trajectory] = []
     for start in [today[0], *frame.values(_STARTS[len(names)])]:
         try:
             moved = scenario.replace(initial=dict(zip(names, start, strict=True)))

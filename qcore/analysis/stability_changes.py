@@ -52,8 +52,8 @@ def pieces_of(sweep: Sweep, laws: Laws, path: Path) -> list[Piece]:
     clear = np.flatnonzero((doubts == doubts.min()) & ~np.isin(places, folds))
 
     cuts: dict[float, PointKind] = dict.fromkeys(map(float, folds), "fold")
-    for k in np.flatnonzero(np.diff(growing[clear])):
-        a, b = clear[k], clear[k + 1]
+    for change in np.flatnonzero(np.diff(growing[clear])):
+        a, b = clear[change], clear[change + 1]
         if ((places[a] < folds) & (folds < places[b])).any():
             continue
         rank = min(growing[a], growing[b])

@@ -70,7 +70,7 @@ def _directions(
     """For each row of `present`, mark the flows that can run forwards, backwards, and must run."""
     states = (present[:, None] * samples).reshape(-1, system.size)
     rates = system.flow_rates(LONG_RUN, states, p).reshape(len(present), len(samples), -1)
-    return (rates > 0).any(axis=1), (rates < 0).any(axis=1), (rates > 0).all(axis=1)
+    return (rates > 0).max(axis=1), (rates < 0).max(axis=1), (rates > 0).min(axis=1)
 
 
 @lru_cache(maxsize=512)

@@ -70,8 +70,7 @@ class Sweep:
             lambda value: self.reproduction(value)[0] - 1, self.reproduction_on_grid - 1
         )
         # Where a parameter acts as a switch, R jumps past 1 and no branches meet.
-        met = np.abs(self.reproduction(roots) - 1) < 1e-6 if roots else []
-        return list(compress(roots, met))
+        return list(compress(roots, np.abs(self.reproduction(roots) - 1) < 1e-6)) if roots else []
 
     def zeros_of(self, function: Callable[[float], float], on_grid: Floats) -> list[float]:
         """Return where a function changes sign, given its values on the grid in units near 1."""

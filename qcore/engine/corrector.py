@@ -113,7 +113,7 @@ def correct(curve: Curve, z: Floats, normal: Floats, tangent: Floats, most: int)
 
 @compiled
 def point_between(curve: Curve, first: Floats, second: Floats, share: float, out: Floats) -> bool:
-    """Find the point a `share` of the way between two neighbours. Each holds z, then its tangent."""
+    """Find the point a `share` of the way between two others. Each holds z, then its tangent."""
     size = len(curve.free) + 1
     chord, length = np.empty(size), 0.0
     for a in range(size):

@@ -97,7 +97,7 @@ def _settle(linearised: Ints, t: float, x: Floats, p: Floats, free: Ints, budget
 def _gross_flow(values: Floats, x: Floats, i: int) -> float:
     """Estimate all that enters and leaves a compartment, from its row of the Jacobian."""
     row = advance(values, len(x) * (i + 1))
-    total = abs(values[i])
+    total: float = abs(values[i])
     for j in range(len(x)):
         if x[j] != 0.0:
             total += abs(row[j] * x[j])

@@ -109,10 +109,11 @@ def _plot(context: Context) -> Answer:
         exported = points(f"{title} eigenvalues", values.real, values.imag, visible=False)
         traces += [decoration(dots), exported]
 
-    powers = np.arange(top, bottom - 1, -1 if top - bottom < 4 else -2)
+    powers = np.arange(top, bottom - 1, -math.ceil((top - bottom + 1) / 4))
     labels = [f"{10.0**k:g}" if abs(k) < 3 else "10" + str(k).translate(_RAISED) for k in powers]
     ticks = {
         "tickvals": place(np.concatenate([-(10.0**powers), [0], 10.0**powers])).tolist(),
+        "tickangle": 0,
         "ticktext": [*(f"−{label}" for label in labels), "0", *labels],
     }
     edge = float(place(np.array(1.5 * 10.0**top)))

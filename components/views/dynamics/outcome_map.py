@@ -37,7 +37,7 @@ def _draw(context: Context) -> Answer:
     scenario, model = context.scenario.without_interventions(), context.model
     x, y = span_of(scenario, context[ACROSS]), span_of(scenario, context[UP])
     # The map is the same wherever on it today's point lies, so a click finds it cached.
-    key = [scenario.replace({x.name: x.high, y.name: y.high}).key, *x, *y]
+    key = [scenario.replace({x.name: x.high, y.name: y.high}).key, repr((x, y))]
     compute = regime_map if model.id == "sars" else outcome_map
     found = cached("outcome map", key, lambda: compute(scenario, x, y))
 
@@ -52,7 +52,9 @@ def _draw(context: Context) -> Answer:
         ("Fold", found.fold, palette.MUTED, 1.4),
     ):
         if len(curve):
-            traces.append(line(name, *curve.T, colour, width=width, hoverinfo="skip"))
+            traces.append(
+                line(name, curve[:, 0], curve[:, 1], colour, width=width, hoverinfo="skip")
+            )
     today = [[scenario.parameters[span.name]] for span in (x, y)]
     dot = points("Today", today[0], today[1], palette.ACCENT, size=12)
     dot["marker"]["line"]["color"] = palette.PAPER

@@ -41,7 +41,7 @@ def _draw(context: Context) -> Answer:
     found = phase_portrait(context.scenario, names, context.days, _SCALES[scale])
     keys = [initial_key(name) for name in names]
 
-    traces = []
+    traces: list[Trace] = []
     lasting = "The susceptible run out" if model.id == "sars" else "Persists"
     for fate, name, colour in (
         (None, "Other starts", palette.SERIES[-1]),
@@ -66,7 +66,7 @@ def _draw(context: Context) -> Answer:
     span = f"{rounded(found.duration, 3)} {time_units(model) or 'units of time'}"
     hidden = len(model.compartments) > len(names)
     summary = [
-        f"Today's start run for {span}, and {len(found.others)} other starts.",
+        f"Today's run lasts {span}, beside {len(found.others)} from other starts.",
         *(["The compartments not shown start as today, so curves may cross."] if hidden else []),
         f"Click {'anywhere' if flat else 'a curve'} to start the time series there.",
     ]
@@ -76,9 +76,11 @@ def _draw(context: Context) -> Answer:
 def _axis(model: Model, found: Portrait, name: str, k: int) -> Axis:
     quantity = model.compartments[name]
     title = symbol_of(quantity)
-    if len(found.low) == 2:
-        title = with_unit(f"{title}, {quantity.label}" if quantity.label else title, quantity.unit)
     log, ends = bool(found.logarithmic[k]), (found.low[k], found.high[k])
+    if len(found.low) == 3:
+        # A curve that leaves a box is hard to follow, so the box grows to hold it where it can.
+        return Axis(title, log, ends if log else None, from_zero=True, more={"nticks": 5})
+    title = with_unit(f"{title}, {quantity.label}" if quantity.label else title, quantity.unit)
     return Axis(title, log, ends, more=decade_ticks(*ends) if log else {})
 
 
@@ -132,7 +134,7 @@ def _landmarks(found: Portrait, model: Model, names: list[str]) -> Iterator[Trac
         if states:
             rows = np.array([[state[name] for name in names] for state in states])
             # An empty compartment has no place on a logarithmic axis but its edge.
-            at_edge = np.where(rows == 0, found.low, rows)
+            at_edge = np.where(rows == 0, 1.01 * found.low, rows)
             text = [", ".join(map(rounded, row)) for row in rows]
             more = {"hovertext": text, "hoverinfo": "text+name"}
             yield decoration(_dots(title, at_edge, palette.INK, hollow=not stable, size=11, **more))
