@@ -28,7 +28,7 @@ _REDRAWN = "S", "E", "QA", "I", "P"  # the people whom a seed divides between S 
 _CURVE_POINTS = 31
 _CURVE_HALVINGS = 5
 _CURVE_RISE = 0.03  # the largest step in a share that is left unresolved
-_CURVE_HORIZON = 3e5
+_CURVE_HORIZON = 3e6
 
 
 @dataclass(frozen=True)
