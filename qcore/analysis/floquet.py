@@ -30,6 +30,8 @@ from qcore.scenario import Scenario
 _TOLERANCE = 2e-8  # on the secant's last step in log λ; the error that remains is far smaller
 _FIRST_STEP, _LONGEST_STEP = 0.01, 3.0
 _ITERATIONS = 60
+_ORDER = 8  # of the stepper
+_LEAD_IN, _LEAD_IN_FLOOR = 0.02, 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,19 +49,22 @@ class Invasion:
         system, m = self.period.system, len(self.kept)
         p = self.period.p.copy()
         p[INFECTION_SCALE] /= ratio
-        initial = np.concatenate([self.start, np.eye(m).ravel(), [0.0]])
-        # Each entry keeps its own relative accuracy: a deep off-season leaves some very small.
-        floors = np.full(len(initial), SMALLEST)
+        end = np.concatenate([self.start, np.eye(m).ravel(), [0.0]])
+        kernel, floors = growth_kernel(system, self.kept), np.full(len(end), SMALLEST)
         floors[-1] = 1.0
-        (end,) = integrate(
-            system,
-            growth_kernel(system, self.kept),
-            initial,
-            [stretch._replace(p=p) for stretch in self.period.stretches],
-            np.array([self.period.length]),
-            floors=floors,
-            rtol=RTOL,
-        )
+        stretches = [stretch._replace(p=p) for stretch in self.period.stretches]
+        # Each entry keeps its own relative accuracy: a deep off-season leaves some very small.
+        parts = [(stretches, SMALLEST)]
+        if m > _ORDER:
+            # Far down a chain an entry starts like a high power of t, and would need tiny steps.
+            first, cut = stretches[0], _LEAD_IN * stretches[0].end
+            rest = [first._replace(start=cut), *stretches[1:]]
+            parts = [([first._replace(end=cut)], _LEAD_IN_FLOOR), (rest, SMALLEST)]
+        for part, floor in parts:
+            floors[system.size : -1] = floor
+            times = np.array([part[-1].end])
+            (end,) = integrate(system, kernel, end, part, times, floors=floors, rtol=RTOL)
+            end[:-1] = np.maximum(end[:-1], 0)
         return end[system.size : -1].reshape(m, m), float(end[-1])
 
     def log_radius(self, ratio: float) -> float:

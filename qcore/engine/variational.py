@@ -35,16 +35,18 @@ def _grow(t: float, x: Pointer, p: Pointer, out: Pointer, kernel: Pointer) -> No
     for i in range(n):
         out[i] = values[i]
     W, change = advance(x, n), advance(out, n)
-    along = norm = 0.0
+    for k in range(m * m):
+        change[k] = 0.0
     for a in range(m):
-        row = advance(values, n + n * kept[a])
-        for c in range(m):
-            total = 0.0
-            for b in range(m):
-                total += row[kept[b]] * W[b * m + c]
-            change[a * m + c] = total
-            along += total * W[a * m + c]
-            norm += W[a * m + c] ** 2
+        for b in range(m):
+            slope = values[n + n * kept[a] + kept[b]]
+            if slope != 0.0:
+                for c in range(m):
+                    change[a * m + c] += slope * W[b * m + c]
+    along = norm = 0.0
+    for k in range(m * m):
+        along += change[k] * W[k]
+        norm += W[k] ** 2
     growth = along / norm
     for k in range(m * m):
         change[k] -= growth * W[k]

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from periodic.forced_models import REFERENCE, model_of, seasonal_matrices, seasonal_radius, sis
+from scipy.integrate import solve_ivp
 
 from qcore import QcoreError, load_model, reproduction_number
 from qcore.analysis.seasons import periodic_rates, radius_curve, reproduction_curve
@@ -79,6 +80,23 @@ def test_a_periodic_disease_free_state_keeps_a_closed_population_whole():
     flows.append("S -> V: 0.03 * (1 + sin(t)) * S")
     model = model_of(["I"], "2 * pi", {"S": 1.9, "V": 0, "I": 0.1}, {}, flows)
     assert reproduction_number(model.scenario()).value == pytest.approx(3 * 2 / 4, rel=1e-8)
+
+
+def test_a_long_chain_of_stages_agrees_with_scipy():
+    stages = [f"I{k}" for k in range(12)]
+    flows = ["S -> I0: 2 * (1 + 0.9 * sin(t / 3)) * S * I11", "I11 -> S: I11"]
+    flows += [f"I{k} -> I{k + 1}: I{k}" for k in range(11)]
+    model = model_of(stages, "6 * pi", {"S": 1} | dict.fromkeys(stages, 0), {}, flows)
+    ratio = reproduction_number(model.scenario()).value
+
+    def slope(t, w):
+        A = np.eye(12, k=-1) - np.eye(12)
+        A[0, 11] = 2 * (1 + 0.9 * np.sin(t / 3)) / ratio
+        return (A @ w.reshape(12, 12)).ravel()
+
+    run = solve_ivp(slope, (0, 6 * np.pi), np.eye(12).ravel(), "DOP853", rtol=1e-11, atol=1e-14)
+    radius = np.abs(np.linalg.eigvals(run.y[:, -1].reshape(12, 12))).max()
+    assert radius == pytest.approx(1, abs=1e-8)
 
 
 def test_no_transmission_gives_0():
