@@ -57,13 +57,12 @@ class Ensemble:
             runs = len(self.states)
             again = run_paths(self.scenario, self.t, runs, self.seed, readout, exact=self._forced)
             recorded = again.table[:, :, -1]
-        totals: Floats = recorded + self.states @ _weights(model, name)[1] * self.t
-        return totals
+        return recorded + self.states @ _weights(model, name)[1] * self.t
 
     @property
     def infected(self) -> Floats:
         """The number of people in all infected compartments together."""
-        return self.states @ system_of(self.scenario.model).infected.astype(float)
+        return self.states @ system_of(self.scenario.model).infected  # type: ignore[no-any-return]
 
 
 def simulate_stochastic(
