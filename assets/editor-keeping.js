@@ -2,8 +2,9 @@
 (() => {
   const VERSION = "m1."; // then the text as UTF-8, zlib and base64url
   const LONGEST_FRAGMENT = 8_000;
-  const TOO_LARGE = "file"; // the fragment of a model that does not fit
+  const TOO_LARGE = "file."; // then the end of the packed text, a checksum by which this browser knows its own
   const KEPT_TEXTS = 10;
+  const isTooLarge = (fragment) => fragment.startsWith(TOO_LARGE);
 
   /** Returns the fragment for a model's text. */
   async function pack(text) {
@@ -11,12 +12,12 @@
     const bytes = new Uint8Array(await new Response(stream).arrayBuffer());
     const base64 = btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""));
     const fragment = VERSION + base64.replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
-    return fragment.length > LONGEST_FRAGMENT ? TOO_LARGE : fragment;
+    return fragment.length > LONGEST_FRAGMENT ? TOO_LARGE + fragment.slice(-8) : fragment;
   }
 
   /** Returns a fragment's text, and gives up as soon as that has more than `longest` characters. */
   async function unpack(fragment, longest) {
-    if (fragment === TOO_LARGE) throw new Error("This link's model was too large to travel in it. Ask the sender for its file, and upload that.");
+    if (isTooLarge(fragment)) throw new Error("This link's model was too large to travel in it. Ask the sender for its file, and upload that.");
     if (/^m\d+\./.test(fragment) && !fragment.startsWith(VERSION)) throw new Error("This link needs a newer release of Quarantine Lab.");
     let text = "";
     try {
@@ -59,7 +60,7 @@
 
   qlab.keeping = {
     LONGEST_FRAGMENT,
-    TOO_LARGE,
+    isTooLarge,
     pack,
     unpack,
     /** This tab's {text, applied, fragment, open}, or else those that any tab wrote last. */

@@ -11,7 +11,8 @@
   const field = qlab.codeField("The model file");
   const picker = element("input", { type: "file", accept: ".toml,.xml,.sbml,.txt", hidden: true });
   let applied = null; // the text whose results are on the page
-  let fragment = null;
+  let fragment = "";
+  let unreadable = null; // a fragment that gave no text, and so has no draft
   let tasks = Promise.resolve();
   let waiting = 0;
 
@@ -36,9 +37,9 @@
 
   function remember() {
     const text = field.area.value;
-    const kept = keeping.saveDraft({ text, applied, fragment, open: part("fold").open });
+    const kept = keeping.saveDraft({ text, applied, fragment: fragment === unreadable ? null : fragment, open: part("fold").open });
     const status = waiting ? "Working…" : applied === null ? "" : text !== applied ? "Not applied yet: the results below are those of the earlier text."
-      : fragment === keeping.TOO_LARGE ? "Applied. The model is too large for a link, so share its file." : "Applied. The link carries this model.";
+      : keeping.isTooLarge(fragment) ? "Applied. The model is too large for a link, so share its file." : "Applied. The link carries this model.";
     const message = kept ? status : `${status} This browser keeps no draft, so download your text.`;
     if (part("status").textContent !== message) part("status").textContent = message;
   }
@@ -147,7 +148,9 @@
     showChoices();
     showError("");
     if (isOurs || !given) return use(draft?.applied ?? field.area.value);
+    unreadable = given;
     const text = await keeping.unpack(given, facts().longest);
+    unreadable = null;
     if (text !== draft?.text) setAside(draft?.text);
     field.setText(text);
     await use(text);
@@ -196,7 +199,7 @@
   const fileButton = () => element("button", { type: "button", onclick: () => qlab.actions.download("toml").catch((error) => qlab.notify(error.message)) }, "Download the model's file");
   qlab.on("share", (dialog) => isShown() && !dialog.querySelector(".qr img") && dialog.querySelector(".qr").append(element("p", {}, fileButton())));
   qlab.actions.share = () => {
-    if (!isShown() || fragment !== keeping.TOO_LARGE) return share();
+    if (!isShown() || !keeping.isTooLarge(fragment)) return share();
     const dialog = element("dialog", { id: "share", ariaLabel: "Share" },
       element("h2", {}, "This model is too large for a link"),
       element("p", {}, `A link holds ${keeping.LONGEST_FRAGMENT.toLocaleString("en")} characters of compressed model. Send the file instead: it has today's values, and opens with Upload on this page.`),

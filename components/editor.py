@@ -8,8 +8,9 @@ from qcore.io.starters import STARTERS, starter_text
 
 _REMINDERS = (
     ('shot = "S -> V: nu * S"', "a flow; declare V and nu above it"),
-    ('birth = "-> S: mu * N"', "an empty side is outside the population"),
-    ("+ - * / ^  t  pi", "and sin cos exp log sqrt abs min max"),
+    ('birth = "-> S: mu * N"', "arrivals from outside"),
+    ("+ - * / ^  t  pi", "and numbers such as 3.5e-5"),
+    ("sin cos exp log sqrt", "also abs, min and max"),
     ("(t > 30)", "a comparison is 1 or 0"),
     ("period = 365", "at the top, if rates repeat in t"),
 )

@@ -17,6 +17,8 @@ TIME = sympy.Symbol("t")
 NAME = re.compile(r"[^\W\d]\w*")
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|[<>=!]=|\S")
+# Signs as they are pasted from a paper or a word processor.
+_TYPESET = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "≤": "<=", "≥": ">="})
 
 _COMPARISONS: dict[str, Callable[[Expression, Expression], Expression]] = {
     "<": Below,
@@ -42,7 +44,7 @@ RESERVED_NAMES = frozenset({"t", "pi", *_FUNCTIONS})
 
 def parse_expression(text: str, names: Collection[str]) -> Expression:
     """Return the expression that `text` spells, in which only `names`, t and pi may appear."""
-    tokens = _TOKEN.findall(text)
+    tokens = _TOKEN.findall(text.translate(_TYPESET))
     if not tokens:
         raise ModelError("the formula is empty.")
     if len(tokens) > limits.MAX_EXPRESSION_TOKENS:

@@ -105,6 +105,8 @@ def parse_model(text: str) -> Model:
     if len(text) > limits.MAX_MODEL_CHARACTERS:
         raise ModelError(f"A model may have at most {limits.MAX_MODEL_CHARACTERS:,} characters.")
     text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    if not text.strip():
+        raise ModelError("The model is empty. It needs [compartments] and [flows].")
     root = Table.parse(text)
     if root.number("format", FORMAT_VERSION) != FORMAT_VERSION:
         raise root.error("format", f"this release reads format {FORMAT_VERSION}. Upgrade it.")

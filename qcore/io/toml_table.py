@@ -18,6 +18,16 @@ _KEY = re.compile(r"\s*([^=#\[]+)=")
 # tomllib's time and memory grow with the square of the number of dots in a key.
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){50}""")
 
+# Common slips, by what their line looks like.
+_SLIPS = {
+    r"=\s*[“”„‘’]|[“”]\s*$": 'Use straight "double quotes", not curly ones.',
+    r"[\xa0\u2000-\u200b\u202f]": "The line has a no-break or invisible space. Type it again.",
+    r"^\s*\w*[^\W\x00-\x7f]\w*\s*=": 'Put a name with other letters in quotes: "β" = 0.3',
+    r"=\s*(-?\d+,\d|-?\.\d)": "Write a number with a point, and a digit before it: 0.5",
+    r"^\s*```": "Remove the ``` lines.",
+    r"=\s*[\d.]+\s*[/*^]": "A parameter is a plain number. Put a formula in [definitions], in quotes.",
+}
+
 
 @dataclass(frozen=True)
 class Table:
@@ -31,8 +41,8 @@ class Table:
     def parse(cls, text: str) -> Table:
         """Return the top-level table of `text`."""
         if deep := _DEEP_KEY.search(text):
-            line = text.count("\n", 0, deep.start()) + 1
-            raise ModelError(f"Line {line}: a key has too many dots in it.")
+            above = text.count("\n", 0, deep.start())
+            raise ModelError(f"Line {above + 1}: a key has too many dots in it.")
         try:
             return cls(text, (), tomllib.loads(text))
         except RecursionError:
@@ -40,12 +50,9 @@ class Table:
         except ValueError as error:
             found = re.fullmatch(r"(.*) \(at line (\d+), column (\d+)\)", str(error), re.DOTALL)
             cause = found[1] if found else str(error).removesuffix(" (at end of document)")
-            line = found[2] if found else text.count("\n") + 1
-            hint = (
-                "Is this name declared twice?"
-                if "overwrite" in cause or "twice" in cause
-                else 'Each entry is name = value, with formulas and words in "double quotes".'
-            )
+            lines = text.split("\n")
+            line = int(found[2]) if found else len(lines)
+            hint = _hint(cause, lines[line - 1][:1000])
             raise ModelError(f"Line {line}: {cause[:200]}. {hint}") from None
 
     def error(self, key: str, cause: str) -> ModelError:
@@ -126,6 +133,13 @@ class Table:
         if key not in self.entries and default is None:
             raise self.error(key, f"'{key}' is missing.")
         return self.entries.get(key, default)
+
+
+def _hint(cause: str, line: str) -> str:
+    if "overwrite" in cause or "twice" in cause:
+        return "Is this name declared twice?"
+    usual = 'Each entry is name = value, with formulas and words in "double quotes".'
+    return next((hint for slip, hint in _SLIPS.items() if re.search(slip, line)), usual)
 
 
 def _is_number(value: object) -> bool:

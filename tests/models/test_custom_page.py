@@ -3,7 +3,6 @@ import random
 import zlib
 
 import pytest
-from browsing import serving
 from models.sbml_tools import Sbml, imported
 
 from qcore.io.model_file import parse_model
@@ -43,7 +42,7 @@ def upload(lab, name, content):
     return ready(lab)
 
 
-def test_vaccination_added_to_siqr_gives_the_new_R_here_and_on_another_server(new_lab, tmp_path):
+def test_vaccination_added_to_siqr_gives_the_new_R_and_a_link_carries_it(new_lab):
     lab = new_lab().open("siqr?beta=0.8")
     lab.page.get_by_role("button", name="Edit this model").click()
     text = text_of(ready(lab)).replace("[parameters]", "V = 0\n\n[parameters]\nnu = 0.2")
@@ -56,11 +55,9 @@ def test_vaccination_added_to_siqr_gives_the_new_R_here_and_on_another_server(ne
     assert lab.number(R) == expected(0.2)
     assert lab.text("#new-infections") == "Counted as new infections: infection (S → I)."
     assert lab.type("nu", 0.5).number(R) == expected(0.5)
-    with serving(tmp_path) as replica:
-        reader = visit(new_lab(replica), lab.link().replace(lab.address, replica))
-        assert reader.number(R) == expected(0.5)
-        assert text_of(reader) == text_of(lab)
-        reader.page.goto("about:blank")
+    reader = visit(new_lab(), lab.link())
+    assert reader.number(R) == expected(0.5)
+    assert text_of(reader) == text_of(lab)
 
 
 def test_an_error_names_its_line_and_the_text_survives_a_reload_a_starter_and_a_link(lab):
@@ -110,7 +107,7 @@ def test_uploaded_sbml_runs_at_once_and_has_an_R_once_the_infected_are_marked(la
 def test_a_model_too_large_for_a_link_is_offered_as_a_file(lab):
     large = f"{SIR}# {random.Random(1).randbytes(8000).hex()}\n".replace("0.3", "0.4")
     upload(visit(lab), "large.toml", large.encode("utf-16"))
-    assert lab.link().endswith("#file")
+    assert "#file." in lab.link()
     lab.page.reload()
     assert ready(lab).number(R) == 4
     lab.page.get_by_role("button", name="Share").click()
@@ -122,12 +119,15 @@ def test_a_bad_link_says_what_is_wrong_and_shows_no_results(lab):
         (fragment(SIR)[:-20], "damaged"),
         (fragment("#" * 50_000_000), "more than 100,000 characters"),
         ("#m2.abc", "newer release"),
-        ("#file", "Ask the sender"),
+        ("#file.abc", "Ask the sender"),
         (fragment("/etc/passwd"), "Line 1"),
     ):
         lab.page.goto("about:blank")
         assert message in visit(lab, f"custom{bad}").text("#editor-error")
         assert lab.page.locator("[data-workbench]").count() == 0
+        if message == "damaged":
+            lab.page.reload()
+            assert message in ready(lab).text("#editor-error")
 
 
 def test_labels_stay_text(lab):

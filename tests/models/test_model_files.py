@@ -1,4 +1,5 @@
 import math
+import re
 
 import numpy as np
 import pytest
@@ -68,6 +69,23 @@ def test_an_error_gives_the_line_the_cause_and_a_way_out(old, new, message):
     with pytest.raises(qcore.QcoreError) as raised:
         parse_model(SIR.replace(old, new))
     assert str(raised.value).startswith(message)
+
+
+@pytest.mark.parametrize(
+    ("slip", "hint"),
+    [
+        ("gamma = 0,1", "with a point"),
+        ("gamma = .1", "a digit before it"),
+        ("gamma = 1/10", "[definitions]"),
+        ("gamma =\xa00.1", "no-break"),
+        ("γ = 0.1", "in quotes"),
+        ("gamma = { value = 0.1, label = “Recovery” }", "straight"),
+        ("```", "Remove the ```"),
+    ],
+)
+def test_a_common_slip_in_toml_gets_its_own_hint(slip, hint):
+    with pytest.raises(qcore.QcoreError, match=f"^Line 11: .*{re.escape(hint)}"):
+        parse_model(SIR.replace("gamma = 0.1", slip))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
