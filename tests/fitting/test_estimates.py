@@ -128,6 +128,7 @@ def test_the_draws_span_the_intervals_and_keep_their_correlation():
     for name, e in found.intervals.items():
         spread = np.quantile(found.draws[name], [0.025, 0.975])
         assert spread == pytest.approx([e.low, e.high], abs=0.15 * (e.high - e.low))
+    assert found.joint.centre == tuple(found.estimates.values())
     handed_on = found.joint.values(np.random.default_rng(0).normal(size=(2000, 2)))
     R = np.quantile(handed_on[:, 0] / handed_on[:, 1], [0.025, 0.975])
     assert pytest.approx([found.reproduction.low, found.reproduction.high], rel=0.02) == R

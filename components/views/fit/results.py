@@ -69,7 +69,7 @@ def _chart(found: Fit, plan: Plan, name: str, log: bool) -> Chart:
     x = plots.on_axis(cases, cases.times[rows])
     assert found.band is not None
     traces = [
-        *band("95 % of counts", x, *found.band, _BAND),
+        *band("95 % of counts", x, found.band[0], found.band[1], _BAND),
         line("Fitted model", x, found.expected, width=2.4),
         *_continuation(found, plan),
         *plots.count_traces(cases, rows, name),

@@ -74,7 +74,8 @@ class Counting:
         half = _divergence(y, mean)
         if math.isfinite(spread):
             half -= _divergence(y + spread, mean + spread)
-        return np.where(y < mean, -1, 1) * np.sqrt(2 * np.maximum(half, 0))
+        size: Floats = np.sqrt(2 * np.maximum(half, 0))
+        return np.where(y < mean, -size, size)
 
     def best_spread(self, expected: Floats) -> float:
         """Return the most likely size, given the model's curve."""

@@ -74,6 +74,10 @@ class Fit:
             logged[:], scaled = False, draws
         centre = scaled.mean(axis=1)
         np.exp(centre, out=centre, where=logged)
+        # Unless the cloud is lopsided, its centre differs from the estimates only by chance.
+        best = np.array([self.intervals[name].value for name in names])
+        if (np.abs(best - centre) < draws.std(axis=1) / 3).all():
+            centre = best
         return joint_of(names, centre, np.cov(scaled), list(compress(names, logged)))
 
     def __repr__(self) -> str:

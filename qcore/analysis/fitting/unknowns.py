@@ -102,7 +102,7 @@ class Unknowns:
 
     def values(self, position: Floats) -> Floats:
         """Return the values at a position, or at each of several."""
-        return (self._scale * np.sinh(position)).clip(*self.limits)  # type: ignore[no-any-return]
+        return (self._scale * np.sinh(position)).clip(*self.limits)
 
     def slopes(self, position: Floats) -> Floats:
         """Return the change in each value for a unit of its coordinate."""
