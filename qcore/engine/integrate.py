@@ -8,6 +8,7 @@ import numpy as np
 
 from qcore import limits
 from qcore.arrays import Floats, Ints
+from qcore.engine.allowance import check_allowance
 from qcore.engine.resets import after_resets, reset_times
 from qcore.engine.stepper import SMALLEST, Stop, step_through
 from qcore.engine.stiff import fastest_rate, step_through_stiff
@@ -67,6 +68,7 @@ def integrate(
     out[:done] = y
     solver = _Solver(kernel, floors, rtol)
     for stretch in stretches:
+        check_allowance()
         if events and system.model.events:
             y[: system.size] = after_resets(system, stretch.start, y[: system.size], stretch.p)
         upto = int(times.searchsorted(stretch.end, side="right"))

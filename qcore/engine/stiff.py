@@ -8,6 +8,7 @@ import numpy as np
 from scipy.integrate import LSODA, Radau
 
 from qcore.arrays import Floats, Ints
+from qcore.engine.allowance import check_allowance
 from qcore.engine.interpreter import evaluate_rows
 from qcore.engine.stepper import SMALLEST, Stop
 
@@ -89,6 +90,8 @@ def _run(solver: Any, times: Floats, out: Floats, budget: int) -> tuple[Stop, in
             if solver.njev == jacobians:
                 return Stop.TOO_SLOW, steps
             jacobians = solver.njev
+        if steps % 32 == 0:
+            check_allowance()
         solver.step()
         if not math.isfinite(solver.y.sum()):
             return Stop.NOT_FINITE, steps

@@ -10,6 +10,7 @@ import sympy
 from numpy.typing import ArrayLike
 
 from qcore.arrays import Floats, Ints
+from qcore.engine.allowance import check_allowance
 from qcore.engine.calculus import Calculus
 from qcore.engine.interpreter import evaluate_rows, interpreted_kernel
 from qcore.engine.native import native_kernel
@@ -36,6 +37,7 @@ class Formulas:
 
     def __call__(self, t: ArrayLike, x: Floats, p: Floats) -> Floats:
         """Return the values. Any argument may have a leading axis, and then the result has too."""
+        check_allowance()
         times = np.array(t, dtype=float)
         single = times.ndim == 0 and x.ndim == 1 and p.ndim == 1
         states = np.array(x, dtype=float, ndmin=2, order="C")

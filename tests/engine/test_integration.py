@@ -1,5 +1,6 @@
 """The engine against exact solutions and other solvers."""
 
+import contextlib
 import dataclasses
 import math
 from concurrent.futures import ThreadPoolExecutor
@@ -11,6 +12,7 @@ from scipy.integrate import solve_ivp
 from qcore import limits, load_model, simulate
 from qcore.analysis.simulation import simulate_many
 from qcore.engine import integrate
+from qcore.engine.allowance import allowance
 from qcore.engine.system import System, system_of
 from qcore.errors import InputError, SolverError
 from qcore.io.model_file import BUILT_IN, parse_model
@@ -129,6 +131,16 @@ def test_a_run_that_cannot_be_solved_says_why(rates, message, monkeypatch):
     monkeypatch.setattr(limits, "MAX_STIFF_STEPS", 2_000)
     with pytest.raises(SolverError, match=message):
         simulate(chain(**rates), [100])
+
+
+def test_a_spent_allowance_ends_even_an_analysis_that_passes_over_failed_runs():
+    def patient_analysis():
+        with contextlib.suppress(SolverError):
+            simulate(chain(), [1])
+
+    with pytest.raises(SolverError, match="more than 0 seconds"), allowance(0):
+        patient_analysis()
+    assert simulate(chain(), [1])["X"][0] == pytest.approx(math.exp(-1))
 
 
 def test_one_budget_covers_all_the_stretches_of_a_run(monkeypatch, explicit_steps):
