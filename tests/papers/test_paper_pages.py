@@ -30,9 +30,8 @@ leaving = "感染 -> _x__: 感染 * abs(β)^2 / sqrt(1 + S)"
 
 
 def wait_for_formulas(lab):
-    lab.page.wait_for_function(
-        "() => !document.querySelector('.formulas:not(:has(mjx-container svg))')"
-    )
+    lab.page.locator("#paper-matrices-blocks mjx-container").first.wait_for()
+    lab.page.locator(".formulas:not(:has(mjx-container svg))").first.wait_for(state="detached")
     assert lab.page.locator(".formulas").count() >= 3
     # MathJax marks bad syntax as merror, and draws an unknown command in red.
     assert lab.page.locator('.formulas :is([data-mml-node="merror"], [fill="red"])').count() == 0
@@ -84,9 +83,7 @@ def test_the_case_of_theorem_2_follows_the_sliders(lab):
     lab.open("mass-quarantine?preset=backward&view=paper")
     assert lab.text(".conclusion").startswith("Case (iii)")
     assert lab.type("beta", 1.2).text(".conclusion").startswith("Case (iv)")
-    lab.page.wait_for_function(
-        "document.querySelector('#paper-reproduction-blocks').textContent.includes('0.6278292')"
-    )
+    lab.page.locator("#paper-reproduction-blocks", has_text="0.6278292").wait_for()
     wait_for_formulas(lab)
 
 
