@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from qcore.analysis.equilibria import equilibria
 from qcore.analysis.reproduction import reproduction_number
 from qcore.analysis.simulation import simulate
+from qcore.errors import NotApplicableError
 from qcore.io.model_file import built_in_model
 from qcore.papers.claims import Check, Theorem, against, from_formula
 from qcore.papers.paper import paper_of
@@ -32,6 +33,8 @@ def theorem_2(values: Mapping[str, float]) -> tuple[str, str]:
     a1, a2, discriminant = values["a_1"], values["a_2"], values["Delta"]
     if a2 < 0:
         return "(i)", "a_2 < 0, so there is exactly one endemic equilibrium"
+    if math.isnan(discriminant):
+        raise NotApplicableError("The quadratic's coefficients are too large to compute.")
     if a1 >= 0:
         return "(iv)", "a_1 ≥ 0 and a_2 ≥ 0, so there is no endemic equilibrium"
     if a2 == 0 or discriminant == 0:

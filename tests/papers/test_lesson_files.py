@@ -86,6 +86,10 @@ def test_a_file_saved_on_windows_reads_the_same(encoding):
     assert shelf_for(SIQS, opened).lessons[OPENED].steps[0].title == "Raise φ"
 
 
+def test_no_break_spaces_count_as_spaces():
+    assert parse_lesson(LESSON.replace(" ", "\u00a0"), SIQS).title == "Faster quarantine"
+
+
 def test_braces_hold_computed_numbers_and_doubled_ones_are_literal():
     settings = link.read(SIQS, {"phi": "1"})
     assert facts.filled("{{R}} = { R }, {initial.I}", settings) == "{R} = 0.8403, 20"

@@ -105,8 +105,7 @@ def _contents(shelf: Shelf, context: Context, problem: str = "") -> Answer:
     files = [controls.action("Download a lesson to start from", "download", value="lesson")]
     if context.upload(UPLOAD):
         files.append(controls.action("Close the file", "detach", value=UPLOAD))
-    # A kind of element that no step has, so that none of a step's is made from the file's field.
-    return Answer(blocks=[html.Section([*blocks, controls.row(*files)])])
+    return Answer(blocks=[*blocks, controls.row(*files)])
 
 
 def _step(context: Context, walk: _Walk, number: int, guess: int, *, shown: bool) -> Answer:

@@ -76,7 +76,8 @@ def parse_lesson(text: str, model: Model) -> Lesson:
 def _root(text: str) -> Table:
     if len(text) > MAX_CHARACTERS:
         raise InputError(f"A lesson may have at most {MAX_CHARACTERS:,} characters.")
-    root = Table.parse(text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n"))
+    # Text pasted from a web page brings no-break spaces, which nobody can see to remove.
+    root = Table.parse(re.sub(r"\r\n?", "\n", text).replace("\u00a0", " "))
     if "format" not in root.entries:
         raise InputError(f"Line 1: a lesson begins with format = {FORMAT_VERSION}.")
     if root.number("format") != FORMAT_VERSION:
