@@ -63,7 +63,9 @@ class Invasion:
         for part, floor in parts:
             floors[system.size : -1] = floor
             times = np.array([part[-1].end])
-            (end,) = integrate(system, kernel, end, part, times, floors=floors, rtol=RTOL)
+            (end,) = integrate(
+                system, kernel, end, part, times, floors=floors, rtol=RTOL, events=False
+            )
             end[:-1] = np.maximum(end[:-1], 0)
         return end[system.size : -1].reshape(m, m), float(end[-1])
 

@@ -88,7 +88,7 @@ def follow(start: Solution, heading: Floats, longest: float, widest: float) -> P
 
 def _reach(last: Solution, longest: float) -> float:
     if last.shooting.forced:
-        return max(longest, STRIDE) if _is_faint(last, _UNSEEN) else longest
+        return STRIDE if longest < STRIDE and _is_faint(last, _UNSEEN) else longest
     # A small cycle must not step through its equilibrium, and a deep trough may sink quickly.
     return min(0.6 * amplitude(last), max(longest, 0.2 * amplitude(last)))
 

@@ -71,7 +71,8 @@ def scaling(system: System, p: Floats, low: float, high: float) -> Sweep:
         scaled[INFECTION_SCALE] *= math.exp(s)
         return scaled
 
-    return Sweep(system, vector, low, high)
+    length = None if system.model.period is None else period_of(system, p).length
+    return Sweep(system, vector, low, high, length)
 
 
 def leave_threshold(sweep: Sweep, s: float, initial: Floats) -> tuple[Solution, Floats] | None:

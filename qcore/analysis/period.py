@@ -62,10 +62,7 @@ class Period:
 
     def states(self, start: Floats, times: Floats) -> Floats:
         """Return the state at each of `times`."""
-        kernel = self.system.rhs.kernel
-        return integrate(
-            self.system, kernel, start, self.stretches, self.begin + times, rtol=self.rtol
-        )
+        return self._run(self.system.rhs.kernel, start, self.begin + times)
 
     def end(self, start: Floats) -> Floats:
         """Return the state one period after `start`."""
@@ -79,7 +76,8 @@ class Period:
             starts = [each.start for each in self.stretches]
             cuts = (np.arange(counts[-1])[:, None] * self.length + starts).ravel()
             stretches = [Stretch(a, b, self.p) for a, b in pairwise([*cuts, times[-1]])]
-        return integrate(self.system, self.system.rhs.kernel, start, stretches, times, rtol=1e-7)
+        kernel = self.system.rhs.kernel
+        return integrate(self.system, kernel, start, stretches, times, rtol=1e-7, events=False)
 
     def extremes(self, start: Floats) -> tuple[Floats, Floats]:
         """Return each compartment's least and greatest value on the periodic orbit from `start`."""
@@ -97,16 +95,16 @@ class Period:
         n, m = self.system.size, len(kept)
         floors = np.full(n + m * m, _DEVIATION_FLOOR)
         floors[:n] = SMALLEST
-        (end,) = integrate(
-            self.system,
-            deviation_kernel(self.system, kept, logarithmic),
-            np.concatenate([start, np.eye(m).ravel()]),
-            self.stretches,
-            np.array([self.begin + self.length]),
-            floors=floors,
-            rtol=self.rtol,
-        )
+        kernel = deviation_kernel(self.system, kept, logarithmic)
+        initial = np.concatenate([start, np.eye(m).ravel()])
+        (end,) = self._run(kernel, initial, np.array([self.begin + self.length]), floors)
         return end[:n], end[n:].reshape(m, m)
+
+    def _run(self, kernel: Ints, y: Floats, clock: Floats, floors: Floats | None = None) -> Floats:
+        system, stretches = self.system, self.stretches
+        return integrate(
+            system, kernel, y, stretches, clock, floors=floors, rtol=self.rtol, events=False
+        )
 
 
 def period_of(system: System, p: Floats, rtol: float = RTOL) -> Period:

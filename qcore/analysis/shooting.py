@@ -36,6 +36,7 @@ class Sweep:
     vector: Callable[[float], Floats]
     low: float
     high: float
+    length: float | None = None  # of the period, if it is known not to change
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +63,8 @@ class Shooting:
     def period(self, z: Floats, rtol: float = RTOL) -> Period:
         """Return the period, with its parameter vector."""
         system, p = self.sweep.system, self.sweep.vector(z[-1])
+        if self.sweep.length:
+            return Period(system, p, self.sweep.length, rtol)
         if self.forced:
             return period_of(system, p, rtol)
         return Period(system, p, min(math.exp(z[-2]), limits.MAX_TIME), rtol)

@@ -1,5 +1,10 @@
 import numpy as np
 import pytest
+from periodic.forced_models import forced_seir
+
+from components import link
+from components.panel import Context
+from components.views.dynamics import seasonal
 
 
 def card(lab, panel):
@@ -49,3 +54,13 @@ def test_the_sars_panels_show_the_regime_the_saddle_and_harmful_quarantine(lab):
     assert "does not apply, because cases are imported" in card(lab, "regimes").inner_text()
     lab.press("Return to the theorem's case")
     assert "A2 = 0.3706" in card(lab, "regimes").inner_text()  # q̃ (μ + q1) / μ
+
+
+def test_the_periodic_panels_serve_a_model_of_ones_own():
+    model, query = forced_seir(), {"orbits.vary": "beta_1", "orbits.to": "0.06"}
+    context = Context(link.read(model, query), query | {"season.vary": "beta_1"})
+    said = {x.key: x.compute(context).summary for x in seasonal.PANELS if x.applies(model)}
+    assert "between 0.97 and 1.03 times its mean" in said["rates"]
+    assert "a period doubling at beta_1 = 0.054" in said["poincare"]
+    # β σ / ((σ + μ)(γ + μ))
+    assert "17.99" in said["reproduction-by-amplitude"]

@@ -103,6 +103,15 @@ def test_a_tally_of_the_dead_does_not_hide_the_orbit():
     assert "D is a tally" in orbit.notes[0]
 
 
+def test_one_off_events_are_left_out_of_R_and_the_orbit():
+    event = '[events]\ncull = { at = 0, set = { S = "0.1 * S" } }'
+    scenario = sis(more=event).scenario(None, {"omega": 30})
+    found = outlook(scenario)
+    assert found.reproduction.value == pytest.approx(3)
+    assert "events are left out" in found.notes[0]
+    assert periodic_orbit(scenario).states.sum(axis=1) == pytest.approx(1)
+
+
 def test_a_closed_sir_has_no_orbit():
     flows = ["S -> I: 0.3 * (1 + sin(t)) * S * I", "I -> R: 0.1 * I"]
     model = model_of(["I"], "2 * pi", {"S": 0.99, "I": 0.01, "R": 0}, {}, flows)
