@@ -56,11 +56,15 @@
       layout.xaxis = { ...layout.xaxis, range: [x0, x1], autorange: false };
       layout.yaxis = { ...layout.yaxis, range: [y0, y1], autorange: false };
     }
-    // A zoom belongs to one preset's scale. Hidden curves stay hidden.
+    // A zoom belongs to one preset's scale.
     for (const name of ["xaxis", "yaxis"]) {
       if (layout[name]) layout[name].uirevision = `${layout.uirevision} ${qlab.preset().name}`;
     }
-    layout.legend = { ...layout.legend, uirevision: "kept" };
+    // Plotly forgets hidden curves whenever Dash hands a zoomed figure back to it.
+    const hidden = (plotOf(panel)?.data ?? []).filter((trace) => trace.visible === "legendonly");
+    for (const trace of figure.data) {
+      if (hidden.some(({ uid }) => uid === trace.uid)) trace.visible = "legendonly";
+    }
     dash_clientside.set_props(panel.dataset.panel, { figure });
   }
 

@@ -88,8 +88,19 @@ def test_floquet_results_come_from_the_cache_the_second_time(monkeypatch, tmp_pa
 
 @pytest.mark.parametrize(
     ("text", "number"),
-    [("0,5", 0.5), ("0,125", 0.125), (" 3.51E-5 ", 3.51e-5), ("1,250,000", 1.25e6), ("60 000", 6e4), ("−2", -2), ("nan", None), ("inf", None), ("1_0", None), ("", None)],
-)  # fmt: skip
+    [
+        ("0,5", 0.5),
+        ("0,125", 0.125),
+        (" 3.51E-5 ", 3.51e-5),
+        ("1,250,000", 1.25e6),
+        ("60 000", 6e4),
+        ("−2", -2),
+        ("nan", None),
+        ("inf", None),
+        ("1_0", None),
+        ("", None),
+    ],
+)
 def test_numbers_are_read_as_people_type_them(text, number):
     assert parse_number(text, "x") == number
 

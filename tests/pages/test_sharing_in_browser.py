@@ -4,8 +4,8 @@ import os
 import re
 import subprocess
 import sys
+import xml.etree.ElementTree as ET
 from urllib.parse import quote
-from xml.etree import ElementTree
 
 import pytest
 from browsing import ROOT, serving
@@ -66,7 +66,7 @@ def test_two_users_at_once_do_not_affect_each_other(new_lab):
     one.settle().press("Pin as a baseline")
     for lab, phi in ((one, 0.5), (other, 0.3)):
         R = lab.settle().number("#reproduction-number")
-        assert R == pytest.approx(60 / 51 / (0.4 + phi), rel=1e-4)
+        assert pytest.approx(60 / 51 / (0.4 + phi), rel=1e-4) == R
     assert "Baseline 1" in one.traces("time-series")
     assert "Baseline 1" not in other.traces("time-series")
 
@@ -82,7 +82,7 @@ def test_zoom_hidden_curves_locked_axes_and_pause_hold_through_a_move(lab, new_l
     lab.page.mouse.up()
     zoomed = axis_of(lab.settle(), "xaxis")
     assert 0 < zoomed[1] < zoomed[2] < 60
-    lab.type("phi", 0.5)
+    lab.type("phi", 0.5).type("phi", 0.45)
     assert axis_of(lab, "xaxis") == zoomed
     assert lab.traces("time-series")["I infectious"]["visible"] == "legendonly"
 
@@ -103,7 +103,7 @@ def test_zoom_hidden_curves_locked_axes_and_pause_hold_through_a_move(lab, new_l
 def test_each_download_holds_the_numbers_and_keeps_a_name_as_text(lab, tmp_path):
     name = f"={MARKUP}"
     lab.open(
-        f"siqs?days=200&initial.S=4&initial.I=32&initial.Q=64&pin.1=phi:1&pin.1.name={quote(name)}"
+        f"siqs?days=200&initial.S=4&initial.I=32&initial.Q=64&pin.1=phi:1&pin.1.name={quote(name, safe='')}"
     )
     assert lab.page.locator(".results a, .results img").count() == 0
     assert name in lab.page.locator("#time-series .legend").text_content()
@@ -119,7 +119,7 @@ def test_each_download_holds_the_numbers_and_keeps_a_name_as_text(lab, tmp_path)
     assert float(table["Total infections"][0]) == pytest.approx(25.6 * 200)
     assert float(table["Person-time in quarantine"][0]) == pytest.approx(64 * 200)
 
-    drawing = ElementTree.fromstring(lab.download("Time series as SVG"))
+    drawing = ET.fromstring(lab.download("Time series as SVG"))
     assert {"All infected", name} <= set(drawing.itertext())
     png = lab.download("Bifurcation diagram as PNG")
     assert (png[1:4], int.from_bytes(png[16:20])) == (b"PNG", 1800)

@@ -80,7 +80,8 @@ def _draw(context: Context) -> Answer:
         dash = _DASHES[baseline.slot.number - 1]
         traces.append(line(baseline.name, times, earlier, palette.MUTED, dash=dash, opacity=0.75))
     if 0 < top_day < days:
-        dot = points("Peak", [top_day], [top], headline.colour, size=7, showlegend=False)
+        # Plotly's hover would prefer a neighbouring sample to any larger marker.
+        dot = points("Peak", [top_day], [top], headline.colour, size=6, showlegend=False)
         traces.append(decoration(dot))
 
     title = headline.label if ":" in show else "Infected" if show == "infected" else "Population"
