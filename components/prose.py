@@ -1,5 +1,6 @@
 """Running text with symbols in it, and displayed formulas."""
 
+import hashlib
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -32,8 +33,10 @@ def formulas(name: str, rows: Sequence[str]) -> html.Div:
     """Return aligned rows of TeX from `qcore.io.notation`. Never pass it a user's own text."""
     body = r" \\[0.7ex] ".join(rows)
     tex = f"$$\n\\begin{{aligned}} {body} \\end{{aligned}}\n$$"
+    # Markdown goes on showing a typeset formula after its text changes, unless its id changes too.
+    digest = hashlib.sha256(f"{name}{tex}".encode()).hexdigest()[:16]
     return html.Div(
-        dcc.Markdown(tex, mathjax=True),
+        dcc.Markdown(tex, id=f"formula-{digest}", mathjax=True),
         className="scrolls formulas",
         role="group",
         tabIndex=0,

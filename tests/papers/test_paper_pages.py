@@ -147,7 +147,7 @@ def test_the_mass_quarantine_lesson_can_be_walked(lab, new_lab):
     assert "lesson.step" not in lab.link()
 
 
-def test_a_lecturers_file_opens_from_the_page_and_its_text_stays_text(lab, tmp_path):
+def test_a_lecturers_file_opens_from_the_page_and_its_text_stays_text(lab):
     text = """format = 1
 model = "siqs"
 title = "<b>Mine</b>"
@@ -162,8 +162,8 @@ explanation = "R is {R}."
         (text, "mine.toml: Line 7"),
         (text.replace("phy", "phi"), "<b>Mine</b>"),
     ):
-        (tmp_path / "mine.toml").write_text(content)
-        lab.page.locator('input[name="lesson"]').set_input_files(tmp_path / "mine.toml")
+        file = {"name": "mine.toml", "mimeType": "text/plain", "buffer": content.encode()}
+        lab.page.locator('input[name="lesson"]').set_input_files(file)
         lab.page.get_by_text(expected).wait_for()
     lab.press("Start: <b>Mine</b>").press("Set the sliders and see")
     assert "R is 0.8403." in lab.text("#lesson-blocks")
