@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from graphlib import TopologicalSorter
 from pathlib import Path
+from typing import Any
 
 import sympy
 
@@ -102,7 +103,7 @@ def paper_of(model_id: str) -> Paper:
     entries = tomllib.loads(path.read_text(encoding="utf-8"))
     symbols |= {name: symbol_tex(name) for name in entries["formulas"]}
     symbols |= entries.get("symbols", {})
-    parsed = {
+    parsed: dict[str, Any] = {
         "findings": tuple(entries["findings"]),
         "reproduction": tuple(entries["reproduction"]),
         "formulas": {

@@ -126,7 +126,9 @@ def _step(context: Context, walk: _Walk, number: int, guess: int, *, shown: bool
         onward = walk.to(number + 1, "Next step", primary=True)
     else:
         onward = controls.button("Finish", leave, primary=True)
-    outcome = [*_verdict(step, guess), *words("explanation", step.explanation)] if shown else []
+    outcome: list[Any] = (
+        [*_verdict(step, guess), *words("explanation", step.explanation)] if shown else []
+    )
     if shown and (context.scenario, context.days) != (settings.scenario, settings.days):
         again = walk.run(step, "Set them again", primary=False)
         outcome.append(controls.row("The sliders have moved since.", again))

@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import Any
 
 from components.panel import Answer, Context
 from components.prose import cell, formulas, paragraph
@@ -96,7 +97,7 @@ def infections(context: Context) -> Answer:
 
 @lru_cache(maxsize=32)
 def _equations(model: Model) -> Answer:
-    blocks = [formulas("The differential equations", equations_tex(model))]
+    blocks: list[Any] = [formulas("The differential equations", equations_tex(model))]
     if model.definitions:
         blocks += [paragraph("where"), formulas("The definitions", definitions_tex(model))]
     if any(r"\left[" in row for row in (*equations_tex(model), *definitions_tex(model))):

@@ -1,5 +1,6 @@
 """The panels that report on a paper, and put it to the test."""
 
+from typing import Any
 from urllib.parse import parse_qsl
 
 from dash import html
@@ -19,7 +20,7 @@ _AGREEMENT = {True: "✓ agrees", False: "✗ differs", None: ""}
 def about(context: Context) -> Answer:
     """The citation, the question and the findings."""
     paper = paper_of(context.model.id)
-    citation = [f"{paper.authors}. ", html.Cite(paper.title), ". "]
+    citation: list[Any] = [f"{paper.authors}. ", html.Cite(paper.title), ". "]
     citation += [f"{paper.published}. "] if paper.published else []
     if paper.doi:
         citation.append(html.A(f"doi:{paper.doi}", href=f"https://doi.org/{paper.doi}"))
