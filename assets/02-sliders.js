@@ -30,7 +30,7 @@
       row.shownText = text;
       row.classList.toggle("changed", qlab.get(scale.key) !== undefined);
       const thumb = row.querySelector("[role=slider]");
-      if (thumb && (thumb.ariaValueText !== text || thumb.ariaLabel !== scale.name)) {
+      if (thumb && (thumb.ariaValueText !== (text ?? null) || thumb.ariaLabel !== scale.name)) {
         thumb.ariaLabel = scale.name;
         thumb.ariaValueText = text;
       }

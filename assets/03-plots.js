@@ -31,7 +31,8 @@
         modebar: { bgcolor: "transparent", color: colour("--muted"), activecolor: colour("--accent"), orientation: "v" },
         hoverlabel: { namelength: -1, bgcolor: colour("--card"), font: { color: colour("--ink") } },
         annotationdefaults: { font: { size: 0.92 * size } },
-        xaxis: flat, yaxis: flat, scene: { xaxis: deep, yaxis: deep, zaxis: deep },
+        xaxis: flat, yaxis: flat,
+        scene: { xaxis: deep, yaxis: deep, zaxis: deep, aspectmode: "cube", camera: { eye: { x: 1.55, y: 1.55, z: 0.9 }, center: { x: 0, y: 0, z: -0.2 } } },
         dragmode: matchMedia("(pointer: coarse)").matches ? false : undefined, // a finger scrolls the page
       },
     };

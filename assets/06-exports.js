@@ -21,8 +21,14 @@
   };
 
   /** Returns a figure as a data URL, in black on white. */
-  qlab.image = (figure, format) =>
-    Plotly.toImage(qlab.themed(figure, { print: true }), { format, ...SIZE, scale: format === "png" ? 2 : 1 });
+  qlab.image = async (figure, format) => {
+    // Dash fetches Plotly when the first graph appears, which may have been a moment ago.
+    for (let tries = 0; !window.Plotly; tries++) {
+      if (tries > 1200) throw new Error("The plotting library has not loaded. Reload the page.");
+      await new Promise((done) => setTimeout(done, 50));
+    }
+    return Plotly.toImage(qlab.themed(figure, { print: true }), { format, ...SIZE, scale: format === "png" ? 2 : 1 });
+  };
 
   qlab.actions.download = async (key) => {
     const { name, content } = await qlab.fetchFile(key);

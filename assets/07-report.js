@@ -63,7 +63,7 @@
     const cells = (tag, texts) => element("tr", {}, ...texts.map((text) => element(tag, {}, text)));
     const rows = [...document.querySelectorAll("[data-parameter]")].map((row) => {
       const input = row.querySelector("input");
-      const value = input.ariaInvalid ? `${qlab.preset().values.get(input.name)} (in place of an invalid entry)` : input.value;
+      const value = input.ariaInvalid ? `${qlab.preset().values.get(input.name)} (in place of an invalid entry)` : input.value || input.placeholder;
       return cells("td", [row.dataset.parameter, row.querySelector(".meaning > :last-child").textContent, value]);
     });
     for (const [key, value] of Object.entries(qlab.query())) {

@@ -77,7 +77,11 @@ def read(model: Model, query: Query) -> Settings:
         for name, quantity in model.compartments.items()
         if initial_key(name) in query  # the others may follow a formula
     }
-    scenario = model.scenario(preset.name or None, parameters, initial)
+    try:
+        scenario = model.scenario(preset.name or None, parameters, initial)
+    except InputError as error:
+        problems["initial"] = f"{error} Meanwhile no initial value follows its formula."
+        scenario = model.scenario(preset.name or None, parameters, {**preset.initial, **initial})
     for key in intervention_keys(query):
         try:
             scenario = _with_intervention(scenario, query[key])

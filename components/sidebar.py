@@ -50,7 +50,8 @@ def sidebar(settings: Settings) -> html.Aside:
 def preset_values(preset: Preset) -> Mapping[str, str]:
     """Return what the boxes show until the user changes them, by key."""
     values = {parameter_key(name): value for name, value in preset.parameters.items()}
-    values |= {initial_key(name): value for name, value in preset.initial.items()}
+    fixed = [name for name in preset.initial if name not in preset.computed]
+    values |= {initial_key(name): preset.initial[name] for name in fixed}
     return {key: exact(value) for key, value in (values | {"days": preset.days}).items()}
 
 
@@ -100,6 +101,7 @@ def _slider(key: str, name: str, quantity: Quantity, value: float, *, zero: bool
         updatemode="drag",
         allow_direct_input=False,
     )  # fmt: skip
+    empty = "by formula" if key.startswith("initial.") else ""
     words = [
         html.Span(with_subscripts(symbol_of(quantity)), className="symbol"),
         html.Span([quantity.label, " ", html.Span(quantity.unit, className="unit")]),
@@ -108,7 +110,7 @@ def _slider(key: str, name: str, quantity: Quantity, value: float, *, zero: bool
         [
             html.Div(words, className="meaning", title=quantity.source or None),
             slider,
-            box(key, f"{spoken}: exact value", bare=True),
+            box(key, f"{spoken}: exact value", placeholder=empty, bare=True),
         ],
         className="parameter",
         **attributes(data_parameter=name, data_scale=scale),

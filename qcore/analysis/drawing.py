@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from qcore.analysis.period import period_of
 from qcore.analysis.simulation import simulate
 from qcore.arrays import Floats
 from qcore.engine.integrate import stretches_of
@@ -26,10 +27,8 @@ def times_to_draw(scenario: Scenario, days: float) -> Floats:
     system = system_of(scenario.model)
     stretches = list(stretches_of(system, scenario, 0.0, days))
     wanted = min(days, 40 * INTERVALS)
-    if (period := scenario.model.period) is not None:
-        formula = system.formulas("sampling period", lambda: [period])
-        cycle = formula(0.0, np.zeros(system.size), stretches[0].p)[0]
-        wanted = min(_PER_PERIOD * days / cycle, _MOST_SAMPLES) if cycle > 0 else wanted
+    if scenario.model.period is not None:
+        wanted = min(_PER_PERIOD * days / period_of(system, stretches[0].p).length, _MOST_SAMPLES)
     each = int(np.clip(math.ceil(wanted / INTERVALS), *_SAMPLES_PER_INTERVAL))
     t = days * np.arange(INTERVALS * each + 1) / (INTERVALS * each)
     t[-1] = days

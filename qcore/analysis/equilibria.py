@@ -1,7 +1,8 @@
 """Where can the system rest, and does it stay there?"""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -52,9 +53,12 @@ def equilibria(scenario: Scenario) -> Equilibria:
 
     Where every disease-free state is an equilibrium, the one at which R is taken stands for all.
     """
-    return survey(scenario).equilibria
+    found = survey(scenario).equilibria
+    copies = (replace(each, eigenvalues=each.eigenvalues.copy()) for each in found)
+    return Equilibria(copies, found.notes)
 
 
+@lru_cache(maxsize=16)  # several panels of one page ask for the same scenario
 def survey(scenario: Scenario) -> Survey:
     """Search for the equilibria."""
     if scenario.model.period is not None:

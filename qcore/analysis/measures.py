@@ -13,6 +13,7 @@ from qcore.analysis.disease_free import initial_state
 from qcore.analysis.draws import Drawn
 from qcore.analysis.next_generation import reproduction_numbers
 from qcore.analysis.outcomes import checked_days, peak
+from qcore.analysis.period import period_of
 from qcore.analysis.reproduction import reproduction_number
 from qcore.analysis.simulation import Run, simulate
 from qcore.arrays import Bools, Floats
@@ -101,10 +102,9 @@ def times_for(days: float, *scenarios: Scenario) -> Floats:
     days, system = checked_days(days), system_of(scenarios[0].model)
     stretches = [part for each in scenarios for part in stretches_of(system, each, 0.0, days)]
     count = _MOST_TIMES if system.varies_in_time else _LEAST_TIMES
-    if (period := system.model.period) is not None:
-        formula = system.formulas("sampling period", lambda: [period])
-        if (cycle := formula(0.0, np.zeros(system.size), stretches[0].p)[0]) > 0:
-            count = int(np.clip(_TIMES_PER_PERIOD * days / cycle, _LEAST_TIMES, _MOST_TIMES))
+    if system.model.period is not None:
+        cycle = period_of(system, stretches[0].p).length
+        count = int(np.clip(_TIMES_PER_PERIOD * days / cycle, _LEAST_TIMES, _MOST_TIMES))
     count = min(max(count, *(_times_for_waves(each, days) for each in scenarios)), _MOST_TIMES)
     even = np.linspace(0, days, count + 1)
     t: Floats = np.unique([*even[1] * _OPENING, *even[4:], *(part.start for part in stretches)])

@@ -18,6 +18,7 @@ from components.table import Table, table_csv
 from components.text import exact, parse_number, percent
 from components.workbench import chosen_view
 from qcore.analysis.drawing import times_to_draw
+from qcore.io.model_file import parse_model
 
 LINKS = [
     line.split()
@@ -49,7 +50,7 @@ def test_a_released_link_opens_whole(address, R):
     assert float(shown(reply, "reproduction-number")) == pytest.approx(float(R), rel=1e-4)
     # Unknown keys are ignored, so a renamed option would otherwise go unnoticed.
     own = {
-        key for key in query if "." in key and not re.match(r"(initial|p|do|plots|range)\.", key)
+        key for key in query if "." in key and not re.match(r"(initial|p|do|plots|ranges?)\.", key)
     }
     assert own <= registry.option_keys()
     for panel in reply["panels"].values():
@@ -109,6 +110,15 @@ def test_a_comma_that_could_mean_two_things_is_queried():
     settings = link.read(qcore.load_model("siqs"), {"initial.I": "30,000", "phi": "1"})
     assert "could mean 30000 or 30.000" in settings.problems["initial.I"]
     assert settings.scenario.parameters["phi"] == 1
+
+
+def test_an_initial_value_that_its_formula_makes_negative_is_one_of_the_problems():
+    model = parse_model(
+        'infected = ["I"]\n[compartments]\nS = "N - I"\nI = 10\n[parameters]\nN = 100\n'
+        '[flows]\ninfection = "S -> I: S * I / N"'
+    )
+    assert link.read(model, {"N": "50"}).scenario.initial["S"] == 40
+    assert "Initial S must be" in link.read(model, {"N": "5"}).problems["initial"]
 
 
 def test_any_scenario_comes_back_from_its_link_bit_for_bit():

@@ -102,9 +102,8 @@ def test_zoom_hidden_curves_locked_axes_and_pause_hold_through_a_move(lab, new_l
 
 def test_each_download_holds_the_numbers_and_keeps_a_name_as_text(lab, tmp_path):
     name = f"={MARKUP}"
-    lab.open(
-        f"siqs?days=200&initial.S=4&initial.I=32&initial.Q=64&pin.1=phi:1&pin.1.name={quote(name, safe='')}"
-    )
+    at_rest = "days=200&initial.S=4&initial.I=32&initial.Q=64"
+    lab.open(f"siqs?{at_rest}&pin.1=phi:1&pin.1.name={quote(name, safe='')}")
     assert lab.page.locator(".results a, .results img").count() == 0
     assert name in lab.page.locator("#time-series .legend").text_content()
 
@@ -146,6 +145,12 @@ def test_each_download_holds_the_numbers_and_keeps_a_name_as_text(lab, tmp_path)
     assert lab.page.get_by_role("link").get_attribute("href") == link
     assert lab.page.get_by_role("row", name="lambda").inner_text().endswith("0.6")
     assert lab.page.evaluate("() => [...document.images].map((i) => i.naturalWidth)") == [900, 900]
+
+
+def test_a_report_made_from_a_view_without_plots_has_the_main_ones(lab):
+    report = lab.open("siqs?view=flows").download("Report (HTML)").decode()
+    assert all(f'alt="{title}"' in report for title in ("Time series", "Bifurcation diagram"))
+    assert lab.link().endswith("?view=flows")
 
 
 def test_a_lost_connection_is_announced_and_the_page_recovers(lab):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -30,6 +31,7 @@ _KINDS = {
     "hopf": ("Hopf point", "triangle-up"),
     "period-doubling": ("Period doubling", "triangle-down"),
 }
+_recent = lru_cache(maxsize=64)(bifurcation_diagram)  # too quick to be worth a write to disk
 _ENDEMIC, _HEALTHY = palette.PERSISTS, palette.DIES_OUT
 
 
@@ -96,11 +98,12 @@ def _draw(context: Context) -> Answer:
 def _diagram(scenario: Scenario, sweep: Sweep, *, hurried: bool) -> tuple[Diagram, bool]:
     """Return the diagram, and whether it is whole: cycles take too long to wait for in a drag."""
     span = sweep.name, sweep.low, sweep.high
-    # The diagram is the same for any value of its own parameter, so that slider finds it cached.
-    key = [scenario.replace({sweep.name: sweep.quantity.slider[1]}).key, *span]
+    neutral = sweep.neutral(scenario)
+    key = [neutral.key, *span]
     if scenario.model.period is not None:
         return cached("orbit diagram", key, lambda: bifurcation_diagram(scenario, *span)), True
-    diagram = bifurcation_diagram(scenario, *span)
+    # A user's model may have a separate branch that only today's value leads to.
+    diagram = _recent(neutral, *span) if scenario.model.id else bifurcation_diagram(scenario, *span)
     if not any(point.kind == "hopf" for point in diagram.points):
         return diagram, True
     if hurried and peek("cycles", key) is None:

@@ -17,8 +17,7 @@ _MEANINGS = {"L": "any outbreak is contained on one side of L", "A2": "S runs ou
 def _draw(context: Context) -> Answer:
     scenario, sweep = context.scenario.without_interventions(), shared.sweep_of(context)
     span = sweep.name, sweep.low, sweep.high
-    # The curve is the same for any value of its own parameter, so that slider finds it cached.
-    key = [scenario.replace({sweep.name: sweep.quantity.slider[1]}).key, *span]
+    key = [sweep.neutral(scenario).key, *span]
     curve = cached("escape curve", key, lambda: sars.escape_curve(scenario, *span))
 
     axis = context[shared.AXIS]

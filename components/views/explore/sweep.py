@@ -10,6 +10,7 @@ from components.panel import Context
 from components.text import symbol_of, with_unit
 from qcore.errors import NotApplicableError
 from qcore.model import Model, Quantity
+from qcore.scenario import Scenario
 
 _ANY = (-math.inf, math.inf)
 
@@ -41,6 +42,10 @@ class Sweep:
     @property
     def symbol(self) -> str:
         return symbol_of(self.quantity)
+
+    def neutral(self, scenario: Scenario) -> Scenario:
+        """Return a cache key that stays the same while this parameter's own slider moves."""
+        return scenario.replace({self.name: sum(self.quantity.slider) / 2})
 
     def axis(self) -> Axis:
         title = with_unit(
