@@ -17,8 +17,8 @@ class _Spent(BaseException):
 
 @contextmanager
 def allowance(seconds: float) -> Iterator[None]:
-    """Raise a SolverError once this thread has computed for `seconds` within the block."""
-    token = _deadline.set(time.thread_time() + seconds)
+    """Raise a SolverError once the process has computed for `seconds` within the block."""
+    token = _deadline.set(time.process_time() + seconds)
     try:
         yield
     except _Spent:
@@ -33,5 +33,5 @@ def allowance(seconds: float) -> Iterator[None]:
 def check_allowance() -> None:
     """Leave the enclosing `allowance` block if its time is spent."""
     deadline = _deadline.get()
-    if deadline < math.inf and time.thread_time() > deadline:
+    if deadline < math.inf and time.process_time() > deadline:
         raise _Spent
