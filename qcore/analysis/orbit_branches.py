@@ -11,7 +11,7 @@ import numpy as np
 from qcore.analysis.diagram import Branch, SpecialPoint
 from qcore.analysis.orbit_path import Path
 from qcore.analysis.shooting import Solution, Sweep
-from qcore.arrays import Floats, by_name
+from qcore.arrays import Bools, Floats, by_name
 from qcore.engine.system import system_of
 from qcore.scenario import Scenario
 
@@ -19,6 +19,14 @@ WIDTH = 10.0  # the length of a diagram's axis, beside changes in the compartmen
 LONGEST_STEP, WIDEST_STEP = 0.8, WIDTH / 30
 
 _OFF_ZERO = 1e-7  # at a rate of exactly 0 some compartment may empty, and have no logarithm
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OrbitBranch(Branch):
+    """Endemic orbits. Compartments peak at different times, so their extremes cannot be added."""
+
+    least_infected: Floats  # of all infected together, at each value
+    greatest_infected: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,14 +89,17 @@ def branches_along(
         orbits = path.points[start : stop + 1]
         rows = [(axis.value(each.s), each.state, *each.extremes) for each in orbits]
         if start == 0 and ends[0]:
-            rows.insert(0, _row_at(ends[0]))
+            rows.insert(0, _row_at(ends[0], axis.sweep.system.infected))
         if stop == last and ends[1]:
-            rows.append(_row_at(ends[1]))
+            rows.append(_row_at(ends[1], axis.sweep.system.infected))
         if len(rows) < 2:
             continue
         values, states, least, greatest = map(np.array, zip(*rows, strict=True))
         R = reproduction(values)
-        branch = Branch(names, values, states, R, _is_stable(orbits), True, least, greatest)
+        branch = OrbitBranch(
+            names, values, states, R, _is_stable(orbits), True, least[:, :-1], greatest[:, :-1],
+            least_infected=least[:, -1], greatest_infected=greatest[:, -1],
+        )  # fmt: skip
         kind, state = path.kinds.get(orbits[-1]), by_name(names, states[-1])
         yield branch, SpecialPoint(float(values[-1]), kind, state, float(R[-1])) if kind else None
 
@@ -101,9 +112,10 @@ def loose_end(axis: Axis, path: Path, subject: str) -> tuple[str, ...]:
     return (f"{subject} is drawn as far as {axis.name} = {value:.6g}, where {path.trouble}.",)
 
 
-def _row_at(point: SpecialPoint) -> tuple[float, Floats, Floats, Floats]:
+def _row_at(point: SpecialPoint, infected: Bools) -> tuple[float, Floats, Floats, Floats]:
     state = np.array(list(point.state.values()))
-    return point.value, state, state, state
+    with_total = np.append(state, state[infected].sum())
+    return point.value, state, with_total, with_total
 
 
 def _is_stable(orbits: list[Solution]) -> bool:

@@ -123,7 +123,9 @@ class _DiseaseFree:
                     yield Branch(self.names, values, states, R, stable, False, least, greatest)
 
     def _row(self, s: float, rare: Invasion, R: float) -> tuple[float | Floats, ...]:
-        extremes = rare.period.extremes(rare.start) if rare.varies else (rare.start, rare.start)
+        extremes = [rare.start, rare.start]
+        if rare.varies:
+            extremes = [each[:-1] for each in rare.period.extremes(rare.start)]
         return self.axis.value(s), rare.start, R, *extremes
 
 

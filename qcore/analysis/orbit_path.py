@@ -134,7 +134,7 @@ def _has_shrunk(last: Solution, point: Solution) -> bool:
 def _is_faint(orbit: Solution, share: float) -> bool:
     """Whether the infected stay below `share` of the population throughout the period."""
     infected, limit = orbit.period.system.infected, share * orbit.state.sum()
-    return bool(orbit.state[infected].sum() < limit and orbit.extremes[1][infected].sum() < limit)
+    return bool(orbit.state[infected].sum() < limit and orbit.extremes[1][-1] < limit)
 
 
 def _passes(start: Solution, a: Solution, b: Solution) -> bool:

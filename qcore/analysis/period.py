@@ -80,14 +80,19 @@ class Period:
         return integrate(self.system, kernel, start, stretches, times, rtol=1e-7, events=False)
 
     def extremes(self, start: Floats) -> tuple[Floats, Floats]:
-        """Return each compartment's least and greatest value on the periodic orbit from `start`."""
+        """Return an orbit's least and greatest: of each compartment, and last of all infected."""
+
+        def sample(times: Floats) -> Floats:
+            states = self.states(start, times)
+            return np.column_stack([states, states @ self.system.infected])
+
         coarse = np.linspace(0, self.length, _COARSE + 1)
-        rows = self.states(start, coarse)
+        rows = sample(coarse)
         found = coarse[np.union1d(rows.argmin(axis=0), rows.argmax(axis=0))]
         around = found[:, None] + np.linspace(-coarse[1], coarse[1], 2 * _FINE + 1)
         bends = [end - self.begin for _, end, _ in self.stretches[:-1]]
         times = np.sort(np.concatenate([around.ravel() % self.length, bends]))
-        rows = np.concatenate([rows, self.states(start, times)])
+        rows = np.concatenate([rows, sample(times)])
         return rows.min(axis=0), rows.max(axis=0)
 
     def linearised(self, start: Floats, kept: Ints, logarithmic: Bools) -> tuple[Floats, Floats]:

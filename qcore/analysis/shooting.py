@@ -179,7 +179,7 @@ class Solution:
 
     @cached_property
     def extremes(self) -> tuple[Floats, Floats]:
-        """Each compartment's least and greatest value."""
+        """The least and greatest of each compartment, and last of all infected together."""
         return self.period.extremes(self.state)
 
     @cached_property

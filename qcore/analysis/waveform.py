@@ -42,7 +42,7 @@ def orbit_of(solution: Solution) -> Orbit:
     names = list(period.system.model.compartments)
     t = np.linspace(0, period.length, _SAMPLES)
     states = period.states(solution.state, t)
-    least, greatest = (by_name(names, each) for each in solution.extremes)
+    least, greatest = (by_name(names, each[:-1]) for each in solution.extremes)
     notes = [
         f"{name} is a tally on which no rate depends, and is counted from 0."
         for k, name in enumerate(names)

@@ -40,6 +40,10 @@ def test_the_cycle_grows_out_of_the_reference_hopf_point():
     assert branch.values[[0, -1]] == pytest.approx([hopf, 0], rel=1e-6, abs=1e-9)
     assert (np.diff((branch.greatest - branch.least)[:, 4]) > 0).all()
     assert branch.greatest[-1, 4] == pytest.approx(periodic_orbit(OSCILLATING).greatest["I"], 1e-5)
+    cycle = periodic_orbit(OSCILLATING)
+    infected = sum(cycle[name] for name in QUARANTINE.infected)
+    together = branch.least_infected[-1], branch.greatest_infected[-1]
+    assert together == pytest.approx((infected.min(), infected.max()), rel=1e-4)
     assert periodic_orbit(OSCILLATING.replace({"eta_h": 0.998 * hopf})).stable
 
 

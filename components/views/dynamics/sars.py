@@ -70,7 +70,7 @@ def _outside_theorem(scenario: Scenario, found: sars.SarsOutlook) -> Answer:
     changes = {name: "0" for name in ("imports", "alpha_P") if scenario.parameters[name]}
     changes |= {initial_key("QB"): "0"} if scenario.initial["QB"] else {}
     back = [row(button("Return to the theorem's case", changes))] if changes else []
-    summary = f"With β̃ = {rounded(found.beta_tilde)}, runs show that {_VERDICTS[found.fate]}."
+    summary = f"For this population β̃ = {rounded(found.beta_tilde)}, and {_VERDICTS[found.fate]}."
     return Answer(None, summary, back, found.notes)
 
 
@@ -130,7 +130,6 @@ def _without_quarantine(context: Context) -> Answer:
         [
             ["R_Q at the start", *(x.reproduction.value for x in outlooks)],
             ["Infected in the end", with_it, without],
-            ["Never infected (%)", *(100 * x.never_infected for x in outlooks)],
         ],
     )
     x, y = Axis(time_title(today.model)), Axis("Infected since the start (people)", from_zero=True)

@@ -81,7 +81,7 @@ def _rates(context: Context) -> Answer:
         summary = (
             f"{_label(model, varying[0])} swings between {rounded(first.min())} and "
             f"{rounded(first.max())}{' times its mean' if rates.of_flows else ''}, and is highest "
-            f"at t = {rounded(rates.t[first.argmax()], 3)} of each {rounded(rates.t[-1])}."
+            f"at t = {rounded(rates.t[first.argmax()], 3)} in a period of {rounded(rates.t[-1])}."
         )
     return Answer(chart, summary)
 
