@@ -20,15 +20,16 @@ _TABLE_5_1 = (
     ("Table 5.1, Taiwan", 4.23, "0.507"),
     ("section 5, Taiwan", 3.56, "0.402"),
 )
-_SETTLED = 120  # days after which the adverse example's ratios hold to four digits
+_SETTLED = 600  # days after which the adverse example's ratios have reached their limits
 
 
 def theorems(scenario: Scenario) -> list[Theorem]:
     """Return the paper's results, each with whether it applies. L gathers its lower bounds."""
     R, beta = reproduction_number(scenario).value, sars.beta_tilde(scenario)
     statements = {
-        "Theorem 4.8, case 1": "If β̃ = βc/(1 + aN) is below L, some escape, whatever the start.",
-        "Theorem 4.8, case 3": "If β̃ lies between L and A_2, the start decides.",
+        "Theorem 4.8, case 1": "If β̃ is below L, some escape, whatever the start.",
+        "Theorem 4.8, case 3": "If β̃ = βc/(1 + aN) lies between L and A_2, the start decides. "
+        "L is our name for the lower bound, which the paper gives case by case.",
         "Theorem 4.8, case 2": "If β̃ is above A_2, the susceptible run out.",
     }
     if bounds := sars.bounds(scenario):

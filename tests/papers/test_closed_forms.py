@@ -5,7 +5,7 @@ import pytest
 import sympy
 from scipy.optimize import brentq
 
-from qcore import equilibria, load_model, reproduction_number, simulate
+from qcore import equilibria, final_state, load_model, reproduction_number, simulate
 from qcore.papers import safi_gumel
 from qcore.papers.paper import paper_of
 
@@ -158,6 +158,11 @@ def test_with_a_tight_quarantine_a_large_seed_still_exhausts_S():
     scenario = load_model("sars").scenario("fig-5-1", {"alpha_A": 0})
     assert reproduction_number(scenario).value == pytest.approx(0.5 / 0.6)
     assert simulate(scenario, [200])["S"][0] < 1e-20
+
+
+def test_the_sars_outcomes_divide_where_the_caution_says():
+    starts = [load_model("sars").scenario("fig-5-1", initial={"S": S}) for S in (3.351, 3.353)]
+    assert [final_state(start)["S"] > 0 for start in starts] == [False, True]
 
 
 def test_a_formula_that_divides_by_zero_is_shown_as_undefined():

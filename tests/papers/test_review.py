@@ -26,6 +26,11 @@ def test_every_printed_value_is_reproduced_but_the_known_ones(model_id):
     assert any(row.agrees for row in rows)
 
 
+def test_the_harmful_quarantine_reaches_the_papers_limit_exactly():
+    limits = [row.computed for row in checks(load_model("sars")) if "/I" in row.quantity]
+    assert limits == pytest.approx([0.08, 0.4], rel=1e-6)
+
+
 def test_agreement_means_rounding_to_the_printed_digits():
     assert [Check("", "0.850", x).agrees for x in (0.8504, 0.8506)] == [True, False]
 
