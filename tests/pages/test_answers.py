@@ -1,5 +1,6 @@
 """The server's side of a page, without a browser."""
 
+import csv
 import json
 import re
 from pathlib import Path
@@ -72,6 +73,16 @@ def test_any_value_at_zero_gives_a_result_or_a_named_reason(page):
 def test_too_much_quarantine_leaves_no_endemic_equilibrium():
     reply = answers("siqs", {"phi": "1"}, ["summary"])
     assert [shown(reply, "reproduction-number"), shown(reply, "endemic-count")] == ["0.84034", "0"]
+
+
+def test_the_drawn_cycle_peaks_where_a_long_run_does():
+    request = {"kind": "csv", "page": "mass-quarantine", "names": ["bifurcation"]}
+    query = {"preset": "oscillating", "diagram.vary": "eta_h", "diagram.to": "0.001"}
+    rows = csv.reader(respond(request | {"query": query})["csv"][0].splitlines())
+    drawn = max(float(y) for name, _, y in rows if name == "Cycle, stable: greatest")
+    scenario = qcore.load_model("mass-quarantine").scenario("oscillating")
+    run = qcore.simulate(scenario, 4e5 + np.linspace(0, 200, 2001))
+    assert drawn == pytest.approx(run.infected.max(), rel=1e-4)
 
 
 def test_r_is_never_rounded_onto_the_wrong_side_of_one():

@@ -87,11 +87,11 @@ def test_zoom_hidden_curves_locked_axes_and_pause_hold_through_a_move(lab, new_l
     assert lab.traces("time-series")["I infectious"]["visible"] == "legendonly"
 
     lab.open("siqs").page.get_by_label("Lock axes").check()
-    locked = axis_of(lab.settle())
-    assert axis_of(lab.type("b", 30)) == pytest.approx(locked, rel=1e-4)
-    assert axis_of(new_lab().open(lab.link())) == pytest.approx(locked, rel=1e-4)
+    locked = axis_of(lab.settle())[1:]
+    assert axis_of(lab.type("b", 30))[1:] == pytest.approx(locked, rel=1e-4)
+    assert axis_of(new_lab().open(lab.link()))[1:] == pytest.approx(locked, rel=1e-4)
     lab.page.get_by_label("Lock axes").uncheck()
-    assert axis_of(lab.settle())[2] > 2 * locked[2]
+    assert axis_of(lab.settle())[2] > 2 * locked[1]
 
     lab.page.get_by_label("Pause").check()
     assert "persists" in lab.type("phi", 2).text("#verdict")

@@ -60,7 +60,13 @@ def _draw(context: Context) -> Answer:
         buttons.append(button(f"Start at {rounded(size)}", changes))
     chart = _chart(model, traces, "Susceptible" if found.runs_out else "Infected")
     summary = _caption(found, start, outcome, context.scenario.initial[name])
-    return Answer(chart, summary, [row(*buttons)], found.notes)
+    notes = list(found.notes)
+    if model.id == "sars" and context.scenario.parameters["a"] > 0:
+        notes.append(
+            f"{start} also sets the population's size, and with it how far the public response can "
+            "lower transmission. The verdict above is for a population of today's size."
+        )
+    return Answer(chart, summary, [row(*buttons)], notes)
 
 
 def _chart(model: Model, traces: list[Trace], label: str) -> Chart:

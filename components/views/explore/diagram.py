@@ -19,6 +19,7 @@ from qcore.analysis.bifurcation import bifurcation_diagram
 from qcore.analysis.cycles import cycle_branches
 from qcore.analysis.diagram import Branch, Diagram, SpecialPoint
 from qcore.analysis.equilibria import equilibria
+from qcore.analysis.orbit_branches import OrbitBranch
 from qcore.analysis.reproduction import reproduction_number
 from qcore.arrays import Floats
 from qcore.errors import QcoreError
@@ -37,14 +38,14 @@ _ENDEMIC, _HEALTHY = palette.PERSISTS, palette.DIES_OUT
 
 def _heights(model: Model) -> dict[str, str]:
     each = {f"only:{name}": named(quantity) for name, quantity in model.compartments.items()}
-    if model.period is None:
-        return {"infected": "All infected"} | each
-    # The compartments of an orbit peak at different times, so their ranges cannot be added.
-    first = "I" if "I" in model.compartments else next(iter(model.infected or model.compartments))
-    return {f"only:{first}": ""} | each
+    return {"infected": "All infected"} | each
 
 
-HEIGHT = Choice("diagram.y", "y-axis", _heights)
+def _usual_height(model: Model) -> str:
+    return "only:I" if model.period is not None and "I" in model.infected else "infected"
+
+
+HEIGHT = Choice("diagram.y", "y-axis", _heights, _usual_height)
 _OPTIONS = (shared.PARAMETER, shared.AXIS)
 _FINER = (HEIGHT, shared.FROM, shared.TO)
 
@@ -138,6 +139,8 @@ def _branch(branch: Branch, plane: _Plane) -> Iterator[Trace]:
 
 
 def _extremes(branch: Branch, plane: _Plane) -> tuple[Floats, Floats]:
+    if isinstance(branch, OrbitBranch) and len(plane.parts) > 1:
+        return branch.least_infected, branch.greatest_infected
     assert branch.least is not None
     assert branch.greatest is not None
     return plane.y(branch.least), plane.y(branch.greatest)
