@@ -25,7 +25,7 @@ _SLIPS = {
     r"^\s*\w*[^\W\x00-\x7f]\w*\s*=": 'Put a name with other letters in quotes: "β" = 0.3',
     r"=\s*(-?\d+,\d|-?\.\d)": "Write a number with a point, and a digit before it: 0.5",
     r"^\s*```": "Remove the ``` lines.",
-    r"=\s*[\d.]+\s*[/*^]": "A parameter is a plain number. Put a formula in [definitions], in quotes.",
+    r"=\s*[\d.]+\s*[/*^]": "A parameter is a number. Put a formula in [definitions], in quotes.",
 }
 
 

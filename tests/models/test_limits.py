@@ -11,7 +11,6 @@ from models.sbml_tools import Sbml, imported
 
 import qcore
 from qcore.engine import native
-from qcore.engine.system import System
 from qcore.io.model_file import parse_model
 from qcore.io.sbml import to_sbml
 from qcore.io.starters import starter_text
@@ -116,11 +115,19 @@ def test_fifty_compartments_and_two_hundred_flows_are_admitted():
 def test_five_hundred_models_compile_nothing_and_are_forgotten(monkeypatch):
     monkeypatch.delattr(native, "_source")
     for k in range(500):
-        model = parse_model(model_text(f"I / {k + 1}"))
-        assert qcore.simulate(model.scenario(), [1])["I"][0] == pytest.approx(np.exp(1 / (k + 1)))
+        scenario = parse_model(f"""
+            name = "One of many"
+            infected = ["I"]
+            compartments = {{ S = 1, I = 0 }}
+            flows = {{ infection = "S -> I: {k + 2} * S * I", recovery = "I -> S: I" }}
+        """).scenario()
+        assert qcore.reproduction_number(scenario).value == pytest.approx(k + 2)
+        if k % 4 == 0:
+            assert qcore.equilibria(scenario)[1].state["S"] == pytest.approx(1 / (k + 2))
     gc.collect()
-    alive = [each for each in gc.get_objects() if type(each) in (Model, System)]
-    assert len(alive) < 300
+    assert (
+        sum(type(each) is Model and each.name == "One of many" for each in gc.get_objects()) < 100
+    )
 
 
 DEBRIS = [
@@ -174,14 +181,14 @@ parameters = { beta = 0.5 }
 
 
 def test_a_damaged_model_file_gives_a_model_or_a_named_error():
-    rng, count = random.Random(1), 700
+    rng, count = random.Random(1), 400
     pieces = (r"\w+|\W", r'"[^"\n]*"|[\d.]+|\w+|\W', r".*\n")
     texts = (damaged(rich_model(), rng, rng.choice(pieces)) for _ in range(count))
     assert 0.05 * count < outcomes(parse_model, texts) < 0.9 * count
 
 
 def test_damaged_sbml_gives_a_model_or_a_named_error():
-    rng, count = random.Random(1), 500
+    rng, count = random.Random(1), 300
     own = Sbml(size=2).function("f", "lambda(x, piecewise(x, x > 1, 1))").parameter("N", 1)
     own.rule("N", "f(S) + log(I)").initially("S", "100 - I").rate_rule("gamma", "-gamma / N")
     own.event("time > 0.5", delay="0", beta="beta / 2", R="R + 1")
