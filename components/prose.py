@@ -10,7 +10,7 @@ from dash import dcc, html
 from components.controls import attributes
 from components.table import Shown
 
-_SUBSCRIPT = re.compile(r"(?<=(?<!\w)[^\W_])_([^\W_]{1,4})(?!\w)")
+_SUBSCRIPT = re.compile(r"(?<=(?<!\w)[^\W_])_([^\W_]{1,4}(?:,[^\W_])?)(?!\w)")
 
 
 def prose(text: str) -> list[Any]:
