@@ -56,7 +56,7 @@ def page_of(text: str) -> str:
     return page
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=32)
 def parse_lesson(text: str, model: Model) -> Lesson:
     """Return the lesson in `text`, with its settings and its names checked against `model`."""
     root = _root(text)
