@@ -27,7 +27,7 @@
         font: { family: "system-ui, sans-serif", size, color: colour("--ink") },
         paper_bgcolor: colour("--card"), plot_bgcolor: colour("--card"),
         margin: { l: 5.4 * size, r: 1.2 * size, t: 1.8 * size, b: 3.4 * size },
-        legend: { orientation: "h", tracegroupgap: 0, yref: "container", y: 0, yanchor: "bottom", x: 0, xref: "container", font: { size: 0.92 * size } },
+        legend: { orientation: "h", tracegroupgap: 0, yref: "container", y: 0, yanchor: "bottom", x: 0, xref: "container", font: { size: Math.min(0.92 * size, 14) } },
         modebar: { bgcolor: "transparent", color: colour("--muted"), activecolor: colour("--accent"), orientation: "v" },
         hoverlabel: { namelength: -1, bgcolor: colour("--card"), font: { color: colour("--ink") } },
         annotationdefaults: { font: { size: 0.92 * size } },
@@ -39,17 +39,19 @@
   }
 
   /** Returns a figure in the page's theme, or in black on white for paper. */
-  qlab.themed = (figure, { print = false } = {}) => {
+  qlab.themed = (figure, { print = false, narrow = false } = {}) => {
     const root = document.documentElement;
     const style = getComputedStyle(root);
     const colour = (name) => (print && LIGHT[name]) || style.getPropertyValue(name).trim();
     const large = !print && root.dataset.projector === "true";
     const { data, layout } = resolve(figure, colour, large ? 1.9 : 1);
-    return { data, layout: { ...layout, template: template(colour, large ? 18 : !print && innerWidth < 600 ? 11 : 13) } };
+    for (const trace of large || narrow ? data : []) trace.name = trace.meta?.name ?? trace.name;
+    return { data, layout: { ...layout, template: template(colour, large ? 17 : narrow ? 11.5 : 13) } };
   };
 
   function draw(panel) {
-    const figure = qlab.themed(figures.get(panel) ?? { data: [], layout: { xaxis: { visible: false }, yaxis: { visible: false } } });
+    const blank = { data: [], layout: { xaxis: { visible: false }, yaxis: { visible: false } } };
+    const figure = qlab.themed(figures.get(panel) ?? blank, { narrow: panel.clientWidth < 420 });
     const { layout } = figure;
     const [meaning, ...ends] = (qlab.get(lockKey(panel)) ?? "").split(":");
     const [x0, x1, y0, y1] = ends.map(Number);

@@ -39,9 +39,7 @@ def outlook(scenario: Scenario) -> Outlook:
     endemic = found.equilibria[1:]
     restless = bool(endemic) and not any(each.stable for each in endemic)
     notes = [*reproduction.notes, *found.equilibria.notes]
-    if R > 1 and not found.can_persist:
-        notes.append("An outbreak grows at first, and ends as nothing replaces the susceptible.")
-    elif R > 1 and not endemic:
+    if R > 1 and found.can_persist and not endemic:
         notes.append(
             "Infection spreads, but no endemic equilibrium was found: the population may die out "
             "or grow without limit."

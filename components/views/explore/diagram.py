@@ -89,9 +89,9 @@ def _draw(context: Context) -> Answer:
 
     shown = model.compartments[plane.parts[0]]
     height = (shown.label or chosen) if chosen else "Infected"
-    when = "in the long run" if model.period is None else "over a cycle"
+    when = "long run" if model.period is None else "on the orbit"
     x = Axis(shared.reproduction_title(model, sweep)) if plane.by_reproduction else sweep.axis()
-    y = Axis(with_unit(f"{height} {when}", shown.unit), range=_heights_shown(traces))
+    y = Axis(with_unit(f"{height}, {when}", shown.unit), range=_heights_shown(traces))
     chart = Chart(traces, x, y, marks=marks, layout={"showlegend": True})
     return Answer(chart, _caption(diagram, plane), notes=diagram.notes, unfinished=not whole)
 

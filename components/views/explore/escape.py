@@ -1,5 +1,7 @@
 """The SARS page's bifurcation plot: the share never infected, from a small and a large seed."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from components import palette
@@ -11,16 +13,21 @@ from components.views.explore import sweep as shared
 from qcore.analysis.reproduction import reproduction_number
 from qcore.papers import sars
 
+_MOST_BETA = 1e6
 _MEANINGS = {"L": "any outbreak is contained on one side of L", "A2": "S runs out beyond A2"}
 
 
 def _draw(context: Context) -> Answer:
     scenario, sweep = context.scenario.without_interventions(), shared.sweep_of(context)
+    axis = context[shared.AXIS]
+    if (sweep.name, axis, context[shared.TO]) == ("beta", "beta-tilde", None):
+        # A public response shrinks β̃, and the slider's range would end far short of the thresholds.
+        shrinkage = sars.beta_tilde(scenario.replace({"beta": 1, "c": 1}))
+        sweep = replace(sweep, high=min(sweep.high / shrinkage, _MOST_BETA))
     span = sweep.name, sweep.low, sweep.high
     key = [sweep.neutral(scenario).key, *span]
     curve = cached("escape curve", key, lambda: sars.escape_curve(scenario, *span))
 
-    axis = context[shared.AXIS]
     if axis == "beta-tilde" and np.ptp(curve.beta_tilde) > 0:
         symbol, x, today = "β̃", curve.beta_tilde, sars.beta_tilde(scenario)
         bottom = Axis("β̃ = βc / (1 + aN) (1/day)", range=(x.min(), x.max()))

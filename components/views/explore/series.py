@@ -57,6 +57,8 @@ class _Headline:
 def _draw(context: Context) -> Answer:
     scenario, model, days = context.scenario, context.model, context.days
     show, log = context[SHOW], context[LOG]
+    if show == "infected" and len(model.infected) == 1:
+        show = f"only:{model.infected[0]}"
     headline = _headline(model, show)
     top_day = days if headline.running else peak(scenario, days, headline.parts)[0]
     times = np.union1d(times_to_draw(scenario, days), [top_day])
@@ -120,7 +122,10 @@ def _compartments(run: Run, names: Collection[str]) -> Iterator[Trace]:
         if name in names:
             colour, marker = palette.colour_of(model, name), palette.marker_of(model, name)
             label = f"{symbol_of(each)} {each.label[:1].lower()}{each.label[1:]}".strip()
-            yield line(label, run.t, run[name], colour, width=1.7, marker=marker)
+            brief = {
+                "name": symbol_of(each)
+            }  # for the legend, where type is large or room is short
+            yield line(label, run.t, run[name], colour, width=1.7, marker=marker, meta=brief)
 
 
 def _log_range(traces: list[Trace]) -> tuple[float, float] | None:
