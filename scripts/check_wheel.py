@@ -11,7 +11,7 @@ import tempfile
 import zipfile
 from pathlib import Path
 
-from check_server import check
+from check_server import check, fetch
 from environment import ROOT, program
 
 SOURCES = ["app.py", "command.py", "assets", "components", "pages", "qcore"]
@@ -46,6 +46,13 @@ def install(wheel: Path, venv: Path) -> str:
     return program(venv, "quarantine-lab")
 
 
+def check_job(home: str) -> None:
+    """A job runs in a process of its own, which has to find the installed code too."""
+    lines = fetch(home + "_jobs", {"kind": "panels", "page": "siqs", "names": ["summary"]})
+    if "reproduction-number" not in lines:
+        sys.exit(f"A job failed: {lines.splitlines()[-1]}")
+
+
 def check_command(command: str, folder: Path) -> None:
     # A user's own files of these names must not be taken for the app's.
     for name in ("app", "command", "components", "pages"):
@@ -68,6 +75,7 @@ def check_command(command: str, folder: Path) -> None:
             if address is None:
                 sys.exit("The installed command stopped before it gave its address.")
             print("The installed wheel serves", *check(address[0]))
+            check_job(address[0])
         finally:
             server.terminate()
 
