@@ -191,7 +191,7 @@ def _todays_equilibria(scenario: Scenario, plane: _Plane, today: float) -> Itera
 def _heights_shown(traces: list[Trace]) -> tuple[float, float]:
     """Leave room for the disease-free branch above the axis, and for labels at the top."""
     top = max((float(np.nanmax(trace["y"], initial=0)) for trace in traces), default=0) or 1
-    return -0.03 * top, 1.14 * top
+    return -0.03 * top, 1.18 * top
 
 
 def _caption(diagram: Diagram, plane: _Plane) -> str:
