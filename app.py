@@ -19,7 +19,7 @@ app = dash.Dash(
     assets_folder=str(ROOT / "assets"),
     url_base_pathname=path_prefix(),
     index_string=INDEX,
-    update_title=None,  # type: ignore[arg-type]
+    update_title=None,
     suppress_callback_exceptions=True,
     compress=True,
 )

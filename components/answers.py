@@ -1,6 +1,7 @@
 """Answer the browser's requests. Each carries the whole state, so any worker can take it."""
 
 import base64
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -14,12 +15,14 @@ from components.panel import Answer, Context, File, Panel, View
 from components.summary import SUMMARY
 from components.table import Table, chart_table, table_csv, table_html
 from components.text import with_subscripts
+from qcore.engine.allowance import allowance
 from qcore.errors import InputError, QcoreError, unknown
 from qcore.io.model_file import built_in_model, parse_model
 from qcore.model import Model
 
 MAX_KEYS = 1_000
 MAX_VALUE_LENGTH = 8_000
+MAX_SECONDS = 20  # of computing for one panel or file; a job has its own deadline
 
 Reply = dict[str, Any]
 _recent_model = lru_cache(maxsize=16)(parse_model)
@@ -105,7 +108,8 @@ def _panel(view: View, model: Model, name: str, *, long: bool) -> Panel:
 
 def _answer(view: View, panel: Panel, context: Context) -> Answer:
     undeclared = registry.option_keys() - view.keys_read_by(panel)
-    return panel.compute(replace(context, undeclared=undeclared))
+    with allowance(math.inf if panel.lane == "long" else MAX_SECONDS):
+        return panel.compute(replace(context, undeclared=undeclared))
 
 
 def _drawn(view: View, panel: Panel, context: Context) -> Reply:
@@ -113,7 +117,8 @@ def _drawn(view: View, panel: Panel, context: Context) -> Reply:
         answer = _answer(view, panel, context)
     except QcoreError as error:
         return {"error": str(error), "invalid": isinstance(error, InputError)}
-    blocks, tables = [], 0
+    blocks: list[object] = []
+    tables = 0
     for block in answer.blocks:
         if isinstance(block, Table):
             tables += 1
@@ -147,5 +152,6 @@ def _problems(context: Context) -> dict[str, str]:
 def _download(name: str, context: Context) -> Reply:
     if name not in registry.downloads():
         raise unknown("download", name, registry.downloads())
-    file: File = registry.downloads()[name].make(context)
+    with allowance(MAX_SECONDS):
+        file: File = registry.downloads()[name].make(context)
     return {"name": file.name, "content": base64.b64encode(file.content).decode()}

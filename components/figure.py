@@ -49,7 +49,7 @@ def _axis(axis: Axis) -> dict[str, Any]:
         drawn["rangemode"] = "tozero"
     if axis.range:
         drawn["range"] = [_place(end, axis) for end in axis.range]
-    return drawn | _encoded(axis.more)
+    return {**drawn, **_encoded(axis.more)}
 
 
 def _axis_of(chart: Chart, mark: Mark) -> Axis:

@@ -123,7 +123,7 @@ def _is_number(value: object) -> bool:
 
 
 def _field(cell: Any) -> str:
-    value = cell.value if isinstance(cell, Shown) else cell
+    value: Any = cell.value if isinstance(cell, Shown) else cell
     if value is None or _is_number(value):
         return "" if value is None or math.isnan(value) else exact(value)
     text = str(value)

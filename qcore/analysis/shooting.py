@@ -209,7 +209,7 @@ class Solution:
         if not self.jacobian[:, -1].any():
             rows[:-1, -1] = self.shooting.sensitivity(self.z, self.monodromy)
         tangent = np.linalg.solve(rows, np.eye(len(heading))[-1])
-        return tangent / np.linalg.norm(tangent)
+        return tangent / float(np.linalg.norm(tangent))
 
 
 def shooting_near(sweep: Sweep, period: Period, state: Floats) -> Shooting:

@@ -73,7 +73,7 @@ def _directions(
     return (rates > 0).max(axis=1), (rates < 0).max(axis=1), (rates > 0).min(axis=1)
 
 
-@lru_cache(maxsize=512)
+@lru_cache(maxsize=64)
 def _circulating(system: System, forwards: bytes, backwards: bytes) -> Bools:
     """Mark the flows that can be positive while every compartment is in balance."""
     changes = system.stoichiometry[~counters(system)]

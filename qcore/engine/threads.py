@@ -3,7 +3,10 @@
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from typing import TypeVar
+
+from qcore.engine.allowance import check_allowance
 
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
@@ -24,9 +27,15 @@ def in_threads(
     """
     count = min(threads or min(os.cpu_count() or 1, _MOST_BY_DEFAULT), len(pieces))
     pool = ThreadPoolExecutor(count) if count > 1 else None
+    callers = copy_context()  # holds the allowance, which a new thread would not inherit
+
+    def do(piece: Piece) -> Result:
+        return callers.copy().run(work, piece)
+
     results = []
     try:
-        for result in pool.map(work, pieces) if pool else map(work, pieces):
+        for result in pool.map(do, pieces) if pool else map(work, pieces):
+            check_allowance()
             results.append(result)
             if progress:
                 progress(len(results) / len(pieces))

@@ -14,6 +14,7 @@ from qcore.analysis.simulation import simulate_many
 from qcore.engine import integrate
 from qcore.engine.allowance import allowance
 from qcore.engine.system import System, system_of
+from qcore.engine.threads import in_threads
 from qcore.errors import InputError, SolverError
 from qcore.io.model_file import BUILT_IN, parse_model
 
@@ -141,6 +142,13 @@ def test_a_spent_allowance_ends_even_an_analysis_that_passes_over_failed_runs():
     with pytest.raises(SolverError, match="more than 0 seconds"), allowance(0):
         patient_analysis()
     assert simulate(chain(), [1])["X"][0] == pytest.approx(math.exp(-1))
+
+
+def test_an_allowance_reaches_into_threads():
+    finished = []
+    with pytest.raises(SolverError, match="more than 0 seconds"), allowance(0):
+        in_threads(lambda day: finished.append(simulate(chain(), [day])), [1, 2, 3], threads=2)
+    assert finished == []
 
 
 def test_one_budget_covers_all_the_stretches_of_a_run(monkeypatch, explicit_steps):

@@ -161,3 +161,12 @@ def test_a_thinned_run_keeps_the_crests_of_a_fast_cycle():
         ours, theirs = (run["I"][abs(run.t - start) < 60] for run in (thin, fine))
         assert ours.max() == pytest.approx(theirs.max(), rel=0.05)
         assert ours.min() == pytest.approx(theirs.min(), rel=0.05)
+
+
+def test_a_panel_that_takes_too_long_is_refused_and_the_next_request_is_answered(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("components.answers.MAX_SECONDS", 0)
+        refused = answers("siqs", {"phi": "0.123"}, ["time-series"])["panels"]["time-series"]
+    assert "more than 0 seconds" in refused["error"]
+    assert "figure" not in refused
+    assert shown(answers("siqs", {"phi": "1"}), "reproduction-number") == "0.84034"

@@ -63,7 +63,8 @@ class _Plane:
         return branch.reproduction if self.by_reproduction else branch.values
 
     def y(self, states: Floats) -> Floats:
-        return states @ np.array([name in self.parts for name in self.model.compartments], float)
+        shown = [name in self.parts for name in self.model.compartments]
+        return np.asarray(states[..., shown].sum(axis=-1))
 
 
 def _draw(context: Context) -> Answer:
@@ -100,7 +101,7 @@ def _diagram(scenario: Scenario, sweep: Sweep, *, hurried: bool) -> tuple[Diagra
     """Return the diagram, and whether it is whole: cycles take too long to wait for in a drag."""
     span = sweep.name, sweep.low, sweep.high
     neutral = sweep.neutral(scenario)
-    key = [neutral.key, *span]
+    key = (neutral.key, *span)
     if scenario.model.period is not None:
         return cached("orbit diagram", key, lambda: bifurcation_diagram(scenario, *span)), True
     # A user's model may have a separate branch that only today's value leads to.

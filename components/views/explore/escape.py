@@ -25,7 +25,7 @@ def _draw(context: Context) -> Answer:
         shrinkage = sars.beta_tilde(scenario.replace({"beta": 1, "c": 1}))
         sweep = replace(sweep, high=min(sweep.high / shrinkage, _MOST_BETA))
     span = sweep.name, sweep.low, sweep.high
-    key = [sweep.neutral(scenario).key, *span]
+    key = (sweep.neutral(scenario).key, *span)
     curve = cached("escape curve", key, lambda: sars.escape_curve(scenario, *span))
 
     if axis == "beta-tilde" and np.ptp(curve.beta_tilde) > 0:
@@ -45,7 +45,9 @@ def _draw(context: Context) -> Answer:
 
     marks = [Mark(label, value, row=5) for label, value in at.items()]
     if len(at) == 2:
-        marks.append(Mark("", *sorted(at.values()), palette.faded(palette.DEPENDS, 0.2)))
+        marks.append(
+            Mark("", min(at.values()), max(at.values()), palette.faded(palette.DEPENDS, 0.2))
+        )
     small, large = (f"{percent(share)} infectious" for share in (sars.SMALL_SEED, sars.LARGE_SEED))
     traces = [
         line(f"Small seed: {small}", x, 100 * curve.small_seed, palette.SERIES[0], width=2.8),
