@@ -52,7 +52,8 @@
       input.oninput = () => (field.typing = true);
       input.onchange = () => input.isConnected && field.typing && send();
       input.onblur = () => queueMicrotask(() => field.typing && document.activeElement !== input && send());
-      input.onkeydown = (event) => event.key === "Enter" && send();
+      // Not `onkeydown`, where a result of false would cancel the key.
+      input.addEventListener("keydown", (event) => event.key === "Enter" && send());
       field.show = (value) => field.typing || input.value === value || (input.value = value);
       return input;
     },

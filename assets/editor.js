@@ -169,7 +169,7 @@
   });
 
   field.area.addEventListener("input", remember);
-  field.area.onkeydown = (event) => event.key === "Enter" && (event.ctrlKey || event.metaKey) && run(apply);
+  field.area.addEventListener("keydown", (event) => event.key === "Enter" && (event.ctrlKey || event.metaKey) && run(apply));
   field.area.ondrop = (event) => {
     if (!event.dataTransfer.files.length) return;
     event.preventDefault();

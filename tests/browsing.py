@@ -92,7 +92,8 @@ class Lab:
         """Type into the box of a parameter or an option, unfolding its group if need be."""
         box = self.page.locator(f'input[name="{key}"]')
         box.evaluate("box => { if (box.closest('details')) box.closest('details').open = true }")
-        box.fill(str(text))
+        box.clear()
+        box.press_sequentially(str(text))  # real keys: `fill` would not notice a cancelled one
         box.press("Enter")
         return self.settle()
 

@@ -60,6 +60,17 @@ def test_vaccination_added_to_siqr_gives_the_new_R_and_a_link_carries_it(new_lab
     assert text_of(reader) == text_of(lab)
 
 
+def test_a_model_can_be_edited_and_applied_from_the_keyboard(lab):
+    apply(visit(lab), SIR)
+    before, place = lab.number(R), SIR.index("gamma * I")
+    lab.page.locator("#model-text").evaluate(
+        "(area, at) => (area.focus(), area.setSelectionRange(at, at))", place
+    )
+    lab.page.keyboard.type("2 * ")
+    lab.page.keyboard.press("ControlOrMeta+Enter")
+    assert ready(lab).number(R) == pytest.approx(before / 2, rel=1e-4)
+
+
 def test_an_error_names_its_line_and_the_text_survives_a_reload_a_starter_and_a_link(lab):
     broken = SIR.replace("gamma * I", "gama * I")
     line = next(k for k, text in enumerate(broken.split("\n"), 1) if "gama" in text)
