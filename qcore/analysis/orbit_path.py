@@ -81,7 +81,8 @@ def follow(start: Solution, heading: Floats, longest: float, widest: float) -> P
             return Path([*points, start], kinds)
         points += [*crossed, point]
         kinds |= crossed
-        step *= 1.8 if point.iterations <= 4 and turned @ tangent > 0.97 else 1.0
+        easy = not failures and point.iterations <= 4 and turned @ tangent > 0.97
+        step *= 1.8 if easy else 1.0
         tangent, failures = turned, 0
     return Path(points, kinds, trouble=_trouble(points[-1]))
 
@@ -99,7 +100,7 @@ def _advance(last: Solution, tangent: Floats, step: float) -> Solution | None:
     if edge == guess[-1]:
         # A small cycle has a multiplier so near 1 that a rough one could lie on the wrong side.
         delicate = not shooting.forced and amplitude(last) < 0.5
-        point = shooting.solve(guess, tangent, 1e-6 if delicate else ROUGH, tries=6)
+        point = shooting.solve(guess, tangent, 1e-6 if delicate else ROUGH, tries=6, reach=step)
     else:
         guess = last.z + (edge - last.s) / tangent[-1] * tangent
         guess[-1] = edge

@@ -75,12 +75,20 @@ class Shooting:
         return slopes[self.used] / state[self.used]
 
     def solve(
-        self, guess: Floats, normal: Floats | None = None, tolerance: float = 1e-9, tries: int = 8
+        self,
+        guess: Floats,
+        normal: Floats | None = None,
+        tolerance: float = 1e-9,
+        tries: int = 8,
+        reach: float = math.inf,
     ) -> "Solution | None":
-        """Return the orbit on the plane through `guess`, by default that of its own s, or None."""
+        """Return the orbit on the plane through `guess`, by default that of its own s, or None.
+
+        The search gives up once it has strayed further than `reach` from the guess.
+        """
         try:
             with np.errstate(all="raise", under="ignore"):
-                return self._newton(guess, normal, tolerance, tries)
+                return self._newton(guess, normal, tolerance, tries, reach)
         except (QcoreError, FloatingPointError, np.linalg.LinAlgError):
             return None
 
@@ -96,7 +104,7 @@ class Shooting:
         return column
 
     def _newton(
-        self, guess: Floats, normal: Floats | None, tolerance: float, tries: int
+        self, guess: Floats, normal: Floats | None, tolerance: float, tries: int, reach: float
     ) -> "Solution | None":
         z, m = guess.copy(), len(self.used)
         matrix, residual = np.zeros((len(z), len(z))), np.zeros(len(z))
@@ -126,6 +134,8 @@ class Shooting:
             z[-1] = guess[-1] if normal is None else z[-1]
             if (size <= tolerance and mismatch <= ROUGH) or stalled:
                 return Solution(self, z, monodromy, matrix[:-1], iteration + 1)
+            if math.dist(z, guess) > reach:
+                break
         return None
 
     def _restore_totals(self, z: Floats) -> Floats | float:

@@ -135,17 +135,22 @@ def simulate_many(
     if any(each.model != scenarios[0].model for each in scenarios):
         raise InputError("The scenarios must belong to one model.")
     size = min(_LARGEST_BATCH, 1 + len(scenarios) // 8)
-    batches = [scenarios[k : k + size] for k in range(0, len(scenarios), size)]
-    results = in_threads(lambda batch: _simulate_batch(batch, t), batches, threads, progress)
+    batches = [slice(k, k + size) for k in range(0, len(scenarios), size)]
+    # One large array gets its memory from the system far more cheaply than many small ones.
+    out = np.empty((len(scenarios), len(t), len(scenarios[0].initial) if scenarios else 0))
+    results = in_threads(
+        lambda batch: _simulate_batch(scenarios[batch], t, out[batch]), batches, threads, progress
+    )
     return [run for batch in results for run in batch]
 
 
-def _simulate_batch(scenarios: Sequence[Scenario], t: Floats) -> list[Run | SolverError]:
+def _simulate_batch(
+    scenarios: Sequence[Scenario], t: Floats, out: Floats
+) -> list[Run | SolverError]:
     system = system_of(scenarios[0].model)
     if system.model.events:
         return [_run_or_error(each, t) for each in scenarios]
     y = np.array([[*each.initial.values()] for each in scenarios])
-    out = np.empty((len(y), len(t), system.size))
     out[:, : t.searchsorted(0.0, side="right")] = y[:, None]
     try:
         cuts = [list(stretches_of(system, each, 0.0, t[-1])) for each in scenarios]
