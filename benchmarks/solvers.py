@@ -89,4 +89,4 @@ def _stochastic() -> Iterator[Row]:
     ours = partial(simulate_stochastic, scenario, times, runs, exact=True, threads=1)
     mine, theirs = best_times(ours, by_gillespie)
     work = f"{runs} exact stochastic runs of SIQS `fig-5-2`, one core"
-    yield faster(work, mine, "libRoadRunner's Gillespie", theirs, None)
+    yield faster(work, mine, "libRoadRunner's Gillespie", theirs, 1)
