@@ -9,7 +9,8 @@ import numpy as np
 from qcore.arrays import Floats
 from qcore.engine import jumps
 from qcore.engine.integrate import Stretch, stretches_of
-from qcore.engine.jumps import End, Network, Schedule
+from qcore.engine.jumps import End, Schedule
+from qcore.engine.network import BLOCKED, LEAPS, STEPS, TIME_REACHED, Network
 from qcore.engine.system import IMPORTS_ON, System, system_of
 from qcore.engine.threads import Progress, in_threads
 from qcore.errors import NotApplicableError, SolverError
@@ -77,13 +78,11 @@ def run_paths(
             float(enough_cases), float(budget), table[first : first + _BLOCK], tally,
         )  # fmt: skip
         if end != End.DONE:
-            raise _failure(End(end), tally[jumps.TIME_REACHED], exact=exact)
+            raise _failure(End(end), tally[TIME_REACHED], exact=exact)
         return tally
 
     tally = np.sum(in_threads(run_block, range(0, runs, _BLOCK), threads, progress), axis=0)
-    return Paths(
-        table, not tally[jumps.LEAPS], bool(tally[jumps.BLOCKED]), float(tally[jumps.STEPS])
-    )
+    return Paths(table, not tally[LEAPS], bool(tally[BLOCKED]), float(tally[STEPS]))
 
 
 @lru_cache(maxsize=24)
