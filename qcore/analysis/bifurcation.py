@@ -1,7 +1,9 @@
 """How do the steady states change with one parameter?"""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from qcore.analysis.disease_free import disease_free_state, require_steady_rates
 from qcore.analysis.endemic import EndemicSearch
 from qcore.analysis.endemic_paths import Path, endemic_paths
 from qcore.analysis.equilibria import left_out
+from qcore.analysis.loops import values_on_loops
 from qcore.analysis.reproduction import reproduction_at
 from qcore.analysis.stability_changes import pieces_of
 from qcore.analysis.sweep import Sweep
@@ -45,14 +48,17 @@ def bifurcation_diagram(scenario: Scenario, name: str, low: float, high: float) 
     search, notes = _prepared(sweep)
     branches, points = _disease_free_part(sweep)
     thresholds = tuple(points)
-    paths, complete = endemic_paths(sweep, search)
-    for path in paths:
-        for branch, kind in _branches_of(sweep, search.laws, path, thresholds):
-            branches.append(branch)
-            if kind:
-                points.append(_point_at_end(branch, kind))
-        notes += _loose_ends(sweep, path)
-    notes += search.notes(complete=complete)
+    # The papers' models have shown no loops, and looking for them doubles a diagram's time.
+    hints = [] if scenario.model.id else values_on_loops(sweep, search)
+    endemic = _endemic_part(sweep, search, thresholds, hints)
+    if len(search.curves) > 1:
+        # A branch of coexistence may run from one invasion to the next, and touch nothing else.
+        met = {float(f"{p.value:.9g}") for p in endemic.points if p.kind == "transcritical"}
+        if inside := [value for value in met if sweep.first < value < sweep.last]:
+            endemic = _endemic_part(sweep, search, thresholds, hints, inside)
+    branches += endemic.branches
+    points += endemic.points
+    notes += endemic.notes
     notes += left_out(
         sweep.system, sweep.vectors(branches[-1].values[-1])[0], branches[-1].states[-1]
     )
@@ -123,6 +129,52 @@ def _disease_free_part(sweep: Sweep) -> tuple[list[Branch], list[SpecialPoint]]:
     return branches, points
 
 
+class _Part(NamedTuple):
+    branches: list[Branch]
+    points: list[SpecialPoint]
+    notes: list[str]
+
+
+def _endemic_part(
+    sweep: Sweep,
+    search: EndemicSearch,
+    thresholds: tuple[SpecialPoint, ...],
+    hints: Iterable[float],
+    invasions: Iterable[float] = (),
+) -> _Part:
+    part = _Part([], [], [])
+    paths, complete = endemic_paths(sweep, search, hints, invasions)
+    for path in paths:
+        own = tuple(_lesser_thresholds(sweep, path, thresholds)) if len(search.curves) > 1 else ()
+        part.points.extend(own)
+        for branch, kind in _branches_of(sweep, search.laws, path, thresholds + own):
+            part.branches.append(branch)
+            if kind:
+                part.points.append(_point_at_end(branch, kind))
+        part.notes.extend(_loose_ends(sweep, path, invasions))
+    part.notes.extend(search.notes(complete=complete))
+    return part
+
+
+def _lesser_thresholds(
+    sweep: Sweep, path: Path, thresholds: tuple[SpecialPoint, ...]
+) -> Iterator[SpecialPoint]:
+    """Yield where a strain's branch leaves the disease-free one, while another strain sets R."""
+    for side in (0, -1):
+        value = float(path.values(path.points[side]))
+        if path.ends[side] != End.VANISHED or _at_edge(sweep, value):
+            continue
+        known = any(math.isclose(value, each.value, rel_tol=_SAME_VALUE) for each in thresholds)
+        (state,), (R,) = sweep.disease_free(value), sweep.reproduction(value)
+        if not known and np.abs(path.states(path.points[side]) - state).sum() < 1e-7 * state.sum():
+            names = sweep.system.model.compartments
+            yield SpecialPoint(value, "transcritical", by_name(names, state), float(R))
+
+
+def _at_edge(sweep: Sweep, value: float) -> bool:
+    return min(value - sweep.low, sweep.high - value) < 1e-4 * (sweep.high - sweep.low)
+
+
 def _branches_of(
     sweep: Sweep, laws: Laws, path: Path, thresholds: tuple[SpecialPoint, ...]
 ) -> Iterator[tuple[Branch, PointKind | None]]:
@@ -158,12 +210,13 @@ def _point_at_end(branch: Branch, kind: PointKind) -> SpecialPoint:
     return SpecialPoint(float(branch.values[-1]), kind, state, float(branch.reproduction[-1]))
 
 
-def _loose_ends(sweep: Sweep, path: Path) -> Iterator[str]:
-    """Say why a path stops, unless it is at the range's edge or at a threshold."""
+def _loose_ends(sweep: Sweep, path: Path, met: Iterable[float]) -> Iterator[str]:
+    """Say why a path stops, unless it is at the range's edge, a threshold or another branch."""
     for side in (0, -1):
         end, value = path.ends[side], float(path.values(path.points[side]))
-        at_edge = min(value - sweep.low, sweep.high - value) < 1e-4 * (sweep.high - sweep.low)
-        if end in (End.EDGE, End.CLOSED) or at_edge or _fades_out(sweep, path, side):
+        if end in (End.EDGE, End.CLOSED) or _at_edge(sweep, value) or _fades_out(sweep, path, side):
+            continue
+        if end == End.VANISHED and any(math.isclose(value, at, rel_tol=_SAME_VALUE) for at in met):
             continue
         logs = path.points[side, : len(path.curve.free)]
         names = np.array(list(sweep.system.model.compartments))[path.curve.free]

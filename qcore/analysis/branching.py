@@ -5,15 +5,22 @@ flow's slope in that person's compartment. The chance q[i] that the line of one 
 obeys Kolmogorov's backward equation, and for constant rates is its least fixed point.
 """
 
+import math
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
 from scipy.interpolate import make_interp_spline
 
-from qcore.analysis.disease_free import initial_state, without_imports, without_infection
+from qcore.analysis.disease_free import (
+    initial_state,
+    require_marked_stages,
+    without_imports,
+    without_infection,
+)
 from qcore.analysis.outcomes import checked_days
 from qcore.analysis.period import period_of
 from qcore.arrays import Floats, by_name
@@ -43,8 +50,19 @@ def branching_extinction(scenario: Scenario, days: float | None = None) -> Branc
     Rates follow the interventions, the seasons and the uninfected population up to `days`. After
     that they stay as they are, or go on repeating if they are periodic.
     """
-    system = system_of(scenario.model)
     days = checked_days(scenario.model.days if days is None else days)
+    return branching_with(scenario, _chances_from_one(scenario, days))
+
+
+def branching_with(scenario: Scenario, from_one: Mapping[str, float]) -> Branching:
+    """Return the chance that every line ends, given the chance for each."""
+    people = dict(zip(scenario.initial, whole_people(scenario).tolist(), strict=True))
+    return Branching(math.prod(from_one[name] ** people[name] for name in from_one), from_one)
+
+
+@lru_cache(maxsize=8)  # a pilot and the runs that follow it ask for the same
+def _chances_from_one(scenario: Scenario, days: float) -> Mapping[str, float]:
+    system = system_of(scenario.model)
     lineage, state = _Lineage(system), without_infection(system, initial_state(scenario))
     pieces = []
     for stretch in stretches_of(system, scenario, 0.0, days):
@@ -56,8 +74,7 @@ def branching_extinction(scenario: Scenario, days: float | None = None) -> Branc
         q = piece(q)
     chances = np.where(q[0] > 1 - 100 * _TOLERANCE, 1.0, q[0].clip(0))
     names = [name for name in scenario.model.compartments if name in scenario.model.infected]
-    value = np.prod(chances ** whole_people(scenario)[system.infected])
-    return Branching(float(value), by_name(names, chances))
+    return by_name(names, chances)
 
 
 class _Lineage:
@@ -120,6 +137,7 @@ class _Lineage:
         )
         if states[:, system.infected].any():
             raise NotApplicableError("There is no branching process: infection arises by itself.")
+        require_marked_stages(system, (start + end) / 2, states[-1], p)
         margin = min(8e-16 * end, 0.25 * (end - start))
         times = (start + shares * (end - start)).clip(start + margin, end - margin)
         sampled = self.rates(times, states, p)

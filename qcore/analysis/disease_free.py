@@ -6,14 +6,19 @@ import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
 from qcore.analysis.support import counters
-from qcore.arrays import Floats, Ints
+from qcore.arrays import Bools, Floats, Ints
 from qcore.engine.settle import Rest, settle_rows
 from qcore.engine.system import IMPORTS_ON, LONG_RUN, System
 from qcore.errors import NotApplicableError, QcoreError, SolverError
 from qcore.scenario import Scenario
 
 _STEPS = 3_000
+_FEW = 1e-9  # a share of the largest compartment
 _LATE_TIMES = LONG_RUN * np.array([1.0, 1.37, 2.93, 7.1])
+
+
+class NoDiseaseFreeStateError(NotApplicableError):
+    """The population cannot rest without infection, though it may with it."""
 
 
 def initial_state(scenario: Scenario) -> Floats:
@@ -48,22 +53,23 @@ def disease_free_state(system: System, p: Floats, initial: Floats, t: float = LO
     )
     if slopes[system.infected].any():
         name = list(system.model.compartments)[np.flatnonzero(system.infected & (slopes != 0))[0]]
-        raise NotApplicableError(
+        raise NoDiseaseFreeStateError(
             f"There is no disease-free state: {name} changes even when nobody is infected. Write "
             f"infection from outside as a flow of its own, '-> {name}'."
         )
     if not state.any():
-        raise NotApplicableError(
+        raise NoDiseaseFreeStateError(
             "Without infection the population is empty: nobody is there, or everybody dies and "
-            "nobody is born. R and the equilibria need a population."
+            "nobody is born. R needs a population."
         )
+    require_marked_stages(system, t, state, p)
     return state  # type: ignore[no-any-return]
 
 
 def disease_free_states(system: System, p: Floats, initial: Floats, t: float = LONG_RUN) -> Floats:
     """Return a state for each row of `p`, or NaNs. `initial` is one state, or one for each row."""
     states, ends = _settled(system, p, initial, t)
-    leaking = system.rhs(t, states, without_imports(p))[:, system.infected].any(axis=1)
+    leaking = _fed_from_outside(system, t, states, p)
     states[(ends != Rest.SETTLED) | ~states.any(axis=1) | leaking] = np.nan
     return states
 
@@ -84,6 +90,31 @@ def require_steady_rates(system: System, p: Floats) -> None:
                 "The model's rates keep changing with t, so it has no R and no equilibria. If they "
                 "repeat, give the model a 'period'."
             )
+
+
+def require_marked_stages(system: System, t: float, state: Floats, p: Floats) -> None:
+    """Refuse a latent or relapsing stage that is not marked as infected: R would miss it."""
+    if not _fed_from_outside(system, t, state, p):
+        return
+    slopes = np.nan_to_num(system.jacobian(t, state, without_imports(p)))
+    feeding = np.argwhere(slopes * np.outer(system.infected, ~system.infected))
+    if not len(feeding):
+        raise NotApplicableError(
+            "The infected change even when nobody is infected, once the other compartments are "
+            "occupied. List all that carry the infection in 'infected'."
+        )
+    target, source = (list(system.model.compartments)[k] for k in feeding[0])
+    raise NotApplicableError(
+        f"Compartment {source} feeds {target} without any contact, so it carries the infection. "
+        "List it in 'infected'."
+    )
+
+
+def _fed_from_outside(system: System, t: float, states: Floats, p: Floats) -> Bools:
+    """Whether the infected gain with nobody infected, once no other compartment is empty."""
+    few = _FEW * states.max(axis=-1, keepdims=True)
+    filled = np.where((states == 0) & ~system.infected, few, states)
+    return system.rhs(t, filled, without_imports(p))[..., system.infected].any(axis=-1)  # type: ignore[return-value]
 
 
 def _settled(system: System, p: Floats, initial: Floats, t: float) -> tuple[Floats, Ints]:
@@ -119,9 +150,9 @@ def _origins(system: System) -> Floats:
 def _failure(system: System, end: Rest, state: Floats) -> QcoreError:
     if end == Rest.UNBOUNDED:
         name = list(system.model.compartments)[int(np.argmax(state))]
-        return NotApplicableError(
+        return NoDiseaseFreeStateError(
             f"There is no disease-free state: without infection, {name} grows without limit. "
-            "R and the equilibria need deaths that balance the births."
+            "R needs deaths that balance the births."
         )
     if end == Rest.UNDEFINED:
         return NotApplicableError(

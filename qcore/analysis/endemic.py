@@ -6,6 +6,7 @@ infection to a very large scale. Wherever it passes scale 1, it holds an equilib
 
 import math
 from dataclasses import dataclass, field
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -22,11 +23,12 @@ from qcore.engine.system import INFECTION_SCALE, LONG_RUN, System
 _LARGEST_SCALE = 1e150  # so far off that s is the scale's logarithm, less a constant
 _UNSCALED = -math.log(_LARGEST_SCALE)
 _SCATTERED_STARTS = 24
+_SINGULAR = 1e-12
 _SAME = 1e-3  # in logarithms; very slow rates leave Newton's answers this far apart
 
 STRAINS_NOTE = (
-    "Infection can rest in more than one set of compartments, as with competing strains. "
-    "Equilibria that mix them are sought from scattered starts, so one may be missing."
+    "Infection can rest in more than one set of compartments, as with competing strains or a "
+    "predator. Equilibria that mix them are sought from scattered starts, so one may be missing."
 )
 LOST_NOTE = (
     "The endemic branch could not be followed all the way. Scattered starts were tried as well, "
@@ -84,7 +86,7 @@ class EndemicSearch:
         self.system = system
         self.laws = conservation_laws(system, p, disease_free, ~counters(system))
         self._notes: list[str] = []
-        supports = endemic_supports(system, np.atleast_2d(p)[0], disease_free)
+        supports = endemic_supports(system, np.atleast_2d(p)[0], disease_free, self.laws.weights)
         self.curves = [self._curve(p, disease_free, support) for support in supports]
         if len(supports) > 1:
             self._notes.append(STRAINS_NOTE)
@@ -106,6 +108,14 @@ class EndemicSearch:
             if not followed or len(census.found) > known:
                 census.complete = False
                 self._try_starts(curve, p, _scattered_starts(curve, disease_free), census)
+        return census
+
+    def from_starts(self, p: Floats, populations: Floats) -> Census:
+        """Find equilibria from settled and scattered starts alone, near each of some states."""
+        census = Census(complete=False)
+        for curve, state in product(self.curves, populations):
+            self._try_starts(curve, p, self._settled_starts(curve, p, state), census)
+            self._try_starts(curve, p, _scattered_starts(curve, state), census)
         return census
 
     def _curve(self, p: Floats, disease_free: Floats, support: Bools) -> Curve:
@@ -181,8 +191,20 @@ class EndemicSearch:
         for start in starts:
             z = np.append(np.log(start), _UNSCALED)
             # On a curve along which the scale stands still, no point is an isolated equilibrium.
-            if correct(scaled, z, fixed_scale, tangent, 60) and tangent[m] > 1e-8:
-                census.add(curve, z[:m])
+            if not (correct(scaled, z, fixed_scale, tangent, 60) and tangent[m] > 1e-8):
+                continue
+            if len(self.curves) > 1 and self._in_family(curve, p, z[:m]):
+                continue
+            census.add(curve, z[:m])
+
+    def _in_family(self, curve: Curve, p: Floats, logs: Floats) -> bool:
+        """Whether an equilibrium's neighbours are equilibria too, as when two strains tie."""
+        state = states_on(curve, logs)
+        rows = self.system.jacobian(LONG_RUN, state, p)[np.ix_(curve.free, curve.free)]
+        rows[curve.pivots] = curve.laws
+        rows *= state[curve.free]
+        rows /= np.abs(rows).max(axis=1, keepdims=True, initial=1e-300)
+        return bool(np.isfinite(rows).all() and np.linalg.svd(rows)[1][-1] < _SINGULAR)
 
 
 def _scattered_starts(curve: Curve, disease_free: Floats) -> Floats:

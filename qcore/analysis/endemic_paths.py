@@ -1,6 +1,7 @@
 """Follow every endemic branch across a parameter's range."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,20 +50,24 @@ class Path:
         return bool((np.abs(self.points[:, : len(z)] - z).max(axis=1) < _SAME).any())
 
 
-def endemic_paths(sweep: Sweep, search: EndemicSearch) -> tuple[list[Path], bool]:
+def endemic_paths(
+    sweep: Sweep, search: EndemicSearch, hints: Iterable[float], invasions: Iterable[float] = ()
+) -> tuple[list[Path], bool]:
     """Return the paths, and whether every search for a start was complete.
 
     Most branches end at the range's edge or at a threshold, so starts are sought at the edges and
-    between thresholds. Today's value and two more may catch a closed loop. Last, a threshold that
-    no path has reached is searched closely, for a branch that soon runs out.
+    between thresholds. Today's value, two more and the `hints` may catch a closed loop. Last, a
+    threshold that no path has reached is searched closely, for a branch that soon runs out.
+    `invasions` are further thresholds, at which one endemic branch meets another.
     """
-    stops = np.array([sweep.first, *sweep.thresholds, sweep.last])
+    thresholds = sorted({*sweep.thresholds, *invasions})
+    stops = np.array([sweep.first, *thresholds, sweep.last])
     gaps = np.diff(stops)
-    inner = [sweep.p[sweep.index], *(stops[:-1] + gaps / 2)]
+    inner = [sweep.p[sweep.index], *(stops[:-1] + gaps / 2), *hints]
     inner += list(sweep.low + (sweep.high - sweep.low) * np.array([0.23, 0.77]))
     # Each value to search at, with the threshold that it serves, if any.
     starts = dict.fromkeys([*(v for v in inner if sweep.first < v < sweep.last), *stops[[-1, 0]]])
-    for k, threshold in enumerate(sweep.thresholds):
+    for k, threshold in enumerate(thresholds):
         step = _BESIDE * min(gaps[k], gaps[k + 1])
         starts |= dict.fromkeys([threshold - step, threshold + step], threshold)
     values = np.array(list(starts))

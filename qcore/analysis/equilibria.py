@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from qcore.analysis.conservation import eigenvalues_at, rounding_of
+from qcore.analysis.conservation import Laws, eigenvalues_at, rounding_of
 from qcore.analysis.disease_free import disease_free_state, initial_state, require_steady_rates
 from qcore.analysis.endemic import EndemicSearch
 from qcore.analysis.support import counters
@@ -49,10 +49,7 @@ class Survey:
 
 
 def equilibria(scenario: Scenario) -> Equilibria:
-    """Return every equilibrium with no negative compartment, with interventions and imports off.
-
-    Where every disease-free state is an equilibrium, the one at which R is taken stands for all.
-    """
+    """Return the equilibria, the first always the disease-free state at which R is taken."""
     found = survey(scenario).equilibria
     copies = (replace(each, eigenvalues=each.eigenvalues.copy()) for each in found)
     return Equilibria(copies, found.notes)
@@ -73,18 +70,23 @@ def survey(scenario: Scenario) -> Survey:
     search = EndemicSearch(system, p, disease_free)
     census = search.census(p, disease_free)
     states = [disease_free, *sorted(census.states, key=lambda x: x[system.infected].sum())]
-    spectra = eigenvalues_at(system, np.array(states), p, search.laws)
-    found = [
+    found = classified(system, p, search.laws, states)
+    notes = search.notes(complete=census.complete) + left_out(system, p, states[-1])
+    return Survey(Equilibria(found, notes), census.lowest_fold, bool(search.curves))
+
+
+def classified(system: System, p: Floats, laws: Laws, states: list[Floats]) -> list[Equilibrium]:
+    """Return states at rest with their eigenvalues and stability."""
+    spectra = eigenvalues_at(system, np.array(states), p, laws)
+    return [
         Equilibrium(
-            by_name(scenario.model.compartments, state),
-            endemic=state is not disease_free,
+            by_name(system.model.compartments, state),
+            endemic=bool(state[system.infected].any()),
             stable=bool((spectrum.real <= rounding_of(spectrum)).all()),
             eigenvalues=spectrum,
         )
         for state, spectrum in zip(states, spectra, strict=True)
     ]
-    notes = search.notes(complete=census.complete) + left_out(system, p, states[-1])
-    return Survey(Equilibria(found, notes), census.lowest_fold, bool(search.curves))
 
 
 def left_out(system: System, p: Floats, state: Floats) -> tuple[str, ...]:

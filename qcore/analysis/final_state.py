@@ -8,6 +8,7 @@ import numpy as np
 
 from qcore import limits
 from qcore.analysis.reproduction import reproduction_number
+from qcore.analysis.support import counters
 from qcore.arrays import Bools, Floats, by_name
 from qcore.engine.integrate import integrate, stretches_of
 from qcore.engine.resets import reset_times
@@ -21,6 +22,7 @@ VANISHED = 1e-250  # a compartment below this is empty
 _RTOL = 1e-10
 _SETTLED = 1e-8  # the largest relative change over the second half of the run
 _LAST_FEW = 1e-12  # a share of the susceptible that stands for the limit of none
+_NOBODY = 1e-60  # a share of the population
 _FIRST_SPAN = 0.25  # of the model's usual run
 _LONGEST = 1e15  # once infection is gone, steps are long and slow rates can run their course
 _STEADY_SWINGS = 6  # doublings through which an oscillation must last to count as permanent
@@ -65,11 +67,17 @@ def final_state(scenario: Scenario) -> FinalState:
     for t, rows in doubling_spans(scenario, _RTOL, _LONGEST):
         state = rows[-1]
         still = np.ptp(rows, axis=0) <= _SETTLED * state
-        fading = system.infected & ~still & halved(rows)
+        # Deaths from an infection that never ends can take the uninfected to 0 along with it.
+        fading = (system.infected | (state < _NOBODY * state.sum())) & ~still & halved(rows)
         if (still | fading | (state == 0)).all():
             state = np.where(fading, 0.0, state)
             names = scenario.model.compartments
             return FinalState(scenario, by_name(names, state), t, _notes(system, state))
+        if (still | counters(system)).all() and state[system.infected].any():
+            raise NotApplicableError(
+                f"There is no final state: infection persists, and the count in "
+                f"{list(scenario.initial)[still.argmin()]} goes on rising. Look at the equilibria."
+            )
         swing, earlier = _swing(rows), swing
         swings = swings + 1 if swing > max(0.7 * earlier, 1e-4) else 0
         if swings == _STEADY_SWINGS:

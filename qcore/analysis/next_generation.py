@@ -51,7 +51,9 @@ def spectral_radius(F: Floats, V: Floats) -> Floats:
         generation = F[:, entered] @ np.linalg.solve(V, identity[None, :, entered])
     valid &= np.isfinite(generation).all(axis=(1, 2))
     generation[~valid] = 0
-    radius = np.abs(np.linalg.eigvals(generation)).max(axis=1, initial=0)
+    # By Perron and Frobenius the radius is itself an eigenvalue. A larger negative one arises only
+    # where infection uses up the infected, as cells do virus, and is no growth.
+    radius = np.linalg.eigvals(generation).real.max(axis=1, initial=0)
     return np.where(valid, radius, np.nan).reshape(shape)
 
 

@@ -15,6 +15,7 @@ from qcore.analysis.threshold import ReproductionNumber
 from qcore.arrays import Floats, by_name
 from qcore.engine.system import LONG_RUN, System, system_of
 from qcore.errors import NotApplicableError
+from qcore.model import Model
 from qcore.scenario import Scenario
 
 
@@ -38,7 +39,7 @@ def reproduction_number(scenario: Scenario) -> ReproductionNumber:
         "next-generation",
         None,
         by_name(scenario.model.compartments, state),
-        _notes(system, p, initial, value),
+        (*_notes(system, p, initial, value), *_used_up(scenario.model)),
     )
 
 
@@ -75,3 +76,14 @@ def _notes(system: System, p: Floats, initial: Floats, value: float) -> tuple[st
         return ()
     earlier = "" if math.isnan(at_first) else f" With the rates of t = 0 it is {at_first:.5g}."
     return (f"The rates change with time, and R is for their final values.{earlier}",)
+
+
+def _used_up(model: Model) -> tuple[str, ...]:
+    return tuple(
+        f"The infection '{name}' uses up {lost}, and R is net of that loss. To count it as an exit "
+        "instead, write it as a flow of its own. The threshold is the same."
+        for name in model.new_infections
+        for lost in model.infected
+        if model.flows[name].change(lost) < 0
+        and any(source not in model.infected for source in model.flows[name].sources)
+    )

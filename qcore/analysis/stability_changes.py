@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 from qcore.analysis.conservation import Laws, eigenvalues_at, rounding_of
 from qcore.analysis.diagram import PointKind
 from qcore.analysis.endemic_paths import Path
+from qcore.analysis.support import counters
 from qcore.analysis.sweep import Sweep
 from qcore.arrays import Complexes, Floats
 from qcore.engine.continuation import End, Kind
@@ -17,6 +18,7 @@ from qcore.engine.corrector import points_between
 _SPACING = 1 / 45  # between points, as a share of a plot's width or height
 _BESIDE_FOLD = 1e-3  # of a step; at the fold itself an eigenvalue is zero
 _CORNER = 1e-4
+_TIE = 1e-11  # a share of the largest eigenvalue
 _STILL = 1e-7  # a change in s that no plot shows
 
 
@@ -46,6 +48,8 @@ def pieces_of(sweep: Sweep, laws: Laws, path: Path) -> list[Piece]:
     found = np.isfinite(points[:, 0])
     places, points = places[found], points[found]
     spectra = spectra_at(points)
+    if size - 1 < (~counters(sweep.system)).sum():
+        spectra = _without_ties(spectra)
     growing = (spectra.real > rounding_of(spectra)).sum(axis=1)
     # A sign lost in rounding decides nothing, unless that is so all along the path.
     doubts = (np.abs(spectra.real) <= 10 * rounding_of(spectra)).sum(axis=1)
@@ -82,6 +86,14 @@ def pieces_of(sweep: Sweep, laws: Laws, path: Path) -> list[Piece]:
         points = np.vstack([pieces.pop().points, pieces[0].points[1:]])
         pieces[0] = replace(pieces[0], points=points)
     return pieces
+
+
+def _without_ties(spectra: Complexes) -> Complexes:
+    """Zero what is all but zero all along a path: the growth of an absent strain that ties."""
+    sizes = np.abs(spectra)
+    tied = (sizes < _TIE * sizes.max(axis=1, keepdims=True, initial=0)).sum(axis=1)
+    ranks = sizes.argsort(axis=1).argsort(axis=1)
+    return np.where(ranks < np.median(tied), 0, spectra)
 
 
 def _places(sweep: Sweep, path: Path, folds: np.ndarray) -> Floats:

@@ -4,7 +4,7 @@ At rest, whatever flows into a compartment flows out again, so the active flows 
 """
 
 from functools import lru_cache
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 from scipy.optimize import linprog
@@ -13,21 +13,23 @@ from qcore.arrays import Bools, Floats
 from qcore.engine.system import LONG_RUN, System
 
 _MOST_STRAINS = 4  # beyond this, only each alone and all together are tried
+_MOST_BREEDERS = 3  # beyond this, only the disease-free state's and all together are tried
 _POPULATION_FACTORS = 10.0 ** np.array([-9, -4, -2, -1, -0.5, 0, 1, 4])
 
 
-def endemic_supports(system: System, p: Floats, disease_free: Floats) -> list[Bools]:
-    """Return the sets of compartments in which infection could rest: single strains first."""
+def endemic_supports(system: System, p: Floats, disease_free: Floats, laws: Floats) -> list[Bools]:
+    """Return the sets of compartments in which infection could rest: single strains first.
+
+    `laws` holds the weights of the conserved totals.
+    """
     rng = np.random.default_rng(0)
     samples = rng.uniform(0.2, 1, (len(_POPULATION_FACTORS), system.size))
     samples *= disease_free.sum() * _POPULATION_FACTORS[:, None]
-    seeds = (disease_free > 0) | np.eye(system.size, dtype=bool)[system.infected]
-    strains = _supports_from(system, p, samples, seeds)
-    if len(strains) < 2:
-        return strains
-    sizes = range(2, len(strains) + 1) if len(strains) <= _MOST_STRAINS else [len(strains)]
-    unions = [np.any(some, axis=0) for size in sizes for some in combinations(strains, size)]
-    return _distinct([*strains, *_supports_from(system, p, samples, np.array(unions))])
+    supports = _with_strains(system, p, samples, disease_free > 0)
+    for hosts in _other_communities(system, disease_free > 0, laws):
+        found = _with_strains(system, p, samples, hosts)
+        supports += [each for each in found if _keeps_totals(each, disease_free, laws)]
+    return _distinct(supports)
 
 
 @lru_cache(maxsize=24)
@@ -36,6 +38,45 @@ def counters(system: System) -> Bools:
     used = frozenset().union(*map(system.calculus.inputs, system.rates.values()))
     unused = np.array([state not in used for state in system.states])
     return unused & (system.stoichiometry >= 0).all(axis=1)  # type: ignore[no-any-return]
+
+
+def _with_strains(system: System, p: Floats, samples: Floats, hosts: Bools) -> list[Bools]:
+    seeds = hosts | np.eye(system.size, dtype=bool)[system.infected]
+    strains = _supports_from(system, p, samples, seeds)
+    if len(strains) < 2:
+        return strains
+    sizes = range(2, len(strains) + 1) if len(strains) <= _MOST_STRAINS else [len(strains)]
+    unions = [np.any(some, axis=0) for size in sizes for some in combinations(strains, size)]
+    return [*strains, *_supports_from(system, p, samples, np.array(unions))]
+
+
+def _other_communities(system: System, present: Bools, laws: Floats) -> list[Bools]:
+    """Infection may wipe out a population that breeds, or feed one: predators, or immune cells."""
+    breeders = _breeders(system)
+    if not breeders.any():
+        return []
+    if breeders.sum() > _MOST_BREEDERS:
+        return [present | breeders]
+    held, each = present & laws.any(axis=0) & ~breeders, np.diag(breeders)[breeders]
+    choices = product((False, True), repeat=len(each))
+    return [held | each[list(chosen)].any(axis=0) for chosen in choices]
+
+
+@lru_cache(maxsize=24)
+def _breeders(system: System) -> Bools:
+    """Mark the uninfected who gain from a flow driven by uninfected that it does not use up."""
+    changes, healthy = system.stoichiometry, ~system.infected & ~counters(system)
+    inputs = [system.calculus.inputs(rate) for rate in system.rates.values()]
+    reads = np.array([[state in used for used in inputs] for state in system.states])
+    breeding = (reads & healthy[:, None] & (changes >= 0)).any(axis=0)
+    return healthy & (changes[:, breeding] > 0).any(axis=1)  # type: ignore[no-any-return]
+
+
+def _keeps_totals(support: Bools, disease_free: Floats, laws: Floats) -> bool:
+    """Whether positive amounts in these compartments alone can make up each conserved total."""
+    adds, takes = (laws[:, support] > 0).any(axis=1), (laws[:, support] < 0).any(axis=1)
+    signs = adds.astype(int) - takes
+    return bool(((signs == np.sign(laws @ disease_free)) | (adds & takes)).all())
 
 
 def _supports_from(system: System, p: Floats, samples: Floats, seeds: Bools) -> list[Bools]:

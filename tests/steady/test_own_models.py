@@ -2,7 +2,16 @@ import numpy as np
 import pytest
 from steady.own_models import closed_sis, scenario_of, sir, sir_with_births
 
-from qcore import QcoreError, bifurcation_diagram, equilibria, reproduction_number, simulate
+from qcore import (
+    QcoreError,
+    bifurcation_diagram,
+    equilibria,
+    final_state,
+    load_model,
+    reproduction_number,
+    simulate,
+)
+from qcore.analysis.branching import branching_extinction
 from qcore.analysis.outlook import outlook
 
 
@@ -202,3 +211,96 @@ def test_R_is_for_the_final_rates_and_names_the_first():
 def test_an_undefined_R_names_its_cause(scenario, message):
     with pytest.raises(QcoreError, match=message):
         outlook(scenario)
+
+
+def test_immune_cells_that_only_infection_sustains_have_their_equilibrium():
+    # Nowak and Bangham's model: with the response, I = b / c and T = l / (d + k I).
+    flows = ["-> T: 10", "T -> : 0.01 * T", "T -> I: 0.001 * T * I", "I -> : 0.5 * I + I * Z"]
+    flows += ["-> Z: c * I * Z", "Z -> : 0.2 * Z"]
+    scenario = scenario_of({"T": 1000, "I": 1, "Z": 1}, {"c": 0.1}, flows)
+    assert endemic(scenario, "T") == near((10 / 0.012, True), (500, False))
+    diagram = bifurcation_diagram(scenario, "c", 0, 0.2)
+    assert special(diagram) == near((0.02, "transcritical"))
+    (response,) = [each for each in diagram.branches if each["Z"].any()]
+    assert response.stable
+    assert response["I"] == pytest.approx(0.2 / response.values)
+
+
+def test_infection_may_starve_a_predator_out():
+    flows = ["-> S: S * (1 - S / 100)", "S -> I: 0.05 * S * I", "I -> : (0.5 + c * P) * I"]
+    flows += ["S -> : c * S * P", "-> P: 0.2 * c * S * P", "P -> : 0.3 * P"]
+    _, found = equilibria(scenario_of({"S": 30, "I": 1, "P": 10}, {"c": 0.05}, flows))
+    assert (dict(found.state), found.stable) == (pytest.approx({"S": 10, "I": 18, "P": 0}), True)
+
+
+def test_coexistence_between_two_invasions_is_drawn_however_narrow():
+    # B lives alone from b = 1, invades A at 4 - 3 k, and shuts A out at (4 + k) / (1 + k).
+    diagram = bifurcation_diagram(two_strains(0.1), "b", 0, 30)
+    meetings = (1, 3.7, 4.1 / 1.1)
+    assert special(diagram) == near(*((value, "transcritical") for value in meetings), rel=1e-7)
+    (both,) = [each for each in diagram.branches if (each["A"] * each["B"]).any()]
+    assert sorted(both.values[[0, -1]]) == pytest.approx(meetings[1:], rel=1e-6)
+    assert len(diagram.notes) == 1
+
+
+def test_strains_that_tie_have_no_special_points_made_of_rounding():
+    flows = ["-> S: 10", "S -> : 0.01 * S"]
+    flows += [f"S -> {x}: 3e-4 * S * {x}" for x in "AB"] + [f"{x} -> : g * {x}" for x in "AB"]
+    scenario = scenario_of({"S": 990, "A": 5, "B": 5}, {"g": 0.1}, flows, ("A", "B"))
+    assert special(bifurcation_diagram(scenario, "g", 0.01, 1)) == near((0.3, "transcritical"))
+
+
+@pytest.mark.parametrize("half_width", [0.3, 0.01])
+def test_a_small_closed_loop_far_from_todays_value_is_found(half_width):
+    # There are equilibria where the factor on S I² is at least 4.
+    scenario = closed_sis("beta / (1 + (k - 3.7)^2) * S * I^2", 4 * (1 + half_width**2), k=0)
+    expected = near((3.7 - half_width, "fold"), (3.7 + half_width, "fold"))
+    assert special(bifurcation_diagram(scenario, "k", 0, 10)) == expected
+
+
+def test_a_population_that_only_the_disease_checks_has_its_endemic_equilibrium():
+    flows = ["-> S: 0.021 * (S + I)", "S -> : 0.02 * S", "S -> I: beta * S * I", "I -> : 0.12 * I"]
+    found = equilibria(scenario_of({"S": 990, "I": 10}, {"beta": 0.001}, flows))
+    assert [dict(each.state) for each in found] == [pytest.approx({"S": 120, "I": 0.12 / 0.099})]
+    assert (found[0].endemic, found[0].stable) == (True, True)
+    assert "no disease-free state" in found.notes[0]
+
+
+def test_siqs_without_natural_deaths_rests_only_if_the_disease_kills():
+    model = load_model("siqs")
+    (found,) = equilibria(model.scenario("fig-5-2", {"d": 0, "d_1": 0.1}))
+    # b = d_1 (I + Q), with phi I = (theta + d_1) Q and lambda S / (1 + alpha S) = 0.8.
+    assert dict(found.state) == pytest.approx({"S": 4, "I": 100 / 3, "Q": 200 / 3})
+    with pytest.raises(QcoreError, match="grows without limit"):
+        equilibria(model.scenario("fig-5-2", {"d": 0}))
+
+
+def test_infection_from_a_reservoir_has_an_endemic_equilibrium_alone():
+    (found,) = equilibria(closed_sis("beta * S * I + 0.75 * S", 0.5))
+    assert (found.state["I"], found.stable) == (pytest.approx(0.5), True)
+
+
+def test_a_latent_or_relapsing_stage_that_is_not_marked_as_infected_is_refused():
+    flows = ["S -> E: beta * S * I", "E -> I: E", "I -> S: I"]
+    scenario = scenario_of({"S": 1, "E": 0, "I": 0.1}, {"beta": 3}, flows)
+    with pytest.raises(QcoreError, match="E feeds I without any contact"):
+        reproduction_number(scenario)
+    for question in (reproduction_number, equilibria, branching_extinction):
+        with pytest.raises(QcoreError, match="R feeds I without any contact"):
+            question(sir("R -> I: 0.1 * R", "R -> S: 0.01 * R"))
+
+
+def test_virus_that_is_used_up_faster_than_it_is_made_does_not_spread():
+    flows = ["T + V -> I: k * T * V", "I -> T: I", "-> V: 0.5 * I", "V -> : V"]
+    found = reproduction_number(scenario_of({"T": 1, "I": 0, "V": 1}, {"k": 10}, flows, ("I", "V")))
+    assert found.value < 1
+    assert "uses up V" in found.notes[0]
+
+
+def test_the_final_state_of_an_infection_that_never_ends():
+    flows = ["S -> I: 0.3 * S * I / (S + I + R)", "I -> R: 0.1 * I", "R -> S: 0.01 * R"]
+    start = {"S": 990, "I": 10, "R": 0, "D": 0}
+    deadly = final_state(scenario_of(start, {}, [*flows, "I -> D: 0.01 * I"]))
+    assert dict(deadly.state) == pytest.approx({"S": 0, "I": 0, "R": 0, "D": 1000})
+    with pytest.raises(QcoreError, match="count in D goes on rising"):
+        final_state(scenario_of(start, {}, [*flows, "I -> I + D: I"]))
