@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qcore.analysis.branching import Branching, branching_extinction
+from qcore.analysis.branching import Branching, branching_extinction, branching_with
 from qcore.analysis.outcomes import checked_days
 from qcore.analysis.samples import Estimate, checked_count, checked_seed, checked_threads, share_of
 from qcore.analysis.simulation import simulate
@@ -48,6 +48,7 @@ def early_extinction(
     runs: int = 2000,
     seed: int = 1,
     *,
+    like: Branching | None = None,
     threads: int | None = None,
     max_steps: float = MAX_STEPS,
     progress: Progress = None,
@@ -55,6 +56,7 @@ def early_extinction(
     """Return the chance of early extinction from stochastic runs, and from the branching process.
 
     Both follow the people who are infected at the start, so imported cases are switched off.
+    `like` lends its chances from one case, which spares solving for them at a similar start.
     """
     system, days = system_of(scenario.model), checked_days(days)
     runs, seed = checked_count("The number of runs", runs, 1, MAX_RUNS), checked_seed(seed)
@@ -67,7 +69,10 @@ def early_extinction(
         )
     notes, branching = list(population_notes(scenario)), None
     try:
-        branching = branching_extinction(scenario, days)
+        if like:
+            branching = branching_with(scenario, like.from_one)
+        else:
+            branching = branching_extinction(scenario, days)
     except QcoreError as error:
         notes.append(str(error))
     cases = _enough_cases(scenario, days, branching)

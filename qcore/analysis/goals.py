@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from numbers import Real
 
 from qcore import limits
+from qcore.analysis.disease_free import initial_state
 from qcore.analysis.equilibria import survey
+from qcore.analysis.orbit_search import search
 from qcore.analysis.outcomes import checked_days, peak, running_total
-from qcore.analysis.outlook import outlook
 from qcore.analysis.reproduction import reproduction_number
 from qcore.analysis.simulation import simulate
+from qcore.engine.system import INFECTION_SCALE, system_of
 from qcore.errors import InputError, NotApplicableError, unknown
 from qcore.model import Model
 from qcore.scenario import Scenario
@@ -22,6 +24,8 @@ _OUTPUTS = {
     "cases": "cases",  # new cases in all
 }
 GOAL_KINDS = tuple(_OUTPUTS)
+
+_PAST_THRESHOLD = 1.1  # an R at which the endemic orbit is well clear of the disease-free one
 
 
 @dataclass(frozen=True)
@@ -83,8 +87,7 @@ def margin(scenario: Scenario, goal: Goal) -> float:
 def _hold(scenario: Scenario) -> float:
     """Return transmission as a multiple of the least at which an epidemic can last."""
     if scenario.model.period is not None:
-        ahead = outlook(scenario)
-        return ahead.reproduction.value / (ahead.fold_reproduction or 1.0)
+        return _periodic_hold(scenario)
     found, R = survey(scenario), reproduction_number(scenario).value
     if R > 0 and not found.can_persist:
         raise NotApplicableError(
@@ -92,3 +95,11 @@ def _hold(scenario: Scenario) -> float:
             "outbreak ends by itself. To limit its size, set a goal for the cases or the peak."
         )
     return max(R, 1 / found.lowest_fold)
+
+
+def _periodic_hold(scenario: Scenario) -> float:
+    system, R = system_of(scenario.model), reproduction_number(scenario).value
+    p = system.vector(scenario.parameters, imports=False)
+    # Only a fold below R = 1 matters, so the branch need not be followed all the way to today's R.
+    p[INFECTION_SCALE] = _PAST_THRESHOLD / max(R, _PAST_THRESHOLD)
+    return R / (search(system, p, initial_state(scenario)).fold_reproduction or 1.0)

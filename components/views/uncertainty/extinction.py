@@ -15,6 +15,7 @@ from components.views.uncertainty.words import (
     chance_text,
     chance_with_interval,
 )
+from qcore.analysis.branching import Branching
 from qcore.analysis.extinction import CHANCES_DIFFER, Extinction, early_extinction
 from qcore.errors import NotApplicableError
 from qcore.model import Model
@@ -34,15 +35,17 @@ def _usual_first_case(model: Model) -> str:
 FIRST = Choice("extinction.first", "First cases are", _infected, _usual_first_case)
 
 
-def _dying_out(context: Context, scenario: Scenario) -> Extinction:
+def _dying_out(context: Context, scenario: Scenario, like: Branching | None = None) -> Extinction:
     days, seed = context.days, seed_of(context)
 
     def run(runs: int) -> Extinction:
         steps = steps_for(runs)
         progress = impatient(ADVICE)
-        return early_extinction(scenario, days, runs, seed, max_steps=steps, progress=progress)
+        return early_extinction(
+            scenario, days, runs, seed, like=like, max_steps=steps, progress=progress
+        )
 
-    key = scenario.key, days, seed, context[RUNS]
+    key = scenario.key, days, seed, context[RUNS], like.value if like else None
     return cached(
         "extinction",
         key,
@@ -56,10 +59,11 @@ def _extinction(context: Context) -> Answer:
         symbol_of(context.model.compartments[first]),
         dict.fromkeys(context.model.infected, 0.0),
     )
-    starts = {
-        n: _dying_out(context, scenario.replace(initial=nobody | {first: n})) for n in _FIRST_CASES
+    one = _dying_out(context, scenario.replace(initial=nobody | {first: 1}))
+    starts = {1: one} | {
+        n: _dying_out(context, scenario.replace(initial=nobody | {first: n}), one.branching)
+        for n in _FIRST_CASES[1:]
     }
-    one = starts[1]
     summary = f"From one case in {symbol}, infection dies out early in {_both(one)}."
     rows, notes = [_row(f"{n} in {symbol}", found) for n, found in starts.items()], one.notes
     if scenario != scenario.replace(initial=nobody | {first: 1}):
