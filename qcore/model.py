@@ -1,8 +1,9 @@
 """A model's structure: what a model file declares, with no values chosen yet."""
 
+import copyreg
 import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
@@ -11,7 +12,7 @@ from qcore import limits
 from qcore.errors import InputError, unknown
 from qcore.evaluation import evaluate_at_start
 from qcore.expressions import Expression
-from qcore.scenario import Scenario
+from qcore.scenario import Intervention, Scenario
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,8 @@ class Quantity:
         """Return `value` as a float, or raise an error that names the field and its limits."""
         shown = f"'{str(value)[:40]}'"
         if isinstance(value, Real) and not isinstance(value, bool):
-            if abs(value) > limits.MAX_MAGNITUDE:  # type: ignore[operator]
+            size = abs(value if isinstance(value, int) else float(value))
+            if size > limits.MAX_MAGNITUDE:
                 raise InputError(
                     f"{self.title} must be {self.valid_values}, and no larger in size than "
                     f"{limits.MAX_MAGNITUDE:g}."
@@ -147,6 +149,12 @@ class Model:
     def __repr__(self) -> str:
         return f"<Model {self.id or self.name!r}>"
 
+    def __reduce__(self) -> tuple[Callable[[str], "Model"], tuple[str]]:
+        """Pickle as the file, so that other processes can be sent a model."""
+        from qcore.io.model_file import built_in_model, parse_model
+
+        return (built_in_model, (self.id,)) if self.id else (parse_model, (self.text,))
+
     @cached_property
     def susceptible(self) -> tuple[str, ...]:
         """The compartments that infection draws from."""
@@ -197,3 +205,19 @@ class Model:
         given = {name: value for name, value in scenario.initial.items() if name not in following}
         values = evaluate_at_start(self.initial_formulas, {**scenario.parameters, **given})
         return scenario.replace(initial={name: values[name] for name in following})
+
+
+def _unpickled(
+    model: Model,
+    parameters: dict[str, float],
+    initial: dict[str, float],
+    interventions: tuple[Intervention, ...],
+) -> Scenario:
+    return Scenario(model, parameters, initial, interventions).replace()
+
+
+# A scenario's read-only mappings do not pickle by themselves.
+copyreg.pickle(
+    Scenario,
+    lambda s: (_unpickled, (s.model, dict(s.parameters), dict(s.initial), s.interventions)),
+)
