@@ -4,6 +4,7 @@
   const query = new Map();
   const attachments = new Map();
   let path = null; // the address that the state belongs to
+  let routed = location.pathname; // the address that Dash's router last heard of
   let writing = null;
   let fragment = null;
   let stamp = 0;
@@ -87,11 +88,21 @@
     writing = fragment = null;
   };
 
+  /** Like `set`, as a step that Back undoes. */
+  qlab.step = (changes, options) => {
+    qlab.writeLink();
+    const before = qlab.link();
+    qlab.set(changes, options);
+    if (qlab.page() && qlab.link() !== before) history.pushState(history.state, "", qlab.link());
+  };
+
   function readLink() {
     clearTimeout(writing);
     writing = null;
+    const kept = path === location.pathname ? [...query].filter(([key]) => key.startsWith("local.")) : [];
     path = location.pathname;
     query.clear();
+    kept.forEach((entry) => query.set(...entry));
     const given = new Map(new URLSearchParams(location.search));
     for (const [key, value] of given) {
       const short = /^p\.(?!(days|preset|view)$)/.test(key) ? key.slice(2) : key;
@@ -104,8 +115,11 @@
   document.addEventListener("click", (e) => writing && e.target.closest("a") && qlab.writeLink(), true);
   document.addEventListener("keydown", (e) => writing && (e.key === "F5" || e.altKey || e.ctrlKey || e.metaKey) && qlab.writeLink(), true);
   window.addEventListener("beforeunload", () => writing && qlab.writeLink());
-  for (const event of ["popstate", "_dashprivate_pushstate"]) {
-    window.addEventListener(event, () => {
+  for (const name of ["popstate", "_dashprivate_pushstate"]) {
+    window.addEventListener(name, (event) => {
+      // Within a page the router would only build it again, and drop its results.
+      if (routed === location.pathname) event.stopImmediatePropagation();
+      routed = location.pathname;
       if (path === location.pathname) readLink();
       qlab.emit("render");
     });

@@ -3,6 +3,7 @@
   const { element } = qlab;
   const fields = new Map(); // kept across redraws, so that focus and half-typed text survive
   let focused = null;
+  let held = null; // while a button is pressed: what to do on its release
 
   const fallback = (spec) => qlab.preset().values.get(spec.key) ?? spec.default;
 
@@ -49,9 +50,11 @@
         field.typing = false;
         commit(field.spec, spec.numeric ? tidy(input.value.trim()) : input.value.trim());
       };
+      // An answer that came during a press could move the button from under the pointer.
+      const leave = () => (held ? held.push(() => field.typing && send()) : send());
       input.oninput = () => (field.typing = true);
-      input.onchange = () => input.isConnected && field.typing && send();
-      input.onblur = () => queueMicrotask(() => field.typing && document.activeElement !== input && send());
+      input.onchange = () => input.isConnected && field.typing && leave();
+      input.onblur = () => queueMicrotask(() => field.typing && document.activeElement !== input && leave());
       // Not `onkeydown`, where a result of false would cancel the key.
       input.addEventListener("keydown", (event) => event.key === "Enter" && send());
       field.show = (value) => field.typing || input.value === value || (input.value = value);
@@ -130,7 +133,16 @@
   }
 
   document.addEventListener("focusin", ({ target }) => (focused = { target, panel: target.closest("[data-panel]") }));
-  document.addEventListener("pointerdown", () => (focused = null));
+  document.addEventListener("pointerdown", ({ target }) => {
+    focused = null;
+    if (target.closest("button, a, summary, .control.tick")) held ??= [];
+  });
+  for (const name of ["pointerup", "pointercancel", "contextmenu"]) {
+    document.addEventListener(name, () => {
+      held?.forEach((send) => send());
+      held = null;
+    }, true);
+  }
   qlab.on("change", show);
   qlab.on("render", () => {
     if (focused) focused.moved = !focused.target.isConnected;
@@ -147,12 +159,33 @@
     restoreFocus();
   });
 
+  const listed = (blocks) => [blocks ?? []].flat();
+  const textIn = (blocks) => listed(blocks).map((block) => (block?.props ? textIn(block.props.children) : block)).join("");
+  const buttonsIn = (blocks) => listed(blocks).flatMap((block) => (block?.props?.["data-set"] ? [block.props] : buttonsIn(block?.props?.children)));
+
+  /** The server writes a button's changes, so one that is about to be rewritten is waited for. */
+  async function press(button) {
+    const panel = button.closest("[data-panel]");
+    const name = button.ariaLabel ?? button.textContent;
+    let { set, fresh } = button.dataset;
+    if (panel && qlab.isDue(panel)) {
+      do await new Promise((done) => setTimeout(done, 20));
+      while (panel.isConnected && qlab.isDue(panel));
+      if (!panel.isConnected) return;
+    }
+    // React may not have drawn the newest answer yet.
+    const alike = buttonsIn(panel?.answer?.blocks).filter((each) => (each["aria-label"] ?? textIn(each.children)) === name);
+    if (alike.length === 1) ({ "data-set": set, "data-fresh": fresh } = alike[0]);
+    const changes = JSON.parse(set);
+    (fresh || "view" in changes ? qlab.step : qlab.set)(changes, { fresh: !!fresh });
+  }
+
   document.addEventListener("click", ({ target }) => {
     const button = target.closest("[data-set], [data-action]");
     for (const open of document.querySelectorAll(".dropdown[open]")) {
       if (button || !open.contains(target)) open.open = false;
     }
-    if (button?.dataset.set) qlab.set(qlab.data(button, "set"), { fresh: !!button.dataset.fresh });
+    if (button?.dataset.set) press(button);
     else if (button) Promise.resolve(qlab.actions[button.dataset.action]?.(button.dataset.value, button)).catch((error) => qlab.notify(error.message));
   });
   document.addEventListener("keydown", ({ key }) => {
@@ -171,6 +204,6 @@
     });
   }
 
-  qlab.actions.reset = () => qlab.set({ preset: qlab.get("preset") ? qlab.preset().name || null : null }, { fresh: true });
+  qlab.actions.reset = () => qlab.step({ preset: qlab.get("preset") ? qlab.preset().name || null : null }, { fresh: true });
   qlab.actions.detach = (name) => qlab.attach(name, null);
 })();

@@ -2,6 +2,7 @@
 (() => {
   const rows = () => document.querySelectorAll("[data-scale]");
   const typed = (key) => qlab.get(key) ?? qlab.preset().values.get(key);
+  let finger = null; // one that has landed on a slider, and may yet scroll instead of sliding
 
   function valueAt(scale, position) {
     if (!scale.log) return +position.toPrecision(10);
@@ -52,8 +53,29 @@
       if (+row.shownText === +preset) row.shownText = preset;
       if (row.shownText !== typed(scale.key)) changes[scale.key] = row.shownText;
     }
-    if (Object.keys(changes).length) qlab.set(changes);
+    if (!Object.keys(changes).length) return;
+    if (finger) finger.changes = changes;
+    else qlab.set(changes);
   }
+
+  function decide() {
+    const changes = finger?.changes;
+    finger = null;
+    if (changes) qlab.set(changes);
+  }
+
+  document.addEventListener("pointerdown", ({ target, pointerType, x, y }) => {
+    finger = pointerType === "touch" && target.closest(".dash-slider-root") ? { x, y } : null;
+  }, true);
+  document.addEventListener("pointermove", ({ x, y }) => finger && Math.abs(x - finger.x) > Math.max(4, Math.abs(y - finger.y)) && decide(), true);
+  document.addEventListener("pointerup", decide, true);
+  document.addEventListener("pointercancel", () => {
+    const scrolling = finger;
+    setTimeout(() => {
+      if (finger === scrolling) finger = null;
+      show();
+    }, 100); // after the slider's last report
+  });
 
   window.dash_clientside = Object.assign(window.dash_clientside ?? {}, { qlab: { sliderMoved } });
   qlab.on("change", show);

@@ -2,6 +2,7 @@
 (() => {
   const figures = new WeakMap(); // panel -> the figure as the server sent it
   const LIGHT = { "--ink": "#1b2430", "--muted": "#566171", "--accent": "#1f5fbf", "--card": "#ffffff", "--line": "#e1e5eb", "--wash": "rgba(86,97,113,0.13)" };
+  const DOUBLE_CLICK = 320; // milliseconds, a little over Plotly's
   const plotOf = (panel) => panel.querySelector(".js-plotly-plot");
   const lockKey = (panel) => `lock.${panel.dataset.panel}`;
 
@@ -38,6 +39,23 @@
     };
   }
 
+  /** Breaks a long title at the space nearest its middle. */
+  function folded(title) {
+    const middle = title.length / 2;
+    const [space] = [...title.matchAll(/ /g)].map(({ index }) => index).sort((a, b) => Math.abs(a - middle) - Math.abs(b - middle));
+    return title.length > 36 && space ? `${title.slice(0, space)}<br>${title.slice(space + 1)}` : title;
+  }
+
+  /** Leaves the width of a narrow plot to its data. */
+  function squeeze(layout) {
+    const { yaxis = {} } = layout;
+    layout.modebar = { orientation: "h" };
+    if (yaxis.title?.text) yaxis.title.text = folded(yaxis.title.text);
+    if (!yaxis.categoryarray || yaxis.ticktext) return;
+    const shortened = (label) => label.replace(/^(\S+ · .{1,14}) .*/, (all, start) => (all.length > start.length + 3 ? `${start}…` : all));
+    Object.assign(yaxis, { tickmode: "array", tickvals: yaxis.categoryarray, ticktext: yaxis.categoryarray.map(shortened) });
+  }
+
   /** Returns a figure in the page's theme, or in black on white for paper. */
   qlab.themed = (figure, { print = false, narrow = false } = {}) => {
     const root = document.documentElement;
@@ -46,6 +64,7 @@
     const large = !print && root.dataset.projector === "true";
     const { data, layout } = resolve(figure, colour, large ? 1.9 : 1);
     for (const trace of large || narrow ? data : []) trace.name = trace.meta?.name ?? trace.name;
+    if (narrow) squeeze(layout);
     return { data, layout: { ...layout, template: template(colour, large ? 17 : narrow ? 11.5 : 13) } };
   };
 
@@ -60,8 +79,8 @@
       layout.yaxis = { ...layout.yaxis, range: [y0, y1], autorange: false };
     }
     // A zoom belongs to one preset's scale.
-    for (const name of ["xaxis", "yaxis"]) {
-      if (layout[name]) layout[name].uirevision = `${layout.uirevision} ${qlab.preset().name}`;
+    for (const name of Object.keys(layout).filter((key) => /^[xy]axis/.test(key))) {
+      layout[name].uirevision = `${layout.uirevision} ${qlab.preset().name} ${panel.resets ?? 0}`;
     }
     // Plotly forgets hidden curves whenever Dash hands a zoomed figure back to it.
     const hidden = (plotOf(panel)?.data ?? []).filter((trace) => trace.visible === "legendonly");
@@ -100,28 +119,62 @@
     }
   }
 
+  /** Plotly's own reset returns to the range of the first figure that it drew, however old. */
+  function unzoom(panel) {
+    Object.assign(panel, { zoomed: false, resets: (panel.resets ?? 0) + 1 });
+    if (qlab.get(lockKey(panel))) qlab.set({ [lockKey(panel)]: null });
+    draw(panel);
+  }
+
   function listen(panel, plot) {
     let pressed = null;
+    let pending = null;
+    // On a zoomed plot, a click may be the first half of the double click that undoes the zoom.
+    const choose = (changes) => {
+      clearTimeout(pending);
+      if (panel.zoomed) pending = setTimeout(() => panel.isConnected && qlab.step(changes), DOUBLE_CLICK);
+      else qlab.step(changes);
+    };
     const short = (value) => +value.toPrecision(6);
     plot.listening = true;
-    plot.on("plotly_afterplot", () => recordAxes(panel, false));
-    plot.on("plotly_relayout", (change) => Object.keys(change).some((key) => key.includes("range")) && recordAxes(panel, true));
-    plot.on("plotly_click", ({ points: [point] }) => {
-      const keys = point.data.meta?.sets;
-      if (!keys || !point.customdata) return;
+    // On a phone the plot grows by its legend, which would otherwise take half of it.
+    const makeRoom = () => panel.style.setProperty("--legend", `${plot._fullLayout?.showlegend ? plot._fullLayout.legend?._height ?? 0 : 0}px`);
+    makeRoom();
+    plot.on("plotly_afterplot", () => {
+      makeRoom();
+      recordAxes(panel, false);
+    });
+    plot.on("plotly_relayout", (change) => {
+      if (!Object.keys(change).some((key) => key.includes("axis.range"))) return;
+      panel.zoomed = true;
+      recordAxes(panel, true);
+    });
+    plot.on("plotly_doubleclick", () => {
+      clearTimeout(pending);
       pressed = null;
-      qlab.set(Object.fromEntries(keys.map((key, k) => [key, short(point.customdata[k])])));
+      unzoom(panel);
+    });
+    plot.addEventListener("click", (event) => {
+      if (plot.layout.scene || !event.target.closest(".modebar-btn[data-title^=Reset]")) return;
+      event.stopPropagation();
+      unzoom(panel);
+    }, true);
+    plot.on("plotly_click", ({ points: [point], event }) => {
+      const keys = point.data.meta?.sets;
+      if (!keys || !point.customdata || event?.button) return;
+      pressed = null;
+      choose(Object.fromEntries(keys.map((key, k) => [key, short(point.customdata[k])])));
     });
     plot.addEventListener("pointerdown", (down) => {
       const { click, also } = plot.layout.meta ?? {};
-      if (!click || !down.target.matches(".nsewdrag")) return;
+      if (!click || down.button || !down.target.matches(".nsewdrag")) return;
       const area = (pressed = down.target.getBoundingClientRect());
       // Plotly covers the page during a press, so the release arrives at the document.
       document.addEventListener("pointerup", (up) => setTimeout(() => {
         if (pressed !== area || Math.hypot(up.clientX - down.clientX, up.clientY - down.clientY) > 4) return;
         const { xaxis, yaxis } = plot._fullLayout;
         const round = (axis, pixel) => +axis.p2d(pixel).toPrecision(4);
-        qlab.set({ ...also, [click[0]]: round(xaxis, up.clientX - area.left), [click[1]]: round(yaxis, up.clientY - area.top) });
+        choose({ ...also, [click[0]]: round(xaxis, up.clientX - area.left), [click[1]]: round(yaxis, up.clientY - area.top) });
       }, 20), { once: true });
     });
   }
@@ -133,8 +186,8 @@
     }
   }
 
-  document.addEventListener("pointerover", attend); // Plotly loads late, and announces nothing
-  qlab.on("render", attend);
+  // Plotly loads late, and announces nothing.
+  new MutationObserver(attend).observe(document.body, { childList: true, subtree: true });
   qlab.on("change", ({ keys }) => {
     if (!keys.includes("plots.locked")) return;
     if (qlab.get("plots.locked") === "1") return document.querySelectorAll("[data-panel]").forEach((panel) => recordAxes(panel, true));

@@ -21,6 +21,8 @@
     const model = document.querySelector("[data-workbench]").id;
     return JSON.stringify([model, Object.entries(qlab.query()).filter(matters).sort(), stamps]);
   };
+  /** Whether a panel's answer is about to be replaced. */
+  qlab.isDue = (panel) => !!qlab.facts() && specOf(panel).lane !== "long" && qlab.get("plots.paused") !== "1" && panel.inputs !== qlab.inputsOf(panel);
   qlab.requestFor = (panel, kind = "panels") => qlab.request(kind, [panel.dataset.panel], specOf(panel).attachments);
 
   /** Writes text as text, lowering the subscript of each symbol such as η_q. */
@@ -114,7 +116,7 @@
 
   async function changeView() {
     const { error } = await replace("view-body", qlab.request("view"));
-    if (!error) return;
+    if (!error) return qlab.emit("view");
     qlab.notify(error);
     qlab.set({ view: document.querySelector("[data-view]")?.dataset.view ?? null });
   }

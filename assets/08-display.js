@@ -3,6 +3,7 @@
   const root = document.documentElement;
   const system = matchMedia("(prefers-color-scheme: dark)");
   const chosen = {};
+  const isSheet = () => getComputedStyle(document.querySelector(".sidebar")).position === "fixed";
 
   function preference(name) {
     try {
@@ -49,7 +50,7 @@
   // On a phone the sliders lie over the foot of the page: bring a plot above them when one is moved.
   qlab.on("change", ({ keys }) => {
     const sheet = document.querySelector(".sidebar");
-    if (!keys.length || !sheet?.contains(document.activeElement) || getComputedStyle(sheet).position !== "fixed") return;
+    if (!keys.length || !sheet?.contains(document.activeElement) || !isSheet()) return;
     const plots = [...document.querySelectorAll("[data-state=plotted] > .plot")];
     const floor = sheet.getBoundingClientRect().top;
     const inSight = (plot) => {
@@ -60,6 +61,15 @@
     const distance = (plot) => plot.getBoundingClientRect().bottom - floor + 8;
     const nearest = plots.sort((a, b) => Math.abs(distance(a)) - Math.abs(distance(b)))[0];
     if (nearest) scrollBy(0, distance(nearest));
+  });
+
+  // A new view begins in sight, wherever the button that chose it was.
+  qlab.on("view", () => {
+    const tabs = document.querySelector(".tab-row");
+    if (!tabs) return;
+    const { top } = tabs.getBoundingClientRect();
+    if (isSheet()) tabs.scrollIntoView();
+    else if (top < 0 || top > 0.6 * innerHeight) tabs.parentNode.scrollIntoView();
   });
 
   system.addEventListener("change", apply);

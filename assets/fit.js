@@ -41,7 +41,7 @@
   qlab.actions.adopt = (changes, button) => {
     const panel = button.closest("[data-panel]");
     const holds = panel.inputs === qlab.inputsOf(panel);
-    qlab.set(JSON.parse(changes));
+    qlab.step(JSON.parse(changes));
     if (holds) qlab.show(panel, panel.answer, qlab.inputsOf(panel));
     qlab.notify("The sliders now hold the estimates.");
   };

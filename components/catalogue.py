@@ -13,6 +13,7 @@ class Entry:
     preset: str  # the most striking one
     invitation: str
     log: bool = False  # the preset makes its point on a log axis
+    baseline: str = ""  # the keys of a pinned scenario that it makes its point against
 
 
 CATALOGUE = {
@@ -51,5 +52,6 @@ CATALOGUE = {
         "Hsu and Hsieh",
         "adverse",
         "See quarantine do harm",
+        baseline="&pin.1=preset:adverse,q_1:0&pin.1.name=No%20quarantine",
     ),
 }

@@ -19,6 +19,9 @@ def figure(chart: Chart) -> dict[str, Any]:
     """Return the figure. The browser adds the theme."""
     axes = {"xaxis": chart.x, "yaxis": chart.y} | ({"zaxis": chart.z} if chart.z else {})
     drawn = {name: _axis(axis) for name, axis in axes.items()}
+    for name, axis in drawn.items():
+        if (digits := _whole_digits(chart, name[0])) > 4:  # 403,867 reads better than 4.039e+5
+            axis.setdefault("hoverformat", f",.{digits}~g")
     layout: dict[str, Any] = {"scene": drawn} if chart.z else dict(drawn)
     marks = [mark for mark in chart.marks if mark.start > 0 or not _axis_of(chart, mark).log]
     layout |= {
@@ -50,6 +53,13 @@ def _axis(axis: Axis) -> dict[str, Any]:
     if axis.range:
         drawn["range"] = [_place(end, axis) for end in axis.range]
     return {**drawn, **_encoded(axis.more)}
+
+
+def _whole_digits(chart: Chart, coordinate: str) -> int:
+    """Return how many digits the largest value below 1e12 has before its point."""
+    arrays = [np.asarray(trace.get(coordinate, ())) for trace in chart.traces]
+    tops = [each.max(initial=0, where=each < 1e12) for each in arrays if each.dtype.kind in "fi"]
+    return len(f"{max(tops, default=0):.0f}")
 
 
 def _axis_of(chart: Chart, mark: Mark) -> Axis:

@@ -68,9 +68,9 @@ def with_subscripts(text: str) -> Any:
 
 
 def lowered_digits(text: str) -> str:
-    """Return text with β_0 as β₀, for a menu, which can hold no markup."""
+    """Return text with β_0 as β₀ and R_q as Rq, for a menu, which can hold no markup."""
     low = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
-    return _SUBSCRIPT.sub(lambda m: m[1].translate(low) if m[1].isdigit() else m[0], text)
+    return _SUBSCRIPT.sub(lambda m: m[1].translate(low), text)
 
 
 def plot_text(text: str) -> str:

@@ -1,5 +1,6 @@
 """The layout that every model page shares. The browser asks for the results itself."""
 
+import secrets
 from collections.abc import Mapping
 from typing import Any
 
@@ -20,6 +21,7 @@ _GRAPH_CONFIG: Any = {
     "displaylogo": False,
     "modeBarButtons": [["zoom2d", "pan2d", "resetViews"]],
     "showTips": False,
+    "doubleClick": False,  # assets/03-plots.js undoes a zoom
 }
 _BLANK = {"data": [], "layout": {"xaxis": {"visible": False}, "yaxis": {"visible": False}}}
 
@@ -33,7 +35,9 @@ def model_page(model_id: str, query: Mapping[str, Any]) -> html.Div:
 def page(name: str, content: Any = None, above: Any = None) -> html.Div:
     """Return a page with a place for a workbench, which `qlab.useModel` can fill later."""
     children = [above, html.Div(content, id="workbench")]
-    return html.Div(children, id=f"page-{name}", **attributes(data_page=name))
+    body = html.Div(children, id=f"page-{name}", **attributes(data_page=name))
+    # With the same id, React would empty the last visit's panels, which then look up to date.
+    return html.Div(body, id=f"visit-{secrets.token_hex(4)}")
 
 
 def workbench(settings: link.Settings, query: link.Query) -> html.Div:

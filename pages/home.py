@@ -29,7 +29,9 @@ def layout(**_query: object) -> html.Div:
 
 
 def _card(model_id: str, entry: Entry) -> html.Article:
-    link = f"/{model_id}?preset={entry.preset}{'&series.log=1' if entry.log else ''}"
+    link = (
+        f"/{model_id}?preset={entry.preset}{'&series.log=1' if entry.log else ''}{entry.baseline}"
+    )
     return html.Article(
         [
             html.H2(page_link(built_in_model(model_id).name, f"/{model_id}")),

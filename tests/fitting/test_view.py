@@ -43,6 +43,13 @@ def run_the_fit(lab):
     lab.page.wait_for_selector("#fit-result-panel[data-state=plotted]:not(.stale) table")
 
 
+def test_the_sample_is_not_said_to_outgrow_a_population_that_is_infected_many_times():
+    query = {"preset": "backward", "beta": "1", "fit.sample": "1"}
+    answer = ask("case-counts", "", "mass-quarantine", **query)
+    assert answer["figure"]
+    assert answer["notes"] == []
+
+
 def test_an_upload_is_asked_about_fitted_and_moved_to_the_sliders(lab):
     rows = [f"{day:02}/05/2020;Oslo;{n:.4f}" for day, n in enumerate(siqs_cases(0.9), 1)]
     text = "\n".join(["Date;Town;Cases", *rows, "01/05/2020;Bergen;3"]).replace(".", ",")

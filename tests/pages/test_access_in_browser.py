@@ -87,3 +87,13 @@ def test_on_a_phone_the_slider_being_moved_and_its_plot_are_both_in_view(new_lab
     assert 0 <= plot["y"] < plot["y"] + plot["height"] <= sheet["y"] < thumb["y"] < 667 - 20
     assert plot["height"] > 250
     assert thumb["width"] >= 24
+
+    link, finger = lab.link(), lab.page.context.new_cdp_session(lab.page)
+    for step, kind in enumerate(["touchStart", *["touchMove"] * 4, "touchEnd"]):
+        points = [{"x": 30, "y": thumb["y"] + 12 - 15 * step}] if kind != "touchEnd" else []
+        finger.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+    assert lab.settle().link() == link, "scrolling the sheet must not move a slider"
+    assert lab.page.locator(".sliders").evaluate("sheet => sheet.scrollTop") > 0
+
+    lab.page.get_by_role("button", name="Flows").tap()
+    assert 0 < lab.settle().page.locator("#view-flows").bounding_box()["y"] < sheet["y"] / 2

@@ -15,6 +15,7 @@ from plotly.io.json import to_json_plotly
 import qcore
 from components import link, registry
 from components.answers import respond
+from components.catalogue import CATALOGUE
 from components.table import Table, table_csv
 from components.text import exact, parse_number, percent
 from components.workbench import chosen_view
@@ -57,6 +58,20 @@ def test_a_released_link_opens_whole(address, R):
     for panel in reply["panels"].values():
         if panel["figure"]:
             go.Figure(panel["figure"])  # raises on any setting that Plotly does not know
+
+
+def test_the_home_page_shows_the_harm_of_quarantine_against_a_run_without_it():
+    entry = CATALOGUE["sars"]
+    reply = answers("sars", dict(parse_qsl(f"preset={entry.preset}{entry.baseline}")))
+    drawn = reply["panels"]["time-series"]["figure"]["data"]
+    assert "No quarantine" in [trace["name"] for trace in drawn]
+    assert reply["panels"]["compare"]["notes"] == []
+
+
+def test_a_large_value_is_spelled_out_on_hover():
+    figure = answers("mass-quarantine", {"preset": "backward"})["panels"]["bifurcation"]["figure"]
+    assert figure["layout"]["yaxis"]["hoverformat"] == ",.6~g"  # about 400,000 people
+    assert "hoverformat" not in figure["layout"]["xaxis"]
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -58,6 +58,30 @@ def test_a_change_made_just_before_leaving_survives_back(lab):
     assert lab.settle().number("#reproduction-number") == pytest.approx(0.840336, rel=1e-4)
 
 
+def test_back_undoes_a_preset_a_tab_and_the_link_to_the_same_page(lab):
+    lab.open("siqs").type("phi", 0.5).press("Fading (Fig. 5.1)").press("Flows")
+    lab.page.get_by_role("link", name="SIQS").click()
+    for query in ("preset=fig-5-1&view=flows", "preset=fig-5-1", "phi=0.5"):
+        lab.settle().page.go_back()
+        assert lab.settle().link() == f"{lab.address}siqs?{query}"
+    assert lab.number("#reproduction-number") == pytest.approx(60 / 51 / 0.9, rel=1e-4)
+    assert lab.traces("time-series")["All infected"]
+
+
+def test_a_button_pressed_straight_after_typing_acts_on_what_was_typed(lab):
+    def type_then_press(text, name, hold):
+        lab.box("phi").click(click_count=3)
+        lab.page.keyboard.type(text)
+        lab.page.get_by_role("button", name=name, exact=True).click(delay=hold)
+        return lab.settle().link()
+
+    lab.open("siqs")
+    assert "pin.1=preset:fig-5-2,phi:0.5" in type_then_press("0.5", "Pin as a baseline", 0)
+    # The message about a bad value pushes the tabs down.
+    assert "view=paper" in type_then_press("much", "Paper", 400)
+    assert lab.page.evaluate("() => document.querySelector('.tabs').getBoundingClientRect().y") > 0
+
+
 def test_two_users_at_once_do_not_affect_each_other(new_lab):
     one, other = new_lab().open("siqs"), new_lab().open("siqs")
     for _ in range(5):
@@ -85,6 +109,10 @@ def test_zoom_hidden_curves_locked_axes_and_pause_hold_through_a_move(lab, new_l
     lab.type("phi", 0.5).type("phi", 0.45)
     assert axis_of(lab, "xaxis") == zoomed
     assert lab.traces("time-series")["I infectious"]["visible"] == "legendonly"
+    lab.type("days", 250).page.locator("#time-series .nsewdrag").dblclick(force=True, delay=30)
+    lab.page.wait_for_function(
+        "() => document.querySelector('.js-plotly-plot')._fullLayout.xaxis.range[1] === 250"
+    )
 
     lab.open("siqs").page.get_by_label("Lock axes").check()
     locked = axis_of(lab.settle())[1:]

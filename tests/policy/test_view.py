@@ -129,3 +129,8 @@ def test_interventions_are_edited_kept_in_the_link_and_drawn(lab):
     assert 3.2 < min(lab.traces("time-series")["Infectious"]["y"]) < 4.0
     lab.press("Policy").press("Remove intervention 1")
     assert "do.1" not in lab.link()
+
+
+def test_an_effective_r_that_starts_below_1_is_not_said_to_fall_below_it_first():
+    answer = ask("mass-quarantine", "preset=backward", ["effective-r"])["effective-r"]
+    assert "It rises above 1, and falls back below 1 on day" in answer["summary"]

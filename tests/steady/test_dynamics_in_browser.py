@@ -48,6 +48,14 @@ def test_mass_quarantine_shows_both_equilibria_the_tipping_point_and_the_directi
     assert "dies out" in lab.text("#verdict")
     assert "no tipping point" in card(lab, "tipping-point")
 
+    link, area = lab.link(), lab.page.locator("#outcome-map .nsewdrag")
+    area.click(button="right", force=True)
+    corners = {"source_position": {"x": 40, "y": 40}, "target_position": {"x": 150, "y": 150}}
+    area.drag_to(area, force=True, steps=3, **corners)
+    lab.page.wait_for_timeout(400)
+    area.dblclick(force=True, delay=30)
+    assert lab.settle().link() == link, "only a plain click sets the sliders"
+
 
 def test_a_click_on_the_siqs_portrait_starts_the_time_series_there(lab):
     lab.open("siqs?view=dynamics&series.show=all")

@@ -27,10 +27,11 @@ def _compare(context: Context) -> Answer:
         found, failures = _outcomes(scenario, context.days)
         columns.append(found)
         notes += [f"{name}: {failure}" for failure in failures] if pinned else []
-    rows: list[Sequence[Cell]] = list(_differences(scenarios))
+    rows: list[Sequence[Cell]] = []
     for key, label in _labels(context.model).items():
         if any(column.get(key) is not None for column in columns):
             rows.append([label, *(column.get(key) for column in columns)])
+    rows += _differences(scenarios)
     span = f"{exact(context.days)} {time_units(context.model) or 'units of time'}"
     table = Table(f"Outcomes over {span}", ["Quantity", *names], rows)
     return Answer(blocks=[_pin_button(context, pinned), *map(_handles, pinned), table], notes=notes)

@@ -102,7 +102,9 @@ def _over_the_model(context: Context, source: Source) -> tuple[Chart, str, list[
         f"At the sliders' values the model peaks at {rounded(expected.max(), 3)}, and the counts "
         f"at {_count(data.counts.max())}."
     )
-    return chart, summary, list(too_few_people(context.scenario, data, expected))
+    # The sample comes from this population, whose people may be infected many times over.
+    notes = [] if source.sample else list(too_few_people(context.scenario, data, expected))
+    return chart, summary, notes
 
 
 COUNTS = Panel(

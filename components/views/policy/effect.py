@@ -139,7 +139,8 @@ def _draw_reproduction(context: Context) -> Answer:
         low, high = rounded(late.min()), rounded(late.max())
         text = f"In the last quarter of the run it lies between {low} and {high}."
     elif (first := first_fall(scenario, result)) is not None:
-        text += f" It first falls below 1 {moment(model, first)}."
+        falls = "first falls" if values[0] >= 1 else "rises above 1, and falls back"
+        text += f" It {falls} below 1 {moment(model, first)}."
     return Answer(chart, text, notes=result.notes)
 
 
