@@ -25,6 +25,7 @@ from qcore.analysis.outcomes import checked_days
 from qcore.analysis.period import period_of
 from qcore.arrays import Floats, by_name
 from qcore.engine.integrate import Stretch, integrate, stretches_of, stretches_with
+from qcore.engine.jumps import inner_margin
 from qcore.engine.paths import network_of, whole_people
 from qcore.engine.system import System, system_of
 from qcore.errors import NotApplicableError, SolverError
@@ -138,7 +139,7 @@ class _Lineage:
         if states[:, system.infected].any():
             raise NotApplicableError("There is no branching process: infection arises by itself.")
         require_marked_stages(system, (start + end) / 2, states[-1], p)
-        margin = min(8e-16 * end, 0.25 * (end - start))
+        margin = inner_margin(float(start), float(end))
         times = (start + shares * (end - start)).clip(start + margin, end - margin)
         sampled = self.rates(times, states, p)
         background = make_interp_spline(shares, states)

@@ -108,6 +108,8 @@ class EndemicSearch:
             if not followed or len(census.found) > known:
                 census.complete = False
                 self._try_starts(curve, p, _scattered_starts(curve, disease_free), census)
+                if thorough:
+                    self._add_partners(p, census, known)
         return census
 
     def from_starts(self, p: Floats, populations: Floats) -> Census:
@@ -116,6 +118,7 @@ class EndemicSearch:
         for curve, state in product(self.curves, populations):
             self._try_starts(curve, p, self._settled_starts(curve, p, state), census)
             self._try_starts(curve, p, _scattered_starts(curve, state), census)
+        self._add_partners(p, census, 0)
         return census
 
     def _curve(self, p: Floats, disease_free: Floats, support: Bools) -> Curve:
@@ -155,10 +158,14 @@ class EndemicSearch:
         scaled, m = curve._replace(p=p), len(curve.free)
         start, size = np.empty(2 * m + 2), disease_free.sum()
         kernel, infected = self.system.linearised.kernel, self.system.infected
-        if not any(
-            foothold(scaled, kernel, infected, disease_free, size * x, start) for x in extent.rare
-        ):
+        for share in extent.rare:
+            if foothold(scaled, kernel, infected, disease_free, size * share, start):
+                break
+        else:
             return False
+        if share != extent.rare[0]:
+            # An equilibrium may have fewer infected than this foothold.
+            _walk(curve, p, start * np.repeat([1.0, -1.0], m + 1), census)
         least, most = sorted([start[m], _UNSCALED])
         marks = np.array([least - extent.reach, _UNSCALED, most + extent.reach])
         floors = np.minimum(start[:m], math.log(size)) - 70 - (most - least)
@@ -197,6 +204,15 @@ class EndemicSearch:
                 continue
             census.add(curve, z[:m])
 
+    def _add_partners(self, p: Floats, census: Census, first: int) -> None:
+        """Follow the scale both ways from what starts found: a saddle seldom attracts Newton."""
+        for (curve, logs), sign in product(census.found[first:], (-1.0, 1.0)):
+            scaled, m = curve._replace(p=p), len(curve.free)
+            start = np.concatenate([logs, [_UNSCALED], np.zeros(m + 1)])
+            if correct(scaled, start[: m + 1], sign * np.eye(m + 1)[m], start[m + 1 :], 10):
+                start[m] = _UNSCALED
+                _walk(curve, p, start, census)
+
     def _in_family(self, curve: Curve, p: Floats, logs: Floats) -> bool:
         """Whether an equilibrium's neighbours are equilibria too, as when two strains tie."""
         state = states_on(curve, logs)
@@ -205,6 +221,21 @@ class EndemicSearch:
         rows *= state[curve.free]
         rows /= np.abs(rows).max(axis=1, keepdims=True, initial=1e-300)
         return bool(np.isfinite(rows).all() and np.linalg.svd(rows)[1][-1] < _SINGULAR)
+
+
+def _walk(curve: Curve, p: Floats, start: Floats, census: Census) -> None:
+    """Add the equilibria and folds that lie ahead of a point, as the scale varies."""
+    m = len(curve.free)
+    least, most = sorted([start[m], _UNSCALED])
+    marks, logs = np.array([least - _FULL.reach, _UNSCALED, most + _FULL.reach]), start[:m]
+    points, kinds, _ = follow(
+        curve._replace(p=p), start, marks, logs - 40, logs.max() + 40, 2.5, 300
+    )
+    for point, kind in zip(points, kinds, strict=True):
+        if kind == Kind.FOLD:
+            census.lowest_fold = min(census.lowest_fold, math.exp(point[m] - _UNSCALED))
+        elif kind == Kind.MARK and point[m] == _UNSCALED and abs(point[-1]) > 1e-8:
+            census.add(curve, point[:m])
 
 
 def _scattered_starts(curve: Curve, disease_free: Floats) -> Floats:

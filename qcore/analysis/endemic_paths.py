@@ -88,8 +88,23 @@ def endemic_paths(
                 varied = curve._replace(
                     p=p, parameter=sweep.index, below=sweep.below, above=sweep.above
                 )
-                paths += _path_through(varied, z, marks)
+                for path in _path_through(varied, z, marks):
+                    paths = _with(paths, path, marks)
     return paths, complete and len(paths) < _MOST_PATHS
+
+
+def _with(paths: list[Path], new: Path, marks: Floats) -> list[Path]:
+    """Add a path. Of two along one curve, as when one stalled near a bound, keep the longer."""
+
+    def on_marks(path: Path) -> Floats:
+        size = len(path.curve.free) + 1
+        return path.points[np.isin(path.points[:, size - 1], marks), :size]
+
+    visited = on_marks(new)
+    twins = [path for path in paths if any(path.passes(new.curve, z) for z in visited)]
+    if any(len(on_marks(twin)) >= len(visited) for twin in twins):
+        return paths
+    return [*(path for path in paths if path not in twins), new]
 
 
 def _path_through(curve: Curve, z: Floats, marks: Floats) -> list[Path]:

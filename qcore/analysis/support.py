@@ -41,7 +41,8 @@ def counters(system: System) -> Bools:
 
 
 def _with_strains(system: System, p: Floats, samples: Floats, hosts: Bools) -> list[Bools]:
-    seeds = hosts | np.eye(system.size, dtype=bool)[system.infected]
+    # A strain may last only beside another, which keeps returning people to the susceptible.
+    seeds = hosts | np.vstack([np.diag(system.infected)[system.infected], system.infected])
     strains = _supports_from(system, p, samples, seeds)
     if len(strains) < 2:
         return strains

@@ -70,7 +70,7 @@ def run_block(  # noqa: C901
         for stretch in range(len(schedule.ends)):
             end, p, window = schedule.ends[stretch], schedule.p[stretch], schedule.windows[stretch]
             # A switch may lie exactly at either end, and must be seen from the inside.
-            margin = min(8e-16 * end, 0.25 * (end - t))
+            margin = inner_margin(t, end)
             clock = (t + margin, end - margin, window)
             while written < len(times):
                 if times[written] <= t or _decided(network, x, ledger, enough_cases):
@@ -142,6 +142,15 @@ def run_block(  # noqa: C901
                 if math.isnan(t):
                     return End.NOT_FINITE.value
     return End.DONE.value
+
+
+@compiled
+def inner_margin(start: float, end: float) -> float:
+    """Return how far inside a stretch its own rates surely hold.
+
+    Where a curve crosses its level at a shallow angle, rounding blurs the switch over many floats.
+    """
+    return min(max(8e-16 * end, 1e-8 * (end - start)), 0.25 * (end - start))
 
 
 @compiled

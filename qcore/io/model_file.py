@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -52,7 +52,9 @@ def load_model(source: str | os.PathLike[str], *, infected: Sequence[str] | None
     model = _model_at(source)
     if infected is None:
         return model
-    names = [infected] if isinstance(infected, str) else infected
+    names = (
+        [infected] if isinstance(infected, str) or not isinstance(infected, Iterable) else infected
+    )
     return parse_model(with_infected(model.text, [model.compartment(name).name for name in names]))
 
 

@@ -304,3 +304,28 @@ def test_the_final_state_of_an_infection_that_never_ends():
     assert dict(deadly.state) == pytest.approx({"S": 0, "I": 0, "R": 0, "D": 1000})
     with pytest.raises(QcoreError, match="count in D goes on rising"):
         final_state(scenario_of(start, {}, [*flows, "I -> I + D: I"]))
+
+
+def test_a_strain_that_lasts_only_beside_another_is_found():
+    # Alone, B dies out as everybody is vaccinated. A infects the vaccinated, and returns them to S.
+    flows = ["S -> V: S", "V -> A: 4 * V * A", "A -> S: A", "S -> B: b * S * B", "B -> S: B"]
+    start = {"S": 0.8, "V": 0, "A": 0.1, "B": 0.1}
+    found = equilibria(scenario_of(start, {"b": 5}, flows, ("A", "B")))
+    assert dict(found[-1].state) == pytest.approx({"S": 0.2, "V": 0.25, "A": 0.2, "B": 0.35})
+
+
+def test_an_equilibrium_with_very_few_infected_is_found_where_only_reinfection_goes_on():
+    # Once S is empty, beta I R = 1 with I + R = 1.
+    flows = ["S -> I: beta * S * I^2", "R -> I: beta * R * I^2", "I -> R: I"]
+    flows += ["S -> V: S", "V -> S: V"]
+    scenario = scenario_of({"S": 0.9, "V": 0, "I": 0.1, "R": 0}, {"beta": 1e4}, flows)
+    low, high = sorted(np.roots([1e4, -1e4, 1]))
+    assert endemic(scenario) == near((low, False), (high, True))
+
+
+def test_a_branch_that_is_hard_to_follow_near_a_bound_is_drawn_once():
+    flows = ["S -> I: 0.795 * I / (1 + 0.214 * I / 1000) / 1000 * S", "I -> S: 0.14 * I"]
+    flows += ["-> S: mu * 1000", "S -> : mu * S", "I -> : mu * I"]
+    scenario = scenario_of({"S": 900, "I": 100}, {"mu": 0.00281}, flows)
+    diagram = bifurcation_diagram(scenario, "mu", 0, 0.00281 * 5)
+    assert [each.endemic for each in diagram.branches] == [False, True]

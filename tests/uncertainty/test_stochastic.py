@@ -194,3 +194,9 @@ def test_a_small_or_fractional_population_is_pointed_out(name, preset, words):
 def test_an_impossible_request_is_named(scenario, options, message):
     with pytest.raises(QcoreError, match=message):
         simulate_stochastic(scenario, **{"times": [0, 10], "runs": 8, **options})
+
+
+def test_a_brief_season_at_the_crest_of_a_wave_happens_every_year():
+    brief = model('arrival = "-> I: 100 * (sin(2 * pi * t / 365) > 0.9999)"', "I = 0").scenario()
+    expected = 3 * 100 * 365 / np.pi * np.arccos(0.9999)
+    assert_mean(simulate_stochastic(brief, [1000], runs=200)["I"], expected)
