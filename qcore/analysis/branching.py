@@ -153,7 +153,8 @@ class _Lineage:
             return self.change(rates, flat.reshape(-1, self.size)).ravel()
 
         def solve(q: Floats) -> Floats:
-            with warnings.catch_warnings(action="ignore", category=ODEintWarning):
+            quiet = warnings.catch_warnings(action="ignore", category=ODEintWarning)
+            with quiet, np.errstate(over="ignore", invalid="ignore"):  # judged below
                 path, report = odeint(
                     slope, q.ravel(), [0, end - start], rtol=1e-8, atol=1e-10, full_output=True,
                     mxstep=_MAX_SOLVER_STEPS, hmax=0 if constant else (end - start) / 100,

@@ -46,8 +46,10 @@ class Basins:
         state = np.array(list(disease_free.state.values()))
         self.runs_out = not found.can_persist and self._can_run_out(state)
         self.compete = self.runs_out or (disease_free.stable and bool(endemic))
-        block = system.jacobian(LONG_RUN, state, system.vector(scenario.parameters))
-        rates = [np.linalg.eigvals(block[system.infected][:, system.infected]).real.max()]
+        jacobian = system.jacobian(LONG_RUN, state, system.vector(scenario.parameters))
+        block = jacobian[system.infected][:, system.infected]
+        # A power of the infected below 1 has an infinite slope at 0.
+        rates = [np.linalg.eigvals(block).real.max() if np.isfinite(block).all() else math.inf]
         rates += [each.eigenvalues[0].real for each in endemic if not each.stable]
         # Long enough to leave the saddle, and then to fade, however slowly either happens.
         slowest = max(np.abs(rates).min(), 100 / limits.MAX_TIME)

@@ -188,3 +188,7 @@ def test_a_portrait_without_equilibria_still_has_its_runs():
     found = phase_portrait(load_model("siqs").scenario(parameters={"d": 0}), ["S", "I"], 60)
     assert (len(found.others), found.equilibria) == (12, ())
     assert "grows without limit" in found.notes[0]
+
+
+def test_incidence_with_no_finite_slope_has_no_tipping_point():
+    assert tipping_point(closed_sis("beta * S * sqrt(I)", 1), "I") is None
