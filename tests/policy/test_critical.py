@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 
 from qcore import QcoreError, critical_value, equilibria, load_model
 from qcore.analysis.critical import requirement
-from qcore.analysis.goals import Goal, margin
+from qcore.analysis.goals import Goal, margin, measure
 from qcore.analysis.practical import PracticalTerms, practical_terms
 from qcore.io.model_file import parse_model
 
@@ -198,3 +198,10 @@ def test_a_periodic_rate_is_given_by_its_mean():
 
 def test_a_transmission_rate_is_not_a_wait():
     assert practical_terms(sir(), "beta") == PracticalTerms()
+
+
+@pytest.mark.parametrize("beta", [0.9, 3])
+def test_ending_an_epidemic_in_a_model_with_a_period_means_passing_its_fold(beta):
+    text = 'infected = ["I"]\nperiod = "1"\n[compartments]\nS = 0.9\nI = 0.1\n[flows]\n'
+    text += f'infection = "S -> I: {beta} * S * I * (1 + 3 * I)"\nrecovery = "I -> S: I"'
+    assert measure(parse_model(text).scenario(), Goal("elimination")) == pytest.approx(beta / 0.75)
