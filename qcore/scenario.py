@@ -135,7 +135,9 @@ class Scenario:
 
 
 def _is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
+    if isinstance(value, int):  # which may be too large for a float
+        return not isinstance(value, bool) and abs(value) <= limits.MAX_MAGNITUDE
+    return isinstance(value, Real)
 
 
 def _overridden(

@@ -34,7 +34,7 @@ class Run:
 
     def __getitem__(self, name: str) -> Floats:
         """Return a compartment's size, a flow's rate, an output's sum, or a definition."""
-        model = self.scenario.model
+        model, name = self.scenario.model, str(name)
         if name in model.compartments:
             return self.states[:, list(model.compartments).index(name)].copy()
         if name in model.definitions and name not in model.flows and name not in model.outputs:
@@ -44,7 +44,7 @@ class Run:
 
     def total(self, name: str) -> Floats:
         """Return the total since t = 0: people for a flow, person-time for a compartment."""
-        return self._sum(name, self._totals)
+        return self._sum(str(name), self._totals)
 
     @property
     def infected(self) -> Floats:

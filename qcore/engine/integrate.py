@@ -12,7 +12,7 @@ from qcore.engine.allowance import check_allowance
 from qcore.engine.resets import after_resets, reset_times
 from qcore.engine.stepper import SMALLEST, Stop, step_through
 from qcore.engine.stiff import fastest_rate, step_through_stiff
-from qcore.engine.switches import switch_times
+from qcore.engine.switches import jumps_with_state, switch_times
 from qcore.engine.system import System
 from qcore.errors import SolverError
 from qcore.scenario import Scenario
@@ -142,6 +142,12 @@ def _failure(system: System, stop: Stop, time: float, y: Floats) -> SolverError:
         return SolverError(
             f"The solution stops being a finite number at t = {time:.6g}. A rate divides by zero, "
             "is undefined or grows without limit there."
+        )
+    if jumps_with_state(system):
+        return SolverError(
+            f"The solver ran out of steps at t = {time:.6g}. A rate that jumps at a compartment's "
+            "size, as with (I > 100), may be flipping on and off there. Make it smooth, as with "
+            "I^8 / (I^8 + 100^8), or else shorten the time span."
         )
     return SolverError(
         f"The solver ran out of steps at t = {time:.6g}: some rates are too fast for so long a "

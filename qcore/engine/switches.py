@@ -35,6 +35,14 @@ def switch_times(system: System, p: Floats, start: float, end: float) -> list[fl
     return sorted(time for time in found if start < time < end)
 
 
+def jumps_with_state(system: System) -> bool:
+    """Whether a rate holds a comparison that involves a compartment, such as I > 100."""
+    with system.lock:
+        formulas = _with_definitions(system, *system.rates.values())
+        tests = {part for each in formulas for part in each.atoms(functions.Comparison)}
+        return any(not system.calculus.inputs(test).isdisjoint(system.states) for test in tests)
+
+
 def _sign_changes(formula: Formulas, grid: Floats, x: Floats, p: Floats) -> list[float]:
     values = formula(grid, x, p)[:, 0]
     signs = np.sign(values)
@@ -83,5 +91,17 @@ def _gaps(system: System) -> list[Expression]:
             if isinstance(part, _NON_SMOOTH):
                 sides = part.args if len(part.args) > 1 else (*part.args, 0)
                 gaps += [a - b for a, b in combinations(sides, 2)]
+            elif isinstance(part, sympy.exp):
+                gaps += _middles(system, part.args[0])
     inputs = {gap: system.calculus.inputs(gap) for gap in gaps}
     return [gap for gap, used in inputs.items() if TIME in used and used.isdisjoint(system.states)]
+
+
+def _middles(system: System, exponent: Expression) -> list[Expression]:
+    """Return what is 0 halfway up a logistic step, or at a bell's peak: both can hide in a step."""
+    used = system.calculus.inputs(exponent)
+    waves = any(each.has(sympy.sin, sympy.cos) for each in _with_definitions(system, exponent))
+    if waves or TIME not in used or not used.isdisjoint(system.states):
+        return []
+    slope = system.calculus.derivative(exponent, TIME)
+    return [slope if TIME in system.calculus.inputs(slope) else exponent]

@@ -125,13 +125,21 @@ def test_a_long_run_that_is_not_stiff_stays_with_the_compiled_stepper(monkeypatc
     [
         ({"first": "a"}, "X goes below zero"),
         ({"first": "X * sqrt(1 - t)"}, "stops being a finite number at t = 1"),
-        ({"first": "X * (1 + sin(1e6 * t))"}, "ran out of steps"),
+        ({"first": "X * (1 + sin(1e6 * t))"}, "ran out of steps .* too fast"),
+        ({"first": "0.01 * X", "second": "(Y > 0.1)"}, "flipping on and off"),
     ],
 )
 def test_a_run_that_cannot_be_solved_says_why(rates, message, monkeypatch):
     monkeypatch.setattr(limits, "MAX_STIFF_STEPS", 2_000)
     with pytest.raises(SolverError, match=message):
         simulate(chain(**rates), [100])
+
+
+def test_a_list_for_a_name_and_an_end_beyond_any_float_are_refused():
+    with pytest.raises(InputError, match="There is no compartment, flow or output"):
+        simulate(chain(), [1])[["X"]]
+    with pytest.raises(InputError, match="intervention on a"):
+        chain().with_intervention("a", end=10**400, factor=2)
 
 
 def test_a_spent_allowance_ends_even_an_analysis_that_passes_over_failed_runs():

@@ -329,3 +329,16 @@ def test_a_branch_that_is_hard_to_follow_near_a_bound_is_drawn_once():
     scenario = scenario_of({"S": 900, "I": 100}, {"mu": 0.00281}, flows)
     diagram = bifurcation_diagram(scenario, "mu", 0, 0.00281 * 5)
     assert [each.endemic for each in diagram.branches] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("pulse", "area"),
+    [
+        ("exp(-((t - 500) / 5)^2)", 5 * np.sqrt(np.pi)),
+        ("exp(-((t - 500) / 0.05)^2)", 0.05 * np.sqrt(np.pi)),
+        ("1 / (1 + exp(500 - t)) - 1 / (1 + exp(510 - t))", 10),
+    ],
+)
+def test_a_smooth_pulse_after_a_long_rest_is_not_stepped_over(pulse, area):
+    scenario = scenario_of({"I": 10}, {}, [f"-> I: {pulse}"])
+    assert simulate(scenario, [1000])["I"] == pytest.approx(10 + area, rel=1e-7)
