@@ -80,11 +80,17 @@
     },
     paste(spec) {
       const input = element("textarea", { rows: 4, spellcheck: false });
-      let waiting;
+      let waiting = null;
+      const send = () => {
+        clearTimeout(waiting);
+        waiting = null;
+        attachFile(spec, new Blob([input.value]), "");
+      };
       input.oninput = () => {
         clearTimeout(waiting);
-        waiting = setTimeout(() => attachFile(spec, new Blob([input.value]), ""), 400);
+        waiting = setTimeout(send, 400);
       };
+      input.onblur = () => void (waiting && send());
       return input;
     },
   };
@@ -177,6 +183,8 @@
     const alike = buttonsIn(panel?.answer?.blocks).filter((each) => (each["aria-label"] ?? textIn(each.children)) === name);
     if (alike.length === 1) ({ "data-set": set, "data-fresh": fresh } = alike[0]);
     const changes = JSON.parse(set);
+    // During a pause the button's own card still answers it.
+    if (panel && qlab.get("plots.paused") === "1") panel.pressed = true;
     (fresh || "view" in changes ? qlab.step : qlab.set)(changes, { fresh: !!fresh });
   }
 

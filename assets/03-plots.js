@@ -128,6 +128,7 @@
 
   function listen(panel, plot) {
     let pressed = null;
+    let hovered = null;
     let pending = null;
     // On a zoomed plot, a click may be the first half of the double click that undoes the zoom.
     const choose = (changes) => {
@@ -137,7 +138,7 @@
     };
     const short = (value) => +value.toPrecision(6);
     plot.listening = true;
-    // On a phone the plot grows by its legend, which would otherwise take half of it.
+    // A small plot grows by its legend, which would otherwise take half of it.
     const makeRoom = () => panel.style.setProperty("--legend", `${plot._fullLayout?.showlegend ? plot._fullLayout.legend?._height ?? 0 : 0}px`);
     makeRoom();
     plot.on("plotly_afterplot", () => {
@@ -159,19 +160,23 @@
       event.stopPropagation();
       unzoom(panel);
     }, true);
+    const changesAt = ({ data, customdata }) => customdata && data.meta?.sets && Object.fromEntries(data.meta.sets.map((key, k) => [key, short(customdata[k])]));
     plot.on("plotly_click", ({ points: [point], event }) => {
-      const keys = point.data.meta?.sets;
-      if (!keys || !point.customdata || event?.button) return;
+      if (plot.layout.scene || event?.button || !changesAt(point)) return;
       pressed = null;
-      choose(Object.fromEntries(keys.map((key, k) => [key, short(point.customdata[k])])));
+      choose(changesAt(point));
     });
+    // In three dimensions Plotly reports a turn as a click, and misses a click that holds still.
+    plot.on("plotly_hover", ({ points: [point] }) => (hovered = point));
+    plot.on("plotly_unhover", () => (hovered = null));
     plot.addEventListener("pointerdown", (down) => {
       const { click, also } = plot.layout.meta ?? {};
-      if (!click || down.button || !down.target.matches(".nsewdrag")) return;
+      if (down.button || !(plot.layout.scene || (click && down.target.matches(".nsewdrag")))) return;
       const area = (pressed = down.target.getBoundingClientRect());
       // Plotly covers the page during a press, so the release arrives at the document.
       document.addEventListener("pointerup", (up) => setTimeout(() => {
         if (pressed !== area || Math.hypot(up.clientX - down.clientX, up.clientY - down.clientY) > 4) return;
+        if (plot.layout.scene) return hovered && changesAt(hovered) && choose(changesAt(hovered));
         const { xaxis, yaxis } = plot._fullLayout;
         const round = (axis, pixel) => +axis.p2d(pixel).toPrecision(4);
         choose({ ...also, [click[0]]: round(xaxis, up.clientX - area.left), [click[1]]: round(yaxis, up.clientY - area.top) });

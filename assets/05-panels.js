@@ -9,6 +9,7 @@
 
   const panels = () => [...(qlab.page()?.querySelectorAll("[data-panel]") ?? [])];
   const specOf = (panel) => qlab.data(panel, "spec");
+  const isPaused = (panel) => qlab.get("plots.paused") === "1" && !!panel.answer && !panel.pressed;
   const viewIsShown = () => document.querySelector("[data-view]")?.dataset.view === qlab.view();
 
   /** Returns text that changes whenever a panel's inputs do. */
@@ -22,7 +23,7 @@
     return JSON.stringify([model, Object.entries(qlab.query()).filter(matters).sort(), stamps]);
   };
   /** Whether a panel's answer is about to be replaced. */
-  qlab.isDue = (panel) => !!qlab.facts() && specOf(panel).lane !== "long" && qlab.get("plots.paused") !== "1" && panel.inputs !== qlab.inputsOf(panel);
+  qlab.isDue = (panel) => !!qlab.facts() && specOf(panel).lane !== "long" && !isPaused(panel) && panel.inputs !== qlab.inputsOf(panel);
   qlab.requestFor = (panel, kind = "panels") => qlab.request(kind, [panel.dataset.panel], specOf(panel).attachments);
 
   /** Writes text as text, lowering the subscript of each symbol such as η_q. */
@@ -39,7 +40,7 @@
     const key = panel.dataset.panel;
     const part = (name) => panel.querySelector(`:scope > .${name}`);
     remembered.set(key, { answer, inputs });
-    Object.assign(panel, { answer, inputs });
+    Object.assign(panel, { answer, inputs, pressed: false });
     panel.dataset.state = answer.error ? "failed" : answer.figure ? "plotted" : "answered";
     part("failure").role = answer.invalid ? "alert" : "status";
     setText(part("failure"), answer.error ?? "");
@@ -70,7 +71,7 @@
     for (const panel of qlab.facts() ? panels() : []) {
       const long = specOf(panel).lane === "long";
       const stale = panel.inputs !== qlab.inputsOf(panel) && !(long && !panel.answer);
-      const paused = qlab.get("plots.paused") === "1" && panel.answer;
+      const paused = isPaused(panel);
       const word = long ? "The inputs have changed since" : paused ? "Paused: out of date" : panel.answer ? "Out of date" : "Computing…";
       panel.classList.toggle("stale", stale);
       const status = panel.querySelector(":scope > header > .status");
@@ -146,7 +147,7 @@
       const sameModel = earlier && JSON.parse(earlier.inputs)[0] === JSON.parse(inputs)[0];
       if (sameModel && !earlier.answer.error && (earlier.inputs === inputs || specOf(panel).lane === "long")) {
         qlab.show(panel, earlier.answer, earlier.inputs);
-      } else if (panel.inputs !== inputs && !(panel.answer && qlab.get("plots.paused") === "1")) {
+      } else if (panel.inputs !== inputs && !isPaused(panel)) {
         due.push(panel);
       }
     }

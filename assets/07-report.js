@@ -8,8 +8,8 @@
     body { font: 11pt/1.45 system-ui, sans-serif; color: var(--ink); max-width: 50rem; margin: 2rem auto; padding: 0 1rem; }
     img, svg { max-width: 100%; } a { overflow-wrap: anywhere; } section { break-inside: avoid; margin: 1.5rem 0; }
     table { border-collapse: collapse; } th, td { padding: 2pt 8pt; text-align: left; border-bottom: 1px solid var(--line); }
-    tbody th { font-weight: normal; } .number { text-align: right; } .figure-value { font-size: 1.4em; font-weight: 600; }
-    .notes { border-left: 3px solid #e69f00; } .notes:empty { display: none; }`;
+    tbody th { font-weight: normal; } .number { text-align: right; } .figure-value { margin-right: 0.4em; font-size: 1.4em; font-weight: 600; }
+    .notes { padding-left: 0.7em; border-left: 3px solid #e69f00; list-style: none; } .notes:empty { display: none; }`;
 
   /** Copies a panel's text and tables, with each field turned into its value. */
   function frozen(panel) {
@@ -20,16 +20,18 @@
       clone.querySelectorAll(".control").forEach((control, k) => control.replaceWith(describe(originals[k])));
       copy.append(clone);
     }
-    copy.querySelectorAll("button, .gauge, .unseen, mjx-assistive-mml, script").forEach((each) => each.remove());
+    copy.querySelectorAll("button + .hint, .dropdown > summary, button, .gauge, .unseen, mjx-assistive-mml, script").forEach((each) => each.remove());
+    copy.querySelectorAll(".dropdown").forEach((each) => each.replaceWith(...each.childNodes));
     copy.querySelectorAll("details").forEach((each) => (each.open = true));
     return copy;
   }
 
   function describe(control) {
     const input = control.querySelector("select, input:not([type=file])");
-    if (!input) return "";
+    if (!input || getComputedStyle(control).display === "none") return "";
     const { label, bare } = qlab.data(control, "control");
     const value = input.type === "checkbox" ? (input.checked ? "yes" : "no") : input.selectedOptions?.[0]?.text ?? (input.value || input.placeholder);
+    if (value.endsWith("…") && bare) return ""; // a menu's prompt
     return bare ? ` ${value} ` : `${label}: ${value}. `;
   }
 
@@ -64,12 +66,13 @@
     const rows = [...document.querySelectorAll("[data-parameter]")].map((row) => {
       const input = row.querySelector("input");
       const value = input.ariaInvalid ? `${qlab.preset().values.get(input.name)} (in place of an invalid entry)` : input.value || input.placeholder;
-      return cells("td", [row.dataset.parameter, row.querySelector(".meaning > :last-child").textContent, value]);
+      const [meaning, unit] = [".meaning > :last-child", ".unit"].map((part) => row.querySelector(part).textContent);
+      return cells("td", [row.dataset.parameter, meaning.slice(0, meaning.length - unit.length).trim(), unit, value]);
     });
     for (const [key, value] of Object.entries(qlab.query())) {
-      if (key.startsWith("do.")) rows.push(cells("td", [key, "Intervention (parameter, change, amount, start, end)", value.replaceAll(":", " ")]));
+      if (key.startsWith("do.")) rows.push(cells("td", [key, "Intervention (parameter, change, amount, start, end)", "", value.replaceAll(":", " ")]));
     }
-    return element("table", {}, element("thead", {}, cells("th", ["Name", "Meaning", "Value"])), element("tbody", {}, ...rows));
+    return element("table", {}, element("thead", {}, cells("th", ["Name", "Meaning", "Unit", "Value"])), element("tbody", {}, ...rows));
   }
 
   qlab.actions.report = async () => {

@@ -62,8 +62,11 @@ class Lab:
         self.page.evaluate(
             """async (patience) => {
                 const pause = () => new Promise((done) => setTimeout(done, 30));
-                const drawn = (panel) => panel.querySelector(".js-plotly-plot")?._fullData?.length
-                    === panel.answer.figure.data.length;
+                const drawn = (panel) => {
+                    const plot = panel.querySelector(".js-plotly-plot");
+                    return plot?._fullData?.length === panel.answer.figure.data.length
+                        && Math.abs(plot._fullLayout.height - plot.clientHeight) < 2;
+                };
                 const ready = () => document.body.dataset.busy === "false"
                     && !Number(document.body.dataset.jobs)
                     && [...document.querySelectorAll("[data-state=plotted]")].every(drawn);

@@ -74,8 +74,10 @@ def test_an_upload_is_asked_about_fitted_and_moved_to_the_sliders(lab):
     # The file outlasts a change of view, and its corrections do not outlast the file.
     lab.press("Fit")
     assert "secret.csv" in lab.text("#case-account")
-    lab.page.locator("textarea[name=cases]").fill("day,cases\n1,5\n2,3\n3,4\n")
+    lab.page.locator("textarea[name=cases]").press_sequentially("day,cases\n1,5\n2,3\n3,4\n")
+    lab.page.get_by_role("button", name="Run the fit").click(delay=150)
     lab.page.wait_for_selector("#case-account:has-text('12 cases in all')")
+    assert "stale" not in lab.settle().page.locator("#fit-result-panel").get_attribute("class")
 
 
 def test_a_users_own_model_can_be_fitted_with_an_intervention():

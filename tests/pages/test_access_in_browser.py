@@ -95,5 +95,9 @@ def test_on_a_phone_the_slider_being_moved_and_its_plot_are_both_in_view(new_lab
     assert lab.settle().link() == link, "scrolling the sheet must not move a slider"
     assert lab.page.locator(".sliders").evaluate("sheet => sheet.scrollTop") > 0
 
+    lab.page.get_by_text("More", exact=True).tap()
+    menu = lab.page.locator(".dropdown[open] > div").bounding_box()
+    assert 0 <= menu["x"] < menu["x"] + menu["width"] <= 375
+
     lab.page.get_by_role("button", name="Flows").tap()
     assert 0 < lab.settle().page.locator("#view-flows").bounding_box()["y"] < sheet["y"] / 2

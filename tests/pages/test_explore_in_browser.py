@@ -60,10 +60,12 @@ def test_each_preset_shows_its_numbers_and_a_slider_moves_them(lab, page):
 
 
 def test_thirty_thousand_cases_fade_where_sixty_thousand_persist(lab):
-    lab.open("")
+    lab.open("").page.set_viewport_size({"width": 1280, "height": 640})
     lab.page.get_by_role("link", name="See an epidemic last with R below 1").click()
     lab.page.wait_for_selector("#verdict")
     assert lab.settle().traces("time-series")["All infected"]["y"][-1] > 1e6
+    area = lab.page.locator("#time-series .nsewdrag").bounding_box()
+    assert area["height"] > 150, "on a small laptop, the legend must leave room for the curves"
     lab.type("initial.I", 30000)
     assert lab.traces("time-series")["All infected"]["y"][-1] < 1000
     assert "depends on the start" in lab.text("#verdict")

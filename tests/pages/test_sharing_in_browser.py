@@ -124,6 +124,8 @@ def test_zoom_hidden_curves_locked_axes_and_pause_hold_through_a_move(lab, new_l
     lab.page.get_by_label("Pause").check()
     assert "persists" in lab.type("phi", 2).text("#verdict")
     assert "stale" in lab.page.locator("#time-series-panel").get_attribute("class")
+    assert "Name of baseline 1" in lab.press("Pin as a baseline").text("#compare-panel")
+    assert "persists" in lab.text("#verdict")
     lab.page.get_by_label("Pause").uncheck()
     assert "dies out" in lab.settle().text("#verdict")
 
@@ -179,6 +181,8 @@ def test_a_report_made_from_a_view_without_plots_has_the_main_ones(lab):
     report = lab.open("siqs?view=flows").download("Report (HTML)").decode()
     assert all(f'alt="{title}"' in report for title in ("Time series", "Bifurcation diagram"))
     assert lab.link().endswith("?view=flows")
+    assert "<td>phi</td><td>Quarantine rate</td><td>1/time</td><td>0.4</td>" in report
+    assert not any(words in report for words in (">More<", "It stays as a faint curve"))
 
 
 def test_a_lost_connection_is_announced_and_the_page_recovers(lab):

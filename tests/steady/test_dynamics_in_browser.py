@@ -76,6 +76,17 @@ def test_the_siqr_portrait_turns_three_dimensional_and_refuses_a_repeated_axis(l
     assert_no_panel_failed(lab)
     *_, end = (row for row in lab.csv("Phase portrait") if row[0] == "Today's start")
     assert [float(size) for size in end[1:]] == pytest.approx([0.87359, 1.769666, 0.589889], 1e-5)
+
+    box, mouse = lab.page.locator("#phase-portrait").bounding_box(), lab.page.mouse
+    for x in range(int(box["width"] / 3), int(box["width"]), 12):  # until a curve is under it
+        mouse.move(box["x"] + x, box["y"] + box["height"] / 2)
+        lab.page.wait_for_timeout(150)
+        if lab.page.locator("#phase-portrait .hovertext").count():
+            break
+    mouse.down()
+    mouse.up()
+    lab.page.wait_for_url(lambda url: "initial.Q=" in url)
+
     lab.choose("portrait.x", "I")
     assert "different compartments" in card(lab, "phase-portrait")
 
