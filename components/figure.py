@@ -101,6 +101,8 @@ def _label(mark: Mark, axis: Axis) -> dict[str, Any]:
         label["xanchor"] = "left"
     # A line's label stands above the plot, and a zone's inside it, so that they do not collide.
     anchor = "bottom" if mark.end is None else "top"
+    if mark.end is not None:
+        label["bgcolor"] = "var(--card)"  # a line may run through the zone
     return label | {"yref": "paper", "y": 1 - 0.08 * mark.row, "yanchor": anchor}
 
 

@@ -92,11 +92,10 @@ def _of_any(scenario: Scenario) -> _Reading:
         else outlook(scenario)
     )
     one, many = ("orbit", "orbits") if periodic else ("equilibrium", "equilibria")
-    burns_out = found.reproduction.value > 1 and found.fate == "dies out"
     zones = (
         Zone(found.fold_reproduction or 1, "dies-out", "dies out"),
         Zone(1, "depends", "depends on the start"),
-        Zone(math.inf, "persists", "grows at first" if burns_out else "persists"),
+        Zone(math.inf, "persists", "persists" if found.can_persist else "grows at first"),
     )
     return _Reading(
         _verdict(found, periodic=periodic),

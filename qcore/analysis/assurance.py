@@ -142,7 +142,7 @@ def assurance(
         raise SolverError(f"Every draw failed. The first: {trials.failures[worst][0]}")
     notes = [each for each in range_notes(scenario, drawn) if f" {name} = " not in each]
     if name in drawn.names:
-        notes.append(f"{name} is being chosen here, so its own range is set aside.")
+        notes.append("The control is being chosen here, so its own range is set aside.")
     if any(failed):
         notes.append(
             f"Failed draws count as missing the goal. The most, {max(failed):,} of {len(drawn):,}, "

@@ -21,6 +21,7 @@ class Outlook:
     oscillates: bool  # no endemic state is stable, and one spirals outwards
     fold_reproduction: float | None  # the least R, as transmission is scaled, with an endemic state
     notes: tuple[str, ...] = ()
+    can_persist: bool = True  # false if the flows alone rule out an endemic state
 
 
 def fate_of(reproduction: float, endemic_count: int, *, can_persist: bool = True) -> Fate:
@@ -57,6 +58,7 @@ def outlook(scenario: Scenario) -> Outlook:
         restless and any(each.spirals_out for each in endemic),
         fold if fold < 1 else None,
         tuple(notes),
+        found.can_persist,
     )
 
 

@@ -21,6 +21,7 @@ from components.text import exact, parse_number, percent
 from components.workbench import chosen_view
 from qcore.analysis.drawing import times_to_draw
 from qcore.io.model_file import parse_model
+from qcore.io.starters import starter_text
 
 LINKS = [
     line.split()
@@ -185,3 +186,26 @@ def test_a_panel_that_takes_too_long_is_refused_and_the_next_request_is_answered
     assert "more than 0 seconds" in refused["error"]
     assert "figure" not in refused
     assert shown(answers("siqs", {"phi": "1"}), "reproduction-number") == "0.84034"
+
+
+def test_a_closed_outbreak_is_plotted_by_its_final_size():
+    request = {
+        "page": "custom",
+        "names": ["bifurcation"],
+        "attachments": {"model": starter_text("sir")},
+    }
+    rows = list(csv.DictReader(respond({"kind": "csv", **request})["csv"][0].splitlines()))
+    beta, S = np.array([[*row.values()][1:] for row in rows], dtype=float).T
+    assert len(S) > 60
+    assert pytest.approx(990 * np.exp(-beta / 0.1 * (1 - S / 1000)), rel=1e-6) == S
+
+
+def test_the_endemic_state_is_listed_where_there_is_no_disease_free_one():
+    query = {"view": "dynamics", "d": "0", "d_1": "0.2"}
+    panels = answers("siqs", query, ["equilibria", "eigenvalues"])["panels"]
+    assert panels["equilibria"]["summary"].startswith("There is no disease-free state, and the one")
+    assert panels["eigenvalues"]["figure"]["data"][0]["name"] == "Endemic, stable"
+    reply = respond({"kind": "csv", "page": "siqs", "query": query, "names": ["equilibria"]})
+    _, _, *sizes = (row[1] for row in csv.reader(reply["csv"][1].splitlines()))
+    # λS / (1 + αS) = φ + γ + d_1; deaths d_1 (I + Q) balance b; and Q = φI / (θ + d_1).
+    assert [*map(float, sizes)] == pytest.approx([6, 150 / 7, 200 / 7], rel=1e-9)

@@ -11,7 +11,8 @@ from components.chart import Axis, Chart, Mark, Trace, decoration, points
 from components.panel import Answer, Context, Panel
 from components.table import Cell, Shown, Table
 from components.text import named, per_time, rounded, time_units
-from qcore.analysis.equilibria import Equilibrium, equilibria
+from qcore.analysis.equilibria import Equilibrium
+from qcore.analysis.steady_states import equilibria
 from qcore.arrays import Floats
 from qcore.model import Model
 
@@ -29,9 +30,10 @@ def has_equilibria(model: Model) -> bool:
 
 
 def titles_of(found: Sequence[Equilibrium]) -> list[str]:
-    """Name the equilibria, of which the first is the disease-free one."""
-    numbered = [f"Endemic {k}" for k in range(1, len(found))]
-    return ["Disease-free", *(["Endemic"] if len(numbered) == 1 else numbered)]
+    """Name the equilibria. The disease-free one, if there is one, comes first."""
+    count = sum(each.endemic for each in found)
+    endemic = ["Endemic"] if count == 1 else [f"Endemic {k + 1}" for k in range(count)]
+    return endemic if found[0].endemic else ["Disease-free", *endemic]
 
 
 def _table(context: Context) -> Answer:
@@ -54,8 +56,11 @@ def _table(context: Context) -> Answer:
 
 
 def _count(found: Sequence[Equilibrium]) -> str:
-    endemic, stable = len(found) - 1, sum(each.stable for each in found[1:])
+    endemic = sum(each.endemic for each in found)
+    stable = sum(each.endemic and each.stable for each in found)
     first = f"The disease-free state is {'stable' if found[0].stable else 'unstable'}"
+    if found[0].endemic:
+        first = "There is no disease-free state"
     if not endemic:
         return f"{first}, and there is no endemic equilibrium."
     if endemic == 1:
@@ -99,7 +104,9 @@ def _plot(context: Context) -> Answer:
 
     traces: list[Trace] = []
     for k, (title, each) in enumerate(zip(titles_of(found), found, strict=True)):
-        colour, symbol = _STYLES[(len(found) - 1 - k) % 3] if k else (palette.DIES_OUT, "circle")
+        colour, symbol = (
+            _STYLES[(len(found) - 1 - k) % 3] if each.endemic else (palette.DIES_OUT, "circle")
+        )
         name, values = f"{title}, {_stability(each)}", each.eigenvalues
         dots = points(
             name, place(values.real), place(values.imag), colour,
@@ -135,7 +142,7 @@ def _reading(model: Model, found: Sequence[Equilibrium]) -> str:
         period = f"{rounded(2 * math.pi / abs(lead.imag), 3)} {time_units(model)}".strip()
         trend = "fade" if last.stable else "grow"
         words.append(f"Near the endemic one, waves with a period of {period} {trend}.")
-    if (found[0].eigenvalues == 0).any():
+    if not found[0].endemic and (found[0].eigenvalues == 0).any():
         words.append("A zero means that the neighbouring disease-free states are at rest too.")
     return " ".join(words)
 

@@ -14,6 +14,7 @@ from components.options import Choice
 from components.panel import Answer, Context, Panel
 from components.text import named, rounded, with_unit
 from components.views.explore import sweep as shared
+from components.views.explore.final_size import final_size_plot
 from components.views.explore.sweep import Sweep
 from qcore.analysis.bifurcation import bifurcation_diagram
 from qcore.analysis.cycles import cycle_branches
@@ -75,6 +76,10 @@ def _draw(context: Context) -> Answer:
         model, sweep, context[shared.AXIS] == "R", (chosen,) if chosen else model.infected
     )
     diagram, whole = _diagram(scenario, sweep, hurried=context.hurried)
+    if not model.id and (
+        ending := final_size_plot(scenario, sweep, diagram, chosen, by_R=plane.by_reproduction)
+    ):
+        return ending
 
     traces = _without_repeated_legends(
         [trace for branch in diagram.branches for trace in _branch(branch, plane)]
