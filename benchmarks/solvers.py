@@ -9,8 +9,8 @@ import roadrunner
 from benchmarks.peers import Peers, Solve
 from benchmarks.table import Row, at_most, best_times, faster
 from qcore import load_model, simulate, simulate_stochastic
-from qcore.analysis.simulation import simulate_many
 from qcore.arrays import Floats
+from qcore.engine.threads import in_threads
 from qcore.io.sbml import to_sbml
 from qcore.scenario import Scenario
 
@@ -59,10 +59,16 @@ def _deterministic(scenario: Scenario, preset: str) -> Iterator[Row]:
         return peers.propagate(integrator)
 
     mine, theirs = best_times(
-        lambda: simulate_many([scenario.replace({varied: v}) for v in values], times, threads=2),
+        lambda: _on_two_cores([scenario.replace({varied: v}) for v in values], times),
         lambda: [by_heyoka(value) for value in values],
     )
     yield faster(f"{_RUNS:,} runs of `{preset}`, two cores", mine, "heyoka, in turn", theirs, 1)
+
+
+def _on_two_cores(scenarios: list[Scenario], times: Floats) -> object:
+    """Share the runs out in chunks, as the Uncertainty view does."""
+    chunks = [scenarios[k : k + 25] for k in range(0, len(scenarios), 25)]
+    return in_threads(lambda chunk: [simulate(each, times) for each in chunk], chunks, threads=2)
 
 
 def _scaling() -> Iterator[Row]:
@@ -70,7 +76,7 @@ def _scaling() -> Iterator[Row]:
     scenario, times = load_model("seasonal").scenario("fig-3"), np.linspace(0, 800, 501)
     long, short = best_times(*(partial(simulate, scenario, k * times) for k in (100, 10)))
     yield at_most("`fig-3` for 80,000 days", long, "8,000 days", short, 12)
-    many, few = best_times(*(partial(simulate_many, [scenario] * k, times) for k in (1000, 100)))
+    many, few = best_times(*(partial(_on_two_cores, [scenario] * k, times) for k in (1000, 100)))
     yield at_most("1,000 runs of `fig-3`", many, "100 runs", few, 12)
 
 

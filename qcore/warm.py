@@ -8,7 +8,7 @@ from qcore.analysis.orbit import periodic_orbit
 from qcore.analysis.outlook import outlook
 from qcore.analysis.ranges import default_ranges
 from qcore.analysis.reproduction import reproduction_number
-from qcore.analysis.simulation import simulate, simulate_many
+from qcore.analysis.simulation import simulate
 from qcore.analysis.spread import spread
 from qcore.analysis.stochastic import simulate_stochastic
 from qcore.io.model_file import BUILT_IN, load_model
@@ -25,7 +25,6 @@ def _exercise(model: Model) -> None:
     scenario = model.scenario()
     run = simulate(scenario, [0.0, 1.0])
     run.total("cases")
-    simulate_many([scenario], [1.0])
     simulate_stochastic(scenario, [0.0, 1.0], runs=1)
     spread(scenario, 1, Uncertainty(default_ranges(scenario)), draws=10)
     if model.period is None:

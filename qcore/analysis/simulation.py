@@ -1,6 +1,5 @@
 """How does the outbreak unfold?"""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,18 +9,15 @@ from numpy.typing import ArrayLike
 
 from qcore import limits
 from qcore.arrays import Floats
-from qcore.engine.batch import step_through_many
-from qcore.engine.integrate import RTOL, TRIAL_STEPS, integrate, stretches_of
+from qcore.engine.integrate import integrate, stretches_of
 from qcore.engine.resets import after_resets
 from qcore.engine.stepper import SMALLEST
 from qcore.engine.system import system_of
-from qcore.engine.threads import Progress, in_threads
-from qcore.errors import InputError, SolverError, unknown
+from qcore.errors import InputError, unknown
 from qcore.scenario import Scenario
 
 # Totals start at 0 and may fall as well as rise, so they get an absolute tolerance too.
 _TOTALS_FLOOR = 1e-30
-_LARGEST_BATCH = 32  # runs that a thread solves in one go
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,56 +117,6 @@ def simulate(scenario: Scenario, times: ArrayLike) -> Run:
             p = system.vector(scenario.parameters_at(time))
             states[t == time] = after_resets(system, time, states[t.searchsorted(time)], p)
     return Run(scenario, t, states)
-
-
-def simulate_many(
-    scenarios: Sequence[Scenario],
-    times: ArrayLike,
-    *,
-    threads: int | None = None,
-    progress: Progress = None,
-) -> list[Run | SolverError]:
-    """Return what `simulate` returns, or the error that it raises, for scenarios of one model."""
-    t = checked_times(times)
-    if any(each.model != scenarios[0].model for each in scenarios):
-        raise InputError("The scenarios must belong to one model.")
-    size = min(_LARGEST_BATCH, 1 + len(scenarios) // 8)
-    batches = [slice(k, k + size) for k in range(0, len(scenarios), size)]
-    # One large array gets its memory from the system far more cheaply than many small ones.
-    out = np.empty((len(scenarios), len(t), len(scenarios[0].initial) if scenarios else 0))
-    results = in_threads(
-        lambda batch: _simulate_batch(scenarios[batch], t, out[batch]), batches, threads, progress
-    )
-    return [run for batch in results for run in batch]
-
-
-def _simulate_batch(
-    scenarios: Sequence[Scenario], t: Floats, out: Floats
-) -> list[Run | SolverError]:
-    system = system_of(scenarios[0].model)
-    if system.model.events:
-        return [_run_or_error(each, t) for each in scenarios]
-    y = np.array([[*each.initial.values()] for each in scenarios])
-    out[:, : t.searchsorted(0.0, side="right")] = y[:, None]
-    try:
-        cuts = [list(stretches_of(system, each, 0.0, t[-1])) for each in scenarios]
-    except SolverError:
-        return [_run_or_error(each, t) for each in scenarios]
-    owners = np.repeat(np.arange(len(y), dtype=np.int64), [len(each) for each in cuts])
-    spans = np.array([(start, end) for each in cuts for start, end, _ in each])
-    p = np.array([stretch.p for each in cuts for stretch in each])
-    stops = step_through_many(system.rhs.kernel, owners, spans, p, y, t, out, RTOL, TRIAL_STEPS)
-    return [
-        _run_or_error(each, t) if stop else Run(each, t, states)
-        for each, stop, states in zip(scenarios, stops.tolist(), out, strict=True)
-    ]
-
-
-def _run_or_error(scenario: Scenario, t: Floats) -> Run | SolverError:
-    try:
-        return simulate(scenario, t)
-    except SolverError as error:
-        return error
 
 
 def checked_times(times: ArrayLike) -> Floats:

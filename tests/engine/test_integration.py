@@ -10,7 +10,6 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from qcore import limits, load_model, simulate
-from qcore.analysis.simulation import simulate_many
 from qcore.engine import integrate
 from qcore.engine.allowance import allowance
 from qcore.engine.system import System, system_of
@@ -181,25 +180,6 @@ def test_native_and_interpreted_kernels_agree(model_id):
     for name in ("rhs", "accumulating", "linearised"):
         expected = getattr(interpreted, name)(t, x, p)
         np.testing.assert_allclose(getattr(native, name)(t, x, p), expected, 1e-11, 1e-13)
-
-
-@pytest.mark.parametrize("threads", [1, 2])
-def test_many_runs_follow_their_exact_solutions_and_fail_one_by_one(threads):
-    base, t = chain(first="a * X - 1e-3 * a + (a == 3)"), np.linspace(0, 20, 41)
-    rates = [*np.linspace(0.01, 1, 40), 1e9]
-    scenarios = [base.replace({"a": a}).with_intervention("a", 0, 5, factor=0) for a in rates]
-    failing = base.replace({"a": 3})
-    error, *runs = simulate_many([failing, *scenarios], t, threads=threads)
-    assert isinstance(error, SolverError)
-    for a, run in zip(rates, runs, strict=True):
-        exact = 1e-3 + 0.999 * np.exp(-a * np.maximum(t - 5, 0))
-        np.testing.assert_allclose(run["X"], exact, rtol=1e-6)
-
-
-def test_many_runs_must_share_a_model():
-    assert simulate_many([], [1]) == []
-    with pytest.raises(InputError, match="one model"):
-        simulate_many([chain(), load_model("siqs").scenario()], [1])
 
 
 @pytest.mark.parametrize(
