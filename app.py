@@ -8,6 +8,7 @@ from dash import ALL, ClientsideFunction, Input, Output
 from components.answers import Reply, respond
 from components.hosting import harden, path_prefix
 from components.shell import INDEX, shell
+from components.turns import Turns
 
 ROOT = Path(__file__).resolve().parent
 
@@ -25,12 +26,14 @@ app = dash.Dash(
 )
 app.layout = shell()
 server = app.server
+_turns = Turns()
 
 
 @app.callback(Output("reply", "data"), Input("request", "data"), prevent_initial_call=True)
 def answer(request: object) -> Reply:
     """The one callback on the server. assets/04-requests.js decides when to call it."""
-    return respond(request)
+    with _turns.take(urgent=isinstance(request, dict) and request.get("hurried") is True):
+        return respond(request)
 
 
 app.clientside_callback(

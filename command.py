@@ -20,7 +20,7 @@ ROOT = Path(__file__).resolve().parent
 HOST = "127.0.0.1"
 PORT = 8050
 WORKERS = min(os.cpu_count() or 1, 4)
-THREADS = 8
+THREADS = 16
 
 GUNICORN_SETTINGS: dict[str, Any] = {
     "bind": f"{HOST}:{PORT}",

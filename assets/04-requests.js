@@ -27,8 +27,16 @@
     return { kind, page, names, attachments, query: qlab.query() };
   };
 
+  /** Milliseconds that the last reply to a move took, by a clock that drawing cannot hold up. */
+  qlab.latency = 0;
+  new PerformanceObserver((entries) => {
+    for (const { name, requestStart, responseStart } of entries.getEntries()) {
+      if (name.endsWith("?live")) qlab.latency = responseStart - requestStart;
+    }
+  }).observe({ type: "resource" });
+
   async function post(request) {
-    const response = await fetch(`${qlab.prefix}_dash-update-component`, {
+    const response = await fetch(`${qlab.prefix}_dash-update-component${request.hurried ? "?live" : ""}`, {
       method: "POST",
       headers: { "Content-Type": "application/json" },
       signal: AbortSignal.timeout(PATIENCE),

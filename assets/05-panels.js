@@ -1,7 +1,9 @@
 // Keeps the visible panels up to date, with one request in flight in each lane.
 (() => {
   const { element } = qlab;
-  const REST = 120; // milliseconds without a change before slow panels are computed
+  // Milliseconds without a change before slow panels are computed. Late replies mean a crowded
+  // server, and a longer rest leaves it to everyone's sliders.
+  const rest = () => Math.min(Math.max(5 * qlab.latency, 120), 1000);
   const busy = new Set();
   const remembered = new Map(); // panel -> its last answer, for the return to a tab
   let changedAt = 0;
@@ -154,7 +156,7 @@
     const [live, slow] = ["live", "slow"].map((lane) => due.filter((panel) => specOf(panel).lane === lane));
     slow.unshift(...panels().filter((panel) => panel.answer?.unfinished && panel.inputs === qlab.inputsOf(panel)));
     if (live.length && !busy.has("live")) inLane("live", () => compute(live, true));
-    const wait = changedAt + REST - performance.now();
+    const wait = changedAt + rest() - performance.now();
     if (slow.length && !busy.has("slow")) {
       clearTimeout(waiting);
       if (wait > 0) waiting = setTimeout(update, wait);

@@ -15,7 +15,6 @@ from benchmarks.table import Row, duration
 from qcore.io.model_file import BUILT_IN, built_in_model
 
 _INTERVAL = 0.5  # seconds between a student's moves
-_REST = 0.12  # the page asks for its slow panels this long after a move
 _TARGET = 0.25
 _TRIAL_SECONDS, _TRIALS = 5, 4
 
@@ -63,38 +62,66 @@ def _largest_class(server: Server, page: str) -> Row:
     )
 
 
-def _lesson(server: Server, page: str, students: int, seconds: float) -> Lesson:
+def _lesson(server: Server, page: str, size: int, seconds: float) -> Lesson:
     start = time.perf_counter() + 0.2
-    lanes = [lane for lane in ("live", "slow") if panels_in(lane, page)]
-    with ThreadPoolExecutor(students * len(lanes)) as pool:
-        tabs = [
-            (lane, pool.submit(_student, server, page, lane, f"{k} of {students}", start, seconds))
-            for k in range(students)
-            for lane in lanes
-        ]
-    waits = [wait for lane, tab in tabs if lane == "live" for wait in tab.result()[0]]
-    return Lesson(float(np.percentile(waits, 95)), sum(tab.result()[1] for _, tab in tabs))
+    students = [_Student(server, page, f"{k} of {size}", start, seconds) for k in range(size)]
+    with ThreadPoolExecutor(2 * size) as pool:
+        live = [pool.submit(each.follow_moves) for each in students]
+        slow = [pool.submit(each.follow_rests) for each in students if panels_in("slow", page)]
+    for lane in slow:
+        lane.result()
+    waits = [wait for lane in live for wait in lane.result()]
+    return Lesson(float(np.percentile(waits, 95)), sum(len(each.failed) for each in students))
 
 
-def _student(
-    server: Server, page: str, lane: str, seed: str, start: float, seconds: float
-) -> tuple[list[float], int]:
-    """Keep one lane up to date as the page does. Return each move's wait, and the errors."""
-    rng, model, client = random.Random(seed), built_in_model(page), Client(server)
-    name = rng.choice(model.lead[:4])
-    low, high = model.parameters[name].slider
-    first = start + rng.uniform(0, _INTERVAL) + (_REST if lane == "slow" else 0)
-    moments = first + np.arange(0, seconds, _INTERVAL)
-    values = [rng.uniform(low, high) for _ in moments]
-    waits: list[float] = []
-    errors = 0
-    while len(waits) < len(moments):
-        time.sleep(max(0, moments[len(waits)] - time.perf_counter()))
-        # Moves made during a request are all answered by the next one.
-        made = max(len(waits) + 1, int(moments.searchsorted(time.perf_counter())))
+class _Student:
+    """One tab, whose two lanes are kept up to date as in assets/05-panels.js."""
+
+    def __init__(self, server: Server, page: str, seed: str, start: float, seconds: float) -> None:
+        rng, model = random.Random(seed), built_in_model(page)
+        name = rng.choice(model.lead[:4])
+        self.server, self.page = server, page
+        self.moments = start + rng.uniform(0, _INTERVAL) + np.arange(0, seconds, _INTERVAL)
+        slider = model.parameters[name].slider
+        self.queries = [{name: repr(rng.uniform(*slider))} for _ in self.moments]
+        self.clients = {lane: Client(server) for lane in ("live", "slow")}
+        self.failed: list[str] = []
+        self.latency = 0.0
+
+    def follow_moves(self) -> list[float]:
+        """Return each move's wait. Moves made during a request are all answered by the next."""
+        waits: list[float] = []
+        while len(waits) < len(self.moments):
+            _sleep_until(self.moments[len(waits)])
+            made, asked = max(len(waits) + 1, self._moves_made()), time.perf_counter()
+            self._ask("live", made)
+            self.latency = time.perf_counter() - asked
+            waits += (time.perf_counter() - self.moments[len(waits) : made]).tolist()
+        return waits
+
+    def follow_rests(self) -> None:
+        """Ask for the slow panels whenever the slider has been still for long enough."""
+        shown = 0
+        while shown < len(self.moments):
+            made = max(shown + 1, self._moves_made())
+            due = self.moments[made - 1] + min(max(5 * self.latency, 0.12), 1.0)
+            if time.perf_counter() < due:
+                _sleep_until(due)
+            else:
+                self._ask("slow", made)
+                shown = made
+
+    def _moves_made(self) -> int:
+        return int(self.moments.searchsorted(time.perf_counter()))
+
+    def _ask(self, lane: str, made: int) -> None:
         try:
-            errors += not client.ask(page, {name: repr(values[made - 1])}, lane)[1]
+            if not self.clients[lane].ask(self.page, self.queries[made - 1], lane)[1]:
+                self.failed.append(lane)
         except (OSError, HTTPException):
-            errors, client = errors + 1, Client(server)
-        waits += (time.perf_counter() - moments[len(waits) : made]).tolist()
-    return waits, errors
+            self.failed.append(lane)
+            self.clients[lane] = Client(self.server)
+
+
+def _sleep_until(moment: float) -> None:
+    time.sleep(max(0, moment - time.perf_counter()))
