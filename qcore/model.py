@@ -1,6 +1,5 @@
 """A model's structure: what a model file declares, with no values chosen yet."""
 
-import copyreg
 import hashlib
 import math
 from collections.abc import Callable, Mapping
@@ -12,7 +11,7 @@ from qcore import limits
 from qcore.errors import InputError, unknown
 from qcore.evaluation import evaluate_at_start
 from qcore.expressions import Expression
-from qcore.scenario import Intervention, Scenario
+from qcore.scenario import Scenario
 
 
 @dataclass(frozen=True)
@@ -205,19 +204,3 @@ class Model:
         given = {name: value for name, value in scenario.initial.items() if name not in following}
         values = evaluate_at_start(self.initial_formulas, {**scenario.parameters, **given})
         return scenario.replace(initial={name: values[name] for name in following})
-
-
-def _unpickled(
-    model: Model,
-    parameters: dict[str, float],
-    initial: dict[str, float],
-    interventions: tuple[Intervention, ...],
-) -> Scenario:
-    return Scenario(model, parameters, initial, interventions).replace()
-
-
-# A scenario's read-only mappings do not pickle by themselves.
-copyreg.pickle(
-    Scenario,
-    lambda s: (_unpickled, (s.model, dict(s.parameters), dict(s.initial), s.interventions)),
-)

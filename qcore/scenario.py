@@ -53,6 +53,11 @@ class Scenario:
     def __hash__(self) -> int:
         return hash(self.key)
 
+    def __reduce__(self) -> tuple[Callable[..., Scenario], tuple[object, ...]]:
+        """Pickle the values as plain dictionaries, since read-only mappings do not pickle."""
+        values = dict(self.parameters), dict(self.initial)
+        return _unpickled, (self.model, *values, self.interventions)
+
     def replace(
         self,
         parameters: Mapping[str, float] | None = None,
@@ -132,6 +137,15 @@ class Scenario:
                 except InputError as error:
                     raise InputError(f"Under the interventions at t = {time:g}, {error}") from None
         return self
+
+
+def _unpickled(
+    model: Model,
+    parameters: dict[str, float],
+    initial: dict[str, float],
+    interventions: tuple[Intervention, ...],
+) -> Scenario:
+    return Scenario(model, parameters, initial, interventions).replace()
 
 
 def _is_number(value: object) -> bool:
