@@ -1,15 +1,11 @@
 """Small models of the kinds that users bring."""
 
-from qcore.io.model_file import parse_model
+from periodic.forced_models import model_of
 
 
 def scenario_of(compartments, parameters, flows, infected=("I",), definitions=None):
-    lines = [f"infected = {list(infected)}".replace("'", '"'), "[compartments]"]
-    lines += [f"{name} = {value}" for name, value in compartments.items()]
-    lines += ["[parameters]", *(f"{name} = {value}" for name, value in parameters.items())]
-    lines += ["[definitions]", *(f'{k} = "{text}"' for k, text in (definitions or {}).items())]
-    lines += ["[flows]", *(f'flow_{k} = "{flow}"' for k, flow in enumerate(flows))]
-    return parse_model("\n".join(lines)).scenario()
+    lines = ["[definitions]", *(f'{k} = "{text}"' for k, text in (definitions or {}).items())]
+    return model_of(infected, None, compartments, parameters, flows, "\n".join(lines)).scenario()
 
 
 def closed_sis(incidence, beta, recovery="I", **parameters):
