@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 from components import registry
 from qcore.engine.jit import kernel_folder
 from qcore.io.model_file import built_in_model
+from scripts.check_server import callback_body
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -79,12 +80,7 @@ class Client:
             "query": query,
             "hurried": hurried,
         }
-        body = {
-            "output": "reply.data",
-            "outputs": {"id": "reply", "property": "data"},
-            "inputs": [{"id": "request", "property": "data", "value": request}],
-            "changedPropIds": ["request.data"],
-        }
+        body = callback_body(request)
         headers = {"Content-Type": "application/json", "Accept-Encoding": "gzip"}
         if time.perf_counter() > self._used + 4:  # the server closes an idle connection
             self._connection.close()

@@ -30,10 +30,10 @@ def duration(seconds: float) -> str:
     return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{1000 * seconds:.3g} ms"
 
 
-def faster(work: str, ours: float, peer: str, theirs: float, factor: float | None) -> Row:
+def faster(work: str, ours: float, peer: str, theirs: float, factor: float) -> Row:
     """Return a row whose target is to be `factor` times as fast. Below 1, it may be slower."""
-    target = "" if factor is None else "as fast" if factor == 1 else _comparison(factor)
-    met = None if factor is None else theirs / ours >= factor
+    target = "as fast" if factor == 1 else _comparison(factor)
+    met = theirs / ours >= factor
     result = _comparison(theirs / ours)
     return Row(work, duration(ours), f"{peer}: {duration(theirs)}", result, target, met)
 

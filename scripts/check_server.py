@@ -19,10 +19,9 @@ def fetch(url: str, body: Any = None) -> str:
         return str(response.read().decode(errors="replace"))
 
 
-def page_layout(home: str, page: str) -> str:
-    """What the browser gets when it asks Dash's router for a page."""
-    path = urlsplit(home).path + page
-    request = {
+def router_body(path: str, search: str = "") -> dict[str, Any]:
+    """What the browser sends to Dash's router."""
+    return {
         "output": ".._pages_content.children..._pages_store.data..",
         "outputs": [
             {"id": "_pages_content", "property": "children"},
@@ -30,10 +29,25 @@ def page_layout(home: str, page: str) -> str:
         ],
         "inputs": [
             {"id": "_pages_location", "property": "pathname", "value": path},
-            {"id": "_pages_location", "property": "search", "value": ""},
+            {"id": "_pages_location", "property": "search", "value": search},
         ],
         "changedPropIds": ["_pages_location.pathname"],
     }
+
+
+def callback_body(request: object) -> dict[str, Any]:
+    """What the browser sends to the app's own callback."""
+    return {
+        "output": "reply.data",
+        "outputs": {"id": "reply", "property": "data"},
+        "inputs": [{"id": "request", "property": "data", "value": request}],
+        "changedPropIds": ["request.data"],
+    }
+
+
+def page_layout(home: str, page: str) -> str:
+    """What the browser gets when it asks Dash's router for a page."""
+    request = router_body(urlsplit(home).path + page)
     answer = json.loads(fetch(home + "_dash-update-component", request))
     return json.dumps(answer["response"]["_pages_content"]["children"])
 

@@ -8,10 +8,10 @@ import random
 from urllib.parse import urlencode
 
 import pytest
-from service.servers import callback_body
 
 from components import link, registry
 from qcore.io.model_file import BUILT_IN, built_in_model
+from scripts.check_server import callback_body, router_body
 
 UPDATE = "/_dash-update-component"
 # QLAB_TEST_ROUNDS=20 makes a longer search.
@@ -34,21 +34,6 @@ def client(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("QLAB_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
         yield server.test_client()
-
-
-def router_body(path, search):
-    return {
-        "output": ".._pages_content.children..._pages_store.data..",
-        "outputs": [
-            {"id": "_pages_content", "property": "children"},
-            {"id": "_pages_store", "property": "data"},
-        ],
-        "inputs": [
-            {"id": "_pages_location", "property": "pathname", "value": path},
-            {"id": "_pages_location", "property": "search", "value": search},
-        ],
-        "changedPropIds": ["_pages_location.pathname"],
-    }
 
 
 def request_for(page, names, query, kind="panels"):
