@@ -20,6 +20,8 @@
     return element;
   };
 
+  qlab.pause = (milliseconds) => new Promise((done) => setTimeout(done, milliseconds));
+
   const parsed = new WeakMap();
   /** Reads a JSON attribute, once. */
   qlab.data = (element, name) => {

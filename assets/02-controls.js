@@ -175,7 +175,7 @@
     const name = button.ariaLabel ?? button.textContent;
     let { set, fresh } = button.dataset;
     if (panel && qlab.isDue(panel)) {
-      do await new Promise((done) => setTimeout(done, 20));
+      do await qlab.pause(20);
       while (panel.isConnected && qlab.isDue(panel));
       if (!panel.isConnected) return;
     }

@@ -63,7 +63,7 @@
       } catch (error) {
         if (error.name === "TimeoutError" && attempt) return { error: "The server took too long. Change a value to try again." };
         if (attempt) qlab.notify(LOST, { lasting: true });
-        await new Promise((done) => setTimeout(done, RETRY_DELAYS[attempt] ?? RETRY_DELAYS.at(-1)));
+        await qlab.pause(RETRY_DELAYS[attempt] ?? RETRY_DELAYS.at(-1));
         if (attempt && obsolete()) return null;
       }
     }

@@ -112,7 +112,7 @@
       qlab.emit("leaving");
       dash_clientside.set_props(id, { children: reply.children });
       const shown = () => !host.isConnected || host.firstChild?.id === reply.children.props.id;
-      for (let tries = 0; tries < 500 && !shown(); tries++) await new Promise((done) => setTimeout(done, 10));
+      for (let tries = 0; tries < 500 && !shown(); tries++) await qlab.pause(10);
     }
     return reply;
   }
@@ -127,7 +127,7 @@
   /** On /custom: shows the workbench of a model file's text. Resolves to an error message, or null. */
   qlab.useModel = async (text) => {
     const request = { ...qlab.request("workbench"), attachments: { model: text } };
-    while (busy.has("model")) await new Promise((done) => setTimeout(done, 20));
+    while (busy.has("model")) await qlab.pause(20);
     let error = null;
     await inLane("model", async () => {
       const previous = document.querySelector("[data-workbench]");
@@ -167,7 +167,7 @@
 
   /** Resolves once every panel on the page is up to date. */
   qlab.settled = async () => {
-    do await new Promise((done) => setTimeout(done, 50));
+    do await qlab.pause(50);
     while (document.body.dataset.busy === "true");
   };
 

@@ -25,7 +25,7 @@
     // Dash fetches Plotly when the first graph appears, which may have been a moment ago.
     for (let tries = 0; !window.Plotly; tries++) {
       if (tries > 1200) throw new Error("The plotting library has not loaded. Reload the page.");
-      await new Promise((done) => setTimeout(done, 50));
+      await qlab.pause(50);
     }
     return Plotly.toImage(qlab.themed(figure, { print: true }), { format, ...SIZE, scale: format === "png" ? 2 : 1 });
   };
@@ -64,6 +64,15 @@
     }
   }
 
+  /** Opens the Share dialog with these contents, and returns it. */
+  qlab.shareDialog = (...children) => {
+    const dialog = element("dialog", { id: "share", ariaLabel: "Share" }, ...children);
+    dialog.onclose = () => dialog.remove();
+    document.body.append(dialog);
+    dialog.showModal();
+    return dialog;
+  };
+
   qlab.actions.share = async () => {
     qlab.writeLink();
     const link = qlab.link();
@@ -71,13 +80,10 @@
     const status = element("p", { role: "status" });
     const code = element("div", { className: "qr" });
     const local = ["localhost", "127.0.0.1", "[::1]"].includes(location.hostname);
-    const dialog = element("dialog", { id: "share", ariaLabel: "Share" },
+    const dialog = qlab.shareDialog(
       element("h2", {}, "Share this page as it is now"), input, status, code,
       local && element("p", { className: "hint" }, "This address works on this computer alone. For a class, start Quarantine Lab with --host 0.0.0.0 and open it by this computer's network address."),
       element("form", { method: "dialog" }, element("button", {}, "Close")));
-    dialog.onclose = () => dialog.remove();
-    document.body.append(dialog);
-    dialog.showModal();
     status.textContent = (await copy(input)) ? "The link is copied." : "Copy the link from the box.";
     try {
       const { content } = await qlab.fetchFile("qr", { link });

@@ -200,12 +200,9 @@
   qlab.on("share", (dialog) => isShown() && !dialog.querySelector(".qr img") && dialog.querySelector(".qr").append(element("p", {}, fileButton())));
   qlab.actions.share = () => {
     if (!isShown() || !keeping.isTooLarge(fragment)) return share();
-    const dialog = element("dialog", { id: "share", ariaLabel: "Share" },
+    qlab.shareDialog(
       element("h2", {}, "This model is too large for a link"),
       element("p", {}, `A link holds ${keeping.LONGEST_FRAGMENT.toLocaleString("en")} characters of compressed model. Send the file instead: it has today's values, and opens with Upload on this page.`),
       element("form", { method: "dialog", className: "row" }, fileButton(), element("button", {}, "Close")));
-    dialog.onclose = () => dialog.remove();
-    document.body.append(dialog);
-    dialog.showModal();
   };
 })();

@@ -6,7 +6,6 @@
   const jobs = new Map(); // panel's key -> its job, which goes on while another tab is shown
   let readied = 0;
 
-  const pause = (milliseconds) => new Promise((done) => setTimeout(done, milliseconds));
   const workbench = () => qlab.page()?.querySelector("[data-workbench]");
   const panelOf = (key) => qlab.page()?.querySelector(`[data-panel="${CSS.escape(key)}"]`);
 
@@ -47,7 +46,7 @@
   }
 
   async function replyTo(job) {
-    for (let failures = 0; jobs.get(job.key) === job; await pause(500 + 1000 * Math.random())) {
+    for (let failures = 0; jobs.get(job.key) === job; await qlab.pause(500 + 1000 * Math.random())) {
       try {
         const reply = await attempt(job);
         if (reply) return reply;
