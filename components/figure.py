@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from components import palette
 from components.chart import Axis, Chart, Mark
 from components.text import plot_text
 
@@ -100,10 +101,10 @@ def _label(mark: Mark, axis: Axis) -> dict[str, Any]:
     if mark.end is None and mark.row:
         label["xanchor"] = "left"
     # A line's label stands above the plot, and a zone's inside it, so that they do not collide.
-    anchor = "bottom" if mark.end is None else "top"
-    if mark.end is not None:
-        label["bgcolor"] = "var(--card)"  # a line may run through the zone
-    return label | {"yref": "paper", "y": 1 - 0.08 * mark.row, "yanchor": anchor}
+    label |= {"yref": "paper", "y": 1 - 0.08 * mark.row}
+    if mark.end is None:
+        return label | {"yanchor": "bottom"}
+    return label | {"yanchor": "top", "bgcolor": palette.PAPER}  # a line may run through the zone
 
 
 def _encoded(value: Any, field: str = "") -> Any:

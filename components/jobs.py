@@ -14,7 +14,7 @@ from components import jobs_local
 from components.hosting_requests import json_body
 from components.jobs_runner import BUSY
 
-# Each job holds one of the worker's eight threads, and the others must be left for sliders.
+# Each job holds one of the worker's threads, and the others must be left for sliders.
 _streams = threading.BoundedSemaphore(4)
 _UNBUFFERED = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
 

@@ -107,6 +107,19 @@ class Toggle:
         return controls.tick(self.key, self.label, default=self.default)
 
 
+@dataclass(frozen=True)
+class Text:
+    """Any text, or None. The panel that reads it checks it, and draws its own control."""
+
+    key: str
+
+    def read(self, text: str | None, model: Model) -> str | None:
+        return text
+
+    def control(self, model: Model) -> Any:
+        return controls.box(self.key, self.key, numeric=False)
+
+
 def parameter_choices(model: Model) -> dict[str, str]:
     """Return a model's parameters for a menu, the leading ones first."""
     return {name: named(model.parameters[name]) for name in (*model.lead, *model.parameters)}

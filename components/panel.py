@@ -32,7 +32,7 @@ class Context:
     settings: Settings
     query: Query
     attachments: Mapping[str, str] = field(default_factory=dict)
-    progress: Callable[[float], None] = lambda share: None  # raises once a long job is cancelled
+    progress: Callable[[float], None] = lambda share: None  # takes the share of a job that is done
     undeclared: frozenset[str] = frozenset()  # options whose change would not redraw this panel
     hurried: bool = False  # the time series is waiting for this answer
 

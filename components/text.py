@@ -9,6 +9,7 @@ from dash import html
 
 from qcore.errors import InputError
 from qcore.model import Model, Quantity
+from qcore.scenario import Intervention
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,4})?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
@@ -58,6 +59,12 @@ def symbol_of(quantity: Quantity) -> str:
 def named(quantity: Quantity) -> str:
     """Return a symbol with its meaning, as plain text for a menu or a table."""
     return f"{symbol_of(quantity)} · {quantity.label}" if quantity.label else symbol_of(quantity)
+
+
+def change_of(model: Model, each: Intervention, digits: int = 6) -> str:
+    """Return what an intervention does, such as 'β × 0.6' or 'φ = 5'."""
+    sign, amount = ("×", each.factor) if each.value is None else ("=", each.value)
+    return f"{symbol_of(model.parameters[each.parameter])} {sign} {amount:.{digits}g}"
 
 
 def with_subscripts(text: str) -> Any:

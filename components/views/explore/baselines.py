@@ -1,27 +1,13 @@
 """Pinned scenarios. A link holds each as pin.1=preset:backward,beta:1.5 and pin.1.name=..."""
 
 from dataclasses import dataclass
-from typing import Any
 
-from components import controls, link
+from components import link
+from components.options import Text
 from components.panel import Context
-from qcore.model import Model
 from qcore.scenario import Scenario
 
 MAX_NAME_LENGTH = 40
-
-
-@dataclass(frozen=True)
-class _Text:
-    """An option that holds any text."""
-
-    key: str
-
-    def read(self, text: str | None, model: Model) -> str | None:
-        return text
-
-    def control(self, model: Model) -> Any:
-        return controls.box(self.key, "Name", numeric=False)
 
 
 @dataclass(frozen=True)
@@ -29,8 +15,8 @@ class Slot:
     """One of the places for a baseline."""
 
     number: int
-    scenario: _Text
-    name: _Text
+    scenario: Text
+    name: Text
 
     @property
     def default_name(self) -> str:
@@ -50,7 +36,7 @@ class Baseline:
         return self.settings.scenario
 
 
-SLOTS = tuple(Slot(k, _Text(f"pin.{k}"), _Text(f"pin.{k}.name")) for k in (1, 2, 3))
+SLOTS = tuple(Slot(k, Text(f"pin.{k}"), Text(f"pin.{k}.name")) for k in (1, 2, 3))
 PINS = tuple(option for slot in SLOTS for option in (slot.scenario, slot.name))
 
 

@@ -8,7 +8,7 @@ from components import link
 from components.controls import box, button, row
 from components.panel import Answer, Context, Panel
 from components.table import Cell, Shown, Table
-from components.text import exact, named, symbol_of, time_units
+from components.text import change_of, exact, named, symbol_of, time_units
 from components.views.explore.baselines import PINS, SLOTS, Baseline, baselines, packed
 from qcore.analysis.outcomes import outcomes
 from qcore.analysis.reproduction import reproduction_number
@@ -75,8 +75,7 @@ def _differences(scenarios: list[Scenario]) -> Iterator[list[Cell]]:
 
 def _interventions(scenario: Scenario) -> str:
     described = [
-        f"{symbol_of(scenario.model.parameters[each.parameter])} "
-        + (f"× {each.factor:g}" if each.value is None else f"= {each.value:g}")
+        change_of(scenario.model, each)
         + f" from {each.start:g} to {each.end:g}".removesuffix(" to inf")
         for each in scenario.interventions
     ]

@@ -9,7 +9,16 @@ from components import palette
 from components.chart import Axis, Chart, Mark, Trace, decoration, line, points
 from components.options import Choice, Toggle
 from components.panel import Answer, Context, Panel
-from components.text import moment, named, per_time, rounded, symbol_of, time_title, with_unit
+from components.text import (
+    change_of,
+    moment,
+    named,
+    per_time,
+    rounded,
+    symbol_of,
+    time_title,
+    with_unit,
+)
 from components.views.explore.baselines import PINS, baselines
 from qcore.analysis.drawing import times_to_draw
 from qcore.analysis.outcomes import peak, running_total
@@ -139,9 +148,7 @@ def _log_range(traces: list[Trace]) -> tuple[float, float] | None:
 def intervention_marks(scenario: Scenario, days: float) -> Iterator[Mark]:
     for number, each in enumerate(scenario.interventions):
         if each.start < days:
-            symbol = symbol_of(scenario.model.parameters[each.parameter])
-            change = f"× {each.factor:g}" if each.value is None else f"= {each.value:g}"
-            label = f"{symbol} {change}" if number < _MOST_SHADED else ""
+            label = change_of(scenario.model, each) if number < _MOST_SHADED else ""
             # A short pulse is still given a visible width.
             end = max(min(each.end, days), each.start + days / 400)
             yield Mark(label, each.start, end, palette.WASH, row=number)
