@@ -27,7 +27,7 @@ def figure(chart: Chart) -> dict[str, Any]:
     marks = [mark for mark in chart.marks if mark.start > 0 or not _axis_of(chart, mark).log]
     layout |= {
         "shapes": [_shape(mark) for mark in marks],
-        "annotations": [_label(mark, _axis_of(chart, mark)) for mark in marks if mark.label],
+        "annotations": [_label(mark, chart) for mark in marks if mark.label],
         # Zoom and hidden curves last for as long as the axes mean the same.
         "uirevision": _digest([(axis.title, axis.log) for axis in axes.values()]),
         "meta": {"click": chart.click, "also": dict(chart.click_also)},
@@ -93,7 +93,8 @@ def _shape(mark: Mark) -> dict[str, Any]:
     }
 
 
-def _label(mark: Mark, axis: Axis) -> dict[str, Any]:
+def _label(mark: Mark, chart: Chart) -> dict[str, Any]:
+    axis = _axis_of(chart, mark)
     ends = [_place(end, axis) for end in (mark.start, mark.start if mark.end is None else mark.end)]
     label = {"text": plot_text(mark.label), "showarrow": False, mark.axis: sum(ends) / 2}
     if mark.axis == "y":
@@ -104,7 +105,10 @@ def _label(mark: Mark, axis: Axis) -> dict[str, Any]:
     label |= {"yref": "paper", "y": 1 - 0.08 * mark.row}
     if mark.end is None:
         return label | {"yanchor": "bottom"}
-    return label | {"yanchor": "top", "bgcolor": palette.PAPER}  # a line may run through the zone
+    lines = [each.start for each in chart.marks if each.end is None and each.axis == "x"]
+    if any(mark.start < x < mark.end for x in lines):  # otherwise a backing could only hide a curve
+        label["bgcolor"] = palette.PAPER
+    return label | {"yanchor": "top"}
 
 
 def _encoded(value: Any, field: str = "") -> Any:
