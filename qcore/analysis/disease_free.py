@@ -133,8 +133,7 @@ def _settled(system: System, p: Floats, initial: Floats, t: float) -> tuple[Floa
 @lru_cache(maxsize=24)
 def _origins(system: System) -> Floats:
     """Return a matrix with 1 at [i, j] if those infected in i may have been drawn from j."""
-    infected, changes = system.infected, system.stoichiometry
-    new = np.array([name in system.model.new_infections for name in system.model.flows])
+    infected, new, changes = system.infected, system.infects, system.stoichiometry
     gains, losses = (changes > 0) & infected[:, None], changes < 0
     drawn_from = gains[:, new] @ (losses[:, new].T & ~infected)
     comes_from = gains @ (losses.T & infected)

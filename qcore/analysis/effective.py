@@ -107,6 +107,5 @@ def _per_person(system: System, t: Floats, states: Floats, p: Floats) -> Floats:
 def _radius(system: System, per_person: Floats) -> Floats:
     """Return the spectral radius of F V⁻¹ at each time."""
     changes = system.stoichiometry[system.infected]
-    new = np.array([name in system.model.new_infections for name in system.model.flows])
-    gains = np.where(new, changes.clip(min=0), 0.0)
+    gains = np.where(system.infects, changes.clip(min=0), 0.0)
     return spectral_radius(gains @ per_person, (gains - changes) @ per_person)

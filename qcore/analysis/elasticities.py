@@ -43,8 +43,7 @@ def exact_elasticities(system: System, p: Floats, state: Floats, initial: Floats
     shifts = _state_shifts(system, p, of_rates[:, :count], relative(of_rates))
     if shifts is None:
         shifts = _state_differences(system, p, initial)
-    new = np.array([name in system.model.new_infections for name in system.rates])
-    weights = u @ system.stoichiometry[system.infected] * np.where(new, 1.0, R)
+    weights = u @ system.stoichiometry[system.infected] * np.where(system.infects, 1.0, R)
     indices = weights @ (relative(of_growth) + of_growth[:, :count] @ shifts)
     return indices if np.isfinite(indices).all() else None
 

@@ -75,8 +75,8 @@ class Basins:
         few = 1e-60 * state.sum()
         last = np.where(self.system.infected | self.susceptible, few, state.sum())
         p = self.system.vector(self.scenario.parameters, imports=False)
-        new = np.isin(list(self.system.rates), self.system.model.new_infections)
-        return bool(self.system.flow_rates(LONG_RUN, last, p)[new].sum() > 1e-30 * few)
+        rates = self.system.flow_rates(LONG_RUN, last, p)
+        return bool(rates[self.system.infects].sum() > 1e-30 * few)
 
 
 def tipping_point(scenario: Scenario, name: str, days: float = 0.0) -> TippingPoint | None:

@@ -110,7 +110,7 @@ def network_of(system: System) -> Network:
         change=changes[flows, compartments],
         watched=np.array([state in used for state in system.states]) | (changes < 0).any(axis=0),
         infected=system.infected,
-        infects=np.array([name in model.new_infections for name in model.flows]),
+        infects=system.infects,
     )
 
 

@@ -58,6 +58,7 @@ class System:
         self.parameters = [sympy.Symbol(name) for name in model.parameters]
         self.calculus = Calculus(model.definitions)
         self.infected = np.array([name in model.infected for name in model.compartments])
+        self.infects = np.array([name in model.new_infections for name in model.flows])
         self.stoichiometry: Floats = np.array(
             [[flow.change(name) for flow in model.flows.values()] for name in model.compartments],
             dtype=float,
