@@ -9,12 +9,11 @@ import numpy as np
 
 from qcore import limits
 from qcore.analysis.period import period_of
-from qcore.analysis.simulation import Run
+from qcore.analysis.simulation import Run, weights_of
 from qcore.arrays import Floats, Ints
 from qcore.engine.integrate import Stretch, integrate, stretches_of
 from qcore.engine.system import System, system_of
-from qcore.errors import InputError, unknown
-from qcore.model import Model
+from qcore.errors import InputError
 from qcore.scenario import Scenario
 
 _LEAST_SAMPLES, _MOST_SAMPLES = 200, 200_000
@@ -124,11 +123,8 @@ class _Curve:
     """A sum of compartments and flows, along the solution."""
 
     def __init__(self, system: System, names: Sequence[str]) -> None:
-        model = system.model
-        parts = [part for name in names for part in _parts(model, name)]
         self.system = system
-        self.of_states = np.array([parts.count(name) for name in model.compartments], dtype=float)
-        self.of_flows = np.array([parts.count(name) for name in model.flows], dtype=float)
+        self.of_flows, self.of_states = weights_of(system.model, *names)
 
     def __call__(self, stretch: Stretch, t: Floats, states: Floats) -> Floats:
         values: Floats = states @ self.of_states
@@ -154,15 +150,6 @@ class _Curve:
             states = integrate(self.system, self.system.rhs.kernel, start, [span], t)
             values = self(stretch, t, states)
         return _vertex(t, values)
-
-
-def _parts(model: Model, name: str) -> tuple[str, ...]:
-    if name in model.compartments or name in model.flows:
-        return (name,)
-    if name not in model.outputs:
-        known = [*model.outputs, *model.flows, *model.compartments]
-        raise unknown("compartment, flow or output", name, known)
-    return model.outputs[name].parts
 
 
 def _grid(system: System, stretch: Stretch, days: float) -> Floats:

@@ -14,6 +14,7 @@ from qcore.engine.resets import after_resets
 from qcore.engine.stepper import SMALLEST
 from qcore.engine.system import system_of
 from qcore.errors import InputError, unknown
+from qcore.model import Model
 from qcore.scenario import Scenario
 
 # Totals start at 0 and may fall as well as rise, so they get an absolute tolerance too.
@@ -68,9 +69,7 @@ class Run:
     def _sum(self, name: str, table: Floats) -> Floats:
         model = self.scenario.model
         columns = [*model.flows, *model.compartments]
-        if name not in model.outputs and name not in columns:
-            raise unknown("compartment, flow or output", name, [*model.outputs, *columns])
-        parts = model.outputs[name].parts if name in model.outputs else (name,)
+        parts = parts_of(model, name)
         return table[:, [columns.index(part) for part in parts]].sum(axis=1)  # type: ignore[no-any-return]
 
     @cached_property
@@ -117,6 +116,24 @@ def simulate(scenario: Scenario, times: ArrayLike) -> Run:
             p = system.vector(scenario.parameters_at(time))
             states[t == time] = after_resets(system, time, states[t.searchsorted(time)], p)
     return Run(scenario, t, states)
+
+
+def parts_of(model: Model, name: str) -> tuple[str, ...]:
+    """Return the flows or compartments that a name adds up, or raise an error that suggests one."""
+    known = [*model.outputs, *model.flows, *model.compartments]
+    if name not in known:
+        raise unknown("compartment, flow or output", name, known)
+    return model.outputs[name].parts if name in model.outputs else (name,)
+
+
+def weights_of(model: Model, *names: str) -> tuple[Floats, Floats]:
+    """Return how often each flow, and each compartment, counts towards the sum of `names`."""
+    parts = [part for name in names for part in parts_of(model, name)]
+    flows, compartments = (
+        np.array([parts.count(each) for each in group], dtype=float)
+        for group in (model.flows, model.compartments)
+    )
+    return flows, compartments
 
 
 def checked_times(times: ArrayLike) -> Floats:

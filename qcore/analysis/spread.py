@@ -9,7 +9,7 @@ from qcore.analysis.draws import Draws, Uncertainty, draw, range_notes
 from qcore.analysis.measures import measure_reproduction, measure_runs, times_for
 from qcore.analysis.ranges import inputs_of
 from qcore.analysis.samples import Bands, Estimate, bands_of, checked_threads, share_of
-from qcore.analysis.simulation import Run
+from qcore.analysis.simulation import Run, parts_of
 from qcore.arrays import Floats
 from qcore.engine.threads import Progress, part_of
 from qcore.errors import InputError, SolverError, unknown
@@ -134,9 +134,8 @@ def _spread(
     progress: Progress,
 ) -> Spread:
     model = scenario.model
-    known = [*model.outputs, *model.flows, *model.compartments]
-    if series is not None and series not in known:
-        raise unknown("compartment, flow or output", series, known)
+    if series is not None:
+        parts_of(model, series)  # refuses an unknown name before any draw is run
     if len(draws) * len(t) > _MAX_VALUES:
         raise InputError(f"This time span allows at most {_MAX_VALUES // len(t):,} draws.")
 

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qcore.analysis.samples import checked_count, checked_seed, checked_threads
-from qcore.analysis.simulation import checked_times
+from qcore.analysis.simulation import checked_times, weights_of
 from qcore.arrays import Floats
 from qcore.engine.paths import MAX_STEPS, run_paths, whole_people
 from qcore.engine.system import system_of
 from qcore.engine.threads import Progress
-from qcore.errors import InputError, unknown
+from qcore.errors import InputError
 from qcore.model import Model
 from qcore.scenario import Scenario
 
@@ -40,7 +40,7 @@ class Ensemble:
     def __getitem__(self, name: str) -> Floats:
         """Return a compartment's size, a flow's rate, or an output's sum of either."""
         model, system = self.scenario.model, system_of(self.scenario.model)
-        of_flows, of_compartments = _weights(model, name)
+        of_flows, of_compartments = weights_of(model, name)
         if of_compartments.any():
             return self.states @ of_compartments
         p = np.array([system.vector(self.scenario.parameters_at(time)) for time in self.t])
@@ -57,7 +57,7 @@ class Ensemble:
             runs = len(self.states)
             again = run_paths(self.scenario, self.t, runs, self.seed, readout, exact=self._forced)
             recorded = again.table[:, :, -1]
-        return recorded + self.states @ _weights(model, name)[1] * self.t
+        return recorded + self.states @ weights_of(model, name)[1] * self.t
 
     @property
     def infected(self) -> Floats:
@@ -133,25 +133,12 @@ def population_notes(scenario: Scenario) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def _weights(model: Model, name: str) -> tuple[Floats, Floats]:
-    """Return how often each flow, and each compartment, counts towards a name."""
-    known = [*model.outputs, *model.flows, *model.compartments]
-    if name not in known:
-        raise unknown("compartment, flow or output", name, known)
-    parts = model.outputs[name].parts if name in model.outputs else (name,)
-    flows, compartments = (
-        np.array([parts.count(each) for each in names], dtype=float)
-        for names in (model.flows, model.compartments)
-    )
-    return flows, compartments
-
-
 def _readout(model: Model, names: Sequence[str]) -> Floats:
     """Return the rows that turn the stepper's ledger into totals.
 
     Person-time is x(t) t, less each change in x multiplied by the time at which it happened.
     """
     changes = system_of(model).stoichiometry
-    weights = [_weights(model, name) for name in names]
+    weights = [weights_of(model, name) for name in names]
     rows = [np.concatenate([flows, -compartments @ changes]) for flows, compartments in weights]
     return np.array(rows, dtype=float).reshape(len(names), 2 * len(model.flows))
