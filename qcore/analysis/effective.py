@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qcore.analysis.disease_free import without_imports
 from qcore.analysis.next_generation import spectral_radius
-from qcore.analysis.simulation import simulate
+from qcore.analysis.simulation import simulate, vectors_at
 from qcore.arrays import Floats
 from qcore.engine.system import System, system_of
 from qcore.scenario import Scenario
@@ -32,9 +33,8 @@ def effective_reproduction(scenario: Scenario, times: ArrayLike) -> EffectiveRep
     moment, interventions included and imports left out. It is 1 at any endemic equilibrium.
     """
     run, system = simulate(scenario, times), system_of(scenario.model)
-    starts = [0.0, *scenario.intervention_times]
-    p = np.array([system.vector(scenario.parameters_at(start), imports=False) for start in starts])
-    p = p[np.searchsorted(starts, run.t, side="right") - 1]
+    p = without_imports(vectors_at(scenario, run.t))
+    p = np.broadcast_to(p, (len(run.t), p.shape[1]))
     batches = 1 + len(run.t) * len(system.rates) * system.size // _MOST_ENTRIES
     parts = zip(*(np.array_split(each, batches) for each in (run.t, run.states, p)), strict=True)
     with np.errstate(all="ignore"):

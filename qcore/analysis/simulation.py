@@ -74,13 +74,7 @@ class Run:
 
     @cached_property
     def _vectors(self) -> Floats:
-        """The parameters in force at each time, or one row for all."""
-        scenario, system = self.scenario, system_of(self.scenario.model)
-        starts = [0.0, *scenario.intervention_times]
-        p = np.array([system.vector(scenario.parameters_at(start)) for start in starts])
-        if len(starts) > 1:
-            p = p[np.searchsorted(starts, self.t, side="right") - 1]
-        return p
+        return vectors_at(self.scenario, self.t)
 
     @cached_property
     def _rates_and_states(self) -> Floats:
@@ -116,6 +110,15 @@ def simulate(scenario: Scenario, times: ArrayLike) -> Run:
             p = system.vector(scenario.parameters_at(time))
             states[t == time] = after_resets(system, time, states[t.searchsorted(time)], p)
     return Run(scenario, t, states)
+
+
+def vectors_at(scenario: Scenario, t: Floats) -> Floats:
+    """Return the parameters in force at each time, or one row for all."""
+    system, starts = system_of(scenario.model), [0.0, *scenario.intervention_times]
+    p = np.array([system.vector(scenario.parameters_at(start)) for start in starts])
+    if len(starts) > 1:
+        p = p[np.searchsorted(starts, t, side="right") - 1]
+    return p
 
 
 def parts_of(model: Model, name: str) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qcore.analysis.samples import checked_count, checked_seed, checked_threads
-from qcore.analysis.simulation import checked_times, weights_of
+from qcore.analysis.simulation import checked_times, vectors_at, weights_of
 from qcore.arrays import Floats
 from qcore.engine.paths import MAX_STEPS, run_paths, whole_people
 from qcore.engine.system import system_of
@@ -43,7 +43,7 @@ class Ensemble:
         of_flows, of_compartments = weights_of(model, name)
         if of_compartments.any():
             return self.states @ of_compartments
-        p = np.array([system.vector(self.scenario.parameters_at(time)) for time in self.t])
+        p = vectors_at(self.scenario, self.t)
         return np.array([system.flow_rates(self.t, run, p) @ of_flows for run in self.states])
 
     def total(self, name: str) -> Floats:
