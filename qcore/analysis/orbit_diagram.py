@@ -10,7 +10,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 
-from qcore.analysis.diagram import Branch, Diagram, SpecialPoint, bistable_ranges, checked_range
+from qcore.analysis.diagram import Branch, Diagram, SpecialPoint, bistable_ranges
 from qcore.analysis.disease_free import initial_state
 from qcore.analysis.floquet import Invasion, invasion
 from qcore.analysis.orbit_branches import (
@@ -35,8 +35,8 @@ Ends = tuple[SpecialPoint | None, SpecialPoint | None]
 
 
 def orbit_diagram(scenario: Scenario, name: str, low: float, high: float) -> Diagram:
-    """Follow the disease-free and the endemic orbits of the model's own period over a range."""
-    axis = Axis(scenario, name, *checked_range(scenario, name, low, high))
+    """Follow the disease-free and endemic orbits of the model's own period over a checked range."""
+    axis = Axis(scenario, name, low, high)
     free = _DiseaseFree(axis)
     branches, points, notes = list(free.branches()), list(free.thresholds.values()), free.notes
     for path, ends in _endemic_paths(axis, free, notes):
