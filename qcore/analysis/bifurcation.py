@@ -26,7 +26,6 @@ from qcore.analysis.stability_changes import pieces_of
 from qcore.analysis.sweep import Sweep
 from qcore.arrays import Floats, by_name
 from qcore.engine.continuation import End
-from qcore.engine.system import LONG_RUN
 from qcore.errors import NotApplicableError, QcoreError
 from qcore.scenario import Scenario
 
@@ -100,9 +99,7 @@ def _prepared(sweep: Sweep) -> tuple[EndemicSearch, list[str]]:
 def _why_undefined(sweep: Sweep, value: float) -> str:
     (p,) = sweep.vectors(value)
     try:
-        reproduction_at(
-            sweep.system, LONG_RUN, disease_free_state(sweep.system, p, sweep.initial), p
-        )
+        reproduction_at(sweep.system, disease_free_state(sweep.system, p, sweep.initial), p)
     except QcoreError as error:
         return str(error)
     return "R is undefined there."

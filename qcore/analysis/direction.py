@@ -90,7 +90,7 @@ def _steady_system(scenario: Scenario) -> System:
 
 def _direction(system: System, p: Floats, initial: Floats) -> Direction:
     state = disease_free_state(system, p, initial)
-    R = reproduction_at(system, LONG_RUN, state, p)
+    R = reproduction_at(system, state, p)
     if R == 0:
         raise NotApplicableError("R is 0, so no amount of transmission brings it to 1.")
     laws = conservation_laws(system, p, state, ~counters(system))

@@ -43,13 +43,13 @@ def without_infection(system: System, initial: Floats) -> Floats:
     return np.where(system.infected, 0.0, initial + returned)
 
 
-def disease_free_state(system: System, p: Floats, initial: Floats, t: float = LONG_RUN) -> Floats:
+def disease_free_state(system: System, p: Floats, initial: Floats) -> Floats:
     """Return the disease-free state for one parameter vector, or say why there is none."""
-    (state,), (end,) = _settled(system, p[None], initial, t)
+    (state,), (end,) = _settled(system, p[None], initial, LONG_RUN)
     if end != Rest.SETTLED:
         raise _failure(system, Rest(end), state)
     slopes = system.rhs(
-        t, state if state.any() else without_infection(system, initial), without_imports(p)
+        LONG_RUN, state if state.any() else without_infection(system, initial), without_imports(p)
     )
     if slopes[system.infected].any():
         name = list(system.model.compartments)[np.flatnonzero(system.infected & (slopes != 0))[0]]
@@ -62,7 +62,7 @@ def disease_free_state(system: System, p: Floats, initial: Floats, t: float = LO
             "Without infection the population is empty: nobody is there, or everybody dies and "
             "nobody is born. R needs a population."
         )
-    require_marked_stages(system, t, state, p)
+    require_marked_stages(system, LONG_RUN, state, p)
     return state  # type: ignore[no-any-return]
 
 

@@ -12,7 +12,7 @@ from qcore.arrays import Bools, Floats, Ints
 from qcore.engine.integrate import Stretch, integrate
 from qcore.engine.stepper import SMALLEST
 from qcore.engine.switches import switch_times
-from qcore.engine.system import LONG_RUN, System
+from qcore.engine.system import System
 from qcore.engine.variational import deviation_kernel
 from qcore.errors import NotApplicableError
 
@@ -143,7 +143,7 @@ def disease_free_start(period: Period, initial: Floats) -> tuple[Floats, bool]:
     unequal = np.where(system.infected, 0.0, np.sqrt(2 + np.arange(system.size)))
     slopes = system.rhs(period.quadrature[0], unequal, period.p)
     if not np.isfinite(slopes).all() or (slopes == slopes[0]).all():
-        return disease_free_state(system, period.p, initial, LONG_RUN), False
+        return disease_free_state(system, period.p, initial), False
     if slopes[:, system.infected].any():
         raise NotApplicableError(
             "There is no disease-free state: infection appears even when nobody is infected. "

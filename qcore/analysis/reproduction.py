@@ -33,7 +33,7 @@ def reproduction_number(scenario: Scenario) -> ReproductionNumber:
     p, initial = system.vector(scenario.parameters, imports=False), initial_state(scenario)
     require_steady_rates(system, p)
     state = disease_free_state(system, p, initial)
-    value = reproduction_at(system, LONG_RUN, state, p)
+    value = reproduction_at(system, state, p)
     return ReproductionNumber(
         value,
         "next-generation",
@@ -43,14 +43,14 @@ def reproduction_number(scenario: Scenario) -> ReproductionNumber:
     )
 
 
-def reproduction_at(system: System, t: float, state: Floats, p: Floats) -> float:
+def reproduction_at(system: System, state: Floats, p: Floats) -> float:
     """Return the next-generation R at a given state, or say why it is undefined."""
     if not system.model.new_infections:
         raise NotApplicableError(
             "R is undefined: no flow leads from an uninfected compartment to an infected one. "
             "Name the flows that are infections in 'new_infections'."
         )
-    F, V = infection_matrices(system, t, state, p)
+    F, V = infection_matrices(system, LONG_RUN, state, p)
     value = float(spectral_radius(F, V))
     if not math.isnan(value):
         return value
