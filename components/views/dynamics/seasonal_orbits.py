@@ -14,7 +14,7 @@ from components.panel import Answer, Context, Panel
 from components.table import Table
 from components.text import named, percent, rounded, symbol_of, time_title, with_unit
 from components.views.dynamics.ranges import axis_of, span_of
-from components.views.explore.sweep import today_mark
+from components.views.explore.sweep import Sweep, today_mark
 from qcore.analysis.bifurcation import bifurcation_diagram
 from qcore.analysis.diagram import Branch, Diagram
 from qcore.analysis.orbit import periodic_orbit
@@ -106,8 +106,9 @@ def _diagram(context: Context) -> tuple[Diagram, Span, list[str | float]]:
     low, high = _PAPERS_RANGE if _as_in_paper(context) else (usual.low, usual.high)
     low, high = low if start is None else start, high if end is None else end
     # The diagram is the same for any value of its own parameter, so that slider finds it cached.
-    anywhere = scenario.replace({name: scenario.model.parameters[name].slider[1]})
-    key: list[str | float] = [anywhere.key, name, low, high]
+    # The key is that of the Explore view, which may have followed the same range already.
+    sweep = Sweep(scenario.model.parameters[name], low, high, scenario.parameters[name])
+    key: list[str | float] = [sweep.neutral(scenario).key, name, low, high]
     diagram = cached("orbit diagram", key, lambda: bifurcation_diagram(scenario, name, low, high))
     return diagram, Span(name, low, high, usual.logarithmic and low > 0), key
 
