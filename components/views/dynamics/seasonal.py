@@ -53,12 +53,14 @@ def _label(model: Model, rate: str) -> str:
 def _handles(context: Context, rate: str) -> Iterator[Cell]:
     """Yield boxes for the amplitude and the phase of one of the seasonal paper's rates."""
     stem, label = rate.removesuffix("_t"), _label(context.model, rate)
-    own = {"Amplitude": f"{stem}_amplitude", "Phase": f"{stem}_phase"}
+    names = ("amplitude", None) if stem == "beta" else (f"{stem}_amplitude", f"{stem}_phase")
     preset = context.settings.preset.parameters
-    for title, name in ({"Amplitude": "amplitude", "Phase": ""} if stem == "beta" else own).items():
+    for title, name in zip(("Amplitude", "Phase"), names, strict=True):
         if name:
             field = box(parameter_key(name), f"{title} of {label}", exact(preset[name]), bare=True)
-        yield Shown(field, context.scenario.parameters[name]) if name else None
+            yield Shown(field, context.scenario.parameters[name])
+        else:
+            yield None
 
 
 def _rates(context: Context) -> Answer:
