@@ -97,10 +97,11 @@ def infections(context: Context) -> Answer:
 
 @lru_cache(maxsize=32)
 def _equations(model: Model) -> Answer:
-    blocks: list[Any] = [formulas("The differential equations", equations_tex(model))]
+    changes, definitions = equations_tex(model), definitions_tex(model)
+    blocks: list[Any] = [formulas("The differential equations", changes)]
     if model.definitions:
-        blocks += [paragraph("where"), formulas("The definitions", definitions_tex(model))]
-    if any(r"\left[" in row for row in (*equations_tex(model), *definitions_tex(model))):
+        blocks += [paragraph("where"), formulas("The definitions", definitions)]
+    if any(r"\left[" in row for row in (*changes, *definitions)):
         blocks.append(paragraph("A comparison in brackets is 1 while it holds, and 0 otherwise."))
     return Answer(summary="These are typeset from the model file that is solved.", blocks=blocks)
 
