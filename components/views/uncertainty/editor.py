@@ -43,7 +43,9 @@ def _draw(context: Context) -> Answer:
         blocks.append(_joint_table(context, joint))
     if entries:
         columns = ["Input", "Today", "From", "To", "Distribution", ""]
-        blocks.append(Table("Ranges", columns, [_row(context, entry) for entry in entries]))
+        defaults = inputs.defaults(context)
+        rows = [_row(context, entry, has_default=entry.name in defaults) for entry in entries]
+        blocks.append(Table("Ranges", columns, rows))
     taken = {entry.name for entry in entries} | set(joint.names if joint else ())
     blocks.append(controls.row(*_adding(context, taken), *_clearing(context, entries)))
     if any("normal" in entry.distribution for entry in entries):
@@ -53,7 +55,7 @@ def _draw(context: Context) -> Answer:
     return Answer(summary=_caption(context, entries, joint), blocks=blocks)
 
 
-def _row(context: Context, entry: Entry) -> list[Cell]:
+def _row(context: Context, entry: Entry, *, has_default: bool) -> list[Cell]:
     today, key = inputs_of(context.scenario).get(entry.name), entry.key
     label = _label(context, entry.name)
     ends = [
@@ -64,7 +66,7 @@ def _row(context: Context, entry: Entry) -> list[Cell]:
     menu = controls.menu(
         key, f"{entry.name} distribution", shapes, entry.distribution, part=2, bare=True
     )
-    gone = OFF if entry.name in inputs.defaults(context) else None
+    gone = OFF if has_default else None
     remove = controls.button("×", {key: gone}, name=f"Remove the range of {entry.name}")
     return [label, today, *ends, Shown(menu, entry.distribution), Shown(remove)]
 
