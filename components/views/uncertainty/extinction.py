@@ -55,18 +55,17 @@ def _dying_out(context: Context, scenario: Scenario, like: Branching | None = No
 
 def _extinction(context: Context) -> Answer:
     scenario, first = context.scenario, context[FIRST]
-    symbol, nobody = (
-        symbol_of(context.model.compartments[first]),
-        dict.fromkeys(context.model.infected, 0.0),
-    )
-    one = _dying_out(context, scenario.replace(initial=nobody | {first: 1}))
-    starts = {1: one} | {
-        n: _dying_out(context, scenario.replace(initial=nobody | {first: n}), one.branching)
-        for n in _FIRST_CASES[1:]
-    }
+    symbol = symbol_of(context.model.compartments[first])
+    nobody = dict.fromkeys(context.model.infected, 0.0)
+
+    def seeded(cases: int) -> Scenario:
+        return scenario.replace(initial=nobody | {first: cases})
+
+    one = _dying_out(context, seeded(1))
+    starts = {1: one} | {n: _dying_out(context, seeded(n), one.branching) for n in _FIRST_CASES[1:]}
     summary = f"From one case in {symbol}, infection dies out early in {_both(one)}."
     rows, notes = [_row(f"{n} in {symbol}", found) for n, found in starts.items()], one.notes
-    if scenario != scenario.replace(initial=nobody | {first: 1}):
+    if scenario != seeded(1):
         try:
             today = _dying_out(context, scenario)
             summary += f" From today's start: {_both(today)}."
