@@ -28,7 +28,7 @@ from components.views.fit.plan import (
 )
 from components.views.fit.setup import intervention_keys
 from components.views.fit.source import FILE, source_of
-from components.views.uncertainty.inputs import JOINT_KEY
+from components.views.uncertainty.inputs import JOINT_KEY, RANGE_PREFIX
 from qcore.analysis.fitting import Estimate, Fit, fit
 from qcore.analysis.fitting.unknowns import REPORTING
 from qcore.analysis.joint import write_joint
@@ -147,7 +147,7 @@ def _hand_overs(context: Context, found: Fit) -> Any:
         )
     ]
     if joint := found.joint:
-        replaced = dict.fromkeys(f"range.{name}" for name in joint.names)
+        replaced = dict.fromkeys(RANGE_PREFIX + name for name in joint.names)
         carried = {**changes, **replaced, JOINT_KEY: write_joint(joint), "view": "uncertainty"}
         buttons.append(button("Carry their uncertainty to Policy and Uncertainty", carried))
     return row(*buttons)
