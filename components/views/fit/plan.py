@@ -1,10 +1,8 @@
 """The settings of a fit, and what they come to for the counts in hand."""
 
 from dataclasses import dataclass
-from typing import Any
 
-from components import controls
-from components.options import Choice, Number, OptionalNumber, Toggle
+from components.options import Choice, Number, OptionalNumber, Text, Toggle
 from components.panel import Context
 from components.text import named, symbol_of
 from components.views.fit.source import SAMPLE, Source
@@ -17,22 +15,9 @@ from qcore.scenario import Scenario
 
 NOTHING = "-"  # a list with no names, as an empty value would mean the default
 
-
-@dataclass(frozen=True)
-class _Text:
-    """A setting whose choices depend on the counts or the scenario. The core checks it."""
-
-    key: str
-
-    def read(self, text: str | None, model: Model) -> str | None:
-        return text
-
-    def control(self, model: Model) -> Any:
-        return controls.box(self.key, self.key, numeric=False)
-
-
-OBSERVE, FREE = _Text("fit.observe"), _Text("fit.free")
-FIRST, LAST = _Text("local.fit.first"), _Text("local.fit.last")
+# The choices depend on the counts or the scenario, so the core checks them.
+OBSERVE, FREE = Text("fit.observe"), Text("fit.free")
+FIRST, LAST = Text("local.fit.first"), Text("local.fit.last")
 LIKELIHOOD = Choice(
     "fit.likelihood",
     "Likelihood",

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from components import palette
 from components.chart import Axis, Trace, points
-from components.text import symbol_of
+from components.text import change_of
 from components.views.fit.plan import Plan
 from qcore.arrays import Floats, Ints
 from qcore.io.cases import Cases
@@ -85,8 +85,6 @@ def intervention_marks(scenario: Scenario, plan: Plan) -> dict[str, Any]:
             shapes.append(
                 zone | {"fillcolor": palette.WASH, "line": {"width": 0}, "layer": "below"}
             )
-            symbol = symbol_of(scenario.model.parameters[each.parameter])
-            change = f"× {each.factor:.3g}" if each.value is None else f"= {each.value:.3g}"
             place = {"x": x0, "xanchor": "left", "yref": "paper", "y": 1 - 0.07 * number}
-            labels.append(place | {"text": f"{symbol} {change}", "showarrow": False})
+            labels.append(place | {"text": change_of(scenario.model, each, 3), "showarrow": False})
     return {"shapes": shapes, "annotations": labels, "showlegend": True}
