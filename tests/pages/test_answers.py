@@ -209,3 +209,11 @@ def test_the_endemic_state_is_listed_where_there_is_no_disease_free_one():
     _, _, *sizes = (row[1] for row in csv.reader(reply["csv"][1].splitlines()))
     # λS / (1 + αS) = φ + γ + d_1; deaths d_1 (I + Q) balance b; and Q = φI / (θ + d_1).
     assert [*map(float, sizes)] == pytest.approx([6, 150 / 7, 200 / 7], rel=1e-9)
+
+
+@pytest.mark.parametrize(("count", "offered"), [(99, True), (100, False)])
+def test_the_fit_offers_another_intervention_only_below_the_limit(count, offered):
+    query = {f"do.{k + 1}": "phi:times:1:1:2" for k in range(count)}
+    reply = answers("siqs", query | {"view": "fit", "fit.sample": "1"}, ["fit-setup"])
+    assert "error" not in reply["panels"]["fit-setup"]
+    assert ("Add an intervention to fit" in json.dumps(reply)) == offered

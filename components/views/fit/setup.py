@@ -13,6 +13,8 @@ from components.text import exact, time_units, with_subscripts
 from components.views.fit import plan as settings
 from components.views.fit.plan import COMPARISON, FREE, LIKELIHOOD, Plan, free_labels, free_names
 from components.views.fit.source import FILE, Source, source_of
+from components.views.policy.editor import addition
+from qcore import limits
 from qcore.analysis.fitting.sample import transmission
 from qcore.errors import QcoreError
 from qcore.scenario import Intervention
@@ -96,15 +98,12 @@ def _interventions(context: Context, plan: Plan) -> Iterator[Any]:
             button(f"Remove intervention {number}", {key: None, FREE.key: _listed(left)}),
         ]
         yield html.Div(fields, className="fields")
-    if model.parameters:
-        taken = link.intervention_keys(context.query)
-        key = f"do.{int(taken[-1][3:][:9]) + 1 if taken else 1}"
+    if model.parameters and len(keys) < limits.MAX_INTERVENTIONS:
         peak = max(float(cases.starts[cases.counts.argmax()]) - plan.start, 0)
         new = Intervention(transmission(model), peak, float("inf"), None, 0.5)
         freed = _listed([*names, f"intervention.{len(keys) + 1}"])
-        yield button(
-            "Add an intervention to fit", {key: link.intervention_text(new), FREE.key: freed}
-        )
+        added = addition(context.query, link.intervention_text(new))
+        yield button("Add an intervention to fit", added | {FREE.key: freed})
 
 
 def intervention_keys(context: Context) -> list[str]:
