@@ -5,10 +5,11 @@ from pathlib import Path
 import dash
 from dash import ALL, ClientsideFunction, Input, Output
 
-from components.answers import Reply, respond
-from components.hosting import harden, path_prefix
-from components.shell import INDEX, shell
-from components.turns import Turns
+from components.layout.shell import INDEX, shell
+from components.server.answers import Reply, respond
+from components.server.scheduling import Turns
+from components.server.security import harden
+from components.server.settings import path_prefix
 
 ROOT = Path(__file__).resolve().parent
 

@@ -67,7 +67,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 def prepare() -> None:
     """Compile the kernels once, before there is a worker that could time out."""
-    from components.hosting_settings import check
+    from components.server.settings import check
 
     check()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # read when NumPy is first imported
@@ -83,12 +83,13 @@ def prepare() -> None:
 
 def _load_what_workers_inherit() -> None:
     gc.set_threshold(20_000)  # at Python's default, collections take a fifth of the start
-    from components import cache, registry
+    from components.layout import registry
+    from components.server.cache.keys import code_version
     from qcore.warm import warm_up
 
     warm_up()
     registry.all_views()
-    cache.code_version()
+    code_version()
     gc.collect()
     gc.freeze()  # so that no request waits for a collection that goes through all of SymPy
 
@@ -200,11 +201,11 @@ def _open_browser(url: str) -> None:
 
 
 def _work_on_jobs() -> None:
-    from components.hosting_settings import check
+    from components.server.settings import check
 
     check()
     subprocess.run([sys.executable, "-m", "qcore.warm"], cwd=ROOT, check=True)  # for the runners
-    from components.jobs_celery import work
+    from components.server.jobs.celery_workers import work
 
     work()
 

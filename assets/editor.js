@@ -202,7 +202,7 @@
     if (!isShown() || !keeping.isTooLarge(fragment)) return share();
     qlab.shareDialog(
       element("h2", {}, "This model is too large for a link"),
-      element("p", {}, `A link holds ${keeping.LONGEST_FRAGMENT.toLocaleString("en")} characters of compressed model. Send the file instead: it has today's values, and opens with Upload on this page.`),
+      element("p", {}, `A link holds ${keeping.LONGEST_FRAGMENT.toLocaleString("en")} characters of compressed model. Send the file instead: it has the current values, and opens with Upload on this page.`),
       element("form", { method: "dialog", className: "row" }, fileButton(), element("button", {}, "Close")));
   };
 })();

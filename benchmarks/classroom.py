@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.serving import Client, Server, panels_in, serving
 from benchmarks.table import Row, duration
-from qcore.io.model_file import BUILT_IN, built_in_model
+from qcore.io.library import BUILT_IN, built_in_model
 
 _INTERVAL = 0.5  # seconds between a student's moves
 _TARGET = 0.25

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.serving import Client, Server, panels_in, serving
 from benchmarks.table import Row, duration
-from qcore.io.model_file import BUILT_IN, built_in_model
+from qcore.io.library import BUILT_IN, built_in_model
 from scripts.check_server import page_layout
 
 _MOVES = 10_000

@@ -9,7 +9,7 @@ from playwright.sync_api import Page, sync_playwright
 
 from benchmarks.serving import Client, panels_in, serving
 from benchmarks.table import Row, at_most
-from qcore.io.model_file import BUILT_IN, built_in_model
+from qcore.io.library import BUILT_IN, built_in_model
 
 _EMPTY = "the empty callback"
 _TIME_TO_PAINT = """(ids) => {

@@ -10,8 +10,8 @@ import sympy
 from scipy.integrate import solve_ivp
 
 from qcore.arrays import Floats
-from qcore.expressions import TIME, Expression
-from qcore.scenario import Scenario
+from qcore.formulas.parser import TIME, Expression
+from qcore.model import Scenario
 
 Solve = Callable[[], Floats]
 

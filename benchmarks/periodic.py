@@ -12,7 +12,7 @@ from benchmarks.peers import Peers
 from benchmarks.table import Row, best_times, faster
 from qcore import bifurcation_diagram, load_model, reproduction_number
 from qcore.arrays import Floats
-from qcore.scenario import Scenario
+from qcore.model import Scenario
 
 
 def measure() -> Iterator[Row]:

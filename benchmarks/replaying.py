@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 import app
-from components.answers import Reply, respond
+from components.server.answers import Reply, respond
 
 _replies: dict[str, Reply] = {}
 

@@ -14,9 +14,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from components import registry
-from qcore.engine.jit import kernel_folder
-from qcore.io.model_file import built_in_model
+from components.layout import registry
+from qcore.engine.kernels.jit import kernel_folder
+from qcore.io.library import built_in_model
 from scripts.check_server import callback_body
 
 ROOT = Path(__file__).resolve().parent.parent

@@ -12,7 +12,7 @@ from qcore import load_model, simulate, simulate_stochastic
 from qcore.arrays import Floats
 from qcore.engine.threads import in_threads
 from qcore.io.sbml import to_sbml
-from qcore.scenario import Scenario
+from qcore.model import Scenario
 
 _RUNS = 1000
 

@@ -3,8 +3,8 @@
 import dash
 from dash import html
 
-from components.editor import editor
-from components.workbench import page
+from components.layout.editor import editor
+from components.layout.workbench import page
 
 dash.register_page(__name__, path="/custom", title="Your model · Quarantine Lab")
 

@@ -1,14 +1,20 @@
 """The home page: what this is, and a card for each model."""
 
+from functools import cache
+from urllib.parse import quote
+
 import dash
+import numpy as np
 from dash import html
 
-from components.catalogue import CATALOGUE, Entry
-from components.shell import page_link
-from components.sketch import sketch
-from qcore.io.model_file import built_in_model
+from components.layout.shell import page_link
+from components.ui.palette import colour_of
+from qcore.analysis.runs.simulation import simulate
+from qcore.model import Model
+from qcore.papers.paper import Card, papers
 
 dash.register_page(__name__, path="/", title="Quarantine Lab")
+_WIDTH, _HEIGHT, _POINTS = 340, 76, 481
 
 
 def layout(**_query: object) -> html.Div:
@@ -21,23 +27,24 @@ def layout(**_query: object) -> html.Div:
                 "it takes. Then check the paper, fit your own case counts, or change the model."
             ),
             html.Div(
-                [*(_card(*item) for item in CATALOGUE.items()), _own_card()], className="cards"
+                [*(_card(paper.model, paper.card) for paper in papers().values()), _own_card()],
+                className="cards",
             ),
         ],
         className="home",
     )
 
 
-def _card(model_id: str, entry: Entry) -> html.Article:
+def _card(model: Model, entry: Card) -> html.Article:
     link = (
-        f"/{model_id}?preset={entry.preset}{'&series.log=1' if entry.log else ''}{entry.baseline}"
+        f"/{model.id}?preset={entry.preset}{'&series.log=1' if entry.log else ''}{entry.baseline}"
     )
     return html.Article(
         [
-            html.H2(page_link(built_in_model(model_id).name, f"/{model_id}")),
+            html.H2(page_link(model.name, f"/{model.id}")),
             html.P(entry.authors, className="hint"),
             html.P(entry.question, className="question"),
-            html.Img(src=sketch(model_id, entry.preset, log=entry.log), alt="", className="sketch"),
+            html.Img(src=_sketch(model, entry.preset, log=entry.log), alt="", className="sketch"),
             page_link(entry.invitation, link, "button primary"),
         ]
     )
@@ -55,4 +62,22 @@ def _own_card() -> html.Article:
             ),
             page_link("Open the editor", "/custom", "button"),
         ]
+    )
+
+
+@cache
+def _sketch(model: Model, preset: str, *, log: bool) -> str:
+    """Return the address of an image of a preset's infected compartments."""
+    run = simulate(model.scenario(preset), np.linspace(0, model.preset(preset).days, _POINTS))
+    heights = {name: np.log1p(run[name]) if log else run[name] for name in model.infected}
+    top = max(each.max() for each in heights.values())
+    x = np.linspace(1, _WIDTH - 1, _POINTS)
+    curves = []
+    for name in model.infected:
+        y = (_HEIGHT - 2) - (_HEIGHT - 4) * heights[name] / top
+        path = " ".join(f"{a:.1f},{b:.1f}" for a, b in zip(x, y, strict=True))
+        curves.append(f'<polyline points="{path}" stroke="{colour_of(model, name)}"/>')
+    return "data:image/svg+xml," + quote(
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_WIDTH} {_HEIGHT}" fill="none" '
+        f'stroke-width="2" stroke-linejoin="round">{"".join(curves)}</svg>'
     )

@@ -3,7 +3,7 @@
 import dash
 from dash import html
 
-from components.workbench import model_page
+from components.layout.workbench import model_page
 
 dash.register_page(__name__, path="/mass-quarantine", title="Mass quarantine · Quarantine Lab")
 

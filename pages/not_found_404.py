@@ -3,16 +3,16 @@
 import dash
 from dash import html
 
-from components.catalogue import CATALOGUE
-from components.shell import page_link
+from components.layout.shell import page_link
+from qcore.papers.paper import papers
 
 dash.register_page(__name__, path="/404", title="No such page · Quarantine Lab")
 
 
 def layout(**_query: object) -> html.Div:
     choices = [
-        html.Li([page_link(entry.short, f"/{name}"), f": {entry.question}"])
-        for name, entry in CATALOGUE.items()
+        html.Li([page_link(paper.card.short, f"/{name}"), f": {paper.card.question}"])
+        for name, paper in papers().items()
     ]
     return html.Div(
         [

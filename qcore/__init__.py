@@ -13,18 +13,18 @@ from qcore.errors import QcoreError
 from qcore.version import __version__
 
 if TYPE_CHECKING:
-    from qcore.analysis.bifurcation import bifurcation_diagram
-    from qcore.analysis.critical import critical_value
-    from qcore.analysis.final_state import final_state
+    from qcore.analysis.bifurcation.diagram import bifurcation_diagram
+    from qcore.analysis.equilibria.find import equilibria
     from qcore.analysis.fitting import fit
-    from qcore.analysis.orbit import periodic_orbit
-    from qcore.analysis.reproduction import reproduction_number
-    from qcore.analysis.sensitivity import sensitivity_indices
-    from qcore.analysis.simulation import simulate
-    from qcore.analysis.steady_states import equilibria
-    from qcore.analysis.stochastic import simulate_stochastic
+    from qcore.analysis.long_run.final_state import final_state
+    from qcore.analysis.periodic.orbits import periodic_orbit
+    from qcore.analysis.policy.critical import critical_value
+    from qcore.analysis.reproduction.number import reproduction_number
+    from qcore.analysis.reproduction.sensitivity import sensitivity_indices
+    from qcore.analysis.runs.simulation import simulate
+    from qcore.analysis.stochastic.ensemble import simulate_stochastic
     from qcore.io.cases import read_cases
-    from qcore.io.model_file import load_model
+    from qcore.io.library import load_model
 
 __all__ = [
     "QcoreError",
@@ -45,18 +45,18 @@ __all__ = [
 
 # Each function loads on first use: SymPy, Numba and SciPy's statistics take seconds to import.
 _MODULES = {
-    "bifurcation_diagram": "analysis.bifurcation",
-    "critical_value": "analysis.critical",
-    "equilibria": "analysis.steady_states",
-    "final_state": "analysis.final_state",
+    "bifurcation_diagram": "analysis.bifurcation.diagram",
+    "critical_value": "analysis.policy.critical",
+    "equilibria": "analysis.equilibria.find",
+    "final_state": "analysis.long_run.final_state",
     "fit": "analysis.fitting",
-    "load_model": "io.model_file",
-    "periodic_orbit": "analysis.orbit",
+    "load_model": "io.library",
+    "periodic_orbit": "analysis.periodic.orbits",
     "read_cases": "io.cases",
-    "reproduction_number": "analysis.reproduction",
-    "sensitivity_indices": "analysis.sensitivity",
-    "simulate": "analysis.simulation",
-    "simulate_stochastic": "analysis.stochastic",
+    "reproduction_number": "analysis.reproduction.number",
+    "sensitivity_indices": "analysis.reproduction.sensitivity",
+    "simulate": "analysis.runs.simulation",
+    "simulate_stochastic": "analysis.stochastic.ensemble",
 }
 
 
@@ -70,7 +70,7 @@ def __getattr__(name: str) -> object:
 
 def _given_a_scenario(function: Callable[..., object]) -> Callable[..., object]:
     """Name the commonest slip: passing a model, or its id, where a scenario belongs."""
-    from qcore.scenario import Scenario
+    from qcore.model import Scenario
 
     @wraps(function)
     def checked(scenario: object, *arguments: object, **options: object) -> object:

@@ -1,7 +1,8 @@
-"""Short names for the array types used throughout."""
+"""The array types and small containers used throughout."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,7 @@ Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,3 +43,11 @@ class Named(Mapping[str, float]):
 def by_name(names: Iterable[str], values: Iterable[float]) -> Mapping[str, float]:
     """Return a read-only mapping of plain floats."""
     return Named(dict(zip(names, map(float, values), strict=True)))
+
+
+class Listing(list[Item]):
+    """What a search has found, with notes on what it may have missed."""
+
+    def __init__(self, found: Iterable[Item] = (), notes: tuple[str, ...] = ()) -> None:
+        super().__init__(found)
+        self.notes = notes

@@ -2,16 +2,14 @@
 
 import time
 
-from qcore.analysis.bifurcation import bifurcation_diagram
-from qcore.analysis.draws import Uncertainty
-from qcore.analysis.orbit import periodic_orbit
-from qcore.analysis.outlook import outlook
-from qcore.analysis.ranges import default_ranges
-from qcore.analysis.reproduction import reproduction_number
-from qcore.analysis.simulation import simulate
-from qcore.analysis.spread import spread
-from qcore.analysis.stochastic import simulate_stochastic
-from qcore.io.model_file import BUILT_IN, load_model
+from qcore.analysis.bifurcation.diagram import bifurcation_diagram
+from qcore.analysis.long_run.outlook import outlook
+from qcore.analysis.runs.simulation import simulate
+from qcore.analysis.stochastic.ensemble import simulate_stochastic
+from qcore.analysis.uncertainty.distributions import default_ranges
+from qcore.analysis.uncertainty.draws import Uncertainty
+from qcore.analysis.uncertainty.propagation import spread
+from qcore.io.library import BUILT_IN, load_model
 from qcore.model import Model
 
 
@@ -27,13 +25,8 @@ def _exercise(model: Model) -> None:
     run.total("cases")
     simulate_stochastic(scenario, [0.0, 1.0], runs=1)
     spread(scenario, 1, Uncertainty(default_ranges(scenario)), draws=10)
-    if model.period is None:
-        outlook(scenario)
-        name = model.lead[0]
-        bifurcation_diagram(scenario, name, *model.parameters[name].slider)
-    else:
-        reproduction_number(scenario)
-        periodic_orbit(scenario)
+    outlook(scenario)
+    bifurcation_diagram(scenario, model.lead[0], *model.parameters[model.lead[0]].slider)
 
 
 if __name__ == "__main__":

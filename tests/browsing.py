@@ -20,7 +20,7 @@ PATIENCE = (
 @contextlib.contextmanager
 def serving(folder, port=0, **settings):
     """Run the app under its own command, and yield its address."""
-    from qcore.engine.jit import kernel_folder
+    from qcore.engine.kernels.jit import kernel_folder
 
     environment = os.environ | {
         "QLAB_CACHE_DIR": str(Path(folder, "cache")),

@@ -6,11 +6,21 @@ import shutil
 import pytest
 from browsing import Lab, serving
 
+from qcore.engine.kernels.jit import kernel_folder
+
 
 def pytest_collection_modifyitems(items):
     for item in items:
         if "chromium" in item.fixturenames:
             item.add_marker(pytest.mark.browser)
+
+
+@pytest.fixture(autouse=True)
+def own_cache(tmp_path, monkeypatch):
+    """No test sees results that another, or the user, has cached. Compiled kernels are shared."""
+    monkeypatch.setenv("QLAB_KERNEL_DIR", str(kernel_folder()))
+    monkeypatch.setenv("QLAB_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.delenv("QLAB_REDIS_URL", raising=False)
 
 
 @pytest.fixture(scope="session")

@@ -3,12 +3,13 @@
 import json
 import re
 
-from components.panel import Context, Download, File
+from components.panels.panel import Download
+from components.state.context import Context, File
 from qcore import limits
 from qcore.errors import InputError
-from qcore.io.model_file import decode
+from qcore.io.model_file.reader import decode
+from qcore.io.model_file.writing import with_infected, with_values
 from qcore.io.sbml import from_sbml, is_xml, to_sbml
-from qcore.io.writing import with_infected, with_values
 from qcore.model import Flow
 
 

@@ -4,7 +4,8 @@ import io
 
 import segno
 
-from components.panel import Context, Download, File
+from components.panels.panel import Download
+from components.state.context import Context, File
 from qcore.errors import InputError
 
 MAX_LINK_LENGTH = 2_000  # a denser code cannot be read from a screen

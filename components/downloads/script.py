@@ -4,10 +4,13 @@ Whatever came from the user is written with `repr`, so it stays a string.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
-from components.panel import Context, Download, File
+from components.panels.panel import Download
+from components.state.context import Context, File
+from qcore.analysis.equilibria.support import is_closed
 from qcore.model import Model
+from qcore.model.inputs import changes_from
 from qcore.version import __version__
 
 _RESULTS = """
@@ -31,30 +34,28 @@ _ORBIT = """\
         for name in scenario.initial:
             print(name, "ranges from", orbit[name].min(), "to", orbit[name].max())"""
 _FINAL_STATE = """\
-    print("S in the end =", qcore.final_state(scenario)["S"])"""
+    print("In the end:", dict(qcore.final_state(scenario).state))"""
 
 
 def _script(context: Context) -> File:
     model, scenario, preset = context.model, context.scenario, context.settings.preset
     lines = [f'"""Made with Quarantine Lab {__version__}."""', "", *_loading(model)]
     lines += ["scenario = model.scenario(", *([f"    {preset.name!r},"] if preset.name else [])]
-    lines += _changes("parameters", scenario.parameters, preset.parameters)
-    lines += _changes("initial", scenario.initial, preset.initial)
-    lines.append(")")
+    parameters, initial = changes_from(scenario, preset)
+    lines += [f"    parameters={parameters!r},", f"    initial={initial!r},", ")"]
     for each in scenario.interventions:
         end = f", end={each.end!r}" if math.isfinite(each.end) else ""
         change = f"factor={each.factor!r}" if each.value is None else f"value={each.value!r}"
         arguments = f"{each.parameter!r}, start={each.start!r}{end}, {change}"
         lines.append(f"scenario = scenario.with_intervention({arguments})")
-    steady = _EQUILIBRIA if model.period is None else _ORBIT
-    long_run = _FINAL_STATE if model.id == "sars" else steady
+    long_run = _ORBIT if model.periodic else _FINAL_STATE if is_closed(model) else _EQUILIBRIA
     lines.append(_RESULTS.format(days=float(context.days), long_run=long_run))
     name = (model.id or "model").replace("-", "_")
     return File(f"run_{name}.py", "\n".join(lines).encode())
 
 
 def _loading(model: Model) -> Iterator[str]:
-    if model.id:
+    if model.built_in:
         yield f"import numpy as np\n\nimport qcore\n\nmodel = qcore.load_model({model.id!r})"
         return
     yield "import tempfile\nfrom pathlib import Path\n\nimport numpy as np\n\nimport qcore\n"
@@ -63,11 +64,6 @@ def _loading(model: Model) -> Iterator[str]:
     yield ")\nwith tempfile.TemporaryDirectory() as folder:"
     yield '    path = Path(folder, "model.toml")\n    path.write_text(MODEL, encoding="utf-8")'
     yield "    model = qcore.load_model(path)"
-
-
-def _changes(keyword: str, values: Mapping[str, float], preset: Mapping[str, float]) -> list[str]:
-    changed = {name: value for name, value in values.items() if value != preset[name]}
-    return [f"    {keyword}={changed!r},"]
 
 
 DOWNLOADS = (Download("script", "Python script", _script),)

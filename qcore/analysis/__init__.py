@@ -1,0 +1,1 @@
+"""Plain functions of a scenario, with a package for each subject."""

@@ -1,13 +1,13 @@
-"""Which totals never change, and how does a state respond within them?"""
+"""Which totals never change, and which compartments only keep a count?"""
 
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import qr
 
-from qcore.analysis.support import counters
-from qcore.arrays import Bools, Complexes, Floats, Ints
+from qcore.arrays import Bools, Floats, Ints
 from qcore.engine.system import LONG_RUN, System
 
 _ROUNDING = 1e-13
@@ -20,16 +20,18 @@ class Laws(NamedTuple):
     pivots: Ints
 
 
-def conservation_laws(system: System, p: Floats, typical: Floats, among: Bools) -> Laws:
-    """Return the laws that hold while only some compartments are occupied, for every row of `p`.
+def conservation_laws(
+    system: System, p: Floats, typical: Floats, among: Bools, times: ArrayLike = LONG_RUN
+) -> Laws:
+    """Return the laws that hold while only some compartments are occupied, for all `p` and `times`.
 
     They are found from the slopes at scattered states, as the flows alone do not show them all:
     births at the rate mu * N conserve N too.
     """
     inside = np.flatnonzero(among)
-    states = _scattered(system.size) * among * typical.sum()
-    vectors = np.atleast_2d(p)
-    slopes = system.rhs(LONG_RUN, states, vectors[np.arange(len(states)) % len(vectors)])
+    count = max(2 * system.size + 8, np.size(times))
+    states = _scattered(system.size, count) * among * typical.sum()
+    slopes = system.rhs(np.resize(times, count), states, np.resize(p, (count, p.shape[-1])))
     slopes = slopes[np.isfinite(slopes).all(axis=1)][:, inside]
     slopes /= np.abs(slopes).max(axis=1, keepdims=True, initial=1e-300)
     sizes = np.abs(slopes).max(axis=0, initial=0)
@@ -50,30 +52,15 @@ def conservation_laws(system: System, p: Floats, typical: Floats, among: Bools) 
     return Laws(weights, inside[pivots].astype(np.int64))
 
 
-def eigenvalues_at(system: System, states: Floats, p: Floats, laws: Laws) -> Complexes:
-    """Return each state's eigenvalues, by falling real part, for changes that respect the laws.
-
-    A conserved total would add a zero, which is no instability. NaNs stand for an infinite slope.
-    """
-    jacobians = system.jacobian(LONG_RUN, states, p)
-    finite = np.isfinite(jacobians).min(axis=(-2, -1))[..., None]
-    jacobians = np.where(finite[..., None], jacobians, 0)
-    kept = ~counters(system)
-    kept[laws.pivots] = False
-    reduced = (jacobians - jacobians[..., laws.pivots] @ laws.weights)[..., kept, :][..., kept]
-    values = np.linalg.eigvals(reduced).astype(complex)
-    # Rounding splits a repeated real eigenvalue into a complex pair.
-    values.imag[np.abs(values.imag) < 1e-6 * np.abs(values.real)] = 0
-    return np.where(finite, np.sort(values)[..., ::-1], np.nan)
-
-
-def rounding_of(eigenvalues: Complexes) -> Floats:
-    """Return the size below which a real part cannot be told from zero."""
-    return _ROUNDING * np.abs(eigenvalues).max(axis=-1, keepdims=True, initial=0)  # type: ignore[no-any-return]
-
-
 @lru_cache(maxsize=64)
-def _scattered(size: int) -> Floats:
+def _scattered(size: int, count: int) -> Floats:
     rng = np.random.default_rng(0)
-    count = 2 * size + 8
     return 10 ** (rng.uniform(-1.5, 0, (count, size)) + rng.uniform(-2, 0.5, (count, 1)))
+
+
+@lru_cache(maxsize=24)
+def counters(system: System) -> Bools:
+    """Mark the compartments that only keep a count, such as the dead: no rate depends on them."""
+    used = frozenset().union(*map(system.calculus.inputs, system.rates.values()))
+    unused = np.array([state not in used for state in system.states])
+    return unused & (system.stoichiometry >= 0).all(axis=1)  # type: ignore[no-any-return]

@@ -1,0 +1,1 @@
+"""A model's equations as kernels, and the compiled solvers that call them."""

@@ -9,14 +9,16 @@ import numpy as np
 import sympy
 from numpy.typing import ArrayLike
 
+from qcore import limits
 from qcore.arrays import Floats, Ints
-from qcore.engine.allowance import check_allowance
-from qcore.engine.calculus import Calculus
-from qcore.engine.interpreter import evaluate_rows, interpreted_kernel
-from qcore.engine.native import native_kernel
-from qcore.engine.tape import record
-from qcore.engine.vanishing import vanishes_without
-from qcore.expressions import TIME, Expression
+from qcore.engine.kernels.interpreter import evaluate_rows, interpreted_kernel
+from qcore.engine.kernels.native import native_kernel
+from qcore.engine.time_budget import check_time_budget
+from qcore.errors import NotApplicableError
+from qcore.formulas.calculus import Calculus
+from qcore.formulas.evaluation import vanishes_without
+from qcore.formulas.parser import TIME, Expression
+from qcore.formulas.tape import record
 from qcore.model import Model
 
 # A parameter vector ends with two entries of the engine's own: a factor on all new infections,
@@ -37,7 +39,7 @@ class Formulas:
 
     def __call__(self, t: ArrayLike, x: Floats, p: Floats) -> Floats:
         """Return the values. Any argument may have a leading axis, and then the result has too."""
-        check_allowance()
+        check_time_budget()
         times = np.array(t, dtype=float)
         single = times.ndim == 0 and x.ndim == 1 and p.ndim == 1
         states = np.array(x, dtype=float, ndmin=2, order="C")
@@ -46,6 +48,17 @@ class Formulas:
         out = np.empty((max(lengths) if all(lengths) else 0, self.size))
         evaluate_rows(self.kernel, times.ravel(), states, vectors, out)
         return out[0] if single else out
+
+
+def interpreted(
+    expressions: Sequence[Expression],
+    calculus: Calculus,
+    states: Sequence[Expression],
+    parameters: Sequence[Expression],
+) -> Formulas:
+    """Return formulas in variables of the caller's choosing."""
+    tape = record(expressions, calculus, states, parameters)
+    return Formulas(interpreted_kernel(tape), len(expressions))
 
 
 class System:
@@ -58,6 +71,7 @@ class System:
         self.parameters = [sympy.Symbol(name) for name in model.parameters]
         self.calculus = Calculus(model.definitions)
         self.infected = np.array([name in model.infected for name in model.compartments])
+        self.susceptible = np.array([name in model.susceptible for name in model.compartments])
         self.infects = np.array([name in model.new_infections for name in model.flows])
         self.stoichiometry: Floats = np.array(
             [[flow.change(name) for flow in model.flows.values()] for name in model.compartments],
@@ -85,7 +99,7 @@ class System:
                 if key not in self._formulas:
                     parameters = [*self.parameters, _INFECTION_SCALE, _IMPORTS_ON]
                     tape = record(build(), self.calculus, self.states, parameters)
-                    make = native_kernel if hot and self.model.id else interpreted_kernel
+                    make = native_kernel if hot and self.model.built_in else interpreted_kernel
                     self._formulas[key] = Formulas(make(tape), len(tape.outputs))
         return self._formulas[key]
 
@@ -131,6 +145,19 @@ class System:
         """Return a parameter's place in the vector."""
         return list(self.model.parameters).index(self.model.parameter(parameter).name)
 
+    def period_length(self, p: Floats) -> float:
+        """Return the length of the period that a periodic model declares."""
+        if not self.model.periodic:
+            raise NotApplicableError("The model declares no period.")
+        declared = self.formulas("period", lambda: [self.model.period])
+        length = float(declared(0.0, np.zeros(self.size), p)[0])
+        if not 0 < length <= limits.MAX_TIME:
+            raise NotApplicableError(
+                f"The model's period must be above 0 and at most {limits.MAX_TIME:g}, "
+                f"not {length:g}."
+            )
+        return length
+
     @cached_property
     def varies_in_time(self) -> bool:
         """Whether any rate, imports aside, depends on t."""
@@ -162,7 +189,7 @@ def _exact(count: float) -> Expression:
 
 def system_of(model: Model) -> System:
     """Return a model's system. Those of the built-in models and of recent others are kept."""
-    return _built_in_system(model) if model.id else _recent_system(model)
+    return _built_in_system(model) if model.built_in else _recent_system(model)
 
 
 _built_in_system = lru_cache(maxsize=None)(System)

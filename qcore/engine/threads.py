@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from typing import TypeVar
 
-from qcore.engine.allowance import check_allowance
+from qcore.engine.time_budget import check_time_budget
 
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
@@ -27,7 +27,7 @@ def in_threads(
     """
     count = min(threads or min(os.cpu_count() or 1, _MOST_BY_DEFAULT), len(pieces))
     pool = ThreadPoolExecutor(count) if count > 1 else None
-    callers = copy_context()  # holds the allowance, which a new thread would not inherit
+    callers = copy_context()  # holds the time_budget, which a new thread would not inherit
 
     def do(piece: Piece) -> Result:
         return callers.copy().run(work, piece)
@@ -35,7 +35,7 @@ def in_threads(
     results = []
     try:
         for result in pool.map(do, pieces) if pool else map(work, pieces):
-            check_allowance()
+            check_time_budget()
             results.append(result)
             if progress:
                 progress(len(results) / len(pieces))

@@ -1,0 +1,1 @@
+"""A package for each published model, with its paper.toml and its claims."""

@@ -10,12 +10,13 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from qcore import limits, load_model, simulate
-from qcore.engine import integrate
-from qcore.engine.allowance import allowance
+from qcore.engine.ode import integrate
 from qcore.engine.system import System, system_of
 from qcore.engine.threads import in_threads
+from qcore.engine.time_budget import time_budget
 from qcore.errors import InputError, SolverError
-from qcore.io.model_file import BUILT_IN, parse_model
+from qcore.io.library import BUILT_IN
+from qcore.io.model_file.reader import parse_model
 
 
 def chain(first="a * X", second="b * Y", a=1.0, b=0.1, start=1.0):
@@ -146,14 +147,14 @@ def test_a_spent_allowance_ends_even_an_analysis_that_passes_over_failed_runs():
         with contextlib.suppress(SolverError):
             simulate(chain(), [1])
 
-    with pytest.raises(SolverError, match="more than 0 seconds"), allowance(0):
+    with pytest.raises(SolverError, match="more than 0 seconds"), time_budget(0):
         patient_analysis()
     assert simulate(chain(), [1])["X"][0] == pytest.approx(math.exp(-1))
 
 
 def test_an_allowance_reaches_into_threads():
     finished = []
-    with pytest.raises(SolverError, match="more than 0 seconds"), allowance(0):
+    with pytest.raises(SolverError, match="more than 0 seconds"), time_budget(0):
         in_threads(lambda day: finished.append(simulate(chain(), [day])), [1, 2, 3], threads=2)
     assert finished == []
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.integrate import odeint
 
 from qcore.io.cases import parse_cases
-from qcore.io.model_file import parse_model
+from qcore.io.model_file.reader import parse_model
 
 SIR_TEXT = """
 name = "SIR"

@@ -12,7 +12,7 @@ from fitting.outbreaks import SIR_TEXT, incidence
 from plotly.io.json import to_json_plotly
 from scipy.integrate import odeint
 
-from components.answers import respond
+from components.server.answers import respond
 
 
 def siqs_cases(transmission, days=12):

@@ -5,7 +5,7 @@ from scipy.integrate import odeint
 
 from qcore import QcoreError, fit, load_model
 from qcore.analysis.fitting import search
-from qcore.io.model_file import parse_model
+from qcore.io.model_file.reader import parse_model
 
 BOTH = ["beta", "gamma"]
 

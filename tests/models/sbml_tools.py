@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from qcore.io.model_file import parse_model
+from qcore.io.model_file.reader import parse_model
 from qcore.io.sbml import from_sbml
 
 libsbml = pytest.importorskip("libsbml")

@@ -5,8 +5,8 @@ import zlib
 import pytest
 from models.sbml_tools import Sbml, imported
 
-from qcore.io.model_file import parse_model
-from qcore.io.starters import starter_text
+from qcore.io.library import starter_text
+from qcore.io.model_file.reader import parse_model
 
 SIR = starter_text("sir")
 R = "#reproduction-number"

@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qcore
-from qcore.evaluation import evaluate
-from qcore.expressions import parse_expression
-from qcore.io.model_file import parse_model
+from qcore.formulas.evaluation import evaluate
+from qcore.formulas.parser import parse_expression
+from qcore.io.model_file.reader import parse_model
 
 VALUES = {"a": 2.0, "b": 3.0, "c": 5.0, "t": 7.0}
 

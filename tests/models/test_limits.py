@@ -10,11 +10,11 @@ import pytest
 from models.sbml_tools import Sbml, imported
 
 import qcore
-from qcore.engine import native
-from qcore.io.model_file import parse_model
+from qcore.engine.kernels import native
+from qcore.io.library import starter_text
+from qcore.io.model_file.reader import parse_model
+from qcore.io.model_file.writing import with_values
 from qcore.io.sbml import to_sbml
-from qcore.io.starters import starter_text
-from qcore.io.writing import with_values
 from qcore.model import Model
 
 

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import qcore
-from qcore.io.model_file import BUILT_IN, parse_model
-from qcore.io.starters import STARTERS, starter_text
-from qcore.io.writing import with_infected, with_values
+from qcore.io.library import BUILT_IN, STARTERS, starter_text
+from qcore.io.model_file.reader import parse_model
+from qcore.io.model_file.writing import with_infected, with_values
 
 SIR = """name = "SIR"
 infected = ["I"]
@@ -132,7 +132,7 @@ def test_an_event_may_not_make_a_compartment_negative():
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
-def test_a_written_file_starts_from_exactly_todays_values(name):
+def test_a_written_file_starts_from_exactly_current_values(name):
     model = qcore.load_model(name)
     for preset in model.presets:
         scenario = model.scenario(preset, {model.lead[0]: 0.1 + 0.2}, {"I": 3.51e-5})

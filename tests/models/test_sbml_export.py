@@ -3,7 +3,8 @@ import pytest
 from models.sbml_tools import imported, libsbml, roadrunner_solution
 
 import qcore
-from qcore.io.model_file import BUILT_IN, parse_model
+from qcore.io.library import BUILT_IN
+from qcore.io.model_file.reader import parse_model
 from qcore.io.sbml import to_sbml
 
 AWKWARD = """

@@ -3,9 +3,9 @@ import pytest
 from models.sbml_tools import Sbml, imported, libsbml, math, roadrunner_solution
 
 import qcore
-from qcore.io.model_file import parse_model
+from qcore.io.model_file.reader import parse_model
+from qcore.io.model_file.writing import with_infected
 from qcore.io.sbml import from_sbml
-from qcore.io.writing import with_infected
 
 TIMES = np.linspace(0, 40, 38)  # no event falls on one of them
 STAIRS = ", ".join(f"{0.0001 * (1 + k % 5)}, time < {k + 0.5}" for k in range(40))

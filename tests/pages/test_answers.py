@@ -13,15 +13,16 @@ from browsing import PAGES
 from plotly.io.json import to_json_plotly
 
 import qcore
-from components import link, registry
-from components.answers import respond
-from components.catalogue import CATALOGUE
-from components.table import Table, table_csv
-from components.text import exact, parse_number, percent
-from components.workbench import chosen_view
-from qcore.analysis.drawing import times_to_draw
-from qcore.io.model_file import parse_model
-from qcore.io.starters import starter_text
+from components.layout import registry
+from components.layout.workbench import chosen_view
+from components.server.answers import respond
+from components.state import link
+from components.ui.table import Table, table_csv
+from components.ui.text import exact, parse_number, percent
+from qcore.analysis.runs.sampling import times_to_draw
+from qcore.io.library import starter_text
+from qcore.io.model_file.reader import parse_model
+from qcore.papers.paper import papers
 
 LINKS = [
     line.split()
@@ -62,7 +63,7 @@ def test_a_released_link_opens_whole(address, R):
 
 
 def test_the_home_page_shows_the_harm_of_quarantine_against_a_run_without_it():
-    entry = CATALOGUE["sars"]
+    entry = papers()["sars"].card
     reply = answers("sars", dict(parse_qsl(f"preset={entry.preset}{entry.baseline}")))
     drawn = reply["panels"]["time-series"]["figure"]["data"]
     assert "No quarantine" in [trace["name"] for trace in drawn]
@@ -109,8 +110,8 @@ def test_r_is_never_rounded_onto_the_wrong_side_of_one():
 def test_floquet_results_come_from_the_cache_the_second_time(monkeypatch, tmp_path):
     monkeypatch.setenv("QLAB_CACHE_DIR", str(tmp_path))
     first = answers("seasonal", {"beta_0": "0.3"}, ["summary", "bifurcation"])
-    monkeypatch.delattr("components.summary.outlook")
-    monkeypatch.delattr("components.views.explore.diagram.bifurcation_diagram")
+    monkeypatch.delattr("qcore.analysis.long_run.outlook.find_orbits")
+    monkeypatch.delattr("qcore.analysis.bifurcation.diagram.orbit_diagram")
     assert answers("seasonal", {"beta_0": "0.3"}, ["summary", "bifurcation"]) == first
 
 
@@ -181,7 +182,7 @@ def test_a_thinned_run_keeps_the_crests_of_a_fast_cycle():
 
 def test_a_panel_that_takes_too_long_is_refused_and_the_next_request_is_answered(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("components.answers.MAX_SECONDS", 0)
+        patch.setattr("components.server.answers.MAX_SECONDS", 0)
         refused = answers("siqs", {"phi": "0.123"}, ["time-series"])["panels"]["time-series"]
     assert "more than 0 seconds" in refused["error"]
     assert "figure" not in refused

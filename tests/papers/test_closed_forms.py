@@ -6,8 +6,8 @@ import sympy
 from scipy.optimize import brentq
 
 from qcore import equilibria, final_state, load_model, reproduction_number, simulate
-from qcore.papers import safi_gumel
-from qcore.papers.paper import paper_of
+from qcore.papers.paper import papers
+from qcore.papers.safi_gumel import claims as safi_gumel
 
 
 def random_scenarios(model_id, preset, count=60):
@@ -21,7 +21,7 @@ def random_scenarios(model_id, preset, count=60):
 
 
 def values(scenario):
-    return paper_of(scenario.model.id).values(scenario)
+    return papers()[scenario.model.id].values(scenario)
 
 
 def endemic(scenario):
@@ -34,7 +34,7 @@ def endemic(scenario):
 )
 def test_the_formula_shown_for_R_is_the_next_generation_value(model_id, preset):
     for scenario in random_scenarios(model_id, preset):
-        shown = values(scenario)[paper_of(model_id).reproduction[0]]
+        shown = values(scenario)[papers()[model_id].reproduction[0]]
         assert shown == pytest.approx(reproduction_number(scenario).value, rel=1e-9)
 
 
@@ -167,4 +167,4 @@ def test_the_sars_outcomes_divide_where_the_caution_says():
 
 def test_a_formula_that_divides_by_zero_is_shown_as_undefined():
     scenario = load_model("sars").scenario("fig-5-2", {"gamma_1": 0})
-    assert "undefined" in paper_of("sars").substituted(scenario, "R_Q")[-1]
+    assert "undefined" in papers()["sars"].substituted(scenario, "R_Q")[-1]

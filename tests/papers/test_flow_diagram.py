@@ -4,14 +4,15 @@ import xml.etree.ElementTree as ET
 import numpy as np
 import pytest
 
-from components.answers import respond
-from components.palette import colour_of
-from components.views.flows.captions import formula_text
-from components.views.flows.drawing import flow_svg
-from components.views.flows.grid import links_of, places_of
-from components.views.flows.layout import BOX, layout_of
+from components.server.answers import respond
+from components.ui.flow_diagram.drawing import flow_svg
+from components.ui.flow_diagram.grid import links_of, places_of
+from components.ui.flow_diagram.layout import BOX, layout_of
+from components.ui.formulas import formula_text
+from components.ui.palette import colour_of
 from qcore import load_model
-from qcore.io.model_file import BUILT_IN, parse_model
+from qcore.io.library import BUILT_IN
+from qcore.io.model_file.reader import parse_model
 
 SVG = "{http://www.w3.org/2000/svg}"
 

@@ -8,11 +8,12 @@ import sympy
 
 from qcore import load_model, reproduction_number
 from qcore.errors import NotApplicableError
-from qcore.expressions import parse_expression
-from qcore.io.equations import equations_tex, linearisation, matrices_tex
-from qcore.io.latex import equations_latex
-from qcore.io.model_file import BUILT_IN, parse_model
-from qcore.io.notation import Printer, symbol_tex, symbols_of
+from qcore.formulas.parser import parse_expression
+from qcore.formulas.tex import Printer, symbol_tex
+from qcore.io.latex.document import equations_latex
+from qcore.io.latex.equations import equations_tex, linearisation, matrices_tex, symbols_of
+from qcore.io.library import BUILT_IN
+from qcore.io.model_file.reader import parse_model
 
 AWKWARD = r"""
 name = '100% \input{secret} $x$ & <b>#1</b> ~ é 感染'

@@ -5,14 +5,13 @@ from pathlib import Path
 import pytest
 from plotly.io.json import to_json_plotly
 
-from components import link
-from components.answers import respond
-from components.panel import File
+from components.server.answers import respond
+from components.state import link
+from components.state.context import File
 from components.views.lesson import facts
-from components.views.lesson.lesson import parse_lesson
-from components.views.lesson.shelf import OPENED, OURS, shelf_for
+from components.views.lesson.lesson import OPENED, OURS, lessons_for, parse_lesson
 from qcore import QcoreError, load_model
-from qcore.io.model_file import parse_model
+from qcore.io.model_file.reader import parse_model
 
 SIQS = load_model("siqs")
 LESSON = """\
@@ -83,7 +82,7 @@ def test_a_pasted_address_keeps_its_settings_but_not_its_view():
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_file_saved_on_windows_reads_the_same(encoding):
     opened = File("mine.toml", LESSON.replace("\n", "\r\n").encode(encoding))
-    assert shelf_for(SIQS, opened).lessons[OPENED].steps[0].title == "Raise φ"
+    assert lessons_for(SIQS, opened).lessons[OPENED].steps[0].title == "Raise φ"
 
 
 def test_no_break_spaces_count_as_spaces():
@@ -105,11 +104,11 @@ def test_the_folder_is_read_afresh_and_a_broken_file_hides_no_other(tmp_path, mo
     (tmp_path / "week 1.toml").write_text(LESSON, encoding="utf-8")
     (tmp_path / "other.toml").write_text(LESSON.replace("siqs", "siqr"), encoding="utf-8")
     (tmp_path / "broken.toml").write_text(LESSON.replace("answer", "anser"), encoding="utf-8")
-    shelf = shelf_for(SIQS)
-    assert list(shelf.lessons) == ["week 1.toml", OURS]
-    assert shelf.problems["broken.toml"].startswith("broken.toml: Line 9")
+    catalogue = lessons_for(SIQS)
+    assert list(catalogue.lessons) == ["week 1.toml", OURS]
+    assert catalogue.problems["broken.toml"].startswith("broken.toml: Line 9")
     (tmp_path / "week 1.toml").write_text(LESSON.replace("Faster", "Swift"), encoding="utf-8")
-    assert shelf_for(SIQS).lessons["week 1.toml"].title == "Swift quarantine"
+    assert lessons_for(SIQS).lessons["week 1.toml"].title == "Swift quarantine"
 
 
 def test_a_missing_folder_is_reported(tmp_path, monkeypatch):
@@ -154,4 +153,4 @@ def test_the_lesson_to_start_from_can_be_opened_again(page):
     }
     content = base64.b64decode(respond(request)["content"])
     model = SIQS if page == "siqs" else parse_model(SIQS.text + "\n")
-    assert OPENED in shelf_for(model, File("start.toml", content)).lessons
+    assert OPENED in lessons_for(model, File("start.toml", content)).lessons

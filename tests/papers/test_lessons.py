@@ -5,17 +5,17 @@ import re
 import numpy as np
 import pytest
 
-from components import link
+from components.state import link
 from components.views.lesson import facts
-from components.views.lesson.shelf import OURS, shelf_for
+from components.views.lesson.lesson import OURS, lessons_for
 from qcore import equilibria, load_model, periodic_orbit, simulate
-from qcore.io.model_file import BUILT_IN
-from qcore.papers.paper import paper_of
+from qcore.io.library import BUILT_IN
+from qcore.papers.paper import papers
 
 
 def steps_of(model_id):
     model = load_model(model_id)
-    steps = shelf_for(model).lessons[OURS].steps
+    steps = lessons_for(model).lessons[OURS].steps
     return {step.source.path[-1]: (step, link.read(model, step.query)) for step in steps}
 
 
@@ -117,7 +117,7 @@ def test_the_seasonal_outbreak_ends_on_a_stable_cycle():
 
 
 def test_over_half_of_the_seasonal_infections_happen_in_hospital():
-    v = paper_of("seasonal").values(scenario("seasonal", "below"))
+    v = papers()["seasonal"].values(scenario("seasonal", "below"))
     assert 1.1 * v["beta_0"] * v["eta"] * v["epsilon_2"] * v["T_H"] > v["R_mean"] / 2
 
 

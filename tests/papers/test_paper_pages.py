@@ -7,9 +7,10 @@ from urllib.parse import parse_qsl
 import pytest
 from browsing import PAGES
 
-from components import link, registry
+from components.layout import registry
+from components.state import link
 from qcore import load_model
-from qcore.papers.paper import paper_of
+from qcore.papers.paper import papers
 
 USERS_MODEL = r"""
 name = "<b>Mine</b>"
@@ -58,13 +59,13 @@ def open_users_model(lab, view):
 )
 def test_each_paper_is_typeset_and_checked(lab, page, applies, R, row, computed):
     wait_for_formulas(lab.open(f"{page}?view=paper"))
-    assert paper_of(page).title in lab.text("#paper-about-blocks")
+    assert papers()[page].title in lab.text("#paper-about-blocks")
     assert applies in " ".join(lab.page.locator(".theorems .applies").all_inner_texts())
     assert R in lab.page.locator("#paper-reproduction-blocks").text_content()
     table = {cells[0]: cells for cells in lab.csv("Values")}
     assert float(table[row][2]) == pytest.approx(computed)
     assert lab.page.locator(".misprints dd").count() >= 2
-    example = paper_of(page).examples[1]
+    example = papers()[page].examples[1]
     lab.page.locator("#paper-checks-blocks .row button").nth(1).click()
     assert example.link in lab.settle().link()
     assert lab.traces("time-series")
@@ -73,7 +74,7 @@ def test_each_paper_is_typeset_and_checked(lab, page, applies, R, row, computed)
 @pytest.mark.parametrize("page", PAGES)
 def test_every_examples_link_is_valid(page):
     model = load_model(page)
-    for example in paper_of(page).examples:
+    for example in papers()[page].examples:
         query = dict(parse_qsl(example.link))
         assert not link.read(model, query).problems
         assert query.get("view", "explore") in registry.views_for(model)

@@ -2,9 +2,8 @@ import pytest
 
 from qcore import load_model
 from qcore.errors import NotApplicableError
-from qcore.io.model_file import BUILT_IN
-from qcore.papers.claims import Check, against
-from qcore.papers.review import checks, theorems
+from qcore.io.library import BUILT_IN
+from qcore.papers.paper import Check, against, papers
 
 NOT_REPRODUCED = {
     "mass-quarantine": {"S (6), upper equilibrium": 70136.1495},
@@ -20,14 +19,14 @@ NOT_REPRODUCED = {
 
 @pytest.mark.parametrize("model_id", BUILT_IN)
 def test_every_printed_value_is_reproduced_but_the_known_ones(model_id):
-    rows = checks(load_model(model_id))
+    rows = papers()[model_id].checks()
     differing = {row.quantity: row.computed for row in rows if row.agrees is False}
     assert differing == pytest.approx(NOT_REPRODUCED[model_id])
     assert any(row.agrees for row in rows)
 
 
 def test_the_harmful_quarantine_reaches_the_papers_limit_exactly():
-    limits = [row.computed for row in checks(load_model("sars")) if "/I" in row.quantity]
+    limits = [row.computed for row in papers()["sars"].checks() if "/I" in row.quantity]
     assert limits == pytest.approx([0.08, 0.4], rel=1e-6)
 
 
@@ -67,10 +66,12 @@ def test_a_comparison_shows_enough_digits_to_be_true():
     ],
 )
 def test_a_result_applies_when_its_conditions_hold(model_id, preset, changes, applying):
-    found = theorems(load_model(model_id).scenario(preset, changes))
+    found = papers()[model_id].theorems(load_model(model_id).scenario(preset, changes))
     assert [each.name for each in found if each.applies] == applying
 
 
 def test_no_result_is_claimed_without_births():
     with pytest.raises(NotApplicableError, match="assume that Pi"):
-        theorems(load_model("mass-quarantine").scenario("backward", {"Pi": 0}))
+        papers()["mass-quarantine"].theorems(
+            load_model("mass-quarantine").scenario("backward", {"Pi": 0})
+        )

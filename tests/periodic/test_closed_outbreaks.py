@@ -4,7 +4,10 @@ from periodic.forced_models import REFERENCE, model_of, sis
 from scipy.special import lambertw
 
 from qcore import QcoreError, final_state, load_model, reproduction_number
-from qcore.papers import sars, sars_ratios
+from qcore.analysis.long_run.final_state import susceptibles_left
+from qcore.analysis.long_run.outlook import outlook
+from qcore.papers.hsu_hsieh import ratios as sars_ratios
+from qcore.papers.hsu_hsieh import regimes as sars
 
 SARS = load_model("sars")
 PRESETS = REFERENCE["presets"]["sars"]
@@ -31,18 +34,20 @@ def random_sars(rng):
 @pytest.mark.parametrize(("preset", "entry"), PRESETS.items())
 def test_a_preset_has_the_reference_R_final_S_and_bounds(preset, entry):
     scenario = SARS.scenario(preset)
-    found = sars.outlook(scenario)
+    found, (end, settled) = outlook(scenario), susceptibles_left(scenario)
+    assert settled
     assert found.reproduction.value == pytest.approx(entry["reproduction_number"], rel=1e-8)
     assert final_state(scenario)["S"] == pytest.approx(entry["final_S"], rel=1e-8, abs=0)
-    people = sum(entry["initial"].values())
-    assert found.never_infected * people == pytest.approx(entry["final_S"], rel=1e-6, abs=0)
-    assert found.runs_out_today == (entry["final_S"] == 0)
-    assert pytest.approx((entry.get("L"), entry.get("A2"))) == (found.L, found.A2)
-    assert found.final_reproduction == pytest.approx(final_state(scenario).reproduction, rel=1e-5)
+    assert end["S"] == pytest.approx(entry["final_S"], rel=1e-6, abs=0)
+    assert (end["S"] == 0) == (entry["final_S"] == 0)
+    assert pytest.approx((entry.get("L"), entry.get("A2"))) == (
+        sars.bounds(scenario) or (None, None)
+    )
+    assert end.reproduction == pytest.approx(final_state(scenario).reproduction, rel=1e-5)
 
 
 def test_the_presets_have_their_fates():
-    assert {name: sars.outlook(SARS.scenario(name)).fate for name in PRESETS} == {
+    assert {name: outlook(SARS.scenario(name)).fate for name in PRESETS} == {
         "fig-5-2": "depends on the start",
         "taiwan": "dies out",
         "fig-5-1": "depends on the start",
@@ -102,7 +107,7 @@ def test_runs_bear_out_the_table_of_L_and_A2(seed):
     for beta_tilde, fate, runs_out in cases:
         changed = scenario.replace({"beta": beta_tilde * response})
         ends = [final_state(sars.seeded(changed, share))["S"] for share in (1e-6, 0.999)]
-        assert sars.outlook(changed).fate == fate
+        assert outlook(changed).fate == fate
         # With a response, even a small seed grows before it is checked.
         skipped = int(response > 1 and fate == "depends on the start")
         assert [S == 0 for S in ends][skipped:] == runs_out[skipped:]
@@ -112,26 +117,27 @@ def test_runs_bear_out_the_table_of_L_and_A2(seed):
 
 def test_slow_travellers_let_S_run_out_below_L():
     inside = SARS.scenario("fig-5-2", {"beta": 0.25, "gamma_2": 0.01})
-    outside = sars.outlook(inside.replace({"imports": 1, "imports_until": 10}))
-    assert sars.outlook(inside).fate == "dies out"
-    assert (outside.L, outside.A2, outside.fate != "dies out") == (None, None, True)
-    assert "cases are imported" in outside.notes[0]
+    outside = inside.replace({"imports": 1, "imports_until": 10})
+    assert outlook(inside).fate == "dies out"
+    assert (sars.bounds(outside), outlook(outside).fate != "dies out") == (None, True)
+    assert "cases are imported" in sars.outside_theorem(outside)
 
 
 def test_at_R_of_1_without_quarantine_the_runs_decide():
-    found = sars.outlook(SARS.scenario("fig-5-2", {"q_1": 0, "beta": 0.3}))
-    assert (found.runs_out_today, found.never_infected) == (True, 0)
-    assert found.fate != "dies out"
+    scenario = SARS.scenario("fig-5-2", {"q_1": 0, "beta": 0.3})
+    assert susceptibles_left(scenario)[0]["S"] == 0
+    assert outlook(scenario).fate != "dies out"
 
 
 @pytest.mark.parametrize("name", SARS.parameters)
 def test_any_rate_at_0_gives_an_outlook_or_a_named_reason(name):
+    scenario = SARS.scenario("fig-5-2", {name: 0})
     try:
-        found = sars.outlook(SARS.scenario("fig-5-2", {name: 0}))
+        outlook(scenario)
     except QcoreError as error:
         assert "never recover or die" in str(error)  # noqa: PT017
     else:
-        assert 0 <= found.never_infected <= 100 / 110
+        assert 0 <= susceptibles_left(scenario)[0]["S"] <= 100
 
 
 def test_the_escape_curve_marks_the_bounds_and_resolves_its_jumps():

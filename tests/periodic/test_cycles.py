@@ -3,7 +3,7 @@ import pytest
 from periodic.forced_models import REFERENCE, model_of
 
 from qcore import bifurcation_diagram, load_model, periodic_orbit, simulate
-from qcore.analysis.cycles import cycle_branches
+from qcore.analysis.bifurcation.of_orbits import cycle_branches
 
 QUARANTINE = load_model("mass-quarantine")
 OSCILLATING = QUARANTINE.scenario("oscillating")

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from periodic.forced_models import forced_seir
 
-from components import link
-from components.panel import Context
-from components.views.dynamics import seasonal
+from components.state import link
+from components.state.context import Context
+from components.views.dynamics import seasons as seasonal
 
 
 def card(lab, panel):
@@ -48,7 +48,7 @@ def test_the_sars_panels_show_the_regime_the_saddle_and_harmful_quarantine(lab):
     lab.press("Harmful quarantine")
     assert "Quarantine does harm" in card(lab, "without-quarantine").inner_text()
     assert "Runs tend to Ẽ12" in card(lab, "regimes").inner_text()
-    assert "no saddle today" in card(lab, "saddle").inner_text()
+    assert "no saddle at these values" in card(lab, "saddle").inner_text()
 
     lab.press("Taiwan 2003")
     assert "does not apply, because cases are imported" in card(lab, "regimes").inner_text()

@@ -4,7 +4,7 @@ from periodic.forced_models import REFERENCE, model_of, seasonal_matrices, seaso
 from scipy.integrate import solve_ivp
 
 from qcore import QcoreError, load_model, reproduction_number
-from qcore.analysis.seasons import periodic_rates, radius_curve, reproduction_curve
+from qcore.analysis.periodic.seasons import periodic_rates, radius_curve, reproduction_curve
 
 SEASONAL = load_model("seasonal")
 SPECIAL = REFERENCE["special"]["seasonal/fig-2"]

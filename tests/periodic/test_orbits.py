@@ -4,9 +4,10 @@ from periodic.forced_models import REFERENCE, forced_seir, model_of, seasonal_ra
 from scipy.integrate import quad, solve_ivp
 
 from qcore import bifurcation_diagram, load_model, periodic_orbit, simulate
-from qcore.analysis.orbit import periodic_orbits
-from qcore.analysis.outlook import outlook
-from qcore.analysis.seasons import poincare_iterates
+from qcore.analysis.bifurcation.of_orbits import poincare_iterates
+from qcore.analysis.long_run.outlook import outlook
+from qcore.analysis.periodic.orbits import periodic_orbits
+from qcore.analysis.periodic.search import find_orbits
 
 SEASONAL = load_model("seasonal")
 SPECIAL = REFERENCE["special"]["seasonal/fig-2"]
@@ -75,7 +76,7 @@ def test_a_backward_bifurcation_has_two_orbits_a_fold_and_a_bistable_zone():
     assert [each.stable for each in orbits] == [False, True]
     assert periodic_orbit(scenario).stable
     assert outlook(scenario).fate == "depends on the start"
-    assert orbits.fold_reproduction == pytest.approx(0.75, rel=1e-7)
+    assert find_orbits(scenario).fold_reproduction == pytest.approx(0.75, rel=1e-7)
     assert len(periodic_orbits(scenario.replace({"beta": 0.75 * 1.0001}))) == 2
     assert periodic_orbit(scenario.replace({"beta": 0.75 * 0.9999})) is None
     diagram = bifurcation_diagram(scenario, "beta", 0, 2)

@@ -5,10 +5,10 @@ import pytest
 from scipy.optimize import brentq
 
 from qcore import QcoreError, critical_value, equilibria, load_model
-from qcore.analysis.critical import requirement
-from qcore.analysis.goals import Goal, margin, measure
-from qcore.analysis.practical import PracticalTerms, practical_terms
-from qcore.io.model_file import parse_model
+from qcore.analysis.policy.critical import requirement
+from qcore.analysis.policy.goals import Goal, measure
+from qcore.analysis.policy.practical import PracticalTerms, practical_terms
+from qcore.io.model_file.reader import parse_model
 
 SIR = """
 name = "SIR"
@@ -66,8 +66,8 @@ def test_the_seasonal_threshold_is_the_floquet_one():
 def test_ending_an_established_epidemic_needs_the_fold_and_not_the_threshold():
     scenario = load_model("mass-quarantine").scenario("backward")
     prevent, end = (requirement(scenario, "beta", Goal(k)) for k in ("reproduction", "elimination"))
-    assert (prevent.value, prevent.met_today) == (pytest.approx(1.91134772), True)
-    assert (end.value, end.met_today, end.met_above) == (pytest.approx(1.24003165), False, False)
+    assert (prevent.value, prevent.already_met) == (pytest.approx(1.91134772), True)
+    assert (end.value, end.already_met, end.met_above) == (pytest.approx(1.24003165), False, False)
 
 
 def test_without_a_fold_ending_an_epidemic_needs_only_the_threshold():
@@ -79,7 +79,7 @@ def test_where_quarantine_raises_R_the_answer_is_less_of_it():
     # R is the mean of 0.5 / 0.7 and 5, with the weights 0.5 and q_1.
     needed = requirement(load_model("sars").scenario("adverse"), "q_1", Goal())
     assert needed.value == pytest.approx((0.5 - 0.25 / 0.7) / 4)
-    assert not needed.met_today
+    assert not needed.already_met
     assert not needed.met_above
     assert (needed.best_value, needed.best_measure) == pytest.approx((0, 0.5 / 0.7))
 
@@ -105,9 +105,9 @@ def test_a_dip_narrower_than_the_samples_is_found():
     assert needed.sufficient == (pytest.approx((0.612, 0.614)),)
 
 
-@pytest.mark.parametrize(("today", "nearest"), [(0.2, -2), (3.9, -2), (4.1, 10), (500, 10)])
-def test_of_two_critical_values_the_nearer_is_given_even_beyond_the_slider(today, nearest):
-    scenario = sir("(0.064 + 0.001 * (x - 4)^2)", x=today)
+@pytest.mark.parametrize(("current", "nearest"), [(0.2, -2), (3.9, -2), (4.1, 10), (500, 10)])
+def test_of_two_critical_values_the_nearer_is_given_even_beyond_the_slider(current, nearest):
+    scenario = sir("(0.064 + 0.001 * (x - 4)^2)", x=current)
     assert critical_value(scenario, "x") == pytest.approx(nearest)
 
 
@@ -130,7 +130,7 @@ def test_the_rate_that_holds_a_peak_below_a_capacity_is_the_closed_form():
 
     needed = requirement(sir(), "beta", Goal("peak", 100, days=1000))
     assert needed.value == pytest.approx(brentq(lambda beta: height(beta) - 100, 0.11, 0.3))
-    assert margin(sir(), needed.goal) == pytest.approx(1 - height(0.3) / 100)
+    assert 1 - measure(sir(), needed.goal) / 100 == pytest.approx(1 - height(0.3) / 100)
 
 
 def test_the_rate_that_holds_cases_below_a_number_follows_from_the_final_size():
@@ -173,7 +173,7 @@ def test_a_search_can_be_cancelled():
         (lambda: Goal("peak", -1, 10), "limit must be a number above 0"),
         (lambda: Goal("peak", math.nan, 10), "limit must be a number above 0"),
         (lambda: Goal("cases", 5), "needs a time span"),
-        (lambda: margin(sir(), Goal("hospital", 5, 10)), "output named 'hospital'"),
+        (lambda: measure(sir(), Goal("hospital", 5, 10)), "output named 'hospital'"),
     ],
 )
 def test_an_impossible_request_is_named(ask, message):

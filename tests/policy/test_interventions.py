@@ -6,9 +6,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from qcore import QcoreError, load_model, simulate
-from qcore.analysis.effective import effective_reproduction, first_fall
-from qcore.analysis.interventions import delay_cost, effect
-from qcore.io.model_file import parse_model
+from qcore.analysis.policy.interventions import delay_cost, effect
+from qcore.analysis.reproduction.effective import effective_reproduction, first_fall
+from qcore.io.model_file.reader import parse_model
 
 PRESETS = json.loads((Path(__file__).parents[1] / "reference.json").read_text())["presets"]
 SIQR = """

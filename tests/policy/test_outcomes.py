@@ -5,8 +5,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from qcore import QcoreError, load_model, simulate
-from qcore.analysis.outcomes import outcomes, peak
-from qcore.io.model_file import parse_model
+from qcore.analysis.runs.outcomes import outcomes
+from qcore.analysis.runs.sampling import peak
+from qcore.io.model_file.reader import parse_model
 
 SIR = """
 name = "SIR"

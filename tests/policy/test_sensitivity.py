@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from qcore import QcoreError, load_model, reproduction_number, sensitivity_indices
-from qcore.io.model_file import parse_model
+from qcore.io.model_file.reader import parse_model
 
 
 def model(flows, parameters, infected='"I"', top=""):

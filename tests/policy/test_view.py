@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from components.answers import respond
+from components.server.answers import respond
 from qcore import load_model
 
 PANELS = ["need", "interventions", "effect", "effective-r", "delay"]

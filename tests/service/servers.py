@@ -13,7 +13,7 @@ from urllib.request import ProxyHandler, Request, build_opener
 
 import pytest
 
-from qcore.engine.jit import kernel_folder
+from qcore.engine.kernels.jit import kernel_folder
 from scripts.check_server import callback_body, fetch
 
 ROOT = Path(__file__).resolve().parents[2]

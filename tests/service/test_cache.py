@@ -14,12 +14,13 @@ import numpy as np
 import pytest
 
 import qcore
-from components import cache, cache_codec
-from components.cache import ResultCache, cached
-from components.cache_codec import DamagedError, decode, encode
-from components.cache_disk import DiskStore
-from qcore.engine.integrate import Stretch
-from qcore.engine.stepper import Stop
+from components.server.cache import codec as cache_codec
+from components.server.cache import results as cache
+from components.server.cache.codec import DamagedError, decode, encode
+from components.server.cache.disk_store import DiskStore
+from components.server.cache.results import ResultCache, cached
+from qcore.engine.ode.dop853 import Stop
+from qcore.engine.ode.integrate import Stretch
 
 
 class Counter:
@@ -77,7 +78,11 @@ def test_a_run_comes_back_with_its_scenario():
 
 @pytest.mark.parametrize(
     ("module", "name"),
-    [("subprocess", "Popen"), ("components.cache", "Path"), ("components.cache", "ResultCache")],
+    [
+        ("subprocess", "Popen"),
+        ("components.server.cache.results", "Path"),
+        ("components.server.cache.results", "ResultCache"),
+    ],
 )
 def test_an_entry_can_name_only_our_result_classes(module, name, monkeypatch):
     outline = ["ours", module, name, ["tuple", [None, ["dict", []]]]]

@@ -9,7 +9,8 @@ import dash
 import pytest
 from dash import ALL, Input, Output, State, _get_app, _get_paths, _pages, html
 
-from components.hosting import harden, path_prefix
+from components.server.security import harden
+from components.server.settings import path_prefix
 
 UPDATE = "/epi/_dash-update-component"
 

@@ -9,8 +9,9 @@ from urllib.parse import urlencode
 
 import pytest
 
-from components import link, registry
-from qcore.io.model_file import BUILT_IN, built_in_model
+from components.layout import registry
+from components.state import link
+from qcore.io.library import BUILT_IN, built_in_model
 from scripts.check_server import callback_body, router_body
 
 UPDATE = "/_dash-update-component"

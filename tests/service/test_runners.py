@@ -5,21 +5,21 @@ from pathlib import Path
 
 import pytest
 
-from components import jobs_local
-from components.jobs_local import Runners
+from components.server.jobs import local
+from components.server.jobs.local import Runners
 
 
 @pytest.fixture
 def new_worker(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parent))
     monkeypatch.setenv("QLAB_CACHE_DIR", str(tmp_path))
-    started, runner = [], jobs_local._Runner
+    started, runner = [], local._Runner
 
     def recorded(module):
         started.append(runner(module))
         return started[-1]
 
-    monkeypatch.setattr(jobs_local, "_Runner", recorded)
+    monkeypatch.setattr(local, "_Runner", recorded)
     yield lambda: Runners("pretend_panels"), started
     for each in started:
         each.process.kill()

@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-from components.turns import Turns
+from components.server.scheduling import Turns
 
 
 def queue_up(turns, order, name, *, urgent):

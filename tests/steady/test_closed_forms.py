@@ -9,7 +9,7 @@ from steady.closed_forms import (
 )
 
 from qcore import bifurcation_diagram, equilibria, load_model, reproduction_number
-from qcore.analysis.outlook import outlook
+from qcore.analysis.long_run.outlook import outlook
 
 QUARANTINE = load_model("mass-quarantine")
 ZEROS = ("r", "eta_q", "gamma", "psi_1", "psi_2", "alpha", "phi", "theta", "alpha_1", "alpha_2")

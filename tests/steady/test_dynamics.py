@@ -13,11 +13,11 @@ from steady.closed_forms import (
 from steady.own_models import closed_sis, scenario_of, sir
 
 from qcore import QcoreError, equilibria, load_model, reproduction_number, simulate
-from qcore.analysis.direction import bifurcation_direction, direction_curve
-from qcore.analysis.outcome_map import OUTCOMES, UNDEFINED, Span, outcome_map
-from qcore.analysis.portrait import phase_portrait
-from qcore.analysis.tipping import tipping_point
-from qcore.papers.sars_map import regime_map
+from qcore.analysis.axis import ParameterAxis
+from qcore.analysis.bifurcation.direction import bifurcation_direction, direction_curve
+from qcore.analysis.long_run.outcome_map import OUTCOMES, UNDEFINED, outcome_map
+from qcore.analysis.long_run.portrait import phase_portrait
+from qcore.analysis.long_run.tipping import tipping_point
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference.json").read_text(encoding="utf-8"))
 BACKWARD = REFERENCE["special"]["mass-quarantine/backward"]
@@ -109,7 +109,7 @@ def test_there_is_no_tipping_point_where_every_start_ends_alike(scenario):
 
 def test_the_map_and_its_curves_agree_with_the_closed_forms():
     scenario = QUARANTINE.scenario("backward")
-    found = outcome_map(scenario, Span("beta", 0, 3), Span("r", 0, 1), size=30)
+    found = outcome_map(scenario, ParameterAxis("beta", 0, 3), ParameterAxis("r", 0, 1), size=30)
 
     def at(beta, r):
         return {**scenario.parameters, "beta": beta, "r": r}
@@ -126,7 +126,9 @@ def test_the_map_and_its_curves_agree_with_the_closed_forms():
 
 def test_the_map_oscillates_where_the_endemic_equilibrium_is_unstable():
     scenario = QUARANTINE.scenario("oscillating")
-    found = outcome_map(scenario, Span("beta", 1.2, 3), Span("psi_2", 1e-3, 0.1, True), size=8)
+    found = outcome_map(
+        scenario, ParameterAxis("beta", 1.2, 3), ParameterAxis("psi_2", 1e-3, 0.1, True), size=8
+    )
     assert {OUTCOMES[k] for k in found.outcomes.ravel()} == {"persists", "oscillates"}
     for (row, column), outcome in np.ndenumerate(found.outcomes):
         there = scenario.replace({"beta": found.x[column], "psi_2": found.y[row]})
@@ -134,7 +136,9 @@ def test_the_map_oscillates_where_the_endemic_equilibrium_is_unstable():
 
 
 def test_a_map_judged_along_its_borders_is_right_in_every_cell():
-    found = regime_map(SARS.scenario("fig-5-1"), Span("beta", 0, 1.5), Span("q_1", 0.15, 1))
+    found = outcome_map(
+        SARS.scenario("fig-5-1"), ParameterAxis("beta", 0, 1.5), ParameterAxis("q_1", 0.15, 1)
+    )
     beta, q = np.meshgrid(found.x, found.y)
     A2 = (0.2 + q) * 0.4 * 0.3 / (0.2 * 0.4 + 0.1 * q * 0.3)
     assert (found.outcomes == np.select([beta > A2, beta > 0.3], [2, 1])).all()
@@ -142,7 +146,10 @@ def test_a_map_judged_along_its_borders_is_right_in_every_cell():
 
 def test_the_map_of_a_periodic_model_divides_at_the_floquet_threshold():
     scenario = load_model("seasonal").scenario("fig-2")
-    found = outcome_map(scenario, Span("beta_0", 0, 0.3), Span("sigma", 0, 0.5), size=12)
+    found = outcome_map(
+        scenario, ParameterAxis("beta_0", 0, 0.3), ParameterAxis("sigma", 0, 0.5), size=12
+    )
+    assert len(rows_of(found.threshold)) >= 24  # both ends of a piece in each row of cells
     for beta, sigma in rows_of(found.threshold)[::6]:
         R = reproduction_number(scenario.replace({"beta_0": beta, "sigma": sigma})).value
         assert pytest.approx(1, abs=0.01) == R
@@ -152,20 +159,20 @@ def test_the_map_of_a_periodic_model_divides_at_the_floquet_threshold():
 def test_cells_without_a_disease_free_state_are_blank_and_explained():
     flows = ["-> S: 1 + b * S", "S -> : S", "S -> I: beta * S * I", "I -> : I"]
     scenario = scenario_of({"S": 1, "I": 1}, {"beta": 2, "b": 0}, flows)
-    found = outcome_map(scenario, Span("b", 0, 2), Span("beta", 0, 3), size=6)
+    found = outcome_map(scenario, ParameterAxis("b", 0, 2), ParameterAxis("beta", 0, 3), size=6)
     assert ((found.outcomes == UNDEFINED) == (found.x > 1)).all()
     assert "blank cells" in found.notes[-1]
 
 
 def test_a_map_needs_two_different_parameters():
     with pytest.raises(QcoreError, match="two different"):
-        outcome_map(QUARANTINE.scenario(), Span("r", 0, 1), Span("r", 0, 1))
+        outcome_map(QUARANTINE.scenario(), ParameterAxis("r", 0, 1), ParameterAxis("r", 0, 1))
 
 
 def test_every_run_of_the_siqr_portrait_ends_at_the_endemic_equilibrium():
     found = phase_portrait(load_model("siqr").scenario("example-8-2"), ["S", "I", "Q"], 40)
     assert len({tuple(run.points[0]) for run in found.others}) == 8
-    for run in (found.today, *found.others):
+    for run in (found.current, *found.others):
         assert run.points[-1] == pytest.approx([0.87359, 1.76966604, 0.589888679], rel=1e-5)
 
 

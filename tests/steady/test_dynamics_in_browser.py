@@ -74,7 +74,7 @@ def test_a_click_on_the_siqs_portrait_starts_the_time_series_there(lab):
 def test_the_siqr_portrait_turns_three_dimensional_and_refuses_a_repeated_axis(lab):
     lab.open("siqr?view=dynamics&portrait.z=Q")
     assert_no_panel_failed(lab)
-    *_, end = (row for row in lab.csv("Phase portrait") if row[0] == "Today's start")
+    *_, end = (row for row in lab.csv("Phase portrait") if row[0] == "Current start")
     assert [float(size) for size in end[1:]] == pytest.approx([0.87359, 1.769666, 0.589889], 1e-5)
 
     box, mouse = lab.page.locator("#phase-portrait").bounding_box(), lab.page.mouse
@@ -104,4 +104,4 @@ def test_the_sars_tipping_point_can_be_crossed_with_a_button(lab):
     assert_no_panel_failed(lab)
     assert "S(0) = 3.352." in card(lab, "tipping-point")
     lab.press("Start at 3.52")
-    assert "Today's start is 3.52." in card(lab, "tipping-point")
+    assert "The current start is 3.52." in card(lab, "tipping-point")

@@ -10,9 +10,9 @@ from qcore import (
     reproduction_number,
     simulate,
 )
-from qcore.analysis.outlook import outlook
+from qcore.analysis.long_run.outlook import outlook
 from qcore.engine.system import system_of
-from qcore.io.model_file import BUILT_IN
+from qcore.io.library import BUILT_IN
 
 STEADY = [name for name in BUILT_IN if load_model(name).period is None]
 SCENARIOS = [
@@ -64,7 +64,8 @@ def test_any_parameter_at_either_limit_gives_a_result_or_a_named_reason(name):
         for value in (0, quantity.slider[1]):
             scenario = model.scenario(parameters={quantity.name: value})
             try:
-                assert np.isfinite(outlook(scenario).reproduction.value)
+                outlook(scenario)
+                assert np.isfinite(reproduction_number(scenario).value)
             except QcoreError as error:
                 refused[quantity.name] = str(error)
                 continue

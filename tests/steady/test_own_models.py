@@ -11,8 +11,8 @@ from qcore import (
     reproduction_number,
     simulate,
 )
-from qcore.analysis.branching import branching_extinction
-from qcore.analysis.outlook import outlook
+from qcore.analysis.long_run.outlook import outlook
+from qcore.analysis.stochastic.branching import branching_extinction
 
 
 def endemic(scenario, name="I"):
@@ -251,7 +251,7 @@ def test_strains_that_tie_have_no_special_points_made_of_rounding():
 
 
 @pytest.mark.parametrize("half_width", [0.3, 0.01])
-def test_a_small_closed_loop_far_from_todays_value_is_found(half_width):
+def test_a_small_closed_loop_far_from_current_value_is_found(half_width):
     # There are equilibria where the factor on S I² is at least 4.
     scenario = closed_sis("beta / (1 + (k - 3.7)^2) * S * I^2", 4 * (1 + half_width**2), k=0)
     expected = near((3.7 - half_width, "fold"), (3.7 + half_width, "fold"))

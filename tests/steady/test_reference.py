@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from qcore import bifurcation_diagram, equilibria, load_model, reproduction_number, simulate
-from qcore.analysis.outlook import outlook
+from qcore.analysis.long_run.outlook import outlook
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference.json").read_text(encoding="utf-8"))
 PRESETS = [

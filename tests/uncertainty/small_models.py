@@ -1,6 +1,6 @@
 """Models small enough to have closed forms."""
 
-from qcore.io.model_file import parse_model
+from qcore.io.model_file.reader import parse_model
 
 
 def model(flows, compartments, parameters="", infected='["I"]', head="", tail=""):

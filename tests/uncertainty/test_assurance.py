@@ -6,10 +6,10 @@ from scipy.optimize import brentq
 from uncertainty.small_models import SIR, model
 
 from qcore import QcoreError, load_model
-from qcore.analysis.assurance import assurance
-from qcore.analysis.draws import Uncertainty
-from qcore.analysis.goals import Goal
-from qcore.analysis.ranges import Range
+from qcore.analysis.policy.goals import Goal
+from qcore.analysis.uncertainty.assurance import assurance
+from qcore.analysis.uncertainty.distributions import Range
+from qcore.analysis.uncertainty.draws import Uncertainty
 
 BETA = Uncertainty((Range("beta", 0.2, 0.4),))
 

@@ -6,8 +6,8 @@ from scipy.integrate import quad
 from uncertainty.small_models import SIR, model
 
 from qcore import QcoreError, load_model
-from qcore.analysis.branching import branching_extinction
-from qcore.analysis.extinction import early_extinction
+from qcore.analysis.stochastic.branching import branching_extinction
+from qcore.analysis.stochastic.extinction import early_extinction
 
 
 def assert_simulated(found, expected):

@@ -6,10 +6,9 @@ from scipy import stats
 from uncertainty.small_models import SIR, model
 
 from qcore import load_model
-from qcore.analysis.draws import Draws, Uncertainty, draw
-from qcore.analysis.influence import JOINT, prcc, sobol_indices
-from qcore.analysis.joint import joint_of
-from qcore.analysis.ranges import Range
+from qcore.analysis.uncertainty.distributions import Range, joint_of
+from qcore.analysis.uncertainty.draws import Draws, Uncertainty, draw
+from qcore.analysis.uncertainty.global_sensitivity import JOINT, prcc, sobol_indices
 
 A = load_model("siqs").scenario("fig-5-2")
 THETA = Range("theta", 0.05, 0.5)

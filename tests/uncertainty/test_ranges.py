@@ -6,12 +6,12 @@ from scipy import stats
 from scipy.optimize import brentq
 from uncertainty.small_models import SIR, model
 
+from components.state.ranges import read_joint, write_joint
 from qcore import QcoreError, load_model, simulate_stochastic
-from qcore.analysis.draws import Uncertainty, draw
-from qcore.analysis.joint import joint_of, read_joint, write_joint
-from qcore.analysis.outcomes import outcomes
-from qcore.analysis.ranges import Range, default_ranges
-from qcore.analysis.spread import compare, spread
+from qcore.analysis.runs.outcomes import outcomes
+from qcore.analysis.uncertainty.distributions import Range, default_ranges, joint_of
+from qcore.analysis.uncertainty.draws import Uncertainty, draw
+from qcore.analysis.uncertainty.propagation import compare, spread
 
 A = load_model("siqs").scenario("fig-5-2")
 BETA = Uncertainty((Range("beta", 0.2, 0.4),))

@@ -13,7 +13,7 @@ from browsing import PAGES
 from plotly.io.json import to_json_plotly
 from uncertainty.small_models import SIR, model
 
-from components.answers import respond
+from components.server.answers import respond
 from components.views.uncertainty import VIEW
 
 EVERY_PANEL = [panel.key for panel in VIEW.panels]

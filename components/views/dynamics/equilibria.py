@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 from dash import html
 
-from components import palette
-from components.chart import Axis, Chart, Mark, Trace, decoration, points
-from components.panel import Answer, Context, Panel
-from components.table import Cell, Shown, Table
-from components.text import named, per_time, rounded, time_units
-from qcore.analysis.equilibria import Equilibrium
-from qcore.analysis.steady_states import equilibria
+from components.panels.panel import Answer, Panel, has_equilibria
+from components.state.context import Context
+from components.ui import palette
+from components.ui.chart import Axis, Chart, Mark, Trace, decoration, points
+from components.ui.table import Cell, Shown, Table
+from components.ui.text import named, per_time, rounded, time_units
+from qcore.analysis.equilibria.find import Equilibrium, equilibria
 from qcore.arrays import Floats
 from qcore.model import Model
 
@@ -23,10 +23,6 @@ _STYLES = (
 )
 _DECADES = 8  # that the eigenvalue plot spans, at most, on either side of zero
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-
-
-def has_equilibria(model: Model) -> bool:
-    return model.period is None and bool(model.infected)
 
 
 def titles_of(found: Sequence[Equilibrium]) -> list[str]:

@@ -2,17 +2,15 @@
 
 import numpy as np
 
-from components import palette
-from components.cache import cached
-from components.chart import Chart, Trace, decoration, line, points
-from components.link import parameter_key
-from components.options import Choice, parameter_choices
-from components.panel import Answer, Context, Panel
-from components.text import percent
-from components.views.dynamics.ranges import axis_of, span_of
-from qcore.analysis.outcome_map import OUTCOMES, UNDEFINED, OutcomeMap, outcome_map
-from qcore.model import Model
-from qcore.papers.sars_map import regime_map
+from components.panels.panel import Answer, Panel
+from components.state.context import Context
+from components.state.link import parameter_key
+from components.state.options import Choice, parameter_choices
+from components.ui import palette
+from components.ui.chart import Chart, Trace, decoration, line, parameter_axis, points
+from components.ui.text import percent
+from qcore.analysis.axis import axis_around
+from qcore.analysis.long_run.outcome_map import OUTCOMES, UNDEFINED, OutcomeMap, outcome_map
 
 _COLOURS = [
     palette.faded(colour, opacity)
@@ -25,25 +23,16 @@ _COLOURS = [
 ]
 
 
-def _second(model: Model) -> str:
-    return "r" if model.id == "mass-quarantine" else list(parameter_choices(model))[1]
-
-
 ACROSS = Choice("map.x", "Across", parameter_choices)
-UP = Choice("map.y", "Up", parameter_choices, _second)
+UP = Choice("map.y", "Up", parameter_choices, lambda model: list(parameter_choices(model))[1])
 
 
 def _draw(context: Context) -> Answer:
     scenario, model = context.scenario.without_interventions(), context.model
-    x, y = span_of(scenario, context[ACROSS]), span_of(scenario, context[UP])
-    # The map is the same wherever on it today's point lies, so a click finds it cached.
-    key = [scenario.replace({x.name: x.high, y.name: y.high}).key, repr((x, y))]
-    compute = regime_map if model.id == "sars" else outcome_map
-    found = cached("outcome map", key, lambda: compute(scenario, x, y))
-
-    names = [
-        name.replace("persists", "runs out") if model.id == "sars" else name for name in OUTCOMES
-    ]
+    x, y = axis_around(scenario, context[ACROSS]), axis_around(scenario, context[UP])
+    # The map is the same wherever on it the current point lies, so a click finds it cached.
+    found = context.cached(outcome_map, x.neutral(y.neutral(scenario)), x, y)
+    names = list(found.names)
     shares = [float((found.outcomes == k).mean()) for k in range(len(OUTCOMES))]
     traces = [_cells(found, names)]
     traces += [_swatch(names[k], _COLOURS[k]) for k, share in enumerate(shares) if share]
@@ -55,13 +44,13 @@ def _draw(context: Context) -> Answer:
             traces.append(
                 line(name, curve[:, 0], curve[:, 1], colour, width=width, hoverinfo="skip")
             )
-    today = [[scenario.parameters[span.name]] for span in (x, y)]
-    dot = points("Today", today[0], today[1], palette.ACCENT, size=12)
+    current = [[scenario.parameters[span.name]] for span in (x, y)]
+    dot = points("Current", current[0], current[1], palette.ACCENT, size=12)
     dot["marker"]["line"]["color"] = palette.PAPER
     chart = Chart(
         [*traces, decoration(dot)],
-        axis_of(model, x),
-        axis_of(model, y),
+        parameter_axis(model, x),
+        parameter_axis(model, y),
         click=(parameter_key(x.name), parameter_key(y.name)),
         layout={"showlegend": True},
     )

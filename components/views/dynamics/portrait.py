@@ -5,15 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from components import palette
-from components.chart import Axis, Chart, Trace, clickable, decoration, line, points
-from components.link import initial_key
-from components.options import Choice
-from components.panel import Answer, Context, Panel
-from components.text import rounded, symbol_of, time_units, with_unit
-from components.views.dynamics.ranges import decade_ticks
-from components.views.dynamics.tipping import compartment_choices, main_infected
-from qcore.analysis.portrait import Portrait, Trajectory, phase_portrait
+from components.panels.panel import Answer, Panel
+from components.state.context import Context
+from components.state.link import initial_key
+from components.state.options import Choice, compartment_choices, main_infected
+from components.ui import palette
+from components.ui.chart import (
+    Axis,
+    Chart,
+    Trace,
+    clickable,
+    decade_ticks,
+    decoration,
+    line,
+    points,
+    thinned,
+    with_gaps,
+)
+from components.ui.text import rounded, symbol_of, time_units, with_unit
+from qcore.analysis.equilibria.support import is_closed
+from qcore.analysis.long_run.portrait import Portrait, Trajectory, Window, phase_portrait
 from qcore.arrays import Floats
 from qcore.model import Model
 
@@ -42,15 +53,15 @@ def _draw(context: Context) -> Answer:
     keys = [initial_key(name) for name in names]
 
     traces: list[Trace] = []
-    lasting = "The susceptible run out" if model.id == "sars" else "Persists"
+    lasting = "The susceptible run out" if is_closed(model) else "Persists"
     for fate, name, colour in (
         (None, "Other starts", palette.SERIES[-1]),
         (False, "Dies out", palette.DIES_OUT),
         (True, lasting, palette.PERSISTS),
     ):
         if runs := [run for run in found.others if run.takes_hold is fate]:
-            traces += _runs(name, runs, colour, 1.1, keys)
-    traces += _runs("Today's start", [found.today], palette.ACCENT, 2.4, keys)
+            traces += _runs(name, runs, found.window, colour, 1.1, keys)
+    traces += _runs("Current start", [found.current], found.window, palette.ACCENT, 2.4, keys)
     traces += _landmarks(found, model, names)
 
     axes = [_axis(model, found, name, k) for k, name in enumerate(names)]
@@ -66,8 +77,12 @@ def _draw(context: Context) -> Answer:
     span = f"{rounded(found.duration, 3)} {time_units(model) or 'units of time'}"
     hidden = len(model.compartments) > len(names)
     summary = [
-        f"Today's run lasts {span}, beside {len(found.others)} from other starts.",
-        *(["The compartments not shown start as today, so curves may cross."] if hidden else []),
+        f"The current run lasts {span}, beside {len(found.others)} from other starts.",
+        *(
+            ["The compartments not shown start as they do now, so curves may cross."]
+            if hidden
+            else []
+        ),
         f"Click {'anywhere' if flat else 'a curve'} to start the time series there.",
     ]
     return Answer(chart, " ".join(summary), notes=found.notes)
@@ -76,8 +91,8 @@ def _draw(context: Context) -> Answer:
 def _axis(model: Model, found: Portrait, name: str, k: int) -> Axis:
     quantity = model.compartments[name]
     title = symbol_of(quantity)
-    log, ends = bool(found.logarithmic[k]), (found.low[k], found.high[k])
-    if len(found.low) == 3:
+    log, ends = bool(found.window.logarithmic[k]), (found.window.low[k], found.window.high[k])
+    if len(found.window.low) == 3:
         # A curve that leaves a box is hard to follow, so the box grows to hold it where it can.
         return Axis(title, log, ends if log else None, from_zero=True, more={"nticks": 5})
     title = with_unit(f"{title}, {quantity.label}" if quantity.label else title, quantity.unit)
@@ -105,10 +120,19 @@ def _dots(name: str, rows: Floats, colour: str, **more: Any) -> Trace:
 
 
 def _runs(
-    name: str, runs: Sequence[Trajectory], colour: str, width: float, keys: list[str]
+    name: str,
+    runs: Sequence[Trajectory],
+    window: Window,
+    colour: str,
+    width: float,
+    keys: list[str],
 ) -> Iterator[Trace]:
-    gap = np.full((1, len(keys)), np.nan)
-    rows = np.vstack([part for run in runs for part in (run.points, gap)])
+    drawn = [
+        (run.points[kept], arrow)
+        for run in runs
+        for kept, arrow in [thinned(window.shares(run.points))]
+    ]
+    rows = with_gaps((path for path, _ in drawn), len(keys))
     curve = _curve(name, rows, colour, width=width, legendgroup=name, opacity=min(0.6 * width, 1))
     # A flat plot takes a click anywhere; in three dimensions only a curve has a place.
     yield curve if len(keys) == 2 else clickable(curve, keys, rows)
@@ -116,7 +140,7 @@ def _runs(
     starts = np.array([run.points[0] for run in runs])
     yield decoration(_dots(f"{name}: start", starts, colour, size=2.5 * width, **quiet))
     if len(keys) == 2:
-        pairs = np.vstack([run.points[run.arrow - 1 : run.arrow + 1] for run in runs])
+        pairs = np.vstack([path[arrow - 1 : arrow + 1] for path, arrow in drawn])
         arrows = _dots(f"{name}: direction", pairs, colour, **quiet) | {"cliponaxis": True}
         sizes = [0, 7 + 2.5 * width] * len(runs)
         heads = {"symbol": "arrow", "angleref": "previous", "size": sizes, "color": colour}
@@ -124,7 +148,7 @@ def _runs(
 
 
 def _landmarks(found: Portrait, model: Model, names: list[str]) -> Iterator[Trace]:
-    kind = "cycle" if model.period is None else "orbit"
+    kind = "orbit" if model.periodic else "cycle"
     for cycle in found.cycles:
         rows = np.column_stack([cycle[name] for name in names])
         title, dash = (f"Stable {kind}", "solid") if cycle.stable else (f"Unstable {kind}", "dash")
@@ -134,7 +158,7 @@ def _landmarks(found: Portrait, model: Model, names: list[str]) -> Iterator[Trac
         if states:
             rows = np.array([[state[name] for name in names] for state in states])
             # An empty compartment has no place on a logarithmic axis but its edge.
-            at_edge = np.where(rows == 0, 1.01 * found.low, rows)
+            at_edge = np.where(rows == 0, 1.01 * found.window.low, rows)
             text = [", ".join(map(rounded, row)) for row in rows]
             more = {"hovertext": text, "hoverinfo": "text+name"}
             yield decoration(_dots(title, at_edge, palette.INK, hollow=not stable, size=11, **more))

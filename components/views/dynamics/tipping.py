@@ -1,40 +1,30 @@
 """The initial size that divides two outcomes, with a run from either side."""
 
+from contextlib import suppress
+from functools import lru_cache
+
 import numpy as np
 
-from components import palette
-from components.chart import Axis, Chart, Trace, line
-from components.controls import button, row
-from components.link import initial_key
-from components.options import Choice
-from components.panel import Answer, Context, Panel
-from components.text import exact, named, rounded, symbol_of, time_title, with_unit
-from components.views.dynamics.equilibria import has_equilibria
-from components.views.dynamics.ranges import decade_ticks
-from qcore.analysis.drawing import times_to_draw
-from qcore.analysis.outlook import outlook
-from qcore.analysis.simulation import simulate
-from qcore.analysis.tipping import TippingPoint, tipping_point
+from components.panels.panel import Answer, Panel, has_equilibria
+from components.state.context import Context
+from components.state.link import initial_key
+from components.state.options import Choice, compartment_choices, main_infected
+from components.ui import palette
+from components.ui.chart import Axis, Chart, Trace, decade_ticks, line
+from components.ui.controls import button, row
+from components.ui.text import exact, rounded, symbol_of, time_title, with_unit
+from qcore.analysis.long_run.outlook import outlook
+from qcore.analysis.long_run.tipping import TippingPoint, tipping_point
+from qcore.analysis.runs.sampling import times_to_draw
+from qcore.analysis.runs.simulation import simulate
+from qcore.errors import QcoreError
 from qcore.model import Model
-from qcore.papers import sars
-
-_EXAMPLES = {"mass-quarantine": "backward", "sars": "fig-5-1"}
-
-
-def compartment_choices(model: Model) -> dict[str, str]:
-    return {name: named(quantity) for name, quantity in model.compartments.items()}
-
-
-def main_infected(model: Model) -> str:
-    """Return the compartment that best stands for the infection."""
-    return "I" if "I" in model.infected else (model.infected or tuple(model.compartments))[-1]
-
 
 VARY = Choice(
     "tipping.vary",
     "Vary the initial",
     compartment_choices,
-    lambda model: "S" if model.id == "sars" else main_infected(model),
+    main_infected,
 )
 
 
@@ -61,10 +51,10 @@ def _draw(context: Context) -> Answer:
     chart = _chart(model, traces, "Susceptible" if found.runs_out else "Infected")
     summary = _caption(found, start, outcome, context.scenario.initial[name])
     notes = list(found.notes)
-    if model.id == "sars" and context.scenario.parameters["a"] > 0:
+    if outlook(context.scenario).fate != "depends on the start":
         notes.append(
-            f"{start} also sets the population's size, and with it how far the public response can "
-            "lower transmission. The verdict above is for a population of today's size."
+            f"{start} also sets the population's size, on which transmission depends here. "
+            "The verdict above is for a population of the current size."
         )
     return Answer(chart, summary, [row(*buttons)], notes)
 
@@ -80,39 +70,48 @@ def _chart(model: Model, traces: list[Trace], label: str) -> Chart:
     return Chart(traces, Axis(time_title(model)), y, layout={"showlegend": True})
 
 
-def _caption(found: TippingPoint, start: str, outcome: str, today: float) -> str:
+def _caption(found: TippingPoint, start: str, outcome: str, current: float) -> str:
     holds_above = found.taking_hold.scenario.initial[found.compartment] > found.value
     fates = ["infection dies out", outcome]
     below, above = fates if holds_above else fates[::-1]
     return (
         f"The tipping point is {start} = {rounded(found.value)}. Below it {below}, and above it "
-        f"{above}. Today's start is {rounded(today)}."
+        f"{above}. The current start is {rounded(current)}."
     )
 
 
 def _without_tipping(context: Context, name: str, start: str) -> Answer:
     scenario, model = context.scenario.without_interventions(), context.model
-    fate = sars.outlook(scenario).fate if model.id == "sars" else outlook(scenario).fate
+    fate = outlook(scenario).fate
     reasons = {
         "dies out": "There is no tipping point: infection dies out from every start.",
         "persists": "There is no tipping point: infection persists from however few cases.",
         "runs out": "There is no tipping point: the susceptible run out from however few cases.",
     }
-    alone = f"No value of {start} alone flips the outcome, with the others starting as today."
+    alone = f"No value of {start} alone flips the outcome, with the others starting as they do now."
     population = float(f"{sum(scenario.initial.values()) or 1:.1g}")
     traces = []
     for size, dash in ((population, "solid"), (population / 1000, "dash")):
-        started = scenario.replace(initial={name: min(size, model.compartments[name].limits[1])})
+        started = scenario.replace(initial={**scenario.initial, name: size})
         run = simulate(started, times_to_draw(started, context.days))
         title = f"{start} = {rounded(started.initial[name])}"
         traces.append(line(title, run.t, run.infected, palette.INK, dash=dash))
-    example = _EXAMPLES.get(model.id)
+    example = _bistable_preset(model)
     offer = [row(button("Load an example that has one", {"preset": example}, fresh=True))]
     return Answer(
         _chart(model, traces, "Infected"),
         reasons.get(fate, alone),
         offer if example and fate in reasons else (),
     )
+
+
+@lru_cache(maxsize=16)
+def _bistable_preset(model: Model) -> str | None:
+    for name in model.presets:
+        with suppress(QcoreError):
+            if outlook(model.scenario(name)).fate == "depends on the start":
+                return name
+    return None
 
 
 TIPPING = Panel("tipping-point", "Tipping point", _draw, options=[VARY], applies=has_equilibria)

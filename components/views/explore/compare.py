@@ -1,26 +1,27 @@
-"""Today's outcomes beside those of the pinned baselines."""
+"""The current outcomes beside those of the pinned baselines."""
 
 from collections.abc import Iterator, Sequence
 
 from dash import html
 
-from components import link
-from components.controls import box, button, row
-from components.panel import Answer, Context, Panel
-from components.table import Cell, Shown, Table
-from components.text import change_of, exact, named, symbol_of, time_units
-from components.views.explore.baselines import PINS, SLOTS, Baseline, baselines, packed
-from qcore.analysis.outcomes import outcomes
-from qcore.analysis.reproduction import reproduction_number
+from components.panels.panel import Answer, Panel
+from components.state import link
+from components.state.baselines import PINS, SLOTS, Baseline, baselines, packed
+from components.state.context import Context
+from components.ui.controls import box, button, row
+from components.ui.labels import measure_labels
+from components.ui.table import Cell, Shown, Table
+from components.ui.text import change_of, exact, named, symbol_of, time_units
+from qcore.analysis.reproduction.number import reproduction_number
+from qcore.analysis.runs.outcomes import outcomes
 from qcore.errors import QcoreError
-from qcore.model import Model
-from qcore.scenario import Scenario
+from qcore.model import Scenario
 
 
 def _compare(context: Context) -> Answer:
     pinned = baselines(context)
     scenarios = [context.scenario, *(each.scenario for each in pinned)]
-    names = ["Today", *(each.name for each in pinned)]
+    names = ["Current", *(each.name for each in pinned)]
     notes = [f"{each.name}: {text}" for each in pinned for text in each.settings.problems.values()]
     columns = []
     for name, scenario in zip(names, scenarios, strict=True):
@@ -28,7 +29,7 @@ def _compare(context: Context) -> Answer:
         columns.append(found)
         notes += [f"{name}: {failure}" for failure in failures] if pinned else []
     rows: list[Sequence[Cell]] = []
-    for key, label in _labels(context.model).items():
+    for key, label in measure_labels(context.model).items():
         if any(column.get(key) is not None for column in columns):
             rows.append([label, *(column.get(key) for column in columns)])
     rows += _differences(scenarios)
@@ -82,25 +83,12 @@ def _interventions(scenario: Scenario) -> str:
     return "; ".join(described) or "none"
 
 
-def _labels(model: Model) -> dict[str, str]:
-    days = time_units(model) == "days"
-    return {
-        "R": model.reproduction_symbol,
-        "peak": "Peak of all infected",
-        "peak_day": "Day of the peak" if days else "Time of the peak",
-        "cases": "Total infections",
-        "deaths": "Deaths from the disease",
-        "peak_hospital": "Peak in hospital",
-        "quarantine_days": f"Person-{time_units(model) or 'time'} in quarantine",
-    }
-
-
 def _outcomes(scenario: Scenario, days: float) -> tuple[dict[str, float | None], list[str]]:
     """Return what can be computed, and why the rest cannot."""
     found: dict[str, float | None] = {}
     failures = []
     try:
-        found["R"] = reproduction_number(scenario).value
+        found["reproduction"] = reproduction_number(scenario).value
     except QcoreError as error:
         failures.append(str(error))
     try:

@@ -4,8 +4,8 @@ from typing import Any
 
 from dash import html
 
-from components.controls import action, paste, row, upload
-from components.panel import View
+from components.panels.panel import View
+from components.ui.controls import action, paste, row, upload
 from components.views.fit.counts import COUNTS
 from components.views.fit.results import RESULTS
 from components.views.fit.setup import SETUP

@@ -2,16 +2,15 @@
 
 from dataclasses import dataclass
 
-from components.options import Choice, Number, OptionalNumber, Text, Toggle
-from components.panel import Context
-from components.text import named, symbol_of
+from components.state.context import Context
+from components.state.options import Choice, Number, OptionalNumber, Text, Toggle
+from components.ui.text import named, symbol_of
 from components.views.fit.source import SAMPLE, Source
 from qcore.analysis.fitting.observations import Observations, observations_of
 from qcore.analysis.fitting.sample import new_cases, transmission
 from qcore.analysis.fitting.unknowns import REPORTING
 from qcore.io.cases import Cases
-from qcore.model import Model
-from qcore.scenario import Scenario
+from qcore.model import Model, Scenario
 
 NOTHING = "-"  # a list with no names, as an empty value would mean the default
 

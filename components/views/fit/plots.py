@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from components import palette
-from components.chart import Axis, Trace, points
-from components.text import change_of
+from components.ui import palette
+from components.ui.chart import Axis, Trace, points
+from components.ui.text import change_of
 from components.views.fit.plan import Plan
 from qcore.arrays import Floats, Ints
 from qcore.io.cases import Cases
-from qcore.scenario import Scenario
+from qcore.model import Scenario
 
 _MOST_MARKED = 6
 

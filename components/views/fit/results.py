@@ -8,12 +8,16 @@ from typing import Any
 
 from dash import html
 
-from components import link, palette
-from components.chart import Chart, Trace, band, line, points
-from components.controls import attributes, button, row
-from components.panel import Answer, Context, Panel
-from components.table import Cell, Shown, Table
-from components.text import exact, rounded, symbol_of, with_subscripts
+from components.panels.panel import Answer, Panel
+from components.state import link
+from components.state.context import Context
+from components.state.link import valid_keys
+from components.state.ranges import JOINT_KEY, RANGE_PREFIX, write_joint
+from components.ui import palette
+from components.ui.chart import Chart, Trace, band, line, points
+from components.ui.controls import attributes, button, row
+from components.ui.table import Cell, Shown, Table
+from components.ui.text import exact, rounded, symbol_of, with_subscripts
 from components.views.fit import plots
 from components.views.fit.plan import (
     COMPARISON,
@@ -26,12 +30,9 @@ from components.views.fit.plan import (
     free_names,
     plan_of,
 )
-from components.views.fit.setup import intervention_keys
 from components.views.fit.source import FILE, source_of
-from components.views.uncertainty.inputs import JOINT_KEY, RANGE_PREFIX
 from qcore.analysis.fitting import Estimate, Fit, fit
 from qcore.analysis.fitting.unknowns import REPORTING
-from qcore.analysis.joint import write_joint
 from qcore.errors import InputError, QcoreError
 from qcore.io.cases import AmbiguityError
 
@@ -162,7 +163,7 @@ def _estimates_in_link(context: Context, found: Fit) -> Iterator[tuple[str, str]
             place = int(name.partition(".")[2]) - 1
             each = found.scenario.interventions[place]
             each = replace(each, factor=value) if each.value is None else replace(each, value=value)
-            yield intervention_keys(context)[place], link.intervention_text(each)
+            yield valid_keys(context.query, context.settings)[place], link.intervention_text(each)
         else:
             yield FRACTION.key if name == REPORTING else link.parameter_key(name), exact(value)
 

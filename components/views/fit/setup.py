@@ -5,19 +5,20 @@ from typing import Any
 
 from dash import html
 
-from components import link
-from components.controls import box, button, menu
-from components.options import parameter_choices
-from components.panel import Answer, Context, Panel
-from components.text import exact, time_units, with_subscripts
+from components.panels.panel import Answer, Panel
+from components.state import link
+from components.state.context import Context
+from components.state.link import addition, valid_keys
+from components.state.options import parameter_choices
+from components.ui.controls import box, button, menu
+from components.ui.text import exact, time_units, with_subscripts
 from components.views.fit import plan as settings
 from components.views.fit.plan import COMPARISON, FREE, LIKELIHOOD, Plan, free_labels, free_names
 from components.views.fit.source import FILE, Source, source_of
-from components.views.policy.editor import addition
 from qcore import limits
 from qcore.analysis.fitting.sample import transmission
 from qcore.errors import QcoreError
-from qcore.scenario import Intervention
+from qcore.model import Intervention
 
 _MOST_DATES = 1_000
 
@@ -84,7 +85,7 @@ def _interventions(context: Context, plan: Plan) -> Iterator[Any]:
     model, cases, names = context.model, plan.cases, free_names(context)
     starts = dict(zip(cases.labels, (cases.starts - plan.start).tolist(), strict=True))
     dates = {exact(starts[label]): label for label in _thinned(cases.labels) if starts[label] >= 0}
-    keys = intervention_keys(context)
+    keys = valid_keys(context.query, context.settings)
     for number, (key, each) in enumerate(zip(keys, context.scenario.interventions, strict=True), 1):
         begins, ends = [*context.query[key].split(":"), "", ""][3:5]
         # Later interventions move up, and so must their names among the free quantities.
@@ -104,12 +105,6 @@ def _interventions(context: Context, plan: Plan) -> Iterator[Any]:
         freed = _listed([*names, f"intervention.{len(keys) + 1}"])
         added = addition(context.query, link.intervention_text(new))
         yield button("Add an intervention to fit", added | {FREE.key: freed})
-
-
-def intervention_keys(context: Context) -> list[str]:
-    """Return the link's key for each of the scenario's interventions."""
-    keys = link.intervention_keys(context.query)
-    return [key for key in keys if key not in context.settings.problems]
 
 
 SETUP = Panel(

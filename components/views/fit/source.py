@@ -4,9 +4,8 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
-from components.cache import cached
-from components.options import Toggle
-from components.panel import Context
+from components.state.context import Context
+from components.state.options import Toggle
 from qcore.analysis.fitting.sample import Sample, sample_outbreak
 from qcore.io.cases import CaseOptions, Cases, parse_cases
 
@@ -33,10 +32,10 @@ def source_of(context: Context) -> Source | None:
         return Source(parse_cases(file.content, file.name, **corrections(context)))
     if not context[SAMPLE]:
         return None
-    # The preset, and not today's values, or the counts would follow the sliders.
+    # The preset, and not the current values, or the counts would follow the sliders.
     preset = context.settings.preset
     scenario = context.model.scenario(preset.name or None)
-    sample = cached("sample", [scenario.key], lambda: sample_outbreak(scenario, preset.days))
+    sample = context.cached(sample_outbreak, scenario, preset.days)
     return Source(parse_cases(sample.csv), sample)
 
 

@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
-from components.panel import Panel, View
-from components.views.explore import MAIN_PANELS
+from components.panels.diagram import DIAGRAMS
+from components.panels.panel import Panel, View
+from components.panels.time_series import SERIES
 from components.views.lesson import card
 
 _CARD = Panel(
@@ -18,5 +19,5 @@ _CARD = Panel(
 )
 
 VIEW = View(
-    "lesson", "Lesson", 70, (_CARD, *(replace(each, width="third") for each in MAIN_PANELS))
+    "lesson", "Lesson", 70, (_CARD, *(replace(each, width="third") for each in (SERIES, *DIAGRAMS)))
 )

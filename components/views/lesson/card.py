@@ -6,13 +6,24 @@ from typing import Any
 
 from dash import html
 
-from components import controls, link
-from components.options import Number, Toggle
-from components.panel import Answer, Context
-from components.prose import paragraph, prose
+from components.panels.panel import Answer
+from components.state import link
+from components.state.context import Context
+from components.state.options import Number, Toggle
+from components.ui import controls
+from components.ui.text import paragraph, with_subscripts
 from components.views.lesson import facts
-from components.views.lesson.lesson import MAX_CHOICES, MAX_STEPS, Lesson, Step
-from components.views.lesson.shelf import MAX_BYTES, OPENED, OURS, Shelf, shelf_for
+from components.views.lesson.lesson import (
+    MAX_BYTES,
+    MAX_CHOICES,
+    MAX_STEPS,
+    OPENED,
+    OURS,
+    Catalogue,
+    Lesson,
+    Step,
+    lessons_for,
+)
 from qcore.errors import QcoreError
 from qcore.model import Model
 
@@ -40,23 +51,23 @@ SHOWN = Toggle("lesson.shown", "Show the explanation")
 
 def card(context: Context) -> Answer:
     """Return the link's step, or else the list of lessons."""
-    shelf = shelf_for(context.model, context.upload(UPLOAD))
+    catalogue = lessons_for(context.model, context.upload(UPLOAD))
     try:
         name, number = context[NAME], int(context[STEP])
         guess, shown = int(context[GUESS]), context[SHOWN]
     except QcoreError as error:
-        return _contents(shelf, context, str(error))
+        return _contents(catalogue, context, str(error))
     if not number:
-        return _contents(shelf, context)
-    if name not in shelf.lessons:
+        return _contents(catalogue, context)
+    if name not in catalogue.lessons:
         missing = f"There is no lesson '{name[:80]}' for this model."
         if name == OPENED:
             missing = "This link is to a lesson in a file. Open that file to go on."
-        return _contents(shelf, context, "" if name in shelf.problems else missing)
-    lesson = shelf.lessons[name]
+        return _contents(catalogue, context, "" if name in catalogue.problems else missing)
+    lesson = catalogue.lessons[name]
     if number > len(lesson.steps):
         return _contents(
-            shelf, context, f"That lesson has {len(lesson.steps)} steps, not {number}."
+            catalogue, context, f"That lesson has {len(lesson.steps)} steps, not {number}."
         )
     return _step(context, _Walk(name, lesson), number, guess, shown=shown)
 
@@ -88,16 +99,16 @@ class _Walk:
         return controls.button(label, {**undone, **query, **named, **place}, fresh=True, **style)
 
 
-def _contents(shelf: Shelf, context: Context, problem: str = "") -> Answer:
+def _contents(catalogue: Catalogue, context: Context, problem: str = "") -> Answer:
     blocks: list[Any] = []
-    if problems := [each for each in (problem, *shelf.problems.values()) if each]:
+    if problems := [each for each in (problem, *catalogue.problems.values()) if each]:
         blocks.append(html.Div(list(map(html.P, problems)), className="problem", role="alert"))
-    for name, lesson in shelf.lessons.items():
+    for name, lesson in catalogue.lessons.items():
         count = f"{len(lesson.steps)} step{'s' * (len(lesson.steps) > 1)}"
         start = _Walk(name, lesson).to(1, "Start", primary=True, name=f"Start: {lesson.title}")
-        entry = [html.H3(prose(lesson.title)), *_paragraphs(lesson.introduction)]
+        entry = [html.H3(with_subscripts(lesson.title)), *_paragraphs(lesson.introduction)]
         blocks.append(html.Div([*entry, controls.row(start, count)], className="lesson-entry"))
-    if not shelf.lessons:
+    if not catalogue.lessons:
         blocks.append(html.P("There is no lesson for this model yet."))
     blocks.append(
         controls.upload(UPLOAD, "Open a lesson file of your own", ".toml,.txt", MAX_BYTES)
@@ -115,7 +126,7 @@ def _step(context: Context, walk: _Walk, number: int, guess: int, *, shown: bool
     def words(key: str, text: str) -> list[html.P]:
         try:
             with step.source.about(key):
-                return _paragraphs(facts.filled(text, settings))
+                return _paragraphs(context.cached(facts.filled, text, settings))
         except QcoreError as error:
             return [html.P(str(error), className="problem", role="alert")]
 
@@ -144,7 +155,7 @@ def _step(context: Context, walk: _Walk, number: int, guess: int, *, shown: bool
             html.Div(
                 [
                     paragraph(f"{walk.lesson.title} · step {number} of {len(steps)}", "hint"),
-                    html.H3(prose(step.title)),
+                    html.H3(with_subscripts(step.title)),
                     html.Div(words("question", step.question)),
                     _choices(step, guess, shown=shown),
                     html.Div(outcome, className="explanation"),
@@ -163,7 +174,7 @@ def _step(context: Context, walk: _Walk, number: int, guess: int, *, shown: bool
 
 def _choices(step: Step, guess: int, *, shown: bool) -> html.Div:
     buttons = [
-        controls.choice_button(prose(choice), GUESS.key, str(place))
+        controls.choice_button(with_subscripts(choice), GUESS.key, str(place))
         for place, choice in enumerate(step.choices, start=1)
     ]
     name = controls.attributes(aria_label="Your prediction")

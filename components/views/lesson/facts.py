@@ -3,18 +3,17 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 
-from components.cache import cached
-from components.link import Settings
-from components.text import rounded
-from qcore.analysis.bifurcation import bifurcation_diagram
-from qcore.analysis.critical import critical_value
-from qcore.analysis.equilibria import equilibria
-from qcore.analysis.final_state import final_state
-from qcore.analysis.outcomes import peak
-from qcore.analysis.outlook import outlook
-from qcore.analysis.reproduction import reproduction_number
-from qcore.analysis.sensitivity import sensitivity_indices
-from qcore.analysis.simulation import simulate
+from components.state.link import Settings
+from components.ui.text import rounded
+from qcore.analysis.bifurcation.diagram import bifurcation_diagram
+from qcore.analysis.equilibria.find import equilibria
+from qcore.analysis.long_run.final_state import final_state
+from qcore.analysis.long_run.outlook import outlook
+from qcore.analysis.policy.critical import critical_value
+from qcore.analysis.reproduction.number import reproduction_number
+from qcore.analysis.reproduction.sensitivity import sensitivity_indices
+from qcore.analysis.runs.sampling import peak
+from qcore.analysis.runs.simulation import simulate
 from qcore.errors import InputError, NotApplicableError, suggestion
 from qcore.model import Model
 
@@ -93,8 +92,7 @@ def check(text: str, model: Model) -> None:
 
 def value_of(name: str, settings: Settings) -> float:
     """Return one number."""
-    method = _method(name, settings.scenario.model)
-    value = cached("lesson", [settings.scenario.key, settings.days, name], lambda: method(settings))
+    value = _method(name, settings.scenario.model)(settings)
     if value is None:
         raise NotApplicableError(f"{{{name}}} does not exist with this step's settings.")
     return value

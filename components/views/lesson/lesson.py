@@ -1,16 +1,20 @@
-"""Read a lesson file. See docs/lessons.md."""
+"""Read a lesson file, and find a page's lessons. See docs/lessons.md."""
 
+import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
+from pathlib import Path
 from urllib.parse import parse_qsl
 
-from components import link
+from components.state import link
+from components.state.context import File
 from components.views.lesson import facts
-from qcore.errors import InputError, suggestion
-from qcore.io.model_file import BUILT_IN
-from qcore.io.toml_table import Table
+from qcore.errors import InputError, QcoreError, suggestion
+from qcore.io.library import BUILT_IN
+from qcore.io.model_file.reader import decode
+from qcore.io.model_file.toml_table import Table
 from qcore.model import Model
 
 FORMAT_VERSION = 1
@@ -21,6 +25,11 @@ MAX_CHOICES = 8
 _PAGES = (*BUILT_IN, "custom")
 # What a pasted address may carry that would take the reader out of the lesson.
 _DROPPED = re.compile(r"view$|lesson\.|plots\.")
+MAX_BYTES = 4 * MAX_CHARACTERS
+MAX_FILES = 200
+OPENED, OURS = "opened", "tour"  # names in a link; a folder's lesson goes by its file name
+
+_SUFFIXES = (".toml", ".txt")
 
 
 @dataclass(frozen=True)
@@ -56,12 +65,18 @@ def page_of(text: str) -> str:
     return page
 
 
-@lru_cache(maxsize=32)
 def parse_lesson(text: str, model: Model) -> Lesson:
     """Return the lesson in `text`, with its settings and its names checked against `model`."""
+    if page_of(text) != model.page:
+        raise _root(text).error(
+            "model", f"this lesson is for the page /{page_of(text)}. Open it there."
+        )
+    return _parsed(text, model)
+
+
+@lru_cache(maxsize=32)
+def _parsed(text: str, model: Model) -> Lesson:
     root = _root(text)
-    if page_of(text) != (model.id or "custom"):
-        raise root.error("model", f"this lesson is for the page /{page_of(text)}. Open it there.")
     steps = root.table("steps")
     if not 0 < len(steps.entries) <= MAX_STEPS:
         raise root.error("steps", f"a lesson has 1 to {MAX_STEPS} steps, such as [steps.first].")
@@ -128,9 +143,9 @@ def _query(table: Table, model: Model) -> dict[str, str]:
     if not mark and "=" in address:
         address, rest = "", address
     page = address.rstrip("/").rpartition("/")[2]
-    if address and page != (model.id or "custom"):
+    if address and page != model.page:
         raise table.error(
-            "link", f"give an address of the page /{model.id or 'custom'}, or settings as a=1&b=2."
+            "link", f"give an address of the page /{model.page}, or settings as a=1&b=2."
         )
     pairs = ((key.strip(), value.strip()) for key, value in parse_qsl(rest, keep_blank_values=True))
     query = {key: value for key, value in pairs if not _DROPPED.match(key)}
@@ -143,3 +158,70 @@ def _query(table: Table, model: Model) -> dict[str, str]:
     for problem in link.read(model, query).problems.values():
         raise table.error("link", problem.partition(" Meanwhile")[0])
     return query
+
+
+@dataclass
+class Catalogue:
+    """Lessons by their names in a link, and why any file could not be read."""
+
+    lessons: dict[str, Lesson] = field(default_factory=dict)
+    problems: dict[str, str] = field(default_factory=dict)
+
+
+def lessons_for(model: Model, opened: File | None = None) -> Catalogue:
+    """Return the lessons for a model. A link only picks among them, and never names a path."""
+    catalogue = Catalogue()
+    if opened:
+        try:
+            catalogue.lessons[OPENED] = parse_lesson(decode(opened.content), model)
+        except QcoreError as error:
+            catalogue.problems[OPENED] = f"{opened.name[:80]}: {error}"
+    for path in _folder(catalogue):
+        try:
+            text = _text(path)
+            if page_of(text) == model.page:
+                catalogue.lessons[path.name] = parse_lesson(text, model)
+        except OSError as error:
+            catalogue.problems[path.name] = f"{path.name} cannot be read: {error.strerror}."
+        except QcoreError as error:
+            catalogue.problems[path.name] = f"{path.name}: {error}"
+    if text := our_text(model):
+        catalogue.lessons[OURS] = parse_lesson(text, model)
+    return catalogue
+
+
+def our_text(model: Model) -> str:
+    """Return the file of our own lesson for a model's page, or nothing if there is none."""
+    path = Path(__file__).parent / "lessons" / f"{model.page}.toml"
+    return _text(path) if path.is_file() else ""
+
+
+def _folder(catalogue: Catalogue) -> list[Path]:
+    if not (folder := os.environ.get("QLAB_LESSON_DIR")):
+        return []
+    try:
+        paths = sorted(
+            path
+            for path in Path(folder).expanduser().iterdir()
+            if path.suffix.lower() in _SUFFIXES and path.name[0] not in ".~" and path.is_file()
+        )
+    except OSError as error:
+        catalogue.problems[""] = (
+            f"The folder that QLAB_LESSON_DIR names cannot be read: {error.strerror}."
+        )
+        return []
+    if len(paths) > MAX_FILES:
+        catalogue.problems[""] = f"Only the first {MAX_FILES} files in QLAB_LESSON_DIR are read."
+    return paths[:MAX_FILES]
+
+
+def _text(path: Path) -> str:
+    status = path.stat()
+    return _text_as_of(path, status.st_mtime_ns, status.st_size)
+
+
+@lru_cache(maxsize=MAX_FILES + 8)
+def _text_as_of(path: Path, *version: int) -> str:
+    """Read a file once for each `version`, so that an edit shows with no restart."""
+    with path.open("rb") as file:
+        return decode(file.read(MAX_BYTES + 1))

@@ -1,69 +1,29 @@
 """The Paper view: the equations as solved, and the paper's claims put to the test."""
 
-from components.panel import Panel, View
+from functools import partial
+
+from components.panels.panel import Panel, View
 from components.views.paper import equations, review
 from qcore.model import Model
-from qcore.papers import safi_gumel
+from qcore.papers.paper import paper_of
 
 
 def _has_paper(model: Model) -> bool:
-    return bool(model.id)
+    return paper_of(model) is not None
 
 
-def _has_quadratic(model: Model) -> bool:
-    return model.id == safi_gumel.MODEL
-
-
-def _is_users(model: Model) -> bool:
-    return not model.id
-
-
-VIEW = View(
-    "paper",
-    "Paper",
-    order=60,
-    panels=[
-        Panel("paper-about", "The paper", review.about, plot=False, applies=_has_paper),
-        Panel("paper-today", "What applies today", review.today, plot=False, applies=_has_paper),
-        Panel("paper-equations", "Equations", equations.equations, plot=False),
-        Panel(
-            "paper-reproduction",
-            "Reproduction number",
-            equations.reproduction,
-            plot=False,
-            applies=_has_paper,
-        ),
-        Panel(
-            "paper-infections",
-            "What counts as a new infection",
-            equations.infections,
-            plot=False,
-            applies=_is_users,
-        ),
-        Panel("paper-matrices", "F and V", equations.matrices, plot=False, width="full"),
-        Panel(
-            "paper-quadratic",
-            "The endemic equilibria",
-            equations.quadratic,
-            plot=False,
-            width="full",
-            applies=_has_quadratic,
-        ),
-        Panel(
-            "paper-checks",
-            "Printed against computed",
-            review.printed,
-            plot=False,
-            width="full",
-            applies=_has_paper,
-        ),
-        Panel(
-            "paper-misprints",
-            "Misprints and cautions",
-            review.misprints,
-            plot=False,
-            width="full",
-            applies=_has_paper,
-        ),
-    ],
-)
+_card = partial(Panel, plot=False, applies=_has_paper)
+_PANELS = (
+    _card("paper-about", "The paper", review.about),
+    _card("paper-applies", "What applies now", review.what_applies),
+    Panel("paper-equations", "Equations", equations.equations, plot=False),
+    _card("paper-reproduction", "Reproduction number", equations.reproduction),
+    _card(
+        "paper-infections", "What counts as a new infection", equations.infections,
+        applies=lambda model: not _has_paper(model),
+    ),
+    Panel("paper-matrices", "F and V", equations.matrices, plot=False, width="full"),
+    _card("paper-checks", "Printed against computed", review.printed, width="full"),
+    _card("paper-misprints", "Misprints and cautions", review.misprints, width="full"),
+)  # fmt: skip
+VIEW = View("paper", "Paper", 60, _PANELS)

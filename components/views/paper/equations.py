@@ -4,19 +4,15 @@ import math
 from functools import lru_cache
 from typing import Any
 
-from components.panel import Answer, Context
-from components.prose import cell, formulas, paragraph
-from components.table import Table
-from components.text import rounded, symbol_of
-from components.views.flows.captions import formula_text, sides_text
-from qcore.analysis.reproduction import reproduction_number
-from qcore.engine.system import system_of
-from qcore.io.equations import definitions_tex, equations_tex, matrices_tex
-from qcore.io.notation import number_tex
+from components.panels.panel import Answer
+from components.state.context import Context
+from components.ui.formulas import formula_text, formulas, sides_text
+from components.ui.table import Table, cell
+from components.ui.text import paragraph, symbol_of
+from qcore.analysis.reproduction.number import imported_flows, reproduction_number
+from qcore.formulas.tex import number_tex
+from qcore.io.latex.equations import definitions_tex, equations_tex, matrices_tex
 from qcore.model import Model
-from qcore.papers import safi_gumel
-from qcore.papers.paper import paper_of
-from qcore.papers.review import require_positive_rates
 
 
 def equations(context: Context) -> Answer:
@@ -30,50 +26,27 @@ def matrices(context: Context) -> Answer:
 
 
 def reproduction(context: Context) -> Answer:
-    """The paper's formula for R, with today's numbers."""
-    scenario, paper = context.scenario, paper_of(context.model.id)
+    """The paper's formula for R, with the current numbers."""
+    scenario, paper = context.scenario, context.paper
     name, *parts = paper.reproduction
     blocks = [
         paragraph(paper.about_reproduction),
-        formulas("The formula, with today's numbers", paper.substituted(scenario, name)),
+        formulas("The formula, with the current numbers", paper.substituted(scenario, name)),
         formulas("The terms of the formula", paper.worked(scenario, parts)),
     ]
-    if context.model.period is not None:
+    if context.model.periodic:
         R = number_tex(reproduction_number(scenario).value, digits=7)
         ratio = rf"\rho\left(W(\omega, R_0)\right) &= 1 \quad\text{{at}}\quad R_0 = {R}"
         blocks.insert(1, formulas("The periodic reproduction ratio", [ratio]))
     undefined = math.isnan(paper.values(scenario)[name])
-    notes = ["The formula divides by a rate that is 0 today."] if undefined else []
+    notes = ["The formula divides by a rate that is now 0."] if undefined else []
     return Answer(blocks=blocks, notes=notes)
-
-
-def quadratic(context: Context) -> Answer:
-    """Safi and Gumel's coefficients, and the case of their Theorem 2."""
-    scenario, paper = context.scenario, paper_of(context.model.id)
-    require_positive_rates(scenario)
-    values = paper.values(scenario)
-    case, why = safi_gumel.theorem_2(values)
-    roots = " and ".join(rounded(force, 5) for force in safi_gumel.forces(values))
-    return Answer(
-        blocks=[
-            paragraph(
-                "At an endemic equilibrium the force of infection λ solves "
-                "a_0 λ² + a_1 λ + a_2 = 0, the paper's equation (7). U_1 and U_2 are the days that "
-                "a case spends mixing, until it is susceptible again or dies."
-            ),
-            paragraph(
-                f"Case {case} of Theorem 2 holds: {why}{f', at λ = {roots}' if roots else ''}.",
-                "conclusion",
-            ),
-            formulas("The coefficients", paper.worked(scenario, safi_gumel.QUADRATIC)),
-        ]
-    )
 
 
 def infections(context: Context) -> Answer:
     """The flows that make up F, and those that make up V."""
     model = context.model
-    imports = system_of(model).imports
+    imports = imported_flows(model)
     rows = [
         (
             name,
@@ -113,7 +86,7 @@ def _matrices(model: Model) -> Answer:
     blocks = [formulas(name, rows) for name, rows in zip(names, matrices_tex(model), strict=False)]
     use = (
         f"{model.reproduction_symbol} is the spectral radius of F V⁻¹."
-        if model.period is None
+        if not model.periodic
         else "Both repeat with the period."
     )
     about = (

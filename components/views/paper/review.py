@@ -5,21 +5,19 @@ from urllib.parse import parse_qsl
 
 from dash import html
 
-from components import controls
-from components.cache import cached
-from components.panel import Answer, Context
-from components.prose import cell, paragraph, prose
-from components.table import Shown, Table
-from qcore.papers.claims import Theorem
-from qcore.papers.paper import Example, paper_of
-from qcore.papers.review import checks, theorems
+from components.panels.panel import Answer
+from components.state.context import Context
+from components.ui import controls
+from components.ui.table import Shown, Table, cell
+from components.ui.text import paragraph, with_subscripts
+from qcore.papers.paper import Check, Example, Theorem, papers
 
 _AGREEMENT = {True: "✓ agrees", False: "✗ differs", None: ""}
 
 
 def about(context: Context) -> Answer:
     """The citation, the question and the findings."""
-    paper = paper_of(context.model.id)
+    paper = context.paper
     citation: list[Any] = [f"{paper.authors}. ", html.Cite(paper.title), ". "]
     citation += [f"{paper.published}. "] if paper.published else []
     if paper.doi:
@@ -30,17 +28,17 @@ def about(context: Context) -> Answer:
             html.H3("It asks"),
             paragraph(paper.question),
             html.H3("It finds"),
-            html.Ul([html.Li(prose(finding)) for finding in paper.findings]),
+            html.Ul([html.Li(with_subscripts(finding)) for finding in paper.findings]),
         ]
     )
 
 
-def today(context: Context) -> Answer:
+def what_applies(context: Context) -> Answer:
     """The paper's results, those that apply first."""
-    found = sorted(theorems(context.scenario), key=lambda each: not each.applies)
+    found = sorted(context.paper.theorems(context.scenario), key=lambda each: not each.applies)
     notes = []
     if not found[0].applies:
-        notes.append("None of the paper's results covers today's values.")
+        notes.append("None of the paper's results covers the current values.")
     if context.scenario.interventions:
         notes.append("The results take no account of the interventions.")
     return Answer(blocks=[html.Ul(list(map(_theorem, found)), className="theorems")], notes=notes)
@@ -48,15 +46,15 @@ def today(context: Context) -> Answer:
 
 def printed(context: Context) -> Answer:
     """The paper's values beside ours, and a button for each of its figures and examples."""
-    model = context.model
-    found = cached("paper-checks", [model.key], lambda: checks(model))
+    found = context.cached(_checks, context.paper.model.id)
     rows = [
         (
             cell(each.quantity),
             Shown(each.printed, float(each.printed)) if each.printed else None,
             each.computed,
             Shown(
-                html.Span(word, className="differs" if each.agrees is False else "agrees"), word[2:]
+                html.Span(word, className="differs" if each.agrees is False else "agrees"),
+                word[2:],
             ),
             cell(each.remark),
         )
@@ -72,7 +70,7 @@ def printed(context: Context) -> Answer:
                 "Values", ("Quantity", "Printed", "Computed", "Verdict", "Remark"), rows, digits=8
             ),
             html.H3("Load a figure or an example"),
-            controls.row(*map(_loader, paper_of(model.id).examples)),
+            controls.row(*map(_loader, context.paper.examples)),
         ],
     )
 
@@ -80,8 +78,8 @@ def printed(context: Context) -> Answer:
 def misprints(context: Context) -> Answer:
     """What a reader of the paper should know."""
     entries = [
-        html.Div([html.Dt(prose(each.where)), html.Dd(prose(each.finding))])
-        for each in paper_of(context.model.id).corrections
+        html.Div([html.Dt(with_subscripts(each.where)), html.Dd(with_subscripts(each.finding))])
+        for each in context.paper.corrections
     ]
     return Answer(
         summary="Every paper has slips. These are listed to save its readers time.",
@@ -93,7 +91,7 @@ def _theorem(theorem: Theorem) -> html.Li:
     verdict = "✓ Applies" if theorem.applies else "Does not apply"
     return html.Li(
         [
-            html.P([html.Strong(f"{theorem.name}. "), *prose(theorem.statement)]),
+            html.P([html.Strong(f"{theorem.name}. "), *with_subscripts(theorem.statement)]),
             paragraph(f"{verdict}: {theorem.reason}.", "reason"),
         ],
         className="applies" if theorem.applies else None,
@@ -102,4 +100,8 @@ def _theorem(theorem: Theorem) -> html.Li:
 
 def _loader(example: Example) -> html.Button:
     changes: dict[str, str | None] = {"view": None, **dict(parse_qsl(example.link))}
-    return controls.button(prose(example.label), changes, fresh=True)
+    return controls.button(with_subscripts(example.label), changes, fresh=True)
+
+
+def _checks(model_id: str) -> tuple[Check, ...]:
+    return papers()[model_id].checks()

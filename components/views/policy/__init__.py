@@ -1,11 +1,10 @@
 """How much of a control is needed, and what timed interventions achieve."""
 
-from components.panel import View
-from components.views.policy.delay import DELAY
+from components.panels.assurance import assurance_panel
+from components.panels.panel import View
 from components.views.policy.editor import EDITOR
-from components.views.policy.effect import EFFECT, EFFECTIVE_R
+from components.views.policy.effect import DELAY, EFFECT, EFFECTIVE_R
 from components.views.policy.need import NEED
-from components.views.uncertainty.assured import assurance_panel
 
 VIEW = View(
     "policy",

@@ -4,12 +4,14 @@ from typing import Any
 
 from dash import html
 
-from components import link
-from components.controls import attributes, box, button, menu, row
-from components.options import parameter_choices
-from components.panel import Answer, Context, Panel
-from components.text import exact, time_units
-from components.views.policy.question import usual_control
+from components.panels.panel import Answer, Panel
+from components.state import link
+from components.state.context import Context
+from components.state.goal import usual_control
+from components.state.link import addition, usual_start
+from components.state.options import parameter_choices
+from components.ui.controls import attributes, box, button, menu, row
+from components.ui.text import exact, time_units
 from qcore import limits
 
 _HOW = {"times": "is multiplied by", "to": "is set to"}
@@ -17,17 +19,6 @@ _EXPLANATION = (
     "Where interventions overlap, their factors multiply. The gauge, the verdict and the "
     "equilibria refer to the values without interventions."
 )
-
-
-def addition(query: link.Query, text: str) -> dict[str, str | None]:
-    """Return the change to a link that adds an intervention after all the others."""
-    numbers = [int(key[3:]) for key in link.intervention_keys(query) if len(key) < 20]
-    return {f"do.{max(numbers, default=0) + 1}": text}
-
-
-def usual_start(days: float) -> float:
-    """Return a round time early in a run."""
-    return float(f"{days / 15:.1g}")
 
 
 def _draw(context: Context) -> Answer:

@@ -1,32 +1,38 @@
-"""The interventions against doing nothing, and the effective reproduction number."""
+"""The interventions against doing nothing, the effective R, and the cost of delay."""
 
 import numpy as np
 
-from components import palette
-from components.chart import Axis, Chart, Mark, Trace, line
-from components.options import Choice
-from components.panel import Answer, Context, Panel
-from components.table import Cell, Table
-from components.text import moment, per_time, percent, rounded, time_title, time_units, with_unit
-from components.views.explore.series import intervention_marks
-from components.views.policy.question import people, time_name
-from qcore.analysis.drawing import times_to_draw
-from qcore.analysis.effective import effective_reproduction, first_fall
-from qcore.analysis.interventions import Effect, difference, effect
-from qcore.analysis.simulation import Run, simulate
+from components.panels.panel import Answer, Panel
+from components.state.context import Context
+from components.state.options import Choice
+from components.ui import palette
+from components.ui.chart import Axis, Chart, Mark, Trace, intervention_marks, line
+from components.ui.labels import ALL_INFECTED, curve_labels, measure_labels, series_title
+from components.ui.table import Cell, Table
+from components.ui.text import (
+    moment,
+    people,
+    percent,
+    person_time,
+    rounded,
+    time_name,
+    time_title,
+    time_units,
+    with_unit,
+)
+from qcore.analysis.policy.interventions import Effect, delay_cost, difference, effect
+from qcore.analysis.reproduction.effective import effective_reproduction, first_fall
+from qcore.analysis.runs.sampling import times_to_draw
+from qcore.analysis.runs.simulation import Run, simulate
 from qcore.arrays import Floats
 from qcore.model import Model
 
 _WITH, _WITHOUT = "With the interventions", "Doing nothing"
 _PERIODIC_SAMPLES = 2_001  # R swings more sharply than the compartments do
+_NOUNS = {"cases": "cases", "deaths": "deaths", "peak": "infected at the peak"}
 
 
-def _curves(model: Model) -> dict[str, str]:
-    outputs = {f"only:{name}": each.label or name for name, each in model.outputs.items()}
-    return {"infected": "All infected", **outputs}
-
-
-SHOW = Choice("policy.show", "Show", _curves)
+SHOW = Choice("policy.show", "Show", lambda model: curve_labels(model, "only:", "infected"))
 
 
 def _draw_effect(context: Context) -> Answer:
@@ -38,18 +44,17 @@ def _draw_effect(context: Context) -> Answer:
     nothing = scenario.without_interventions()
     peaks = [result.nothing.peak_day, result.intervened.peak_day]
     t = np.unique([*times_to_draw(scenario, days), *times_to_draw(nothing, days), *peaks])
-    output = model.outputs.get(show.removeprefix("only:")) if ":" in show else None
+    name = show.removeprefix("only:") if ":" in show else ALL_INFECTED
 
     def curve(run: Run) -> Floats:
-        return run[output.name] if output else run.infected
+        return run.infected if name == ALL_INFECTED else run[name]
 
     run = simulate(scenario, t)
-    unit = f"{people(model)} {per_time(model)}" if output and output.of_flows else people(model)
     traces = [_baseline(t, curve(simulate(nothing, t))), line(_WITH, t, curve(run), width=2.6)]
     chart = Chart(
         traces,
         Axis(time_title(model), range=(0, days)),
-        Axis(with_unit(_curves(model)[show], unit.strip()), range=_with_headroom(traces)),
+        Axis(series_title(model, name), range=_with_headroom(traces)),
         marks=list(intervention_marks(scenario, days)),
     )
     notes = [*result.notes, *run.notes]
@@ -85,26 +90,15 @@ def _verdict(model: Model, result: Effect, days: float) -> str:
     text = f"By {time_name(model, days)} the interventions {what}."
     if added := result.added_quarantine_days:
         more = "more" if added > 0 else "fewer"
-        text += f" They mean {rounded(abs(added))} {more} {_person_time(model)} in quarantine."
+        text += f" They mean {rounded(abs(added))} {more} {person_time(model)} in quarantine."
     return text
 
 
-def _person_time(model: Model) -> str:
-    return f"person-{time_units(model)}" if time_units(model) else "units of person-time"
-
-
 def _table(model: Model, result: Effect) -> Table:
-    titles = {
-        "cases": "Total cases",
-        "deaths": "Deaths",
-        "peak": "Most infected at once",
-        "peak_day": with_unit("Time of that peak", time_units(model)),
-        "peak_hospital": "Most in hospital at once",
-        "quarantine_days": f"{_person_time(model).capitalize()} in quarantine",
-    }
     rows: list[list[Cell]] = [
         [title, before, after, difference(after, before)]
-        for field, title in titles.items()
+        for field, title in measure_labels(model).items()
+        if field != "reproduction"
         for before, after in [(getattr(result.nothing, field), getattr(result.intervened, field))]
         if before is not None
     ]
@@ -114,7 +108,7 @@ def _table(model: Model, result: Effect) -> Table:
 def _draw_reproduction(context: Context) -> Answer:
     scenario, model, days = context.scenario, context.model, context.days
     t = times_to_draw(scenario, days)
-    periodic = model.period is not None
+    periodic = model.periodic
     if periodic:
         t = np.union1d(t, np.linspace(0, days, _PERIODIC_SAMPLES))
     traces = []
@@ -146,3 +140,55 @@ def _draw_reproduction(context: Context) -> Answer:
 
 EFFECT = Panel("effect", "Against doing nothing", _draw_effect, width="full", options=[SHOW])
 EFFECTIVE_R = Panel("effective-r", "Effective reproduction number", _draw_reproduction)
+
+
+def _costs(model: Model) -> dict[str, str]:
+    return {key: noun for key, noun in _NOUNS.items() if key in ("peak", *model.outputs)}
+
+
+COST = Choice("policy.cost", "Counted in", _costs)
+
+
+def _draw(context: Context) -> Answer:
+    scenario, model, days = context.scenario, context.model, context.days
+    counted = context[COST]
+    if not scenario.interventions:
+        return Answer(summary="Add an intervention to see what it costs to put it off.")
+    cost = context.cached(delay_cost, scenario, days)
+    added, noun = getattr(cost, f"added_{counted}"), _NOUNS[counted]
+    step = _duration(model, cost.delays[1])
+    each = {
+        "type": "bar",
+        "name": f"By the last {step.removeprefix('1 ') if model.time_unit else 'step'} alone",
+        "x": cost.delays,
+        "y": np.diff(added, prepend=0),
+        "marker": {"color": palette.DEPENDS},
+    }
+    chart = Chart(
+        [line("By the whole delay", cost.delays, added, width=2.6), each],
+        Axis(with_unit("Delay of every intervention", time_units(model))),
+        Axis(with_unit(f"Added {noun}", people(model)), from_zero=True),
+    )
+
+    def change(k: int) -> str:
+        amount = f"{rounded(abs(added[k]))} {'fewer' if added[k] < 0 else 'more'} {noun}"
+        return f"of {_duration(model, cost.delays[k])} means {amount}"
+
+    text = f"By {time_name(model, days)}, a delay {change(1)}"
+    text += f", and one {change(-1)}." if len(added) > 2 else "."
+    if not added.any():
+        text = f"A delay of up to {_duration(model, cost.delays[-1])} makes no difference."
+    notes = list(cost.notes)
+    if added.min() < 0:
+        notes.append(
+            "Later can be better: an intervention that ends too early lets the outbreak rebound, "
+            "and one that does harm has less of the run in which to do it."
+        )
+    return Answer(chart, text, notes=notes)
+
+
+def _duration(model: Model, length: float) -> str:
+    return f"{rounded(length)} {model.time_unit if length == 1 else time_units(model)}".strip()
+
+
+DELAY = Panel("delay", "The cost of delay", _draw, options=[COST])

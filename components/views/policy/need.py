@@ -1,42 +1,46 @@
-"""How much is needed: the answer to the sentence, and the curve behind it."""
+"""How much is needed: the answer in sentences, and the curve behind it."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from decimal import ROUND_CEILING, ROUND_FLOOR
 from decimal import Context as Precision
 from typing import Any
 
 import numpy as np
 
-from components import link, palette
-from components.chart import Axis, Chart, Mark, decoration, line, points
-from components.controls import button, row
-from components.panel import Answer, Context, Panel
-from components.table import Cell, Shown, Table
-from components.text import exact, named, percent, rounded, symbol_of, time_units, with_unit
-from components.views.policy.editor import addition, usual_start
-from components.views.policy.question import (
-    CONTROL,
-    QUESTION,
-    measure_name,
-    measure_title,
-    read_goal,
+from components.panels.panel import Answer, Panel
+from components.state import link
+from components.state.context import Context
+from components.state.goal import CONTROL, QUESTION, aim, measure_name, measure_title, read_goal
+from components.state.link import addition, usual_start
+from components.ui import palette
+from components.ui.chart import Axis, Chart, Mark, decoration, line, points
+from components.ui.controls import button, row
+from components.ui.table import Cell, Shown, Table
+from components.ui.text import (
+    exact,
+    named,
+    percent,
+    rounded,
+    symbol_of,
+    time_name,
+    time_units,
+    with_unit,
 )
-from components.views.policy.wording import answer_text, remarks
-from qcore.analysis.critical import Requirement, requirement
-from qcore.analysis.practical import practical_terms
-from qcore.model import Model
-from qcore.scenario import Scenario
+from qcore.analysis.policy.critical import Requirement, requirement
+from qcore.analysis.policy.goals import Goal, measure
+from qcore.analysis.policy.practical import practical_terms, quarantine_control
+from qcore.errors import QcoreError
+from qcore.model import Model, Scenario
 
 _LOG_ABOVE = 30  # times the limit: a linear axis would flatten the crossing
+_SAME = 1e-6
 
 
 def _draw(context: Context) -> Answer:
     scenario, model = context.scenario, context.model
     name, goal = context[CONTROL], read_goal(context)
-    need = context.cached(
-        "requirement",
-        lambda: requirement(scenario, name, goal),
-        *(name, goal.kind, goal.limit, goal.days),
-    )
+    need = context.cached(requirement, scenario, name, goal)
     blocks = [
         *remarks(scenario, need, context.days),
         _table(scenario, need),
@@ -53,7 +57,7 @@ def _chart(model: Model, need: Requirement) -> Chart:
     log_x = quantity.logarithmic and low > 0
     traces = [
         line(measure_name(model, need.goal), x, y, showlegend=False),
-        decoration(points("Today", [need.today], [need.measure_today], hollow=True)),
+        decoration(points("Current", [need.current], [need.current_measure], hollow=True)),
     ]
     if need.value is not None:
         dot = points("Just enough", [need.value], [limit], palette.DIES_OUT, symbol="diamond")
@@ -81,10 +85,10 @@ def _chart(model: Model, need: Requirement) -> Chart:
 def _table(scenario: Scenario, need: Requirement) -> Table:
     model, name = scenario.model, need.parameter
     quantity = model.parameters[name]
-    cases = {"Today": (need.today, need.measure_today)}
+    cases = {"Current": (need.current, need.current_measure)}
     if need.value is not None:
         cases["Just enough"] = (need.value, need.goal.limit)
-    elif not need.met_today and need.best_value != need.today and not need.best_is_open:
+    elif not need.already_met and need.best_value != need.current and not need.best_is_open:
         cases["At best"] = (need.best_value, need.best_measure)
     plain = scenario.without_interventions()
     terms = [practical_terms(plain.replace({name: value}), name) for value, _ in cases.values()]
@@ -110,7 +114,7 @@ def _table(scenario: Scenario, need: Requirement) -> Table:
 
 
 def _buttons(context: Context, need: Requirement) -> list[Any]:
-    if need.value is None or need.met_today:
+    if need.value is None or need.already_met:
         return []
     # Rounded to the side on which the goal is met.
     digits = Precision(4, ROUND_CEILING if need.met_above else ROUND_FLOOR)
@@ -128,3 +132,118 @@ def _buttons(context: Context, need: Requirement) -> list[Any]:
 
 
 NEED = Panel("need", "How much is needed?", _draw, width="full", options=QUESTION)
+
+
+def answer_text(scenario: Scenario, need: Requirement) -> str:
+    """Return the answer to the user's question."""
+    model = scenario.model
+    symbol, goal = symbol_of(model.parameters[need.parameter]), aim(model, need.goal)
+    if need.value is None:
+        if need.already_met:
+            return (
+                f"The current values are enough to {goal}, and so is every value of {symbol} tried."
+            )
+        return f"{symbol} alone cannot {goal}. {_best(model, need)}"
+    bound = f"{'above' if need.met_above else 'below'} {_figure(need.value)}"
+    if need.already_met:
+        return (
+            f"The current values are enough to {goal}, for as long as {symbol} stays {bound}. "
+            f"It is {rounded(need.current)} now."
+        )
+    return f"To {goal}, {symbol} must be {bound}. It is {rounded(need.current)} now{_change(need)}."
+
+
+def remarks(scenario: Scenario, need: Requirement, days: float) -> Iterator[str]:
+    """Yield what a reader needs in order not to misread the answer."""
+    model = scenario.model
+    quantity = model.parameters[need.parameter]
+    symbol = symbol_of(quantity)
+    tried = need.values[np.isfinite(need.measures)]
+    if any(low > tried[0] and high < tried[-1] for low, high in need.sufficient) or (
+        len(need.sufficient) > 1
+    ):
+        ranges = ", and ".join(
+            f"above {_figure(low)}" if high == tried[-1] else f"from {low:.4g} to {_figure(high)}"
+            for low, high in need.sufficient
+        )
+        yield f"More is not always better: the goal is met only for {symbol} {ranges}."
+    elif need.parameter == quarantine_control(model) and _rises(need):
+        yield f"Quarantine does harm here: a little more of it raises {_measured(model, need)}."
+    if need.value is None:
+        yield f"The search covered {symbol} from {rounded(tried[0])} to {rounded(tried[-1])}."
+    if need.goal.kind == "reproduction" and (need.already_met or need.value is not None):
+        yield from _short_of_ending(scenario, need, days)
+    if scenario.interventions:
+        yield (
+            "The timed interventions are included."
+            if need.goal.needs_run
+            else "The timed interventions are left out of this answer."
+        )
+
+
+def _short_of_ending(scenario: Scenario, need: Requirement, days: float) -> Iterator[str]:
+    """Warn where R below 1 does less than a reader would expect."""
+    model = scenario.model
+    value = need.current if need.already_met or need.value is None else need.value
+    reached = scenario.without_interventions().replace({need.parameter: value})
+    # A periodic model is spared the search for its orbits.
+    with suppress(QcoreError):
+        if not model.periodic and measure(reached, Goal("elimination")) > 1 + _SAME:
+            yield (
+                "That stops a small outbreak only. An established epidemic would go on: choose "
+                "the goal of ending it."
+            )
+            return
+    with suppress(QcoreError):
+        cases = measure(reached, Goal("cases", days=days))
+        susceptible = sum(scenario.initial[name] for name in model.susceptible)
+        if cases > susceptible / 2 > 0:
+            yield (
+                "R describes a small outbreak, and this one is not small: the cases still reach "
+                f"{rounded(cases)} by {time_name(model, days)}, from "
+                f"{rounded(susceptible)} susceptible at the start."
+            )
+
+
+def _best(model: Model, need: Requirement) -> str:
+    symbol, name = symbol_of(model.parameters[need.parameter]), _measured(model, need)
+    if np.nanmax(need.measures) - need.best_measure <= _SAME * need.best_measure:
+        return f"It has no effect on {name}, which stays at {_figure(need.current_measure)}."
+    if need.best_value == need.current:
+        return f"No other value does better, and {name} is at {_figure(need.best_measure)}."
+    where = f"with {symbol} = {rounded(need.best_value)}"
+    if need.best_is_open:
+        far = need.best_value > need.current
+        where = f"with {symbol} as {'large' if far else 'small'} as {rounded(need.best_value)}"
+    best, current = _figure(need.best_measure), _figure(need.current_measure)
+    if best == current:
+        return f"No other value does noticeably better, and {name} stays at {current}."
+    return f"At best, {where}, it lowers {name} from {current} to {best}."
+
+
+def _measured(model: Model, need: Requirement) -> str:
+    if need.goal.kind == "reproduction":
+        return model.reproduction_symbol
+    if need.goal.kind == "elimination":
+        return "the ratio of transmission to the least that sustains an epidemic"
+    return "the number of cases" if need.goal.kind == "cases" else "the peak"
+
+
+def _rises(need: Requirement) -> bool:
+    """Whether a little more of the control makes things worse."""
+    further = need.measures[need.values > 1.01 * need.current]
+    return len(further) > 0 and bool(further[0] > need.current_measure * (1 + _SAME))
+
+
+def _change(need: Requirement) -> str:
+    if need.value is None or need.current <= 0 or need.value < 0:
+        return ""
+    ratio = need.value / need.current
+    if ratio >= 2:
+        return f", so it takes {rounded(ratio, 3)} times as much"
+    return f", so it takes a {'rise' if ratio > 1 else 'cut'} of {percent(abs(ratio - 1))}"
+
+
+def _figure(value: float) -> str:
+    """Return four significant digits, keeping zeros at the end: 1.240 is not 1.24."""
+    return f"{value:#.4g}" if 1e-4 <= abs(value) < 999.9 else rounded(value)

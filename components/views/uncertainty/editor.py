@@ -5,33 +5,34 @@ from typing import Any
 
 from dash import html
 
-from components import controls
-from components.options import Choice, parameter_choices
-from components.panel import Answer, Context, Panel
-from components.table import Cell, Shown, Table
-from components.text import named, parse_number, with_subscripts
-from components.views.uncertainty import inputs
-from components.views.uncertainty.inputs import DEFAULTS_KEY, JOINT_KEY, OFF, Entry
-from components.views.uncertainty.words import input_symbol
-from qcore.analysis.joint import Joint
-from qcore.analysis.ranges import DISTRIBUTIONS, INITIAL, inputs_of, quantity_of
+from components.panels.panel import Answer, Panel
+from components.state import ranges
+from components.state.context import Context
+from components.state.options import Choice, parameter_choices
+from components.state.ranges import DEFAULTS_KEY, JOINT_KEY, OFF, Entry
+from components.ui import controls
+from components.ui.labels import input_symbol
+from components.ui.table import Cell, Shown, Table
+from components.ui.text import named, parse_number, with_subscripts
+from qcore.analysis.uncertainty.distributions import DISTRIBUTIONS, Joint
 from qcore.errors import InputError
+from qcore.model.inputs import INITIAL, inputs_of, quantity_of
 
 # The choices depend on the scenario, so the panel draws this menu itself.
 _ADD = Choice("ranges.add", "Another input", parameter_choices)
 
 
 def _draw(context: Context) -> Answer:
-    entries, problems, joint = inputs.entries(context), [], None
+    entries, problems, joint = ranges.entries(context), [], None
     for entry in entries:
         try:
             entry.read(context)
         except InputError as error:
             problems.append(str(error))
     try:
-        joint = inputs.joint_in(context)
+        joint = ranges.joint_in(context)
         if joint or entries:
-            inputs.uncertainty_of(context).check(context.scenario)
+            ranges.uncertainty_of(context).check(context.scenario)
     except InputError as error:
         problems.append(str(error))
 
@@ -42,8 +43,8 @@ def _draw(context: Context) -> Answer:
     if joint:
         blocks.append(_joint_table(context, joint))
     if entries:
-        columns = ["Input", "Today", "From", "To", "Distribution", ""]
-        defaults = inputs.defaults(context)
+        columns = ["Input", "Current", "From", "To", "Distribution", ""]
+        defaults = ranges.defaults(context)
         rows = [_row(context, entry, has_default=entry.name in defaults) for entry in entries]
         blocks.append(Table("Ranges", columns, rows))
     taken = {entry.name for entry in entries} | set(joint.names if joint else ())
@@ -56,7 +57,7 @@ def _draw(context: Context) -> Answer:
 
 
 def _row(context: Context, entry: Entry, *, has_default: bool) -> list[Cell]:
-    today, key = inputs_of(context.scenario).get(entry.name), entry.key
+    current, key = inputs_of(context.scenario).get(entry.name), entry.key
     label = _label(context, entry.name)
     ends = [
         Shown(controls.box(key, f"{entry.name} {word}", text, part=k, bare=True), _exported(text))
@@ -68,7 +69,7 @@ def _row(context: Context, entry: Entry, *, has_default: bool) -> list[Cell]:
     )
     gone = OFF if has_default else None
     remove = controls.button("×", {key: gone}, name=f"Remove the range of {entry.name}")
-    return [label, today, *ends, Shown(menu, entry.distribution), Shown(remove)]
+    return [label, current, *ends, Shown(menu, entry.distribution), Shown(remove)]
 
 
 def _exported(text: str) -> str | float:
@@ -102,7 +103,7 @@ def _adding(context: Context, taken: set[str]) -> Iterator[Any]:
     )
     if free := {name: _label(context, name) for name in names if name not in taken}:
         chosen = context.query.get(_ADD.key, "")
-        entry = inputs.suggested(context, chosen if chosen in free else next(iter(free)))
+        entry = ranges.suggested(context, chosen if chosen in free else next(iter(free)))
         yield controls.menu(_ADD.key, _ADD.label, free, bare=True)
         yield controls.button(
             with_subscripts(f"Add {input_symbol(scenario, entry.name)}"),
@@ -113,7 +114,7 @@ def _adding(context: Context, taken: set[str]) -> Iterator[Any]:
 
 def _clearing(context: Context, entries: list[Entry]) -> Iterator[Any]:
     typed: dict[str, str | None] = dict.fromkeys(
-        key for key in context.query if key.startswith(inputs.RANGE_PREFIX)
+        key for key in context.query if key.startswith(ranges.RANGE_PREFIX)
     )
     if entries:
         yield controls.button("Remove all", typed | {DEFAULTS_KEY: "0"})
@@ -130,7 +131,7 @@ def _caption(context: Context, entries: list[Entry], joint: Joint | None) -> str
         return "Nothing is uncertain yet. Choose an input, and add its range."
     if any(entry.key not in context.query for entry in entries):
         return (
-            "Until you edit it, a range is today's value give or take a fifth. That is a "
+            "Until you edit it, a range is the current value give or take a fifth. That is a "
             "placeholder, not an estimate: put in what you know."
         )
     return "Each input is drawn from its range, independently of the others."

@@ -2,24 +2,20 @@
 
 import numpy as np
 
-from components.cache import cached
-from components.chart import Axis, Chart, Trace, line, points
-from components.options import Choice
-from components.panel import Answer, Context, Panel
-from components.table import Cell, Table
-from components.text import named, symbol_of
-from components.views.uncertainty import charts
-from components.views.uncertainty.inputs import impatient, seed_of
-from components.views.uncertainty.runs import ADVICE, RUNS, runs_of, steps_for
-from components.views.uncertainty.words import (
-    chance_text,
-    chance_with_interval,
-)
-from qcore.analysis.branching import Branching
-from qcore.analysis.extinction import CHANCES_DIFFER, Extinction, early_extinction
+from components.panels.panel import Answer, Panel
+from components.state.context import Context
+from components.state.options import Choice
+from components.state.ranges import RUNS, runs_asked, seed_of
+from components.ui import statistical_charts as charts
+from components.ui.chart import Axis, Chart, Trace, line, points
+from components.ui.labels import chance_text, chance_with_interval
+from components.ui.table import Cell, Table
+from components.ui.text import named, symbol_of
+from qcore.analysis.stochastic.branching import Branching
+from qcore.analysis.stochastic.ensemble import affordable_runs, steps_for
+from qcore.analysis.stochastic.extinction import CHANCES_DIFFER, Extinction, early_extinction
 from qcore.errors import NotApplicableError
-from qcore.model import Model
-from qcore.scenario import Scenario
+from qcore.model import Model, Scenario
 
 _FIRST_CASES = (1, 2, 3, 5)
 
@@ -36,21 +32,18 @@ FIRST = Choice("extinction.first", "First cases are", _infected, _usual_first_ca
 
 
 def _dying_out(context: Context, scenario: Scenario, like: Branching | None = None) -> Extinction:
-    days, seed = context.days, seed_of(context)
-
-    def run(runs: int) -> Extinction:
-        steps = steps_for(runs)
-        progress = impatient(ADVICE)
-        return early_extinction(
-            scenario, days, runs, seed, like=like, max_steps=steps, progress=progress
-        )
-
-    key = scenario.key, days, seed, context[RUNS], like.value if like else None
-    return cached(
-        "extinction",
-        key,
-        lambda: run(runs_of(context, lambda n: run(n).steps, most=2000, seconds=0.2)),
+    return context.cached(
+        _by_pilot, scenario, context.days, runs_asked(context), seed_of(context), like
     )
+
+
+def _by_pilot(
+    scenario: Scenario, days: float, asked: int | None, seed: int, like: Branching | None
+) -> Extinction:
+    def run(runs: int) -> Extinction:
+        return early_extinction(scenario, days, runs, seed, like=like, max_steps=steps_for(runs))
+
+    return run(asked or affordable_runs(lambda n: run(n).steps, most=2000, seconds=0.2))
 
 
 def _extinction(context: Context) -> Answer:
@@ -67,9 +60,9 @@ def _extinction(context: Context) -> Answer:
     rows, notes = [_row(f"{n} in {symbol}", found) for n, found in starts.items()], one.notes
     if scenario != seeded(1):
         try:
-            today = _dying_out(context, scenario)
-            summary += f" From today's start: {_both(today)}."
-            rows, notes = [*rows, _row("Today's", today)], today.notes
+            current = _dying_out(context, scenario)
+            summary += f" From the current start: {_both(current)}."
+            rows, notes = [*rows, _row("Current", current)], current.notes
         except NotApplicableError as error:
             notes = (str(error), *notes)
     if any(CHANCES_DIFFER in found.notes for found in starts.values()):

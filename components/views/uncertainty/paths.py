@@ -4,28 +4,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from components import palette
-from components.chart import Axis, Chart, line
-from components.options import Toggle
-from components.panel import Answer, Context, Panel
-from components.text import moment, percent, time_title
-from components.views.uncertainty import charts
-from components.views.uncertainty.inputs import impatient, seed_of
-from components.views.uncertainty.runs import ADVICE, RUNS, runs_of, steps_for
-from components.views.uncertainty.words import (
-    ALL_INFECTED,
-    series_choice,
-    series_title,
+from components.panels.panel import Answer, Panel
+from components.state.context import Context
+from components.state.options import Choice, Toggle
+from components.state.ranges import RUNS, runs_asked, seed_of
+from components.ui import palette
+from components.ui import statistical_charts as charts
+from components.ui.chart import Axis, Chart, line
+from components.ui.labels import ALL_INFECTED, curve_labels, series_title
+from components.ui.text import moment, percent, time_title
+from qcore.analysis.runs.sampling import times_to_draw
+from qcore.analysis.runs.simulation import simulate
+from qcore.analysis.statistics import Bands, bands_of
+from qcore.analysis.stochastic.ensemble import (
+    Ensemble,
+    affordable_runs,
+    simulate_stochastic,
+    steps_for,
 )
-from qcore.analysis.drawing import times_to_draw
-from qcore.analysis.samples import Bands, bands_of
-from qcore.analysis.simulation import simulate
-from qcore.analysis.stochastic import Ensemble, simulate_stochastic
 from qcore.arrays import Floats
+from qcore.model import Scenario
 
 _PATHS = 5
 
-SHOW = series_choice("paths.show")
+SHOW = Choice("paths.show", "Show", curve_labels)
 LOG = Toggle("paths.log", "Log axis")
 
 
@@ -42,15 +44,15 @@ class _Paths:
     notes: tuple[str, ...]
 
 
-def _simulated(context: Context, series: str) -> _Paths:
-    scenario, seed = context.scenario, seed_of(context)
-    t, progress = times_to_draw(scenario, context.days), impatient(ADVICE)
+def _simulated(
+    scenario: Scenario, days: float, series: str, asked: int | None, seed: int
+) -> _Paths:
+    t = times_to_draw(scenario, days)
 
     def run(runs: int) -> Ensemble:
-        budget = steps_for(runs)
-        return simulate_stochastic(scenario, t, runs, seed, max_steps=budget, progress=progress)
+        return simulate_stochastic(scenario, t, runs, seed, max_steps=steps_for(runs))
 
-    runs = runs_of(context, lambda n: run(n).steps, most=500, seconds=1)
+    runs = asked or affordable_runs(lambda n: run(n).steps, most=500, seconds=1)
     found = run(runs)
     values = found.infected if series == ALL_INFECTED else found[series]
     free = float(np.mean(found.infected[:, -1] == 0))
@@ -59,8 +61,9 @@ def _simulated(context: Context, series: str) -> _Paths:
 
 def _paths(context: Context) -> Answer:
     model, series, seed = context.model, context[SHOW], seed_of(context)
-    key = context.days, series, seed, context[RUNS]
-    found = context.cached("stochastic paths", lambda: _simulated(context, series), *key)
+    found = context.cached(
+        _simulated, context.scenario, context.days, series, runs_asked(context), seed
+    )
     run, t = simulate(context.scenario, found.t), found.t
     equations = run.infected if series == ALL_INFECTED else run[series]
     faint = palette.faded(charts.ORANGE, 0.6)
@@ -82,7 +85,7 @@ def _paths(context: Context) -> Answer:
     )
     chart = Chart(traces, Axis(time_title(model), range=(0, context.days)), y, layout=charts.LEGEND)
     method = "every event simulated" if found.exact else "with leaps in large compartments"
-    summary = f"These are {found.runs:,} runs of today's values, {method}, seed {seed}."
+    summary = f"These are {found.runs:,} runs of the current values, {method}, seed {seed}."
     if model.infected:
         end = moment(model, context.days)
         fate = f"In {percent(found.free)} of runs, nobody is infected {end}."

@@ -1,31 +1,90 @@
 """What the ranges do to the time series, to R and to the outcomes."""
 
+from dataclasses import dataclass
 from typing import Any
 
-from components import controls, palette
-from components.chart import Axis, Chart, Mark, band, line
-from components.options import Choice, Toggle
-from components.panel import Answer, Context, Panel
-from components.table import Cell, Table
-from components.text import moment, percent, rounded, time_title
-from components.views.uncertainty.charts import BLUE, GREY, LEGEND, band_traces, height_axis
-from components.views.uncertainty.sampled import AGAINST, READS, Sampled, sampled
-from components.views.uncertainty.words import (
+from components.panels.panel import Answer, Panel
+from components.state.baselines import PINS, SLOTS, baselines
+from components.state.context import Context
+from components.state.options import Choice, Option, Toggle
+from components.state.ranges import draws_of, seed_of, uncertainty_of
+from components.ui import controls, palette
+from components.ui.chart import Axis, Chart, Mark, band, line
+from components.ui.labels import (
+    ALL_INFECTED,
+    curve_labels,
     in_sentence,
     measure_labels,
-    series_choice,
     series_title,
 )
-from qcore.analysis.samples import Bands, histograms
-from qcore.analysis.spread import Comparison, Spread
+from components.ui.statistical_charts import BLUE, GREY, LEGEND, band_traces, height_axis
+from components.ui.table import Cell, Table
+from components.ui.text import moment, percent, rounded, time_title
+from qcore.analysis.statistics import Bands, histograms
+from qcore.analysis.uncertainty.propagation import Comparison, Spread, compare, spread
+from qcore.errors import NotApplicableError
+from qcore.model import Scenario
 
-SHOW = series_choice("bands.show")
+AGAINST = Choice(
+    "random.against",
+    "Compare with",
+    {"auto": "Whatever is pinned, or no action", "none": "Nothing", "inaction": "No action"}
+    | {str(slot.number): slot.default_name for slot in SLOTS},
+)
+READS: tuple[Option[object], ...] = (AGAINST, *PINS)
+SHOW = Choice("bands.show", "Show", curve_labels)
 LOG = Toggle("bands.log", "Log axis")
 RESULT = Choice("random.result", "Result", measure_labels)
 
 _QUANTILES = ["Median", "2.5 %", "25 %", "75 %", "97.5 %"]
 _MOST_FAILURES = 10
 _DECADES = 9
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """The current scenario over the draws, and perhaps a baseline over the same ones."""
+
+    spread: Spread
+    comparison: Comparison | None = None
+    baseline_name: str = ""
+
+    @property
+    def source(self) -> str:
+        """Where the numbers come from, for a caption."""
+        failed = f"{len(self.spread.failures):,}" if self.spread.failures else "none"
+        return f"{len(self.spread.draws):,} draws, {failed} failed, seed {self.spread.draws.seed}."
+
+    @property
+    def notes(self) -> list[str]:
+        own = self.spread.notes
+        if not self.comparison:
+            return list(own)
+        theirs = [each for each in self.comparison.baseline.notes if each not in own]
+        return [*own, *self.comparison.notes, *(f"{self.baseline_name}: {each}" for each in theirs)]
+
+
+def sampled(context: Context, series: str = ALL_INFECTED) -> Sampled:
+    """Return the draws' results, which are computed once for all the panels."""
+    sampling = context.days, uncertainty_of(context), draws_of(context, 1000, 300), seed_of(context)
+    curve = None if series == ALL_INFECTED else series
+    if (against := _baseline(context)) is None:
+        return Sampled(context.cached(spread, context.scenario, *sampling, series=curve))
+    name, baseline = against
+    both = context.cached(compare, context.scenario, baseline, *sampling, series=curve)
+    return Sampled(both.scenario, both, name)
+
+
+def _baseline(context: Context) -> tuple[str, Scenario] | None:
+    choice, scenario = context[AGAINST], context.scenario
+    for pinned in baselines(context):
+        if choice in ("auto", str(pinned.slot.number)):
+            return pinned.name, pinned.scenario
+    if choice.isdecimal():
+        raise NotApplicableError(f"Baseline {choice} is not pinned. Pin it in the Explore view.")
+    if choice == "inaction" or (choice == "auto" and scenario.interventions):
+        return "No action", scenario.without_interventions()
+    return None
 
 
 def _bands(context: Context) -> Answer:
@@ -53,7 +112,7 @@ def _distribution(context: Context) -> Answer:
     spread, labels = found.spread, measure_labels(context.model)
     if name not in spread.measures:
         return Answer(summary=f"{labels[name]} is undefined here.", notes=found.notes)
-    samples = {"Today's scenario": (spread[name], BLUE)}
+    samples = {"Current scenario": (spread[name], BLUE)}
     if found.comparison and found.comparison.differs(name):
         samples[f"Baseline: {found.baseline_name}"] = (found.comparison.baseline[name], GREY)
     middles, shares = histograms([values for values, _ in samples.values()])

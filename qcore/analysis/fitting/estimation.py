@@ -1,26 +1,29 @@
 """The steps of a fit."""
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from types import MappingProxyType
 
 import numpy as np
 
-from qcore.analysis.fitting.draws import draw, prediction_band
-from qcore.analysis.fitting.identifiability import doubts
-from qcore.analysis.fitting.intervals import profiled, reproduction_interval
-from qcore.analysis.fitting.likelihoods import LIKELIHOODS, likelihood_of
-from qcore.analysis.fitting.misfit import after_the_range, misfits, too_few_people
+from qcore.analysis.fitting.diagnostics import after_the_range, doubts, misfits, too_few_people
+from qcore.analysis.fitting.likelihoods import LEVEL, LIKELIHOODS, likelihood_of
 from qcore.analysis.fitting.observations import Moment, Observations, observations_of
+from qcore.analysis.fitting.profile import Profiler, profiled, reproduction_interval
 from qcore.analysis.fitting.result import Fit
-from qcore.analysis.fitting.search import PROFILES, SEARCH, Problem, minima
+from qcore.analysis.fitting.search import DRAWS, PROFILES, SEARCH, Point, Problem, minima
 from qcore.analysis.fitting.unknowns import Unknowns
+from qcore.arrays import Floats
+from qcore.engine.threads import Progress
 from qcore.errors import InputError, QcoreError, unknown
 from qcore.io.cases import Cases
-from qcore.model import Model
-from qcore.scenario import Scenario
+from qcore.model import Scenario
 
 _MAX_DRAWS = 10_000
+_SWEEPS = 12
+_BAND_SAMPLES = 4_000
+_BAND_CELLS = 2_000_000
 
 
 def fit(
@@ -37,7 +40,7 @@ def fit(
     bounds: Mapping[str, tuple[float, float]] | None = None,
     draws: int = 200,
     seed: int = 0,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress = None,
 ) -> Fit:
     """Estimate the `free` quantities by maximum likelihood, with 95 % profile intervals.
 
@@ -69,7 +72,7 @@ def fit(
     found = minima(problem, rng)
     profiler, estimates = profiled(problem, found[0])
     best = profiler.best
-    notes = [*data.notes, *_remarks(scenario.model, data, cases, likelihood)]
+    notes = [*data.notes, *_remarks(data, cases, likelihood)]
     fitted, reporting = unknowns.apply(best.position)
     during = {
         name: reproduction_interval(profiler, each.start, notes)
@@ -82,7 +85,7 @@ def fit(
     expected = problem.expected(best.position)
     residuals = problem.likelihood.standardised(expected, best.spread, rng)
     log_likelihood = problem.likelihood.log_likelihood(expected, best.spread)
-    points = draw(profiler, draws, rng) if draws else []
+    points = _draw(profiler, draws, rng) if draws else []
     drawn = unknowns.values(np.reshape([p.position for p in points], (-1, len(unknowns.names))))
     warnings = [*too_few_people(fitted, data, expected)]
     warnings += misfits(data, expected, residuals, likelihood)
@@ -104,7 +107,7 @@ def fit(
         observations=data,
         expected=expected,
         residuals=residuals,
-        band=prediction_band(problem, points, expected, rng) if points else None,
+        band=_prediction_band(problem, points, expected, rng) if points else None,
         draws=MappingProxyType(dict(zip(unknowns.names, drawn.T, strict=True))),
         warnings=tuple(warnings),
         notes=tuple(dict.fromkeys(notes)),
@@ -123,7 +126,7 @@ def _check_enough(data: Observations, free: int) -> None:
         raise InputError("No count in the range is above zero, so there is nothing to fit.")
 
 
-def _remarks(model: Model, data: Observations, cases: Cases, likelihood: str) -> list[str]:
+def _remarks(data: Observations, cases: Cases, likelihood: str) -> list[str]:
     notes = []
     if cases.kind != "prevalent" and not data.is_flow:
         notes.append(
@@ -132,8 +135,51 @@ def _remarks(model: Model, data: Observations, cases: Cases, likelihood: str) ->
             else f"The counts were taken as the people in {data.observe} at each time. If they "
             "are new cases, observe a flow instead."
         )
-    if model.initial_formulas:
-        notes.append("Initial values that are formulas were held at today's numbers.")
     if likelihood != "least-squares" and (data.counts % 1).any():
         notes.append("Some counts are not whole numbers. For rates or averages, use least squares.")
     return notes
+
+
+def _draw(profiler: Profiler, count: int, rng: np.random.Generator) -> list[Point]:
+    """Return points spread in proportion to their likelihood.
+
+    Where the cost is a parabola they are normal draws. Otherwise they walk on by differential
+    evolution (ter Braak 2006), which follows curved ridges and stops at bounds.
+    """
+    problem, best = profiler.problem, profiler.best
+    normal = rng.standard_normal((count, len(best.position)))
+    points = [_visit(problem, best.position + profiler.root @ z) for z in normal]
+    excess = np.array([point.cost for point in points]) - best.cost - (normal**2).sum(axis=1)
+    if np.mean(np.abs(excess) < 2) >= 0.9:
+        return [point for point in points if math.isfinite(point.cost)]
+
+    # The profiles' points already lie along any ridge.
+    trail = [point for point in profiler.trail if point.cost < best.cost + 2 * profiler.threshold]
+    for i in np.flatnonzero(~(excess < 4)).tolist():
+        points[i] = trail[rng.integers(len(trail))]
+    for sweep in range(_SWEEPS):
+        for i, point in enumerate(points):
+            one, other = (points[j].position for j in rng.integers(count, size=2))
+            jitter = profiler.root @ rng.standard_normal(len(one))
+            # Long steps suit a round cloud, and short ones a thin ridge.
+            step = 10 ** rng.uniform(-1.3, 0) * (one - other + 0.2 * jitter)
+            trial = _visit(problem, point.position + step)
+            if trial.cost - point.cost < 2 * rng.exponential():
+                points[i] = trial
+        problem.report(1 - DRAWS * (1 - sweep / _SWEEPS))
+    return points
+
+
+def _visit(problem: Problem, position: Floats) -> Point:
+    inside = (problem.unknowns.low <= position) & (position <= problem.unknowns.high)
+    return problem.point(position) if inside.all() else Point(position, math.nan, math.inf)
+
+
+def _prediction_band(
+    problem: Problem, points: list[Point], best: Floats, rng: np.random.Generator
+) -> Floats:
+    """Return the limits of 95 % of counts, allowing for both the values and the scatter."""
+    curves = np.array([problem.expected(point.position) for point in points])
+    repeats = max(1, min(_BAND_SAMPLES // len(curves), _BAND_CELLS // curves.size))
+    counts = problem.likelihood.sample(np.tile(curves, (repeats, 1)), best, rng)
+    return np.quantile(counts, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0)

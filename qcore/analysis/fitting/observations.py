@@ -8,13 +8,12 @@ from numbers import Real
 
 import numpy as np
 
-from qcore.analysis.simulation import Run, checked_times, simulate
+from qcore.analysis.runs.simulation import Run, checked_times, simulate
 from qcore.arrays import Bools, Floats, Ints
 from qcore.errors import InputError, unknown
 from qcore.io.cases import Cases
 from qcore.io.cases.words import listed
-from qcore.model import Model
-from qcore.scenario import Scenario
+from qcore.model import Model, Scenario
 
 Moment = dt.date | str | float
 MAX_COUNTS = 10_000

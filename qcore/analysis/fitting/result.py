@@ -8,9 +8,9 @@ import numpy as np
 
 from qcore.analysis.fitting.observations import Observations
 from qcore.analysis.fitting.unknowns import REPORTING
-from qcore.analysis.joint import Joint, joint_of
+from qcore.analysis.uncertainty.distributions import Joint, joint_of
 from qcore.arrays import Floats
-from qcore.scenario import Scenario
+from qcore.model import Scenario
 
 
 @dataclass(frozen=True)

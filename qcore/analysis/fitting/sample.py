@@ -6,12 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import sympy
 
-from qcore.analysis.simulation import simulate
-from qcore.analysis.stochastic import simulate_stochastic
+from qcore.analysis.runs.simulation import simulate
+from qcore.analysis.stochastic.ensemble import simulate_stochastic
 from qcore.arrays import Floats
 from qcore.errors import NotApplicableError
-from qcore.model import Model
-from qcore.scenario import Scenario
+from qcore.model import Model, Scenario
 
 _SHIFT = 1.2  # the truth lies this far from the scenario, so that the fit has something to find
 _FEWEST_PEOPLE = 10_000
@@ -117,4 +116,4 @@ def _enlarged(scenario: Scenario, scale: float) -> Scenario:
         },
     )
     initial = {name: scale * value for name, value in scenario.initial.items()}
-    return replace(scenario, model=larger, initial=initial)
+    return replace(scenario, model=larger, initial=initial, following=())

@@ -12,6 +12,7 @@ from qcore.analysis.fitting.likelihoods import Likelihood
 from qcore.analysis.fitting.observations import Observations
 from qcore.analysis.fitting.unknowns import Unknowns
 from qcore.arrays import Floats
+from qcore.engine.threads import Progress
 from qcore.errors import QcoreError, SolverError
 
 Function = Callable[[Floats], Floats]
@@ -43,7 +44,7 @@ class Problem:
         unknowns: Unknowns,
         observations: Observations,
         likelihood: Likelihood,
-        progress: Callable[[float], None] | None,
+        progress: Progress,
     ) -> None:
         self.unknowns, self.observations, self.likelihood = unknowns, observations, likelihood
         self.failure: QcoreError | None = None

@@ -9,8 +9,8 @@ import numpy as np
 
 from qcore.arrays import Floats
 from qcore.errors import InputError, unknown
-from qcore.model import Quantity
-from qcore.scenario import Scenario
+from qcore.model import Quantity, Scenario
+from qcore.model.inputs import with_inputs
 
 REPORTING = "reporting.fraction"
 MAX_FREE = 12
@@ -113,17 +113,7 @@ class Unknowns:
         return self._with(dict(zip(self.names, self.values(position).tolist(), strict=True)))
 
     def _with(self, values: Mapping[str, float]) -> tuple[Scenario, float]:
-        scenario = self.scenario.without_interventions().replace(
-            {name: value for name, value in values.items() if "." not in name},
-            {name[8:]: value for name, value in values.items() if name.startswith("initial.")},
-        )
-        for number, each in enumerate(self.scenario.interventions, 1):
-            kind, strength = (
-                ("factor", each.factor) if each.value is None else ("value", each.value)
-            )
-            change = {kind: values.get(f"intervention.{number}", strength)}
-            scenario = scenario.with_intervention(each.parameter, each.start, each.end, **change)
-        return scenario, values.get(REPORTING, self.reporting)
+        return with_inputs(self.scenario, values), values.get(REPORTING, self.reporting)
 
     def _checked_bounds(self, name: str, pair: tuple[float, float]) -> tuple[float, float]:
         numbers = isinstance(pair, tuple | list) and all(isinstance(end, Real) for end in pair)

@@ -1,8 +1,7 @@
 """Read case counts from the tables that people already have."""
 
-from qcore.io.cases.options import AmbiguityError, CaseOptions, Choice
 from qcore.io.cases.reader import parse_cases, read_cases
-from qcore.io.cases.result import Cases, Reading
+from qcore.io.cases.result import AmbiguityError, CaseOptions, Cases, Choice, Reading
 from qcore.io.cases.source import MAX_BYTES
 
 __all__ = [

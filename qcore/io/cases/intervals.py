@@ -9,8 +9,8 @@ import numpy as np
 from qcore.arrays import Bools, Floats
 from qcore.errors import InputError
 from qcore.io.cases import words
-from qcore.io.cases.options import CaseOptions, Kind, Marks
 from qcore.io.cases.repeats import Series
+from qcore.io.cases.result import CaseOptions, Kind, Marks
 from qcore.io.cases.timeline import Timeline
 
 _MAX_INTERVALS = 40_000

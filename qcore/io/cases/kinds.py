@@ -6,8 +6,8 @@ from qcore.arrays import Floats
 from qcore.errors import InputError
 from qcore.io.cases import words
 from qcore.io.cases.numerals import to_number
-from qcore.io.cases.options import AmbiguityError, CaseOptions, Choice, Kind
 from qcore.io.cases.records import Records
+from qcore.io.cases.result import AmbiguityError, CaseOptions, Choice, Kind
 
 # New counts early in an outbreak may rise some days in a row, but hardly this often.
 _RISES_TO_ASK = 14

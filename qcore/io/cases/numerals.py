@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
-from qcore.io.cases.options import AmbiguityError, Choice
+from qcore.io.cases.result import AmbiguityError, Choice
 from qcore.io.cases.words import quoted
 
 _LARGEST = 1e15  # Beyond this a float no longer holds every whole number.

@@ -10,11 +10,9 @@ import numpy as np
 from qcore.errors import InputError
 from qcore.io.cases.intervals import find_gaps, find_intervals, with_empty_intervals
 from qcore.io.cases.kinds import choose_kind
-from qcore.io.cases.options import CaseOptions, Kind, checked
-from qcore.io.cases.records import Records, find_records, read_counts
+from qcore.io.cases.records import Records, filters, find_records, read_counts, select
 from qcore.io.cases.repeats import Series, combine
-from qcore.io.cases.result import Cases, Reading
-from qcore.io.cases.selection import filters, select
+from qcore.io.cases.result import CaseOptions, Cases, Kind, Reading, checked
 from qcore.io.cases.source import MAX_BYTES, Grid, check_size, decode, text_grid
 from qcore.io.cases.table import find_table
 from qcore.io.cases.words import listed, quoted

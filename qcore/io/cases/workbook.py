@@ -9,7 +9,7 @@ from pathlib import Path
 
 from qcore.errors import InputError, unknown
 from qcore.io.cases.numerals import is_number
-from qcore.io.cases.options import AmbiguityError, Choice
+from qcore.io.cases.result import AmbiguityError, Choice
 from qcore.io.cases.source import Grid, check_size, clean_rows
 from qcore.io.cases.spellings import spelling
 

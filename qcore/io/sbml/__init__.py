@@ -6,7 +6,7 @@ The modules of this package need python-libsbml, so they load on first use.
 from importlib.util import find_spec
 
 from qcore.errors import ModelError
-from qcore.scenario import Scenario
+from qcore.model import Scenario
 
 
 def is_xml(text: str) -> bool:

@@ -1,15 +1,20 @@
-"""Small questions to ask of libsbml's elements, and errors that say which element is meant."""
+"""Small questions to ask of libsbml's elements, and our annotation for what SBML cannot hold."""
 
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+from xml.sax.saxutils import escape
+
+import tomlkit
 
 from qcore.errors import ModelError
+from qcore.io.model_file.toml_table import Table
 from qcore.io.sbml import formula as f
 from qcore.io.sbml.formula import Formula
 
 Element = Any  # libsbml ships no type information
+_NAMESPACE = "urn:quarantine-lab:model:1"
 
 
 def unsupported(element: Element, what: str) -> ModelError:
@@ -53,3 +58,24 @@ def stated_value(element: Element) -> Formula:
             with about(element):
                 return f.number(getattr(element, f"get{attribute}")())
     raise problem(element, "it has no value. Give it one.")
+
+
+def annotate(model: Element, entries: dict[str, Any]) -> None:
+    """Attach `entries` to an SBML model."""
+    # ASCII, and no ampersand: libsbml would take "&lt;" in a label for an escape of its own.
+    text = "".join(
+        c if c.isascii() and c != "&" else f"\\U{ord(c):08x}" for c in tomlkit.dumps(entries)
+    )
+    model.setAnnotation(f'<qlab:model xmlns:qlab="{_NAMESPACE}">\n{escape(text)}</qlab:model>')
+
+
+def annotation_of(model: Element) -> dict[str, Any]:
+    """Return the entries that `annotate` attached, if any."""
+    root = model.getAnnotation()
+    for node in map(root.getChild, range(root.getNumChildren())) if root else ():
+        if node.getURI() == _NAMESPACE and node.getNumChildren():
+            try:
+                return Table.parse(node.getChild(0).getCharacters()).entries
+            except ModelError:
+                break  # another program has damaged it, and the mathematics is unharmed
+    return {}

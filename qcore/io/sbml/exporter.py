@@ -1,4 +1,4 @@
-"""Write a scenario as SBML Level 3 Version 2."""
+"""Write a scenario as SBML Level 3 Version 2, and its formulas as libsbml's syntax trees."""
 
 import re
 import tomllib
@@ -8,13 +8,10 @@ from typing import Any
 import libsbml
 import sympy
 
-from qcore.expressions import Expression
-from qcore.io.sbml.annotation import annotate
-from qcore.io.sbml.elements import Element
-from qcore.io.sbml.syntax_tree import syntax_tree, trigger_tree
-from qcore.io.writing import following_formulas
-from qcore.model import Model
-from qcore.scenario import Scenario
+from qcore.formulas.operators import BY_CLASS, Comparison, NotAbove, NotEqual
+from qcore.formulas.parser import TIME, Expression
+from qcore.io.sbml.elements import Element, annotate
+from qcore.model import Model, Scenario
 
 _SECONDS = {"minute": 60, "hour": 3600, "day": 86400, "week": 604800, "year": 31557600}
 _NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -68,7 +65,7 @@ class _Writer:
             species = _set(sbml.createSpecies(), Id=self.ids[name], Name=quantity.label)
             _set(species, Compartment=place, InitialAmount=scenario.initial[name])
             _set(species, HasOnlySubstanceUnits=True, BoundaryCondition=False, Constant=False)
-        for name in following_formulas(scenario):
+        for name in scenario.following:
             math = self._math(model.initial_formulas[name])
             _set(sbml.createInitialAssignment(), Symbol=self.ids[name], Math=math)
         changed = {each.parameter for each in scenario.interventions}
@@ -150,3 +147,73 @@ def _annotation(model: Model, days: float, names: Mapping[str, str]) -> dict[str
             for section in ("compartments", "parameters")
         },
     }
+
+
+def syntax_tree(expression: Expression, ids: Mapping[str, str]) -> Element:
+    """Return the tree, with each name replaced by its id."""
+    if expression == sympy.pi:
+        return _node(libsbml.AST_CONSTANT_PI)
+    if expression.is_Symbol:
+        node = _node(libsbml.AST_NAME_TIME if expression == TIME else libsbml.AST_NAME)
+        node.setName("time" if expression == TIME else ids[expression.name])
+        return node
+    if expression.is_Atom:
+        return _number(float(expression))
+    if expression.is_Mul or _is_divisor(expression) or isinstance(expression, Comparison):
+        return _product(sympy.Mul.make_args(expression), ids)
+    return _applied(expression, ids)
+
+
+def trigger_tree(time: Expression, condition: Expression, ids: Mapping[str, str]) -> Element:
+    """Return the trigger that turns true at `time`, unless `condition` is 0."""
+    parts = [NotAbove(time, TIME)]
+    if condition != 1:
+        parts.append(NotEqual(condition, 0))
+    if not time.is_number:  # SBML would fire at the start for a time before it
+        parts.append(NotAbove(0, time))
+    return _joined(libsbml.AST_LOGICAL_AND, [_applied(part, ids) for part in parts])
+
+
+def _applied(expression: Expression, ids: Mapping[str, str]) -> Element:
+    kind = getattr(libsbml, f"AST_{BY_CLASS[type(expression)].mathml}")
+    return _node(kind, *(syntax_tree(arg, ids) for arg in expression.args))
+
+
+def _product(factors: tuple[Expression, ...], ids: Mapping[str, str]) -> Element:
+    """Write a product as a fraction, which is 0 unless the comparisons among its factors hold."""
+    above, below, conditions = [], [], []
+    for factor in factors:
+        if isinstance(factor, Comparison):
+            conditions.append(_applied(factor, ids))
+        elif _is_divisor(factor):
+            below.append(syntax_tree(factor.base**-factor.exp, ids))
+        else:
+            above.append(syntax_tree(factor, ids))
+    result = _joined(libsbml.AST_TIMES, above or [_number(1)])
+    if below:
+        result = _node(libsbml.AST_DIVIDE, result, _joined(libsbml.AST_TIMES, below))
+    if conditions:
+        holds = _joined(libsbml.AST_LOGICAL_AND, conditions)
+        result = _node(libsbml.AST_FUNCTION_PIECEWISE, result, holds, _number(0))
+    return result
+
+
+def _is_divisor(expression: Expression) -> bool:
+    return bool(expression.is_Pow and expression.exp.is_Number and expression.exp < 0)
+
+
+def _node(kind: int, *children: Element) -> Element:
+    node = libsbml.ASTNode(kind)
+    for child in children:
+        node.addChild(child)
+    return node
+
+
+def _joined(kind: int, children: list[Element]) -> Element:
+    return children[0] if len(children) == 1 else _node(kind, *children)
+
+
+def _number(value: float) -> Element:
+    node = _node(libsbml.AST_REAL)
+    node.setValue(float(value))
+    return node

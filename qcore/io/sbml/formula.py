@@ -3,22 +3,15 @@
 from __future__ import annotations
 
 import math
-import operator
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum, auto
 
 from qcore import limits
 from qcore.errors import ModelError
+from qcore.formulas.operators import COMPARISONS, MIRRORED
 
-_RELATIONS: dict[str, tuple[Callable[[float, float], bool], str]] = {  # each with its opposite
-    "<": (operator.lt, ">="),
-    "<=": (operator.le, ">"),
-    ">": (operator.gt, "<="),
-    ">=": (operator.ge, "<"),
-    "==": (operator.eq, "!="),
-    "!=": (operator.ne, "=="),
-}
+_OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
 
 
 class Level(IntEnum):
@@ -107,7 +100,8 @@ def call(name: str, *arguments: Formula) -> Formula:
 def compare(left: Formula, relation: str, right: Formula) -> Formula:
     """Return the formula that is 1 where the relation holds, and 0 elsewhere."""
     if left.value is not None and right.value is not None:
-        return number(_RELATIONS[relation][0](left.value, right.value))
+        sides = (right.value, left.value) if relation in MIRRORED else (left.value, right.value)
+        return number(COMPARISONS[MIRRORED.get(relation, relation)](*sides))
     text = f"{left.within(Level.COMPARISON)} {relation} {right.within(Level.COMPARISON)}"
     return Formula(text, Level.COMPARISON, (("", left), (relation, right)))
 
@@ -124,7 +118,7 @@ def opposite(condition: Formula) -> Formula:
     if condition.level != Level.COMPARISON:
         return compare(condition, "==", ZERO)
     (_, left), (relation, right) = condition.parts
-    return compare(left, _RELATIONS[relation][1], right)
+    return compare(left, _OPPOSITES[relation], right)
 
 
 def piecewise(pieces: Sequence[tuple[Formula, Formula]], otherwise: Formula) -> Formula:

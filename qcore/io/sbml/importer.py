@@ -4,14 +4,20 @@ from collections import Counter
 from collections.abc import Container, Mapping
 from typing import Any
 
+from qcore.io.model_file.writing import written
 from qcore.io.sbml import formula as f
-from qcore.io.sbml.annotation import annotation_of
 from qcore.io.sbml.document import open_document
-from qcore.io.sbml.elements import Element, about, local_parameters, stated_value, unsupported
+from qcore.io.sbml.elements import (
+    Element,
+    about,
+    annotation_of,
+    local_parameters,
+    stated_value,
+    unsupported,
+)
 from qcore.io.sbml.flows import rate_rule_routes, reaction_routes
 from qcore.io.sbml.formula import Formula
 from qcore.io.sbml.symbols import INITIAL, START, Symbols
-from qcore.io.writing import written
 
 Entries = dict[str, Any]
 

@@ -9,6 +9,7 @@ import libsbml
 
 from qcore import limits
 from qcore.errors import ModelError
+from qcore.formulas.operators import OPERATORS, Operator
 from qcore.io.sbml import formula as f
 from qcore.io.sbml.elements import Element
 from qcore.io.sbml.formula import Formula
@@ -40,10 +41,19 @@ def _exclusive(*conditions: Formula) -> Formula:
     return result
 
 
+def _as_written(operator: Operator) -> tuple[range | tuple[int, ...], Callable[..., Formula]]:
+    if operator.form == "comparison":
+        return _ANY[2:], partial(_relation, operator.name)
+    return _ANY[1:] if operator.form == "variadic" else (1,), partial(f.call, operator.name)
+
+
+_SHARED = [each for each in OPERATORS if each.mathml and each.form != "arithmetic"]
+
 _TWO = f.number(2)
 _ANY = range(10**6)
 # Each operator has the numbers of operands that it accepts, and its translation.
 _OPERATORS: dict[int, tuple[range | tuple[int, ...], Callable[..., Formula]]] = {
+    **{getattr(libsbml, f"AST_{x.mathml}"): _as_written(x) for x in _SHARED},
     libsbml.AST_CONSTANT_PI: ((0,), lambda: Formula("pi")),
     libsbml.AST_CONSTANT_E: ((0,), lambda: _exp(f.ONE)),
     libsbml.AST_CONSTANT_TRUE: ((0,), lambda: f.ONE),
@@ -58,17 +68,10 @@ _OPERATORS: dict[int, tuple[range | tuple[int, ...], Callable[..., Formula]]] = 
         (2,),
         lambda n, x: f.call("sqrt", x) if n == _TWO else f.power(x, f.multiply(over=[n])),
     ),
-    libsbml.AST_FUNCTION_EXP: ((1,), _exp),
-    libsbml.AST_FUNCTION_LN: ((1,), partial(f.call, "log")),
     libsbml.AST_FUNCTION_LOG: (
         (2,),
         lambda base, x: f.multiply(f.call("log", x), over=[f.call("log", base)]),
     ),
-    libsbml.AST_FUNCTION_ABS: ((1,), partial(f.call, "abs")),
-    libsbml.AST_FUNCTION_MIN: (_ANY[1:], partial(f.call, "min")),
-    libsbml.AST_FUNCTION_MAX: (_ANY[1:], partial(f.call, "max")),
-    libsbml.AST_FUNCTION_SIN: ((1,), partial(f.call, "sin")),
-    libsbml.AST_FUNCTION_COS: ((1,), partial(f.call, "cos")),
     libsbml.AST_FUNCTION_TAN: (
         (1,),
         lambda x: f.multiply(f.call("sin", x), over=[f.call("cos", x)]),
@@ -88,11 +91,8 @@ _OPERATORS: dict[int, tuple[range | tuple[int, ...], Callable[..., Formula]]] = 
         ),
     ),
     libsbml.AST_FUNCTION_PIECEWISE: (_ANY[1:], _piecewise),
-    libsbml.AST_RELATIONAL_LT: (_ANY[2:], partial(_relation, "<")),
-    libsbml.AST_RELATIONAL_LEQ: (_ANY[2:], partial(_relation, "<=")),
     libsbml.AST_RELATIONAL_GT: (_ANY[2:], partial(_relation, ">")),
     libsbml.AST_RELATIONAL_GEQ: (_ANY[2:], partial(_relation, ">=")),
-    libsbml.AST_RELATIONAL_EQ: (_ANY[2:], partial(_relation, "==")),
     libsbml.AST_RELATIONAL_NEQ: ((2,), partial(_relation, "!=")),
     libsbml.AST_LOGICAL_AND: (_ANY, lambda *x: f.multiply(*map(f.truth, x))),
     libsbml.AST_LOGICAL_OR: (_ANY, lambda *x: f.compare(f.add(*map(f.truth, x)), ">", f.ZERO)),

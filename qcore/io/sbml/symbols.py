@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from qcore.errors import ModelError
-from qcore.expressions import NAME, RESERVED_NAMES
+from qcore.formulas.parser import NAME, RESERVED_NAMES
 from qcore.io.sbml import formula as f
 from qcore.io.sbml.elements import Element, about, by_id, local_parameters, problem, stated_value
 from qcore.io.sbml.events import Event, latest_value, read_event

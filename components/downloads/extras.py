@@ -1,0 +1,69 @@
+"""The files that a view offers: its draws, its equations, its diagram or a lesson to start from."""
+
+from components.panels.panel import Download
+from components.state.context import Context, File
+from components.ui.table import Cell, Table, table_csv
+from components.views.flows import drawings
+from components.views.lesson.lesson import our_text
+from components.views.uncertainty.results import sampled
+from qcore.io.latex.document import equations_latex
+
+_BLANK = """\
+format = 1
+model = "custom"
+title = "My lesson"
+
+[steps.first]
+title = "The model as it is"
+question = "Will the outbreak grow?"
+choices = ["Yes", "No"]
+link = "days=100"
+explanation = "R is {R}, and {end.infected} are infected at the end."
+"""
+
+
+def _draws(context: Context) -> File:
+    found = sampled(context)
+    spread, draws = found.spread, found.spread.draws
+    results = {f"result.{name}": values for name, values in spread.measures.items()}
+    failures = {"failure": spread.failures}
+    if found.comparison:
+        baseline = found.comparison.baseline
+        results |= {f"baseline.{name}": values for name, values in baseline.measures.items()}
+        failures["baseline.failure"] = baseline.failures
+    rows: list[list[Cell]] = [
+        [
+            draws.seed,
+            k + 1,
+            *inputs,
+            *(values[k] for values in results.values()),
+            *(reasons.get(k, "") for reasons in failures.values()),
+        ]
+        for k, inputs in enumerate(draws.values.tolist())
+    ]
+    table = Table("", ["seed", "draw", *draws.names, *results, *failures], rows)
+    return File(f"{context.model.id or 'model'}-draws.csv", table_csv(table).encode("utf-8-sig"))
+
+
+def _document(context: Context) -> File:
+    return File(f"{context.model.id or 'model'}.tex", equations_latex(context.model).encode())
+
+
+def _svg(context: Context) -> File:
+    (picture,), _ = drawings(context, False)
+    # Away from the page there is no theme, so the file brings its own paper.
+    on_white = picture.replace("<svg ", '<svg style="color: #1b2430; background: #fff" ', 1)
+    return File(f"{context.model.page}-flows.svg", on_white.encode())
+
+
+def _lesson(context: Context) -> File:
+    model = context.model
+    return File(f"{model.page}-lesson.toml", (our_text(model) or _BLANK).encode())
+
+
+DOWNLOADS = (
+    Download("draws", "", _draws),
+    Download("latex", "Equations (LaTeX)", _document),
+    Download("flows", "Flow diagram (SVG)", _svg),
+    Download("lesson", "", _lesson),
+)

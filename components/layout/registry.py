@@ -1,0 +1,63 @@
+"""Find the views, the papers' own panels and the downloads: each module adds its own."""
+
+import pkgutil
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cache
+from importlib import import_module
+from types import ModuleType
+
+from components.panels.panel import Download, Panel, View
+from qcore.model import Model
+from qcore.papers.paper import Paper, paper_of, papers
+
+FIRST_VIEW = "explore"
+
+
+@cache
+def all_views() -> Mapping[str, View]:
+    """Return the `VIEW` of every module in components.views, in the order of the tabs."""
+    found = [module.VIEW for module in _modules("components.views")]
+    return {view.key: view for view in sorted(found, key=lambda view: view.order)}
+
+
+def views_for(model: Model) -> dict[str, View]:
+    """Return the views that a model's page has, with its paper's panels."""
+    return {key: view for key, view in _views_with(paper_of(model)).items() if view.applies(model)}
+
+
+@cache
+def _views_with(paper: Paper | None) -> Mapping[str, View]:
+    every = [module.ADDITIONS for module in _modules("components.papers")]
+    added = next((each for each in every if each.paper is paper), None)
+    if added is None:
+        return all_views()
+    instead = {panel.key: panel for panel in added.instead}
+
+    def panels_of(view: View) -> Iterator[Panel]:
+        for key, panel in {
+            each.key: each for each in view.panels if each.applies(added.paper.model)
+        }.items():
+            yield replace(instead.get(key, panel), width=panel.width)
+            yield from added.after.get(key, ())
+
+    return {key: replace(view, panels=list(panels_of(view))) for key, view in all_views().items()}
+
+
+@cache
+def option_keys() -> frozenset[str]:
+    """Return the key of every declared option."""
+    views = [view for paper in (None, *papers().values()) for view in _views_with(paper).values()]
+    return frozenset().union(*(view.keys_read_by(each) for view in views for each in view.panels))
+
+
+@cache
+def downloads() -> Mapping[str, Download]:
+    """Return the `DOWNLOADS` of every module in components.downloads."""
+    modules = _modules("components.downloads")
+    return {each.key: each for module in modules for each in module.DOWNLOADS}
+
+
+def _modules(package: str) -> Iterator[ModuleType]:
+    for found in pkgutil.iter_modules(import_module(package).__path__):
+        yield import_module(f"{package}.{found.name}")

@@ -1,0 +1,134 @@
+"""The chance of meeting the policy goal against effort, for Policy and for Uncertainty."""
+
+import numpy as np
+
+from components.panels.panel import Answer, Panel
+from components.state.context import Context
+from components.state.goal import CONTROL, QUESTION, aim, read_goal
+from components.state.options import Number
+from components.state.ranges import DRAWS, SEED, draws_of, seed_of, uncertainty_of
+from components.ui import palette
+from components.ui.chart import Axis, Chart, Mark, band, decoration, line, points
+from components.ui.labels import chance_with_interval, input_symbol
+from components.ui.statistical_charts import BLUE, LEGEND
+from components.ui.text import named, percent, rounded, symbol_of, with_unit
+from qcore.analysis.uncertainty.assurance import Assurance, assurance
+from qcore.analysis.uncertainty.draws import Uncertainty
+from qcore.model import Quantity, Scenario
+
+LEVEL = Number("assurance.level", "with a chance of (%)", 95, (1, 99.99))
+
+_MOST_NAMED = 8
+
+
+def assurance_panel(*, in_policy_view: bool) -> Panel:
+    """Return the panel. It shows those of its options that its view does not already show."""
+
+    sampling = (SEED, DRAWS)
+    return Panel(
+        "policy-assurance" if in_policy_view else "assurance",
+        "How much is needed, to be sure?",
+        _draw,
+        "long",
+        width="full",
+        options=(LEVEL, *sampling) if in_policy_view else (*QUESTION, LEVEL),
+        reads=(*QUESTION, *sampling),
+        applies=lambda model: bool(model.infected and model.parameters),
+        button="Find the assured effort",
+    )
+
+
+def _draw(context: Context) -> Answer:
+
+    scenario, model, uncertainty = context.scenario, context.model, uncertainty_of(context)
+    name, goal, level = context[CONTROL], read_goal(context), context[LEVEL] / 100
+    draws, seed = (
+        draws_of(context, 1000 if goal.is_algebraic(model) else 200, 200),
+        seed_of(context),
+    )
+    found = context.cached(
+        assurance, scenario, name, goal, uncertainty, level, draws, seed, progress=context.progress
+    )
+    quantity = model.parameters[name]
+    failed = f"up to {max(found.failed):,}" if any(found.failed) else "none"
+    source = (
+        f"{_uncertain(scenario, uncertainty, name)} The same {found.draws:,} draws at every "
+        f"effort, {failed} failed, seed {found.seed}."
+    )
+    summary = _caption(found, symbol_of(quantity), aim(model, goal))
+    return Answer(_chart(found, quantity), summary, [source], found.notes)
+
+
+def _caption(found: Assurance, symbol: str, aim: str) -> str:
+    level = percent(found.level)
+    chance = chance_with_interval(found.current_chance)
+    current = f"At the current {rounded(found.current)} the chance is {chance}."
+    if found.value is not None:
+        side = "above" if found.met_above else "below"
+        text = f"To be {level} sure to {aim}, {symbol} must be {side} {rounded(found.value, 3)}."
+        if found.certain_value is not None:
+            text += f" Without uncertainty the limit would be {rounded(found.certain_value, 3)}."
+        return f"{text} {current}"
+    if found.current_chance.value >= found.level:
+        return f"Every value of {symbol} tried is {level} sure to {aim}. {current}"
+    effort, best = found.best
+    at_best = f"The best chance is {percent(best.value)}, at {symbol} = {rounded(effort, 3)}."
+    if not best.value:
+        return f"{symbol} alone cannot {aim} in any draw, at any value tried."
+    return f"{symbol} alone cannot be {level} sure to {aim}. {at_best} {current}"
+
+
+def _uncertain(scenario: Scenario, uncertainty: Uncertainty, control: str) -> str:
+    parts = [
+        f"{input_symbol(scenario, each.name)} from {rounded(each.low)} to {rounded(each.high)}"
+        for each in uncertainty.ranges
+        if each.name != control
+    ]
+    if uncertainty.joint:
+        symbols = (input_symbol(scenario, name) for name in uncertainty.joint.names)
+        parts.insert(0, f"the fit's {' and '.join(symbols)}")
+    listed = ", ".join(parts[:_MOST_NAMED]) + (", and more" if len(parts) > _MOST_NAMED else "")
+    return f"Uncertain: {listed or 'nothing but the control itself'}."
+
+
+def _chart(found: Assurance, quantity: Quantity) -> Chart:
+    x, level = found.values, 100 * found.level
+    chance, low, high = 100 * np.array([(c.value, c.low, c.high) for c in found.chances]).T
+    current = points("Current", [found.current], [100 * found.current_chance.value], hollow=True)
+    traces = [
+        *band("95 % interval of the sampling", x, low, high, palette.faded(BLUE, 0.2)),
+        line("Chance of meeting the goal", x, chance, BLUE, width=2.6),
+        decoration(current),
+    ]
+    if any(found.failed):
+        failed = 100 * np.array(found.failed) / found.draws
+        traces.append(line("Failed draws", x, failed, palette.PERSISTS, dash="dot"))
+    marks = [Mark("", level, axis="y", dash="dash")]
+    if found.value is not None:
+        dot = points(
+            f"{percent(found.level)} sure",
+            [found.value],
+            [level],
+            palette.DIES_OUT,
+            symbol="diamond",
+        )
+        traces.append(decoration(dot))
+    if found.certain_value is not None:
+        marks.append(Mark("with no uncertainty", found.certain_value))
+    window = _window(found)
+    bottom = Axis(
+        with_unit(named(quantity), quantity.unit), quantity.logarithmic and window[0] > 0, window
+    )
+    side = Axis("Chance of meeting the goal (%)", range=(-3, 104))
+    return Chart(traces, bottom, side, marks=marks, layout=LEGEND)
+
+
+def _window(found: Assurance) -> tuple[float, float]:
+    """Return the efforts over which the chance changes, with the current one and a little room."""
+    x = found.values
+    changes = np.flatnonzero(np.abs(np.diff([each.value for each in found.chances])) > 0.01)
+    if not len(changes):
+        return float(x[0]), float(x[-1])
+    shown = [x[changes[0]], x[changes[-1] + 1], found.current, found.value or found.current]
+    room = 0.2 * (max(shown) - min(shown))
+    return float(max(min(shown) - room, x[0])), float(min(max(shown) + room, x[-1]))

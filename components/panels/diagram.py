@@ -1,0 +1,300 @@
+"""The bifurcation plot: equilibria, orbits or, where no infection can last, the outbreak's end."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from components.panels.panel import Answer, Panel
+from components.state.context import Context
+from components.state.link import initial_key, parameter_key
+from components.state.options import Choice, OptionalNumber, parameter_choices
+from components.ui import palette
+from components.ui.chart import (
+    Axis,
+    Chart,
+    Mark,
+    Trace,
+    band,
+    clickable,
+    current_mark,
+    decoration,
+    line,
+    listed_once,
+    parameter_axis,
+    points,
+)
+from components.ui.text import named, rounded, symbol_of, with_unit
+from qcore.analysis.axis import ParameterAxis, axis_around
+from qcore.analysis.bifurcation.branches import Branch, Diagram, SpecialPoint
+from qcore.analysis.bifurcation.diagram import (
+    bifurcation_diagram,
+    diagram_with_cycles,
+    misses_an_equilibrium,
+)
+from qcore.analysis.equilibria.find import equilibria, find_equilibria
+from qcore.analysis.equilibria.support import is_closed
+from qcore.analysis.long_run.final_state import final_sizes, final_state
+from qcore.analysis.reproduction.number import reproduction_number
+from qcore.arrays import Floats
+from qcore.errors import NotApplicableError, QcoreError
+from qcore.model import Model, Scenario
+
+_ANY = (-math.inf, math.inf)
+_KINDS = {
+    "transcritical": ("Threshold", "square"),
+    "fold": ("Fold", "diamond"),
+    "hopf": ("Hopf point", "triangle-up"),
+    "period-doubling": ("Period doubling", "triangle-down"),
+}
+_recent = lru_cache(maxsize=64)(bifurcation_diagram)  # too quick to be worth a write to disk
+_ENDEMIC, _HEALTHY = palette.PERSISTS, palette.DIES_OUT
+_POINTS = 61
+
+
+def x_axes(model: Model) -> dict[str, str]:
+    return {"parameter": "parameter", "R": model.reproduction_symbol}
+
+
+PARAMETER = Choice("diagram.vary", "Vary", parameter_choices)
+AXIS = Choice("diagram.x", "x-axis", x_axes)
+FROM = OptionalNumber("diagram.from", "From", _ANY)
+TO = OptionalNumber("diagram.to", "to", _ANY)
+
+
+def chosen_axis(context: Context) -> ParameterAxis:
+    """Return the range that the user typed, or else the slider's."""
+    if not context.model.parameters:
+        raise NotApplicableError("The model has no parameter to vary.")
+    return axis_around(context.scenario, context[PARAMETER], context[FROM], context[TO])
+
+
+def reproduction_axis(model: Model, axis: ParameterAxis) -> Axis:
+    return Axis(f"{model.reproduction_symbol}, as {symbol_of(model.parameters[axis.name])} varies")
+
+
+def _heights(model: Model) -> dict[str, str]:
+    each = {f"only:{name}": named(quantity) for name, quantity in model.compartments.items()}
+    return {"infected": "All infected"} | each
+
+
+def _usual_height(model: Model) -> str:
+    return "only:I" if model.periodic and "I" in model.infected else "infected"
+
+
+HEIGHT = Choice("diagram.y", "y-axis", _heights, _usual_height)
+_OPTIONS = (PARAMETER, AXIS)
+_FINER = (HEIGHT, FROM, TO)
+
+
+@dataclass(frozen=True)
+class _Plane:
+    """Where a state lies in the plot."""
+
+    model: Model
+    sweep: ParameterAxis
+    by_reproduction: bool
+    parts: tuple[str, ...]
+
+    def x(self, branch: Branch) -> Floats:
+        return branch.reproduction if self.by_reproduction else branch.values
+
+    def y(self, states: Floats) -> Floats:
+        shown = [name in self.parts for name in self.model.compartments]
+        return np.asarray(states[..., shown].sum(axis=-1))
+
+
+def _draw(context: Context) -> Answer:
+    model, sweep = context.model, chosen_axis(context)
+    scenario = context.scenario.without_interventions()
+    chosen = context[HEIGHT].removeprefix("only:") if ":" in context[HEIGHT] else None
+    plane = _Plane(model, sweep, context[AXIS] == "R", (chosen,) if chosen else model.infected)
+    diagram, whole = _diagram(context, sweep)
+    if ending := _final_size_plot(context, sweep, diagram, chosen, by_R=plane.by_reproduction):
+        return ending
+
+    traces = listed_once([trace for branch in diagram.branches for trace in _branch(branch, plane)])
+    traces += _special_points(diagram, plane)
+    marks = list(_bistable_zones(diagram, plane))
+    try:
+        current = (
+            reproduction_number(scenario).value
+            if plane.by_reproduction
+            else scenario.parameters[sweep.name]
+        )
+        marks.append(current_mark(current))
+        traces += _current_equilibria(scenario, plane, current) if not model.periodic else []
+    except QcoreError:
+        pass  # the verdict above says why the current values have no answer
+
+    shown = model.compartments[plane.parts[0]]
+    height = (shown.label or chosen) if chosen else "Infected"
+    when = "on the orbit" if model.periodic else "long run"
+    x = (
+        reproduction_axis(model, sweep)
+        if plane.by_reproduction
+        else parameter_axis(scenario.model, sweep)
+    )
+    y = Axis(with_unit(f"{height}, {when}", shown.unit), range=_heights_shown(traces))
+    chart = Chart(traces, x, y, marks=marks, layout={"showlegend": True})
+    return Answer(chart, _caption(diagram, plane), notes=diagram.notes, unfinished=not whole)
+
+
+def _diagram(context: Context, axis: ParameterAxis) -> tuple[Diagram, bool]:
+    """Return the diagram, and whether it is whole: cycles take too long to wait for in a drag."""
+    scenario, span = axis.neutral(context.scenario), (axis.name, axis.low, axis.high)
+    if context.model.periodic:
+        return context.cached(bifurcation_diagram, scenario, *span), True
+    diagram = _recent(scenario, *span)
+    if misses_an_equilibrium(diagram, context.scenario):
+        diagram = _recent(scenario := context.scenario.without_interventions(), *span)
+    if not any(point.kind == "hopf" for point in diagram.points):
+        return diagram, True
+    if context.hurried:
+        whole = context.cache.peek(diagram_with_cycles, scenario, *span)
+        return whole or diagram, whole is not None
+    return context.cached(diagram_with_cycles, scenario, *span), True
+
+
+def _branch(branch: Branch, plane: _Plane) -> Iterator[Trace]:
+    x, dash = plane.x(branch), "solid" if branch.stable else "dash"
+    stability = "stable" if branch.stable else "unstable"
+    keys = [parameter_key(plane.sweep.name), *map(initial_key, branch.compartments)]
+    starts = np.column_stack([branch.values, branch.states])
+    if branch.endemic and branch.least is not None and branch.greatest is not None:
+        forced = plane.model.periodic
+        name, colour = ("Orbit", _ENDEMIC) if forced else ("Cycle", palette.OSCILLATES)
+        least, greatest = _extremes(branch, plane)
+        if branch.stable:
+            fill = band(f"{name}, {stability}", x, least, greatest, palette.faded(colour, 0.18))
+            yield from (
+                decoration(each | {"showlegend": False, "hoverinfo": "skip"}) for each in fill
+            )
+        for word, y, width in (("greatest", greatest, 2.6), ("least", least, 1.3)):
+            curve = line(f"{name}, {stability}: {word}", x, y, colour, dash=dash, width=width)
+            yield clickable(curve, keys, starts)
+        return
+    name, colour = ("Endemic", _ENDEMIC) if branch.endemic else ("Disease-free", _HEALTHY)
+    curve = line(f"{name}, {stability}", x, plane.y(branch.states), colour, dash=dash, width=2.8)
+    yield clickable(curve, keys, starts)
+
+
+def _extremes(branch: Branch, plane: _Plane) -> tuple[Floats, Floats]:
+    columns = -1 if len(plane.parts) > 1 else branch.compartments.index(plane.parts[0])
+    return branch.swing(columns)
+
+
+def _place(point: SpecialPoint, plane: _Plane) -> tuple[float, float]:
+    x = point.reproduction if plane.by_reproduction else point.value
+    return x, sum(point.state[name] for name in plane.parts)
+
+
+def _special_points(diagram: Diagram, plane: _Plane) -> Iterator[Trace]:
+    for kind, (label, symbol) in _KINDS.items():
+        if places := [_place(point, plane) for point in diagram.points if point.kind == kind]:
+            x, y = zip(*places, strict=True)
+            yield points(label, x, y, symbol=symbol, size=8)
+
+
+def _bistable_zones(diagram: Diagram, plane: _Plane) -> Iterator[Mark]:
+    for start, end in diagram.bistable:
+        inside = [
+            plane.x(branch)[(branch.values >= start) & (branch.values <= end)]
+            for branch in diagram.branches
+        ]
+        x = np.concatenate([*inside, [] if plane.by_reproduction else [start, end]])
+        if np.isfinite(x).any():
+            yield Mark("bistable", np.nanmin(x), np.nanmax(x), palette.faded(palette.DEPENDS, 0.2))
+
+
+def _current_equilibria(scenario: Scenario, plane: _Plane, current: float) -> Iterator[Trace]:
+    for each in equilibria(scenario):
+        y = sum(each.state[name] for name in plane.parts)
+        name = f"Current, {'stable' if each.stable else 'unstable'}"
+        dot = points(name, [current], [y], palette.ACCENT, hollow=not each.stable, showlegend=False)
+        yield decoration(
+            dot
+            | {
+                "cliponaxis": not plane.sweep.low
+                <= scenario.parameters[plane.sweep.name]
+                <= plane.sweep.high
+            }
+        )
+
+
+def _heights_shown(traces: list[Trace]) -> tuple[float, float]:
+    """Leave room for the disease-free branch above the axis, and for labels at the top."""
+    top = max((float(np.nanmax(trace["y"], initial=0)) for trace in traces), default=0) or 1
+    return -0.03 * top, 1.18 * top
+
+
+def _caption(diagram: Diagram, plane: _Plane) -> str:
+    symbol, R = symbol_of(plane.model.parameters[plane.sweep.name]), plane.model.reproduction_symbol
+    found = [
+        f"{_KINDS[point.kind][0]} at {symbol} = {rounded(point.value)} "
+        f"({R} = {rounded(point.reproduction)})."
+        for point in diagram.points[:6]
+    ]
+    if diagram.bistable:
+        found.append("In the shaded zone, the start decides.")
+    span = f"from {symbol} = {rounded(diagram.low)} to {rounded(diagram.high)}"
+    return " ".join(found) or f"No threshold or other special point was found {span}."
+
+
+def _is_quick(model: Model) -> bool:
+    """Whether the diagram can follow a drag, which takes machine code and no runs."""
+    return model.built_in and not (model.periodic or is_closed(model))
+
+
+DIAGRAM = Panel("bifurcation", "Bifurcation diagram", _draw, options=_OPTIONS, finer=_FINER)
+DIAGRAMS = (
+    replace(DIAGRAM, lane="live", applies=_is_quick),
+    replace(DIAGRAM, applies=lambda model: not _is_quick(model)),
+)
+
+
+def _final_size_plot(
+    context: Context, sweep: ParameterAxis, diagram: Diagram, chosen: str | None, *, by_R: bool
+) -> Answer | None:
+    """Plot a compartment's final size, by default the susceptible. None if there is no such end."""
+    scenario, model = context.scenario.without_interventions(), context.model
+    parts = (chosen,) if chosen else model.susceptible
+    if not parts or any(branch.endemic for branch in diagram.branches):
+        return None
+    try:
+        if find_equilibria(scenario).can_persist:
+            return None
+        ended = final_state(scenario)
+        current = reproduction_number(scenario).value if by_R else scenario.parameters[sweep.name]
+    except QcoreError:
+        return None
+
+    values = np.union1d(sweep.spaced(_POINTS), [each.value for each in diagram.points])
+    curve = context.cached(final_sizes, sweep.neutral(scenario), sweep.name, values.tolist())
+    y = curve.states[:, [name in parts for name in model.compartments]].sum(axis=1)
+    left = sum(ended[name] for name in parts)
+
+    first = model.compartments[parts[0]]
+    title = f"{first.label or parts[0] if len(parts) == 1 else 'Susceptible'} at the end"
+    traces = [
+        line(title, curve.reproduction if by_R else values, y, palette.DIES_OUT, width=2.8),
+        points("Current", [current], [left], palette.ACCENT, showlegend=False),
+    ]
+    threshold = f"{model.reproduction_symbol} = 1"
+    marks = [Mark(threshold, 1.0 if by_R else each.value, row=2) for each in diagram.points]
+    chart = Chart(
+        traces,
+        reproduction_axis(model, sweep) if by_R else parameter_axis(scenario.model, sweep),
+        Axis(with_unit(title, first.unit), from_zero=True),
+        marks=[*marks, current_mark(current)],
+    )
+    symbol = symbol_of(model.parameters[sweep.name])
+    caption = [
+        "No infection can last here, so the plot shows where the outbreak ends.",
+        f"{title}: {rounded(left)} at the current values.",
+        *(f"Threshold at {symbol} = {rounded(each.value)}." for each in diagram.points[:6]),
+    ]
+    gaps = ["The curve has gaps where the outbreak's end could not be found."]
+    return Answer(chart, " ".join(caption), notes=gaps if np.isnan(y).any() else [])

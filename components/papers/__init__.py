@@ -1,0 +1,1 @@
+"""Panels that belong to one paper. Each module or package here has `ADDITIONS`."""

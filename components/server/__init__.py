@@ -1,0 +1,1 @@
+"""Serve requests: check them, schedule them, answer them and cache the results."""

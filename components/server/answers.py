@@ -1,0 +1,163 @@
+"""Answer the browser's requests. Each carries the whole state, so any worker can take it."""
+
+import base64
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+from dash import html
+
+from components.layout import registry, workbench
+from components.layout.summary import SUMMARY
+from components.panels.panel import Answer, Panel, View
+from components.server.cache.results import SharedCache
+from components.state import link
+from components.state.context import Context, File
+from components.ui.figure import figure
+from components.ui.table import Table, chart_table, table_csv, table_html
+from components.ui.text import with_subscripts
+from qcore.engine.time_budget import time_budget
+from qcore.errors import InputError, QcoreError, unknown
+from qcore.io.library import built_in_model
+from qcore.io.model_file.reader import parse_model
+from qcore.model import Model
+
+MAX_KEYS = 1_000
+MAX_VALUE_LENGTH = 8_000
+MAX_SECONDS = 20  # of computing for one panel or file; a job has its own deadline
+
+Reply = dict[str, Any]
+_recent_model = lru_cache(maxsize=16)(parse_model)
+
+
+@dataclass(frozen=True)
+class Request:
+    """A request whose shape has been checked."""
+
+    kind: str
+    page: str
+    query: Mapping[str, str]
+    attachments: Mapping[str, str]
+    names: tuple[str, ...]  # of panels, or of a download
+    hurried: bool
+
+
+def respond(body: object, progress: Callable[[float], None] | None = None) -> Reply:
+    """Return the reply to a request, or {"error": message}. Long panels need `progress`."""
+    try:
+        request = _checked(body)
+        model = _model_of(request)
+        context = Context(
+            link.read(model, request.query), request.query, request.attachments, cache=SharedCache()
+        )
+        if request.kind == "workbench":
+            return {"children": workbench.workbench(context.settings, request.query)}
+        if request.kind == "download":
+            return _download(request.names[0], context)
+        view = workbench.chosen_view(model, request.query)
+        if request.kind == "view":
+            return {"children": workbench.view_body(view, model)}
+        context = replace(context, progress=progress or context.progress, hurried=request.hurried)
+        panels = [_panel(view, model, name, long=progress is not None) for name in request.names]
+        if request.kind == "csv":
+            return {"csv": _csvs(_answer(view, panels[0], context))}
+        return {
+            "panels": {panel.key: _drawn(view, panel, context) for panel in panels},
+            "problems": _problems(context),
+        }
+    except QcoreError as error:
+        return {"error": str(error)}
+
+
+def _checked(body: object) -> Request:
+    def is_text_map(value: object) -> bool:
+        return isinstance(value, dict) and all(isinstance(each, str) for each in value.values())
+
+    fields = body if isinstance(body, dict) else {}
+    kind, page, names = fields.get("kind"), fields.get("page"), fields.get("names", [])
+    query, attachments = fields.get("query", {}), fields.get("attachments", {})
+    if not (
+        kind in ("workbench", "view", "panels", "csv", "download")
+        and isinstance(page, str)
+        and is_text_map(query)
+        and is_text_map(attachments)
+        and isinstance(names, list)
+        and all(isinstance(name, str) for name in names)
+        and (names or kind in ("workbench", "view"))
+    ):
+        raise InputError("The server did not understand the request. Reload the page.")
+    if len(query) > MAX_KEYS or any(len(value) > MAX_VALUE_LENGTH for value in query.values()):
+        raise InputError(
+            f"A link may hold {MAX_KEYS:,} settings of {MAX_VALUE_LENGTH:,} characters each."
+        )
+    return Request(
+        kind, page, query, attachments, tuple(dict.fromkeys(names)), fields.get("hurried") is True
+    )
+
+
+def _model_of(request: Request) -> Model:
+    if request.page == "custom":
+        return _recent_model(request.attachments.get("model", ""))
+    return built_in_model(request.page)
+
+
+def _panel(view: View, model: Model, name: str, *, long: bool) -> Panel:
+    panels = {panel.key: panel for panel in (SUMMARY, *view.panels_for(model))}
+    if name not in panels:
+        raise unknown("panel", name, panels)
+    if panels[name].lane == "long" and not long:
+        raise InputError(f"'{panels[name].title}' runs only as a job.")
+    return panels[name]
+
+
+def _answer(view: View, panel: Panel, context: Context) -> Answer:
+    undeclared = registry.option_keys() - view.keys_read_by(panel)
+    with time_budget(math.inf if panel.lane == "long" else MAX_SECONDS):
+        return panel.compute(replace(context, undeclared=undeclared))
+
+
+def _drawn(view: View, panel: Panel, context: Context) -> Reply:
+    try:
+        answer = _answer(view, panel, context)
+    except QcoreError as error:
+        return {"error": str(error), "invalid": isinstance(error, InputError)}
+    blocks: list[object] = []
+    tables = 0
+    for block in answer.blocks:
+        if isinstance(block, Table):
+            tables += 1
+            blocks.append(table_html(block, tables))
+        else:
+            blocks.append(html.P(with_subscripts(block)) if isinstance(block, str) else block)
+    return {
+        "figure": figure(answer.chart) if answer.chart else None,
+        "summary": answer.summary,
+        "blocks": blocks,
+        "notes": list(dict.fromkeys(answer.notes)),
+        "unfinished": answer.unfinished,
+        # Other panels are simply computed again when their data are asked for.
+        "csv": _csvs(answer) if panel.lane == "long" else None,
+    }
+
+
+def _csvs(answer: Answer) -> list[str]:
+    """Return the chart's data, then each table's."""
+    plotted = table_csv(chart_table(answer.chart)) if answer.chart else ""
+    return [plotted, *(table_csv(block) for block in answer.blocks if isinstance(block, Table))]
+
+
+def _problems(context: Context) -> dict[str, str]:
+    problems, views = dict(context.settings.problems), registry.views_for(context.model)
+    if (view := context.query.get("view")) and view not in views:
+        problems["view"] = str(unknown("view", view, views))
+    return problems
+
+
+def _download(name: str, context: Context) -> Reply:
+    if name not in registry.downloads():
+        raise unknown("download", name, registry.downloads())
+    with time_budget(MAX_SECONDS):
+        file: File = registry.downloads()[name].make(context)
+    return {"name": file.name, "content": base64.b64encode(file.content).decode()}

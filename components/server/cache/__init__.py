@@ -1,0 +1,1 @@
+"""Results that all workers share."""

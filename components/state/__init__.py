@@ -1,0 +1,1 @@
+"""What the link holds: the scenario, options, baselines, ranges and the goal."""

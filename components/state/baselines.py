@@ -1,0 +1,57 @@
+"""Pinned scenarios. A link holds each as pin.1=preset:backward,beta:1.5 and pin.1.name=..."""
+
+from dataclasses import dataclass
+
+from components.state import link
+from components.state.context import Context
+from components.state.options import Text
+from qcore.model import Scenario
+
+MAX_NAME_LENGTH = 40
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One of the places for a baseline."""
+
+    number: int
+    scenario: Text
+    name: Text
+
+    @property
+    def default_name(self) -> str:
+        return f"Baseline {self.number}"
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """A pinned scenario."""
+
+    slot: Slot
+    name: str
+    settings: link.Settings
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.settings.scenario
+
+
+SLOTS = tuple(Slot(k, Text(f"pin.{k}"), Text(f"pin.{k}.name")) for k in (1, 2, 3))
+PINS = tuple(option for slot in SLOTS for option in (slot.scenario, slot.name))
+
+
+def baselines(context: Context) -> list[Baseline]:
+    """Return the link's baselines."""
+    found = []
+    for slot in SLOTS:
+        if (text := context[slot.scenario]) is not None:
+            query = dict(pair.partition(":")[::2] for pair in text.split(","))
+            name = (context[slot.name] or slot.default_name)[:MAX_NAME_LENGTH]
+            found.append(Baseline(slot, name, link.read(context.model, query)))
+    return found
+
+
+def packed(settings: link.Settings) -> str:
+    """Return a scenario as the value of one key."""
+    query = link.write(settings.scenario, settings.preset, settings.days)
+    return ",".join(f"{key}:{value}" for key, value in query.items())

@@ -1,0 +1,1 @@
+"""What an answer is made of: charts, tables, controls and words."""

@@ -1,0 +1,187 @@
+"""A plot as plain data: Plotly's own dictionaries, holding full-precision arrays.
+
+Names, titles and labels are plain text. `components.figure` escapes them on the way out.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from components.ui import palette
+from components.ui.text import change_of, symbol_of, with_unit
+from qcore.analysis.axis import ParameterAxis
+from qcore.arrays import Floats, Ints
+from qcore.model import Model, Scenario
+
+_MOST_SHADED = 6  # interventions that get a label
+
+Trace = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Axis:
+    """An axis. `range` is in the data's units, on a log axis too."""
+
+    title: str
+    log: bool = False
+    range: tuple[float, float] | None = None
+    from_zero: bool = False
+    more: Mapping[str, Any] = field(default_factory=dict)  # any other Plotly setting
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A labelled line across the plot at `start`, or a shaded zone from there to `end`."""
+
+    label: str
+    start: float
+    end: float | None = None
+    colour: str = palette.MUTED  # of a line; a zone's should be faded
+    axis: str = "x"
+    dash: str = "dot"
+    row: int = 0  # lowers the label by so many lines, clear of another
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Traces on two axes, or on three."""
+
+    traces: Sequence[Trace]
+    x: Axis
+    y: Axis
+    z: Axis | None = None
+    marks: Sequence[Mark] = ()
+    # The link's keys that a click anywhere sets to its x and y, and any that it sets besides.
+    click: tuple[str, str] | None = None
+    click_also: Mapping[str, str | None] = field(default_factory=dict)
+    layout: Mapping[str, Any] = field(default_factory=dict)  # any other Plotly setting
+
+
+def line(
+    name: str,
+    x: ArrayLike,
+    y: ArrayLike,
+    colour: str = palette.ACCENT,
+    *,
+    dash: str = "solid",
+    width: float = 2,
+    marker: str | None = None,
+    **more: Any,
+) -> Trace:
+    """Return a curve. A few `marker` symbols along it tell it apart without colour."""
+    style = {"color": colour, "dash": dash, "width": width}
+    trace = {**_scatter(name, x, y), "mode": "lines", "line": style}
+    if marker:
+        dots = {"symbol": marker, "size": 7, "maxdisplayed": 7, "color": colour}
+        trace |= {"mode": "lines+markers", "marker": dots}
+    return trace | more
+
+
+def points(
+    name: str,
+    x: ArrayLike,
+    y: ArrayLike,
+    colour: str = palette.INK,
+    *,
+    symbol: str = "circle",
+    size: float = 10,
+    hollow: bool = False,
+    **more: Any,
+) -> Trace:
+    """Return separate markers."""
+    fill = palette.PAPER if hollow else colour
+    marker = {"symbol": symbol, "size": size, "color": fill, "line": {"color": colour, "width": 2}}
+    return {**_scatter(name, x, y), "mode": "markers", "marker": marker, "cliponaxis": False} | more
+
+
+def band(name: str, x: ArrayLike, low: ArrayLike, high: ArrayLike, fill: str) -> list[Trace]:
+    """Return the two traces that shade the space between two curves."""
+    edge = {"mode": "lines", "line": {"width": 0, "color": fill}, "legendgroup": name}
+    lower = _scatter(f"{name}, from", x, low) | edge | {"showlegend": False}
+    return [lower, _scatter(name, x, high) | edge | {"fill": "tonexty", "fillcolor": fill}]
+
+
+def clickable(trace: Trace, keys: Sequence[str], values: ArrayLike) -> Trace:
+    """Make a click on point k set the link's `keys` to row k of `values`."""
+    meta = {**trace.get("meta", {}), "sets": list(keys)}
+    return trace | {"meta": meta, "customdata": np.asarray(values, dtype=float)}
+
+
+def decoration(trace: Trace) -> Trace:
+    """Keep a trace out of the CSV, because it only repeats or points at other data."""
+    return trace | {"meta": {**trace.get("meta", {}), "decoration": True}}
+
+
+def _scatter(name: str, x: ArrayLike, y: ArrayLike) -> Trace:
+    return {"type": "scatter", "name": name, "x": np.asarray(x), "y": np.asarray(y)}
+
+
+def decade_ticks(low: float, high: float) -> dict[str, int]:
+    """Label a wide logarithmic axis at powers of ten alone."""
+    decades = math.log10(high / low)
+    return {"dtick": math.ceil(decades / 7)} if decades > 2 else {}
+
+
+def current_mark(value: float) -> Mark:
+    """Return the line that marks the current value."""
+    return Mark("current", value, colour=palette.ACCENT, dash="solid")
+
+
+def intervention_marks(scenario: Scenario, days: float) -> Iterator[Mark]:
+    """Yield a shaded zone for each intervention."""
+    for number, each in enumerate(scenario.interventions):
+        if each.start < days:
+            label = change_of(scenario.model, each) if number < _MOST_SHADED else ""
+            # A short pulse is still given a visible width.
+            end = max(min(each.end, days), each.start + days / 400)
+            yield Mark(label, each.start, end, palette.WASH, row=number)
+
+
+def parameter_axis(model: Model, axis: ParameterAxis) -> Axis:
+    """Return the plot's axis for a parameter's range."""
+    quantity = model.parameters[axis.name]
+    title = with_unit(f"{symbol_of(quantity)}, {quantity.label or 'parameter'}", quantity.unit)
+    ticks = decade_ticks(axis.low, axis.high) if axis.logarithmic else {}
+    return Axis(title, axis.logarithmic, (axis.low, axis.high), more=ticks)
+
+
+_STEP = 0.008  # between the points that are kept, as a share of the plot
+_MOST_POINTS = 800  # for a curve's length, and as many again for its bends
+
+
+def thinned(shares: Floats) -> tuple[Ints, int]:
+    """Return rows evenly spaced along the visible curve, and which of those suits an arrow.
+
+    `shares` holds each point's place across the plot, from 0 to 1 on each axis.
+    """
+    moves = np.diff(np.clip(shares, -0.1, 3), axis=0)
+    lengths = np.linalg.norm(moves, axis=1)
+    headings = moves / np.maximum(lengths, 1e-300)[:, None]
+    # A tight bend needs points too, however short it is.
+    turns = np.linalg.norm(np.diff(headings, axis=0, prepend=headings[:1]), axis=1)
+    needs = np.array([lengths / _STEP, 3 * turns * (lengths > 1e-5)])
+    needs /= np.maximum(needs.sum(axis=1, keepdims=True) / _MOST_POINTS, 1)
+    steps = np.floor(np.append(0, np.cumsum(needs.sum(axis=0))))
+    kept = np.union1d(np.unique(steps, return_index=True)[1], [len(shares) - 1])
+    travelled = np.append(0, np.cumsum(lengths))[kept]
+    return kept, max(int(travelled.searchsorted(min(0.2, travelled[-1] / 2))), 1)
+
+
+def listed_once(traces: list[Trace]) -> list[Trace]:
+    """Give the traces that share a name one entry in the legend."""
+    listed: set[str] = set()
+    for trace in traces:
+        if trace.get("showlegend", True):
+            trace |= {"legendgroup": trace["name"], "showlegend": trace["name"] not in listed}
+            listed.add(trace["name"])
+    return traces
+
+
+def with_gaps(paths: Iterable[Floats], columns: int) -> Floats:
+    """Return several curves as the rows of one, with a gap after each."""
+    gap = np.full((1, columns), np.nan)
+    return np.vstack([gap[:0], *(part for path in paths for part in (path, gap))])

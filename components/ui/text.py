@@ -1,0 +1,136 @@
+"""Numbers, symbols and units as a page writes them."""
+
+import math
+import re
+from html import escape
+from typing import Any
+
+from dash import html
+
+from qcore.errors import InputError
+from qcore.model import Intervention, Model, Quantity
+
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,4})?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+# A subscript follows a symbol of one letter: η_q and R_0,c have one, and new_cases has none.
+_SUBSCRIPT = re.compile(r"(?<=(?<!\w)[^\W_])_([^\W_]{1,4}(?:,[^\W_]{1,4})*)(?!\w)")
+
+
+def parse_number(text: str, field: str) -> float | None:
+    """Read a number as people type it, or return None. A lone comma is a decimal comma."""
+    typed = re.sub(r"(?<=\d)\s(?=\d{3}(\D|$))", "", text.strip().replace("−", "-"))
+    if _GROUPED.fullmatch(typed):
+        if typed.count(",") == 1 and "." not in typed:
+            raise InputError(
+                f"{field}: '{typed}' could mean {typed.replace(',', '')} or "
+                f"{typed.replace(',', '.')}. Type the one that you mean."
+            )
+        return float(typed.replace(",", ""))
+    return float(typed.replace(",", ".")) if _NUMBER.fullmatch(typed) else None
+
+
+def exact(value: float) -> str:
+    """Return the shortest text that reads back as the same number."""
+    return re.sub(r"e\+?(-?)0*", r"e\1", repr(float(value)).removesuffix(".0"))
+
+
+def rounded(value: float | None, digits: int = 4) -> str:
+    """Return a number for reading, to at least `digits` significant digits."""
+    if value is None or math.isnan(value):
+        return "–"
+    if math.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    if 10 ** (digits - 1) <= abs(value) < 1e12:
+        return f"{value:,.0f}"
+    return re.sub(r"e\+?(-?)0*", r"e\1", f"{value + 0.0:.{digits}g}")
+
+
+def percent(share: float) -> str:
+    """Return a share as a percentage that is never rounded to none or all."""
+    digits = 3 if not 0.999 < share < 1 else min(4 - math.floor(math.log10(100 * (1 - share))), 12)
+    return f"{100 * share:.{digits}g} %"
+
+
+def symbol_of(quantity: Quantity) -> str:
+    """Return a quantity's symbol as plain text, such as η_q."""
+    return quantity.symbol or quantity.name
+
+
+def named(quantity: Quantity) -> str:
+    """Return a symbol with its meaning, as plain text for a menu or a table."""
+    return f"{symbol_of(quantity)} · {quantity.label}" if quantity.label else symbol_of(quantity)
+
+
+def change_of(model: Model, each: Intervention, digits: int = 6) -> str:
+    """Return what an intervention does, such as 'β × 0.6' or 'φ = 5'."""
+    sign, amount = ("×", each.factor) if each.value is None else ("=", each.value)
+    return f"{symbol_of(model.parameters[each.parameter])} {sign} {amount:.{digits}g}"
+
+
+def split_subscripts(text: str) -> list[str]:
+    """Return the pieces of a text: the first, then each subscript and what follows it."""
+    return _SUBSCRIPT.split(text)
+
+
+def with_subscripts(text: str) -> list[Any]:
+    """Return plain text as page elements, with each subscript lowered. Nothing else is markup."""
+    pieces = enumerate(split_subscripts(text))
+    return [html.Sub(piece) if k % 2 else piece for k, piece in pieces if piece]
+
+
+def lowered_digits(text: str) -> str:
+    """Return text with β_0 as β₀ and R_q as Rq, for a menu, which can hold no markup."""
+    low = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+    return _SUBSCRIPT.sub(lambda m: m[1].translate(low), text)
+
+
+def plot_text(text: str) -> str:
+    """Return plain text as Plotly's markup: tags and templates defused, subscripts lowered."""
+    safe = escape(text, quote=False).replace("%{", "%&#123;").replace("$", "&#36;")
+    return _SUBSCRIPT.sub(r"<sub>\1</sub>", safe)
+
+
+def with_unit(title: str, unit: str) -> str:
+    """Return an axis title."""
+    return f"{title} ({unit})" if unit else title
+
+
+def time_units(model: Model) -> str:
+    """Return 'days', or its like, or nothing where time has no stated unit."""
+    countable = model.time_unit in ("hour", "day", "week", "month", "year")
+    return f"{model.time_unit}s" if countable else model.time_unit
+
+
+def time_title(model: Model) -> str:
+    """Return the title of a time axis."""
+    return with_unit("Time", time_units(model))
+
+
+def moment(model: Model, time: float) -> str:
+    """Return 'on day 12.5', or 'at t = 12.5' where time is not in days."""
+    return f"on day {rounded(time)}" if time_units(model) == "days" else f"at t = {rounded(time)}"
+
+
+def per_time(model: Model) -> str:
+    """Return 'per day', or its like."""
+    return f"per {model.time_unit or 'unit time'}"
+
+
+def paragraph(text: str, kind: str | None = None) -> html.P:
+    """Return text as a paragraph of the class `kind`."""
+    return html.P(with_subscripts(text), className=kind)
+
+
+def time_name(model: Model, time: float) -> str:
+    """Return 'day 12.5', or 't = 12.5' where time is not in days."""
+    return moment(model, time).split(" ", 1)[1]
+
+
+def people(model: Model) -> str:
+    """Return the unit in which the infected are counted."""
+    return model.compartments[model.infected[0]].unit
+
+
+def person_time(model: Model) -> str:
+    """Return 'person-days', or its like."""
+    return f"person-{time_units(model) or 'time'}"

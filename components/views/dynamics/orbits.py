@@ -1,0 +1,204 @@
+"""A periodic model's orbit with its multipliers, and how it changes with a parameter."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from components.panels.panel import Answer, Panel, is_periodic
+from components.state.context import Context
+from components.state.link import initial_key, parameter_key
+from components.state.options import Choice, OptionalNumber, parameter_choices
+from components.ui import palette
+from components.ui.chart import (
+    Axis,
+    Chart,
+    Mark,
+    Trace,
+    band,
+    clickable,
+    current_mark,
+    decoration,
+    line,
+    listed_once,
+    parameter_axis,
+    points,
+)
+from components.ui.table import Table
+from components.ui.text import named, percent, rounded, symbol_of, time_title, with_unit
+from qcore.analysis.axis import ParameterAxis, axis_around
+from qcore.analysis.bifurcation.branches import Branch, Diagram
+from qcore.analysis.bifurcation.diagram import bifurcation_diagram
+from qcore.analysis.bifurcation.of_orbits import poincare_iterates
+from qcore.analysis.periodic.orbits import Orbit, periodic_orbit
+from qcore.arrays import Floats
+from qcore.errors import NotApplicableError
+from qcore.model import Model, Scenario
+
+_EVERY = 5  # of the orbit's samples, one is drawn
+_KINDS = {"transcritical": "threshold", "hopf": "Hopf point", "period-doubling": "period doubling"}
+
+
+def _compartments(model: Model) -> dict[str, str]:
+    first = ["I"] if "I" in model.compartments else []
+    return {x: named(model.compartments[x]) for x in (*first, *model.infected, *model.compartments)}
+
+
+VARY = Choice("orbits.vary", "Vary", parameter_choices)
+SHOW = Choice("orbits.show", "Show", _compartments)
+FROM = OptionalNumber("orbits.from", "From", (-math.inf, math.inf))
+TO = OptionalNumber("orbits.to", "to", (-math.inf, math.inf))
+
+
+def _current_orbit(context: Context) -> Orbit:
+    orbit = context.cached(periodic_orbit, context.scenario)
+    if orbit is None:
+        raise NotApplicableError("No endemic orbit was found at the current values.")
+    return orbit
+
+
+def _orbit(context: Context) -> Answer:
+    model, orbit = context.model, _current_orbit(context)
+    t = orbit.t[::_EVERY]
+    traces = [
+        line(
+            named(model.compartments[name]), t, orbit[name][::_EVERY],
+            palette.colour_of(model, name), marker=palette.marker_of(model, name),
+        )
+        for name in model.infected
+    ]  # fmt: skip
+    name = next(iter(_compartments(model)))
+    y = Axis(with_unit("Infected", model.compartments[name].unit), from_zero=True)
+    summary = (
+        f"In every period, compartment {symbol_of(model.compartments[name])} goes from "
+        f"{rounded(orbit.least[name])} to {rounded(orbit.greatest[name])} and back. "
+        + ("Nearby runs settle on this orbit." if orbit.stable else "The orbit is unstable.")
+    )
+    chart = Chart(traces, Axis(time_title(model)), y, layout={"showlegend": True})
+    rows = [(named(x), orbit.least[k], orbit.greatest[k]) for k, x in model.compartments.items()]
+    table = Table("The orbit's extremes", ["Compartment", "Least", "Greatest"], rows)
+    return Answer(chart, summary, [table], orbit.notes)
+
+
+def _multipliers(context: Context) -> Answer:
+    orbit = _current_orbit(context)
+    values, circle = orbit.multipliers, np.exp(2j * np.pi * np.linspace(0, 1, 121))
+    traces = [
+        decoration(
+            line("Modulus 1", circle.real, circle.imag, palette.MUTED, dash="dot", width=1.5)
+        ),
+        points("Multipliers", values.real, values.imag, palette.ACCENT, size=7, hollow=True),
+    ]
+    y = Axis("Imaginary part", more={"scaleanchor": "x"})
+    largest = float(np.abs(values).max(initial=0))
+    summary = f"The largest modulus is {rounded(largest, 6)}: "
+    if orbit.stable:
+        summary += f"in each period, a small disturbance shrinks to {percent(largest)} of its size."
+    else:
+        summary += "it lies outside the circle, so a small disturbance grows."
+    # Smaller parts than this are the integrator's error.
+    rows = [[k + 1, x.real, x.imag, abs(x)] for k, x in enumerate(np.round(values, 8))]
+    table = Table("Multipliers", ["", "Real", "Imaginary", "Modulus"], rows, digits=6)
+    return Answer(
+        Chart(traces, Axis("Real part"), y, layout={"showlegend": False}), summary, [table]
+    )
+
+
+def _diagram(context: Context) -> tuple[Diagram, ParameterAxis]:
+    axis = axis_around(context.scenario, context[VARY], context[FROM], context[TO])
+    span = axis.neutral(context.scenario), axis.name, axis.low, axis.high
+    return context.cached(bifurcation_diagram, *span), axis
+
+
+def _iterates(scenario: Scenario, axis: ParameterAxis) -> tuple[Floats, Floats]:
+    return poincare_iterates(
+        scenario, bifurcation_diagram(scenario, axis.name, axis.low, axis.high)
+    )
+
+
+def _curve(name: str, branch: Branch, y: Floats, span: ParameterAxis, width: float = 2.6) -> Trace:
+    colour = palette.PERSISTS if branch.endemic else palette.DIES_OUT
+    label = (
+        f"{name if branch.endemic else 'Disease-free'}, {'stable' if branch.stable else 'unstable'}"
+    )
+    dash = "solid" if branch.stable else "dash"
+    curve = line(label, branch.values, y, colour, dash=dash, width=width)
+    keys = [parameter_key(span.name), *map(initial_key, branch.compartments)]
+    return clickable(curve, keys, np.column_stack([branch.values, branch.states]))
+
+
+def _chart(
+    context: Context, diagram: Diagram, span: ParameterAxis, traces: list[Trace], when: str
+) -> Chart:
+    shown, listed = context.model.compartments[context[SHOW]], listed_once(traces)
+    marks = [
+        Mark(_KINDS.get(point.kind, point.kind), point.value, row=3 * (k % 2))
+        for k, point in enumerate(diagram.points)
+    ]
+    if span.low <= (current := context.scenario.parameters[span.name]) <= span.high:
+        marks.append(replace(current_mark(current), row=6))
+    y = Axis(with_unit(f"{symbol_of(shown)} {when}", shown.unit), from_zero=True)
+    return Chart(
+        listed, parameter_axis(context.model, span), y, marks=marks, layout={"showlegend": True}
+    )
+
+
+def _fixed_points(context: Context) -> Answer:
+    (diagram, span), name = _diagram(context), context[SHOW]
+    traces = [_curve("Endemic", branch, branch[name], span) for branch in diagram.branches]
+    if any(branch.endemic and not branch.stable for branch in diagram.branches):
+        values, states = context.cached(_iterates, span.neutral(context.scenario), span)
+        y = states[:, list(context.model.compartments).index(name)]
+        traces += [points("A long run, once a period", values, y, size=1.5)] if len(y) else []
+    symbol = symbol_of(context.model.parameters[span.name])
+    found = [
+        f"a {_KINDS.get(point.kind, point.kind)} at {symbol} = {rounded(point.value, 6)}"
+        for point in diagram.points[:6]
+    ]
+    summary = "Seen once a period, an orbit is a fixed point. "
+    summary += f"There is {' and '.join(found)}." if found else "None changes its stability here."
+    chart = _chart(context, diagram, span, traces, "as a period begins")
+    return Answer(chart, summary, notes=diagram.notes)
+
+
+def _range(context: Context) -> Answer:
+    (diagram, span), name = _diagram(context), context[SHOW]
+    column, traces = list(context.model.compartments).index(name), []
+    summary = "There is no endemic orbit in this range."
+    for branch in diagram.branches:
+        least, greatest = branch.swing(column)
+        if branch.stable:
+            fill = band(
+                "Range", branch.values, least, greatest, palette.faded(palette.PERSISTS, 0.18)
+            )
+            traces += [decoration(x | {"showlegend": False, "hoverinfo": "skip"}) for x in fill]
+        traces.append(_curve("Greatest", branch, greatest, span))
+        if (least < greatest).any():
+            traces.append(_curve("Least", branch, least, span, 1.3))
+    if ends := [(x.values.max(), x) for x in diagram.branches if x.endemic]:
+        value, branch = max(ends, key=lambda end: (end[0], end[1].stable))
+        low, high = (x[branch.values.argmax()] for x in branch.swing(column))
+        summary = (
+            f"At {symbol_of(context.model.parameters[span.name])} = {rounded(value)}, the orbit "
+            f"swings between {rounded(low)} and {rounded(high)}."
+        )
+    return Answer(_chart(context, diagram, span, traces, "over a period"), summary)
+
+
+def _can_vary(model: Model) -> bool:
+    return is_periodic(model) and bool(model.parameters)
+
+
+POINCARE = Panel(
+    "poincare", "Fixed points of the Poincaré map", _fixed_points,
+    options=(VARY, SHOW), finer=(FROM, TO), applies=_can_vary,
+)  # fmt: skip
+ORBIT_RANGE = Panel(
+    "orbit-range", "The orbit's range", _range, reads=(VARY, SHOW, FROM, TO), applies=_can_vary
+)
+ORBIT_PANELS = (
+    Panel("orbit", "The periodic orbit", _orbit, applies=is_periodic),
+    Panel("multipliers", "Floquet multipliers", _multipliers, applies=is_periodic),
+    POINCARE,
+    ORBIT_RANGE,
+)

@@ -1,0 +1,100 @@
+"""The Flows view: the model as boxes and arrows, with the rate along each arrow."""
+
+from dataclasses import dataclass
+
+from dash import html
+
+from components.panels.panel import Answer, Panel, View
+from components.state.context import Context
+from components.state.options import OptionalNumber
+from components.ui import controls
+from components.ui.flow_diagram.drawing import flow_svg
+from components.ui.flow_diagram.layout import flow_title
+from components.ui.formulas import formula_text, sides_text
+from components.ui.palette import colour_of
+from components.ui.table import Table, cell
+from components.ui.text import moment, per_time, rounded
+from qcore import limits
+from qcore.analysis.runs.sampling import peak
+from qcore.analysis.runs.simulation import simulate
+from qcore.errors import QcoreError
+from qcore.model import Scenario
+
+WHEN = OptionalNumber("flows.time", "Rates at time", (0, limits.MAX_TIME), placeholder="the peak")
+
+
+@dataclass(frozen=True)
+class Rates:
+    """Each flow's rate at one time, and its total until then."""
+
+    time: float
+    rates: dict[str, float]
+    totals: dict[str, float]
+
+
+def rates_of(context: Context) -> Rates:
+    """Return the rates at the chosen time, or else when most people are infected."""
+    return context.cached(_rates_at, context.scenario, context[WHEN], context.days)
+
+
+def _rates_at(scenario: Scenario, time: float | None, days: float) -> Rates:
+    model = scenario.model
+    if time is None:
+        time = peak(scenario, days, model.infected)[0] if model.infected else 0.0
+    run = simulate(scenario, [time])
+    rates = {name: float(run[name][0]) for name in model.flows}
+    return Rates(time, rates, {name: float(run.total(name)[0]) for name in model.flows})
+
+
+def drawings(context: Context, *shapes: bool) -> tuple[list[str], list[str]]:
+    """Return the diagram for each value of `tall`, and the reason if its arrows have no values."""
+    model, captions, notes = context.model, {}, []
+    try:
+        found = rates_of(context)
+        unit = f"{per_time(model)} {moment(model, found.time)}"
+        captions = {name: f"{rounded(rate)} {unit}" for name, rate in found.rates.items()}
+    except QcoreError as error:
+        notes.append(f"The arrows show formulas alone. {error}")
+    colours = {name: colour_of(model, name) for name in model.compartments}
+    return [flow_svg(model, colours, captions, tall=tall) for tall in shapes], notes
+
+
+def _diagram(context: Context) -> Answer:
+    pictures, notes = drawings(context, False, True)
+    return Answer(
+        summary="Point at an arrow, tap it or tab to it to see its rate. Thick arrows are new "
+        "infections, dashed ones enter or leave the population, and the boxes with square corners "
+        "are infected. A short label is the rate per person.",
+        blocks=[
+            html.Div(className="flow-diagram", **controls.attributes(data_drawings=pictures)),
+            controls.action("Download as SVG", "download", value="flows"),
+        ],
+        notes=notes,
+    )
+
+
+def _table(context: Context) -> Answer:
+    model, found = context.model, rates_of(context)
+    rows = [
+        (
+            flow_title(flow),
+            cell(sides_text(model, flow)),
+            cell(formula_text(model, flow.rate)),
+            found.rates[name],
+            found.totals[name],
+        )
+        for name, flow in model.flows.items()
+    ]
+    columns = "Flow", "Route", "Formula", f"Rate {per_time(model)}", "Total until then"
+    return Answer(blocks=[Table(f"Flows {moment(model, found.time)}", columns, rows)])
+
+
+VIEW = View(
+    "flows",
+    "Flows",
+    order=50,
+    panels=[
+        Panel("flow-diagram", "Flow diagram", _diagram, plot=False, width="full", options=[WHEN]),
+        Panel("flow-table", "Every flow", _table, plot=False, width="full", reads=[WHEN]),
+    ],
+)

@@ -1,0 +1,166 @@
+"""What matters most: the sensitivity indices of R, PRCC, and Sobol indices."""
+
+from collections.abc import Mapping
+
+from components.panels.panel import Answer, Panel
+from components.state.context import Context
+from components.state.options import Choice
+from components.state.ranges import draws_of, seed_of, uncertainty_of
+from components.ui import palette
+from components.ui import statistical_charts as charts
+from components.ui.chart import Axis, Chart, Trace
+from components.ui.labels import in_sentence, input_labels, input_symbol, measure_labels
+from components.ui.statistical_charts import BLUE, GREY, LEGEND, ORANGE, bars, ranked_axis
+from components.ui.table import Cell, Table
+from components.ui.text import percent, rounded
+from components.views.uncertainty.results import READS, sampled
+from qcore.analysis.reproduction.sensitivity import sensitivity_indices
+from qcore.analysis.statistics import Estimate
+from qcore.analysis.uncertainty.global_sensitivity import prcc, sobol_indices
+from qcore.model import Scenario
+
+_MOST_BARS, _MOST_NAMED = 12, 12
+PRCC_OF = Choice("prcc.result", "Result", measure_labels)
+SOBOL_OF = Choice("sobol.result", "Result", measure_labels)
+
+_MOST_RANGES = 12
+_INTERVAL = ["95 % from", "to"]
+
+
+def _draw(context: Context) -> Answer:
+    scenario, R = context.scenario.without_interventions(), context.model.reproduction_symbol
+    found = context.cached(sensitivity_indices, scenario)
+    ranked = [(name, index) for name, index in found.ranked if index]
+    if not ranked:
+        return Answer(summary=f"No parameter changes {R}.", notes=found.notes)
+    labels, shown = input_labels(scenario, found), ranked[:_MOST_BARS]
+    traces = []
+    for verb, sign, colour in (("Raises", 1, ORANGE), ("Lowers", -1, BLUE)):
+        if values := {labels[name]: index for name, index in shown if sign * index > 0}:
+            text = [f"{index:+.3g}".replace("-", "−") for index in values.values()]
+            beside = {"textposition": "outside", "textfont": {"color": palette.INK}}
+            traces.append(
+                bars(f"{verb} {R}", values, colour, text=text, cliponaxis=False, **beside)
+            )
+    if rest := {labels[name]: index for name, index in found.ranked[len(shown) :]}:
+        traces.append(bars("Not drawn", rest, palette.MUTED, visible=False))  # for the CSV
+    low, high = min(0, *found.values()), max(0, *found.values())
+    room = 0.33 * (high - low)
+    x = Axis(f"Change in {R} (%) for 1 % more", range=(low - room * (low < 0), high + room))
+    y = ranked_axis([labels[name] for name, _ in shown])
+    chart = Chart(traces, x, y, layout=LEGEND | {"barmode": "overlay"})
+    summary = [_strongest(scenario, ranked, 1), _strongest(scenario, ranked, -1)]
+    idle = [name for name, index in found.items() if not index and scenario.parameters[name]]
+    summary += [
+        _listed(scenario, "Smaller effects", [name for name, _ in ranked[_MOST_BARS:]]),
+        _listed(scenario, "No effect", idle),
+    ]
+    return Answer(chart, " ".join(filter(None, summary)), notes=found.notes)
+
+
+def _strongest(scenario: Scenario, ranked: list[tuple[str, float]], sign: int) -> str:
+    for name, index in ranked:
+        if sign * index > 0:
+            return (
+                f"1 % more {input_symbol(scenario, name)} {'raises' if sign > 0 else 'lowers'} "
+                f"{scenario.model.reproduction_symbol} by {rounded(abs(index), 3)} %."
+            )
+    return ""
+
+
+def _listed(scenario: Scenario, heading: str, names: list[str]) -> str:
+    symbols = ", ".join(input_symbol(scenario, name) for name in names[:_MOST_NAMED])
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return f"{heading}: {symbols}{more}." if names else ""
+
+
+MATTERS = Panel("sensitivity", "What matters most", _draw)
+
+
+def _prcc(context: Context) -> Answer:
+    scenario, name, found = context.scenario, context[PRCC_OF], sampled(context)
+    result = in_sentence(context.model, name)
+    if name not in found.spread.measures:
+        return Answer(summary=f"There is no {result} here.", notes=found.spread.notes)
+    indices = prcc(found.spread.draws, found.spread[name], name)
+    ranked = sorted(indices, key=lambda each: -abs(indices[each].value))
+    labels, shown = input_labels(scenario, ranked), ranked[:_MOST_RANGES]
+    groups = (("Raises it", 1, ORANGE), ("Lowers it", -1, BLUE), ("Within noise", 0, GREY))
+    traces = [
+        _bars(title, chosen, colour)
+        for title, sign, colour in groups
+        if (chosen := {labels[n]: indices[n] for n in shown if _sign(indices[n]) == sign})
+    ]
+    x = Axis("Partial rank correlation", range=(-1.05, 1.05))
+    y = charts.ranked_axis([labels[each] for each in shown])
+    summary = f"No range has an effect on {result} that stands out from noise."
+    if _sign(top := indices[ranked[0]]):
+        summary = (
+            f"With the other inputs allowed for, {result} follows "
+            f"{input_symbol(scenario, ranked[0])} most closely ({rounded(top.value, 3)})."
+        )
+    rows = [[labels[each], *_cells(indices[each])] for each in ranked]
+    table = Table("PRCC with intervals", ["Input", "PRCC", *_INTERVAL], rows, 3)
+    chart = Chart(traces, x, y, layout=LEGEND | {"barmode": "overlay"})
+    return Answer(chart, f"{summary} {found.source}", [table])
+
+
+def _sobol(context: Context) -> Answer:
+    scenario, name, uncertainty = context.scenario, context[SOBOL_OF], uncertainty_of(context)
+    sampling = draws_of(context, 1024, 256), seed_of(context)
+    found = context.cached(
+        sobol_indices,
+        scenario,
+        context.days,
+        uncertainty,
+        name,
+        *sampling,
+        progress=context.progress,
+    )
+    ranked = sorted(found.total, key=lambda each: -found.total[each].value)
+    labels, shown = input_labels(scenario, ranked), ranked[:_MOST_RANGES]
+    traces = [
+        _bars(title, {labels[each]: indices[each] for each in shown}, colour)
+        for title, indices, colour in (
+            ("Alone (first order)", found.first_order, BLUE),
+            ("With its interactions (total)", found.total, ORANGE),
+        )
+    ]
+    right = max(1.0, *(each.high for each in (*found.total.values(), *found.first_order.values())))
+    x = Axis("Share of the variance", range=(-0.05, 1.03 * right))
+    chart = Chart(traces, x, charts.ranked_axis([labels[each] for each in shown]), layout=LEGEND)
+    result, share = in_sentence(context.model, name), found.first_order[ranked[0]]
+    summary = f"No range on its own explains the spread of {result} beyond noise."
+    if _sign(share) > 0:
+        summary = (
+            f"Knowing {input_symbol(scenario, ranked[0])} exactly would remove about "
+            f"{percent(round(min(share.value, 1), 2))} of the variance of {result}."
+        )
+    rows = [[labels[n], *_cells(found.first_order[n]), *_cells(found.total[n])] for n in ranked]
+    columns = ["Input", "First order", *_INTERVAL, "Total", *_INTERVAL]
+    source = f"{found.evaluations:,} draws, {found.failed or 'none'} failed, seed {found.seed}."
+    table = Table("Sobol indices with intervals", columns, rows, 2)
+    return Answer(chart, f"{summary} {source}", [table], found.notes)
+
+
+def _sign(estimate: Estimate) -> int:
+    """Return 0 unless the whole interval lies on one side of 0."""
+    return (estimate.low > 0) - (estimate.high < 0)
+
+
+def _cells(estimate: Estimate) -> list[Cell]:
+    return [estimate.value, estimate.low, estimate.high]
+
+
+def _bars(title: str, estimates: Mapping[str, Estimate], colour: str) -> Trace:
+    values = {label: each.value for label, each in estimates.items()}
+    return charts.bars(title, values, colour, error_x=charts.error_bars(list(estimates.values())))
+
+
+PRCC = Panel(
+    "prcc", "Which way does each range push? (PRCC)", _prcc, options=(PRCC_OF,), reads=READS
+)
+SOBOL = Panel(
+    "sobol", "Which range explains the spread? (Sobol)", _sobol, "long",
+    options=(SOBOL_OF,), button="Compute Sobol indices",
+)  # fmt: skip

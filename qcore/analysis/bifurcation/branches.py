@@ -1,0 +1,89 @@
+"""What a bifurcation diagram holds, whether of equilibria or of periodic orbits."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from qcore.analysis.axis import ParameterAxis
+from qcore.analysis.periodic.continuation import PointKind
+from qcore.arrays import Floats
+from qcore.errors import unknown
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    """A stretch of steady states that is wholly stable or wholly unstable."""
+
+    compartments: tuple[str, ...]
+    values: Floats  # of the parameter
+    states: Floats  # one row for each value; for an orbit, its state at t = 0
+    reproduction: Floats  # R at each value, or NaN where it is undefined
+    stable: bool
+    endemic: bool
+    least: Floats | None = None  # over an orbit, in rows like `states`
+    greatest: Floats | None = None
+    # Of all the infected together. Compartments peak at different times, so theirs do not add up.
+    least_infected: Floats | None = None
+    greatest_infected: Floats | None = None
+
+    def __getitem__(self, name: str) -> Floats:
+        """Return one compartment along the branch."""
+        if name not in self.compartments:
+            raise unknown("compartment", name, self.compartments)
+        return self.states[:, self.compartments.index(name)].copy()
+
+    def swing(self, column: int) -> tuple[Floats, Floats]:
+        """Return an orbit's least and greatest: of a compartment, or for -1 of all the infected."""
+        least, greatest = (self.least, self.greatest)
+        if column < 0:
+            least, greatest = self.least_infected, self.greatest_infected
+        assert least is not None
+        assert greatest is not None
+        return (least, greatest) if column < 0 else (least[:, column], greatest[:, column])
+
+
+@dataclass(frozen=True)
+class SpecialPoint:
+    """A parameter value at which branches meet, turn back or change stability."""
+
+    value: float
+    kind: PointKind
+    state: Mapping[str, float]
+    reproduction: float
+
+
+@dataclass(frozen=True, eq=False)
+class Diagram:
+    """The steady states as one parameter runs from `low` to `high`."""
+
+    parameter: str
+    low: float
+    high: float
+    branches: tuple[Branch, ...]
+    points: tuple[SpecialPoint, ...]  # by rising value
+    bistable: tuple[tuple[float, float], ...]  # where the outcome depends on the start
+    notes: tuple[str, ...] = ()
+
+
+def diagram_of(
+    axis: ParameterAxis,
+    branches: Sequence[Branch],
+    points: Iterable[SpecialPoint],
+    notes: Iterable[str],
+) -> Diagram:
+    """Put a diagram together."""
+    ordered = tuple(sorted(points, key=lambda point: point.value))
+    found = tuple(branches), ordered, _bistable_ranges(branches), tuple(dict.fromkeys(notes))
+    return Diagram(axis.name, axis.low, axis.high, *found)
+
+
+def _bistable_ranges(branches: Iterable[Branch]) -> tuple[tuple[float, float], ...]:
+    """Return the ranges in which two stable branches lie side by side."""
+    spans = [(each.values.min(), each.values.max()) for each in branches if each.stable]
+    ranges: list[tuple[float, float]] = []
+    for start, end in pairwise(sorted({float(edge) for span in spans for edge in span})):
+        if sum(low <= start and end <= high for low, high in spans) > 1:
+            joined = ranges and ranges[-1][1] == start
+            ranges.append((ranges.pop()[0] if joined else start, end))
+    # Branches that meet at a point overlap by its rounding error.
+    return tuple((start, end) for start, end in ranges if end - start > 1e-7 * abs(end))

@@ -1,0 +1,306 @@
+"""The branches of periodic orbits: a periodic model's, and the cycles that leave Hopf points."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from itertools import groupby, pairwise
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from qcore.analysis.axis import ParameterAxis, axis_between
+from qcore.analysis.bifurcation.branches import Branch, Diagram, SpecialPoint, diagram_of
+from qcore.analysis.bifurcation.thresholds import unit_crossings
+from qcore.analysis.periodic.continuation import (
+    LONGEST_STEP,
+    WIDEST_STEP,
+    WIDTH,
+    Path,
+    follow,
+    with_hidden_crossings,
+)
+from qcore.analysis.periodic.limit_cycles import leave_hopf
+from qcore.analysis.periodic.search import find_orbits, follow_both_ways, is_among, leave_threshold
+from qcore.analysis.periodic.shooting import OrbitSweep, Solution
+from qcore.analysis.reproduction.floquet import Invasion, invasion
+from qcore.analysis.reproduction.next_generation import reproduction_numbers
+from qcore.analysis.roots import Scan
+from qcore.analysis.runs.period_map import period_of
+from qcore.arrays import Bools, Floats, by_name
+from qcore.engine.system import system_of
+from qcore.errors import NotApplicableError, QcoreError
+from qcore.model import Scenario
+
+_COLUMNS, _DISCARDED, _KEPT = 40, 400, 24
+
+_GRID = 17
+_SPLINE_ERROR = 1e-6
+
+Ends = tuple[SpecialPoint | None, SpecialPoint | None]
+_CHANGES = {
+    "fold": "turns back",
+    "period-doubling": "doubles its period",
+    "hopf": "gains a second rhythm",
+    "transcritical": "meets another",
+}
+
+
+def orbit_diagram(scenario: Scenario, axis: ParameterAxis) -> Diagram:
+    """Follow the disease-free and endemic orbits of the model's own period over a checked range."""
+    sweep = OrbitSweep(scenario, axis, 0, WIDTH)
+    free = _DiseaseFree(sweep)
+    branches, points, notes = list(free.branches()), list(free.thresholds.values()), free.notes
+    for path, ends in _endemic_paths(sweep, free, notes):
+        for branch, point in branches_along(sweep, path, free.reproduction, ends):
+            branches.append(branch)
+            points += [point] if point else []
+        notes += loose_end(sweep, path, "An endemic orbit")
+    kinds = {point.kind for point in points}
+    if "period-doubling" in kinds:
+        notes.append("Past a period doubling, runs repeat every second period or less regularly.")
+    if "hopf" in kinds:
+        notes.append("At the Hopf point of an orbit, a second rhythm joins that of the season.")
+    return diagram_of(axis, branches, points, notes)
+
+
+def sweep_of(scenario: Scenario, diagram: Diagram) -> OrbitSweep:
+    """Return the sweep across a diagram's range."""
+    axis = axis_between(scenario.model, diagram.parameter, diagram.low, diagram.high)
+    return OrbitSweep(scenario, axis, 0, WIDTH)
+
+
+class _DiseaseFree:
+    """The disease-free orbit and its R along an axis."""
+
+    def __init__(self, sweep: OrbitSweep) -> None:
+        self.sweep, self.names = sweep, tuple(sweep.scenario.model.compartments)
+        self._known: dict[float, tuple[Invasion, float] | None] = {}
+        self._failure = ""
+        self.grid = np.linspace(0, WIDTH, _GRID)
+        if math.isnan(self.ratio(0.0)):  # a bound such as "no deaths at all" is not worth a note
+            self.grid[0], self._failure = 1e-4 * WIDTH, ""
+        self.on_grid = np.array([self.ratio(s) for s in self.grid])
+        if np.isnan(self.on_grid).all():
+            raise NotApplicableError(self._failure)
+        self.notes = []
+        if self._failure:
+            self.notes.append(f"The diagram has gaps for some {sweep.axis.name}. {self._failure}")
+
+    def ratio(self, s: float) -> float:
+        """Return R at a position, or NaN."""
+        if s not in self._known:
+            try:
+                p = self.sweep.vector(s)
+                rare = invasion(self.sweep.system, p, self.sweep.initial(p))
+                self._known[s] = rare, rare.ratio()
+            except QcoreError as error:
+                self._known[s], self._failure = None, str(error)
+        known = self._known[s]
+        return known[1] if known else math.nan
+
+    def reproduction(self, values: Floats) -> Floats:
+        """Return R at many values, from a spline if every other grid point predicts the rest."""
+        positions = [self.sweep.position(value) for value in values]
+        R = self.on_grid
+        if np.isfinite(R).all():
+            sparse = CubicSpline(self.grid[::2], R[::2])
+            if np.allclose(sparse(self.grid), R, rtol=_SPLINE_ERROR, atol=0):
+                return CubicSpline(self.grid, R)(positions)
+        return np.array([self.ratio(s) for s in positions])
+
+    @cached_property
+    def thresholds(self) -> dict[float, SpecialPoint]:
+        """The points at which R = 1, by position."""
+        scan = Scan(self.ratio, zip(self.grid, self.on_grid, strict=True), level=1, noise=1e-9)
+        return {
+            s: SpecialPoint(
+                self.sweep.value(s), "transcritical", by_name(self.names, known[0].start), 1.0
+            )
+            for s in unit_crossings(scan)
+            if (known := self._known[s])
+        }
+
+    def nearest_threshold(self, s: float) -> SpecialPoint | None:
+        """Return the threshold that a faint orbit has all but reached."""
+        nearest = min(self.thresholds, key=lambda each: abs(each - s), default=math.inf)
+        return self.thresholds[nearest] if abs(nearest - s) < 1e-3 else None
+
+    def branches(self) -> Iterator[Branch]:
+        """Yield the stretches between thresholds and gaps."""
+        positions = sorted({*self.grid, *self.thresholds})
+        cuts = [positions.index(s) for s in self.thresholds]
+        for start, stop in pairwise([0, *cuts, len(positions) - 1]):
+            for _, run in groupby(positions[start : stop + 1], lambda s: self._known[s] is None):
+                rows = [self._row(s, *known) for s in run if (known := self._known[s])]
+                if len(rows) > 1:
+                    values, states, R, least, greatest = map(np.array, zip(*rows, strict=True))
+                    stable = bool(R.mean() < 1)
+                    yield Branch(self.names, values, states, R, stable, False, least, greatest)
+
+    def _row(self, s: float, rare: Invasion, R: float) -> tuple[float | Floats, ...]:
+        extremes = [rare.start, rare.start]
+        if rare.varies:
+            extremes = [each[:-1] for each in rare.period.extremes(rare.start)]
+        return self.sweep.value(s), rare.start, R, *extremes
+
+
+def _endemic_paths(
+    sweep: OrbitSweep, free: _DiseaseFree, notes: list[str]
+) -> list[tuple[Path, Ends]]:
+    """Follow the branches that leave a threshold, then any others that reach the range's ends."""
+    paths: list[tuple[Path, Ends]] = []
+
+    def keep(path: Path, origin: SpecialPoint | None) -> None:
+        for k, (earlier, ends) in enumerate(paths):
+            # A branch that was lost from one side may be met again from the other.
+            if earlier.trouble and (met := path.short_of(earlier.points[-1])) is not path:
+                path, paths[k] = met, (replace(earlier, trouble=None), ends)
+        arrival = free.nearest_threshold(path.points[-1].s) if path.shrank else None
+        paths.append((path, (origin, arrival)))
+
+    for s, point in free.thresholds.items():
+        if any(point is arrival for _, (_, arrival) in paths):
+            continue
+        if birth := leave_threshold(sweep, max(s, sweep.first)):
+            keep(follow(*birth, LONGEST_STEP, WIDEST_STEP), point)
+        else:
+            notes.append(
+                f"No endemic orbit could be followed from {sweep.axis.name} = {point.value:.6g}."
+            )
+    for s in (sweep.end, sweep.first, WIDTH / 2):
+        known = [orbit for path, _ in paths for orbit in path.at(s)]
+        if any(orbit.stable for orbit in known) or (paths and s == WIDTH / 2 and known):
+            continue
+        for orbit in _orbits_at(sweep, s):
+            if not is_among(orbit, known):
+                for path in follow_both_ways(orbit, LONGEST_STEP, WIDEST_STEP):
+                    keep(path, None)
+                    known += path.at(s)
+    return paths
+
+
+def _orbits_at(sweep: OrbitSweep, s: float) -> Iterator[Solution]:
+    """Search at one position, and yield what is found as solutions on the axis's own sweep."""
+    try:
+        found = find_orbits(sweep.scenario.replace({sweep.axis.name: sweep.value(s)})).orbits
+    except QcoreError:
+        return  # the disease-free branch has a gap here, and the notes say why
+    for orbit in found:
+        if moved := replace(orbit.shooting, sweep=sweep).solve(np.append(orbit.z[:-1], s)):
+            yield moved
+
+
+def branches_along(
+    sweep: OrbitSweep,
+    path: Path,
+    reproduction: Callable[[Floats], Floats],
+    ends: tuple[SpecialPoint | None, SpecialPoint | None],
+) -> Iterator[tuple[Branch, SpecialPoint | None]]:
+    """Yield each stretch between bifurcations, and the one it ends at.
+
+    `ends` are the points, if any, out of which the path grows and into which it shrinks.
+    """
+    names = tuple(sweep.scenario.model.compartments)
+    path = with_hidden_crossings(path)
+    cuts = [k for k, point in enumerate(path.points) if point in path.kinds]
+    last = len(path.points) - 1
+    for start, stop in pairwise([0, *cuts, last]):
+        orbits = path.points[start : stop + 1]
+        rows = [(sweep.value(each.s), each.state, *each.extremes) for each in orbits]
+        if start == 0 and ends[0]:
+            rows.insert(0, _row_at(ends[0], sweep.system.infected))
+        if stop == last and ends[1]:
+            rows.append(_row_at(ends[1], sweep.system.infected))
+        if len(rows) < 2:
+            continue
+        values, states, least, greatest = map(np.array, zip(*rows, strict=True))
+        R = reproduction(values)
+        branch = Branch(
+            names, values, states, R, _is_stable(orbits), True, least[:, :-1], greatest[:, :-1],
+            least_infected=least[:, -1], greatest_infected=greatest[:, -1],
+        )  # fmt: skip
+        kind, state = path.kinds.get(orbits[-1]), by_name(names, states[-1])
+        yield branch, SpecialPoint(float(values[-1]), kind, state, float(R[-1])) if kind else None
+
+
+def loose_end(sweep: OrbitSweep, path: Path, subject: str) -> tuple[str, ...]:
+    """Say where and why a path stops short, if it does."""
+    if path.trouble is None:
+        return ()
+    value = sweep.value(path.points[-1].s)
+    return (f"{subject} is drawn as far as {sweep.axis.name} = {value:.6g}, where {path.trouble}.",)
+
+
+def _row_at(point: SpecialPoint, infected: Bools) -> tuple[float, Floats, Floats, Floats]:
+    state = np.array(list(point.state.values()))
+    with_total = np.append(state, state[infected].sum())
+    return point.value, state, with_total, with_total
+
+
+def _is_stable(orbits: list[Solution]) -> bool:
+    """Ask the orbit whose largest multiplier is furthest from 1: at the ends it is 1."""
+    return max(orbits, key=lambda each: abs(np.abs(each.multipliers).max(initial=0) - 1)).stable
+
+
+def poincare_iterates(scenario: Scenario, diagram: Diagram) -> tuple[Floats, Floats]:
+    """Return parameter values, and states that a long run visits there at whole periods.
+
+    Only values at which no orbit of one period is stable are run, each from beside an unstable one.
+    """
+    system = system_of(scenario.model)
+    sweep = sweep_of(scenario, diagram)
+    counts = _DISCARDED + np.arange(_KEPT, dtype=float)
+    values, states = [np.empty(0)], [np.empty((0, system.size))]
+    for s in np.linspace(0, WIDTH, _COLUMNS + 1)[1:]:
+        value = sweep.value(s)
+        here = [x for x in diagram.branches if x.values.min() <= value <= x.values.max()]
+        endemic = [branch for branch in here if branch.endemic]
+        if not endemic or any(branch.stable for branch in here):
+            continue
+        start = endemic[0].states[np.abs(endemic[0].values - value).argmin()]
+        try:
+            period = period_of(system, sweep.vector(s))
+            # A start out of phase is off the orbit, yet has its conserved totals.
+            rows = period.after(period.states(start, np.array([period.length / 50]))[0], counts)
+        except QcoreError:
+            continue  # a column without dots claims nothing
+        if rows[-1, system.infected].any():  # a trough may be too deep for the computer's numbers
+            values.append(np.full(_KEPT, value))
+            states.append(rows)
+    return np.concatenate(values), np.concatenate(states)
+
+
+def cycle_branches(
+    scenario: Scenario, diagram: Diagram
+) -> tuple[tuple[Branch, ...], tuple[str, ...]]:
+    """Return the cycles that grow out of a diagram's Hopf points, and notes on them."""
+    sweep = sweep_of(scenario, diagram)
+
+    def reproduction(values: Floats) -> Floats:
+        vectors = sweep.vectors(values)
+        return reproduction_numbers(sweep.system, vectors, sweep.initial(vectors))
+
+    waiting = [point for point in diagram.points if point.kind == "hopf"]
+    branches: list[Branch] = []
+    notes: list[str] = []
+    while waiting:
+        hopf = waiting.pop(0)
+        path = leave_hopf(sweep, sweep.position(hopf.value), hopf.state)
+        if path is None:
+            notes.append(f"No cycle could be followed from {sweep.axis.name} = {hopf.value:.6g}.")
+            continue
+        arrival = None
+        if path.shrank and waiting:
+            end = path.points[-1].s
+            nearest = min(waiting, key=lambda point: abs(sweep.position(point.value) - end))
+            if abs(sweep.position(nearest.value) - end) < WIDEST_STEP:
+                waiting.remove(arrival := nearest)
+        for branch, point in branches_along(sweep, path, reproduction, (hopf, arrival)):
+            branches.append(branch)
+            if point:
+                notes.append(
+                    f"The cycle {_CHANGES[point.kind]} at {sweep.axis.name} = {point.value:.6g}."
+                )
+        notes += loose_end(sweep, path, "The cycle")
+    return tuple(branches), tuple(notes)

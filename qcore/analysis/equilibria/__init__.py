@@ -1,0 +1,1 @@
+"""The states at rest, and their stability."""

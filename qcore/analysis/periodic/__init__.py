@@ -1,0 +1,1 @@
+"""Periodic orbits, whether a season drives them or they run of themselves."""

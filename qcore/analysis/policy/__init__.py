@@ -1,0 +1,1 @@
+"""How much of a control is needed, and what interventions achieve."""

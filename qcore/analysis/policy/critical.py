@@ -1,0 +1,223 @@
+"""How much of a control is needed?"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from qcore.analysis.axis import ParameterAxis
+from qcore.analysis.policy.goals import Goal, measure
+from qcore.analysis.roots import Scan
+from qcore.arrays import Floats
+from qcore.engine.threads import Progress
+from qcore.errors import SolverError
+from qcore.model import Quantity, Scenario
+
+_EVEN_SAMPLES = 25
+_NEARBY = np.array([1e-6, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 1.5, 2, 4, 10, 100])
+_OUTWARDS = np.array([1.5, 2, 3, 5, 10, 30, *10.0 ** np.arange(2, 13)])
+_SAME = 1e-7  # measures this close, relatively, are equally good
+
+
+class _ControlScan(Scan):
+    """Samples the slider's range evenly, and beyond it goes out to `reach` times its width.
+
+    Every dip is searched, however shallow, since the best that a control can do is wanted too.
+    """
+
+    def __init__(
+        self,
+        function: Callable[[float], float],
+        level: float,
+        quantity: Quantity,
+        current: float,
+        *,
+        reach: float,
+        tolerance: float,
+        progress: Progress = None,
+    ) -> None:
+        def reporting(value: float) -> float:
+            if progress:
+                progress(len(self.known) / (len(self.known) + _EVEN_SAMPLES))
+            return function(value)
+
+        # A failure at the current value is the caller's to see.
+        super().__init__(reporting, [(current, function(current))], level=level)
+        self._quantity, self.current = quantity, current
+        self.window = low, high = min(quantity.slider[0], current), max(quantity.slider[1], current)
+        for limit in filter(self._is_valid, quantity.limits):
+            self(limit)
+        axis = ParameterAxis(quantity.name, low, high, quantity.logarithmic and low > 0)
+        nearby = (current or high) * _NEARBY
+        first = np.concatenate([axis.spaced(_EVEN_SAMPLES), nearby[nearby <= high]])
+        self.sample(first if reach else first[first >= low])
+        self.search_dips(lambda value: low < value < high)
+        self._go_outwards(reach)
+        self.search_dips(lambda value: not low < value < high)
+        found = (self.root(*bracket, tolerance) for bracket in self.brackets())
+        self.crossings = [root for root in found if root is not None]
+
+    def sample(self, values: Floats) -> None:
+        """Evaluate the function at those of `values` that are valid."""
+        # Rounding merges values that differ by accident, and would pass for neighbours.
+        for value in filter(self._is_valid, (float(f"{each:.12g}") for each in values)):
+            self(value)
+
+    def _is_valid(self, value: float) -> bool:
+        low, high = self._quantity.limits
+        inside = math.isfinite(value) and low <= value <= high
+        return inside and (value > 0 or not self._quantity.positive)
+
+    def _go_outwards(self, reach: float) -> None:
+        """Step away from the slider, until a nearer crossing is known or the function fails."""
+        (low, high), current = self.window, self.current
+        for edge, span in ((low, high - low), (high, low - high)):
+            for value in edge + (span or 1.0) * _OUTWARDS[reach >= _OUTWARDS]:
+                tried = max(self.known) if span > 0 else min(self.known)
+                farthest = [max(abs(a - current), abs(b - current)) for a, b in self.brackets()]
+                if farthest and min(farthest) <= abs(tried - current):
+                    break
+                if not self._is_valid(value) or math.isnan(self(value)):
+                    break
+
+
+@dataclass(frozen=True, eq=False)
+class Requirement:
+    """What one parameter has to be for a goal to be met, with everything else unchanged."""
+
+    parameter: str
+    goal: Goal
+    current: float
+    current_measure: float
+    value: float | None  # the nearest the current one at which the goal is just met
+    met_above: bool  # whether the goal is met just above `value`, and not just below
+    sufficient: tuple[tuple[float, float], ...]  # the ranges that meet it, of the values tried
+    best_value: float
+    best_measure: float
+    best_is_open: bool  # the best is the last value tried, and the valid ones go on
+    window: tuple[float, float]  # a range of values that shows the answer
+    values: Floats
+    measures: Floats  # NaN where there is no result
+    notes: tuple[str, ...]
+
+    @property
+    def already_met(self) -> bool:
+        """Whether the goal is met with no change."""
+        return self.current_measure < self.goal.limit
+
+
+def critical_value(scenario: Scenario, name: str) -> float | None:
+    """Return the valid value of a parameter, nearest the current one, at which R = 1, or None.
+
+    Interventions are ignored, as they are by `reproduction_number`.
+    """
+    scan = _scan(scenario, name, Goal("reproduction"))
+    # R may also jump across 1, or touch it at a limit of the parameter without crossing.
+    roots = [value for value in scan.crossings if abs(scan(value) - 1) < 1e-6]
+    ends = (scan.current, *scenario.model.parameter(name).limits)
+    roots += [value for value in ends if abs(scan.known.get(value, math.inf) - 1) < 1e-12]
+    return min(roots, key=lambda value: abs(value - scan.current), default=None)
+
+
+def requirement(
+    scenario: Scenario, name: str, goal: Goal, progress: Progress = None
+) -> Requirement:
+    """Return the value of a parameter that just reaches a goal, and the best that it can do."""
+    quantity = scenario.model.parameter(name)
+    scan = _scan(scenario, name, goal, progress)
+    value = min(scan.crossings, key=lambda value: abs(value - scan.current), default=None)
+    window = _window(scan, value, quantity.limits)
+    if window != scan.window:
+        scan.sample(np.linspace(*window, 17))
+    values, measures = scan.samples
+    if value is None and np.nanmin(measures) < goal.limit <= np.nanmax(measures):
+        reason = next(reversed(scan.failures.values()), "")
+        raise SolverError(f"The value of {name} that just meets the goal was not found. {reason}")
+
+    defined = values[np.isfinite(measures)]
+    least = np.nanmin(measures)
+    # Of equally good values, the best is the one that asks for the least change.
+    good = values[measures <= least + _SAME * abs(least)]
+    best = float(good[np.abs(good - scan.current).argmin()])
+    for limit in quantity.limits:
+        if limit in good and scan.current not in good and abs(best - limit) < 1e-4 * np.ptp(window):
+            best = limit
+    open_ends = {defined[0], defined[-1]} - {*quantity.limits}
+    sufficient = _sufficient(scan, goal.limit, defined)
+    return Requirement(
+        parameter=name,
+        goal=goal,
+        current=scan.current,
+        current_measure=scan(scan.current),
+        value=value,
+        met_above=any(low == value for low, high in sufficient if low < high),
+        sufficient=sufficient,
+        best_value=best,
+        best_measure=scan(best),
+        best_is_open=best != scan.current and not open_ends.isdisjoint(good),
+        window=window,
+        values=values,
+        measures=measures,
+        notes=_notes(scan, quantity),
+    )
+
+
+def _scan(scenario: Scenario, name: str, goal: Goal, progress: Progress = None) -> _ControlScan:
+    quantity = scenario.model.parameter(name)
+    base = scenario if goal.needs_run else scenario.without_interventions()
+    # Whatever needs a solution in time grows stiff, and slow, at rates that mean nothing anyway.
+    algebraic = goal.is_algebraic(scenario.model)
+    reach = 1e12 if algebraic else 1e3 if goal.kind == "reproduction" else 100
+    if name in scenario.model.period_parameters and goal.kind != "reproduction":
+        reach = 0  # very short and very long cycles are both out of a solver's reach
+    return _ControlScan(
+        lambda value: measure(base.replace({name: value}), goal),
+        goal.limit,
+        quantity,
+        base.parameters[name],
+        reach=reach,
+        tolerance=1e-13 if algebraic else 1e-9,
+        progress=progress,
+    )
+
+
+def _window(
+    scan: _ControlScan, value: float | None, limits: tuple[float, float]
+) -> tuple[float, float]:
+    low, high = scan.window
+    if value is None:
+        return low, high
+    if not low <= value <= high:
+        room = 0.25 * abs(value - scan.current)
+        return max(min(low, value - room), limits[0]), min(max(high, value + room), limits[1])
+    # An answer that is lost at the foot of the slider gets a closer look.
+    far = max(value, scan.current)
+    return (low, 3 * far) if 0 <= low < far < high / 6 else (low, high)
+
+
+def _sufficient(
+    scan: _ControlScan, limit: float, defined: Floats
+) -> tuple[tuple[float, float], ...]:
+    """Return the ranges, between crossings and the ends of the search, that meet the goal."""
+    edges = [float(defined[0]), *scan.crossings, float(defined[-1])]
+    return tuple(
+        (low, high)
+        for low, high in pairwise(edges)
+        if scan(defined[np.abs(defined - (low + high) / 2).argmin()]) < limit
+    )
+
+
+def _notes(scan: _ControlScan, quantity: Quantity) -> tuple[str, ...]:
+    # At a limit, or far beyond any real value, a failure is only where the search ends.
+    far = 1e3 * np.abs(scan.window).max()
+    near = [value for value in scan.failures if abs(value) < far and value not in quantity.limits]
+    if not near:
+        return ()
+    nearest = min(near, key=lambda value: abs(value - scan.current))
+    others = len(near) - 1
+    more = f", nor at {others} more of the values tried" if others else ""
+    return (
+        f"There is no result at {quantity.name} = {nearest:.4g}{more}. {scan.failures[nearest]}",
+    )

@@ -1,0 +1,102 @@
+"""What counts as success? A goal is a number that has to stay below a limit."""
+
+from dataclasses import dataclass
+from numbers import Real
+
+from qcore import limits
+from qcore.analysis.equilibria.find import find_equilibria
+from qcore.analysis.periodic.search import find_orbits
+from qcore.analysis.reproduction.number import reproduction_number
+from qcore.analysis.runs.outcomes import running_total
+from qcore.analysis.runs.sampling import peak
+from qcore.analysis.runs.simulation import checked_days, simulate
+from qcore.errors import InputError, NotApplicableError, unknown
+from qcore.model import Model, Scenario
+
+# Each kind of goal, and the output that a model needs for it.
+_OUTPUTS = {
+    "reproduction": None,  # R
+    "elimination": None,  # transmission, as a multiple of the least that sustains an epidemic
+    "peak": None,  # the most people infected at once
+    "hospital": "hospital",  # the most people in hospital at once
+    "cases": "cases",  # new cases in all
+}
+GOAL_KINDS = tuple(_OUTPUTS)
+
+_PAST_THRESHOLD = 1.1  # an R at which the endemic orbit is well clear of the disease-free one
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Keep a measure below `limit`, over the first `days` if it belongs to a run.
+
+    "reproduction" and "elimination" ignore interventions; "peak", "hospital" and "cases" do not.
+    """
+
+    kind: str = "reproduction"
+    limit: float = 1.0
+    days: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind not in GOAL_KINDS:
+            raise unknown("goal", self.kind, GOAL_KINDS)
+        if not (isinstance(self.limit, Real) and 0 < self.limit <= limits.MAX_MAGNITUDE):
+            raise InputError(
+                f"The goal's limit must be a number above 0, not {str(self.limit)[:40]}."
+            )
+        if self.needs_run:
+            if self.days is None:
+                raise InputError(f"The goal '{self.kind}' needs a time span.")
+            checked_days(self.days)
+
+    def is_algebraic(self, model: Model) -> bool:
+        """Whether the measure needs no solution in time, and so is quick at any rates."""
+        return self.kind == "reproduction" and not model.periodic
+
+    @property
+    def outcome(self) -> str:
+        """The measure's name among the results of draws and runs."""
+        return "peak_hospital" if self.kind == "hospital" else self.kind
+
+    @property
+    def needs_run(self) -> bool:
+        """Whether the goal is about one run, and so depends on its start and its time span."""
+        return self.kind not in ("reproduction", "elimination")
+
+
+def goal_kinds(model: Model) -> tuple[str, ...]:
+    """Return the kinds of goal for which a model has the outputs."""
+    return tuple(kind for kind, output in _OUTPUTS.items() if output in (None, *model.outputs))
+
+
+def measure(scenario: Scenario, goal: Goal) -> float:
+    """Return the number that a goal holds below its limit."""
+    if goal.kind not in goal_kinds(scenario.model):
+        raise NotApplicableError(
+            f"This goal needs an output named '{_OUTPUTS[goal.kind]}', and the model has none."
+        )
+    if goal.kind == "reproduction":
+        return reproduction_number(scenario.without_interventions()).value
+    if goal.kind == "elimination":
+        return _sustaining_ratio(scenario.without_interventions())
+    assert goal.days is not None
+    if goal.kind == "cases":
+        return float(running_total(simulate(scenario, [goal.days]), "cases")[0])
+    names = scenario.model.infected if goal.kind == "peak" else "hospital"
+    return peak(scenario, goal.days, names)[1]
+
+
+def _sustaining_ratio(scenario: Scenario) -> float:
+    """Return transmission as a multiple of the least at which an epidemic can last."""
+    R = reproduction_number(scenario).value
+    if scenario.model.periodic:
+        # Only a fold below R = 1 matters, so the branch need not be followed all the way to R.
+        scale = _PAST_THRESHOLD / max(R, _PAST_THRESHOLD)
+        return R / (find_orbits(scenario, scale).fold_reproduction or 1.0)
+    found = find_equilibria(scenario)
+    if R > 0 and not found.can_persist:
+        raise NotApplicableError(
+            "No epidemic can become established: nothing replaces the susceptible, so every "
+            "outbreak ends by itself. To limit its size, set a goal for the cases or the peak."
+        )
+    return max(R, 1 / found.lowest_fold)

@@ -1,0 +1,114 @@
+"""What do timed interventions achieve, and what does it cost to put them off?"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qcore.analysis.runs.outcomes import Outcomes, outcomes
+from qcore.analysis.runs.simulation import checked_days, simulate
+from qcore.arrays import Floats
+from qcore.engine.threads import Progress
+from qcore.errors import NotApplicableError
+from qcore.model import Scenario
+
+LONGEST_DELAY = 30
+_NOISE = 1e-8  # a smaller relative difference is the solver's, not an effect
+
+
+@dataclass(frozen=True)
+class Effect:
+    """A run with its interventions, against the same start with none."""
+
+    nothing: Outcomes
+    intervened: Outcomes
+    cases_averted: float | None  # negative where the interventions do harm
+    deaths_averted: float | None
+    added_quarantine_days: float | None
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class DelayCost:
+    """What is added to each outcome if every intervention starts and ends later by `delays`."""
+
+    delays: Floats  # from 0, in equal steps: whole days unless the run is too short
+    added_cases: Floats | None
+    added_deaths: Floats | None
+    added_peak: Floats
+    notes: tuple[str, ...]
+
+
+def effect(scenario: Scenario, days: float) -> Effect:
+    """Compare the first `days` with doing nothing."""
+    days = checked_days(days)
+    # Factors of 1 stop the solver at the same times, so that equal rates give equal numbers.
+    idle = tuple(replace(each, value=None, factor=1.0) for each in scenario.interventions)
+    nothing = outcomes(replace(scenario, interventions=idle), days)
+    intervened = outcomes(scenario, days)
+    notes = [
+        f"The intervention on {each.parameter} starts at {each.start:g}, and the run ends at "
+        f"{days:g}, so it has no effect here."
+        for each in scenario.interventions
+        if each.start >= days
+    ]
+    left, otherwise = (
+        simulate(each, [days]).infected[0] for each in (scenario, scenario.without_interventions())
+    )
+    if left > max(1.5 * otherwise, 0.01 * intervened.peak):
+        notes.append(
+            "More people are infected at the end than if nothing is done, so the outbreak may "
+            "only be postponed. Lengthen the time span to see."
+        )
+    return Effect(
+        nothing,
+        intervened,
+        difference(nothing.cases, intervened.cases),
+        difference(nothing.deaths, intervened.deaths),
+        difference(intervened.quarantine_days, nothing.quarantine_days),
+        tuple(notes),
+    )
+
+
+def delayed(scenario: Scenario, delay: float) -> Scenario:
+    """Return the scenario in which every intervention starts and ends later."""
+    moved = (
+        replace(each, start=each.start + delay, end=each.end + delay)
+        for each in scenario.interventions
+    )
+    return replace(scenario, interventions=tuple(moved))
+
+
+def delay_cost(scenario: Scenario, days: float, progress: Progress = None) -> DelayCost:
+    """Return what each day of delay adds to the outcomes of the first `days`."""
+    days = checked_days(days)
+    within = [each for each in scenario.interventions if each.start < days]
+    if not within:
+        raise NotApplicableError("There is nothing to delay: no intervention starts in the run.")
+    room = days - min(each.start for each in within)
+    whole = min(math.floor(room), LONGEST_DELAY)
+    delays = np.arange(whole + 1.0) if whole else np.linspace(0, room, 11)
+    results: list[Outcomes] = []
+    for delay in delays.tolist():
+        if progress:
+            progress(len(results) / len(delays))
+        results.append(outcomes(delayed(scenario, delay), days))
+
+    def added(values: list[float | None]) -> Floats:
+        return np.array([difference(value, values[0]) for value in values], dtype=float)
+
+    cut_short = any(each.end + delays[-1] > days > each.end for each in within)
+    return DelayCost(
+        delays,
+        None if results[0].cases is None else added([each.cases for each in results]),
+        None if results[0].deaths is None else added([each.deaths for each in results]),
+        added([each.peak for each in results]),
+        ("The longer delays push part of an intervention past the end of the run.",) * cut_short,
+    )
+
+
+def difference(a: float | None, b: float | None) -> float | None:
+    """Return a - b, which is 0 if the solver cannot tell them apart."""
+    if a is None or b is None:
+        return None
+    return a - b if abs(a - b) > _NOISE * max(abs(a), abs(b)) else 0.0

@@ -1,0 +1,125 @@
+"""How many people does one case infect?"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from qcore.analysis.reproduction.disease_free import disease_free_state, require_steady_rates
+from qcore.analysis.reproduction.floquet import invasion
+from qcore.analysis.reproduction.next_generation import (
+    infection_matrices,
+    reproduction_numbers,
+    spectral_radius,
+    transmitting,
+)
+from qcore.arrays import Floats, by_name
+from qcore.engine.initial_state import initial_state
+from qcore.engine.system import LONG_RUN, System, system_of
+from qcore.errors import NotApplicableError
+from qcore.model import Model, Scenario
+
+
+@dataclass(frozen=True)
+class ReproductionNumber:
+    """R at the disease-free state. A rare infection spreads if it is above 1."""
+
+    value: float
+    method: Literal["next-generation", "floquet"]
+    time_averaged: float | None  # R with each periodic rate replaced by its mean
+    disease_free: Mapping[str, float]
+    notes: tuple[str, ...] = ()
+
+
+def reproduction_number(scenario: Scenario) -> ReproductionNumber:
+    """Return R at the disease-free state, leaving interventions and imported cases aside.
+
+    It is the spectral radius of the next-generation matrix, or for a periodic model the ratio of
+    Wang and Zhao.
+    """
+    if scenario.model.periodic:
+        return _floquet_number(scenario)
+    system = system_of(scenario.model)
+    p, initial = system.vector(scenario.parameters, imports=False), initial_state(scenario)
+    require_steady_rates(system, p)
+    state = disease_free_state(system, p, initial)
+    value = reproduction_at(system, state, p)
+    return ReproductionNumber(
+        value,
+        "next-generation",
+        None,
+        by_name(scenario.model.compartments, state),
+        (*_notes(system, p, initial, value), *_used_up(scenario.model)),
+    )
+
+
+def reproduction_at(system: System, state: Floats, p: Floats) -> float:
+    """Return the next-generation R at a given state, or say why it is undefined."""
+    if not system.model.new_infections:
+        raise NotApplicableError(
+            "R is undefined: no flow leads from an uninfected compartment to an infected one. "
+            "Name the flows that are infections in 'new_infections'."
+        )
+    F, V = infection_matrices(system, LONG_RUN, state, p)
+    value = float(spectral_radius(F, V))
+    if not math.isnan(value):
+        return value
+    if not np.isfinite(F + V).all():
+        raise NotApplicableError(
+            "R is undefined: a rate has no finite slope when nobody is infected, as with a "
+            "division by zero or a power of the infected below 1."
+        )
+    kept = np.flatnonzero(transmitting(F, V))
+    rates, modes = np.linalg.eig(V[np.ix_(kept, kept)])
+    name = system.model.infected[kept[np.abs(modes[:, rates.real.argmin()]).argmax()]]
+    raise NotApplicableError(
+        f"R is undefined: some infectious people never recover or die, so {name} does not empty "
+        "even without new infections."
+    )
+
+
+def _notes(system: System, p: Floats, initial: Floats, value: float) -> tuple[str, ...]:
+    if not system.varies_in_time:
+        return ()
+    (at_first,) = reproduction_numbers(system, p[None], initial, 0.0)
+    if math.isclose(at_first, value):
+        return ()
+    earlier = "" if math.isnan(at_first) else f" With the rates of t = 0 it is {at_first:.5g}."
+    return (f"The rates change with time, and R is for their final values.{earlier}",)
+
+
+def _used_up(model: Model) -> tuple[str, ...]:
+    return tuple(
+        f"The infection '{name}' uses up {lost}, and R is net of that loss. To count it as an exit "
+        "instead, write it as a flow of its own. The threshold is the same."
+        for name in model.new_infections
+        for lost in model.infected
+        if model.flows[name].change(lost) < 0
+        and any(source not in model.infected for source in model.flows[name].sources)
+    )
+
+
+def _floquet_number(scenario: Scenario) -> ReproductionNumber:
+    """Return a periodic model's R, and beside it the R of the time-averaged F and V."""
+    system = system_of(scenario.model)
+    p = system.vector(scenario.parameters, imports=False)
+    rare = invasion(system, p, initial_state(scenario))
+    notes = []
+    if rare.varies:
+        notes.append("The disease-free state itself varies over the period. It is given at t = 0.")
+    if scenario.model.events:
+        notes.append("The model's one-off events are left out of R and the periodic orbits.")
+    return ReproductionNumber(
+        rare.ratio(),
+        "floquet",
+        rare.time_averaged,
+        by_name(scenario.model.compartments, rare.start),
+        tuple(notes),
+    )
+
+
+def imported_flows(model: Model) -> tuple[str, ...]:
+    """Return the flows that bring infection from outside, which R leaves out."""
+    return system_of(model).imports

@@ -1,0 +1,1 @@
+"""One run: its curves, peaks and totals."""

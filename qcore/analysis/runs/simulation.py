@@ -1,0 +1,162 @@
+"""How does the outbreak unfold?"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+
+import numpy as np
+import sympy
+from numpy.typing import ArrayLike
+
+from qcore import limits
+from qcore.arrays import Floats
+from qcore.engine.initial_state import initial_state
+from qcore.engine.ode.dop853 import SMALLEST
+from qcore.engine.ode.integrate import integrate, stretches_of
+from qcore.engine.ode.switches import after_events
+from qcore.engine.system import system_of
+from qcore.errors import InputError, unknown
+from qcore.model import Model, Scenario
+
+# Totals start at 0 and may fall as well as rise, so they get an absolute tolerance too.
+_TOTALS_FLOOR = 1e-30
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A solution at the times `t`, indexed by the name of a compartment, flow or output."""
+
+    scenario: Scenario
+    t: Floats
+    states: Floats  # one row for each time, one column for each compartment
+
+    def __getitem__(self, name: str) -> Floats:
+        """Return a compartment's size, a flow's rate, an output's sum, or a definition."""
+        model, name = self.scenario.model, str(name)
+        if name in model.compartments:
+            return self.states[:, list(model.compartments).index(name)].copy()
+        if name in model.definitions and name not in model.flows and name not in model.outputs:
+            formula = system_of(model).formulas(("definition", name), lambda: [sympy.Symbol(name)])
+            return formula(self.t, self.states, self._vectors)[:, 0]
+        return self._sum(name, self._rates_and_states)
+
+    def total(self, name: str) -> Floats:
+        """Return the total since t = 0: people for a flow, person-time for a compartment."""
+        return self._sum(str(name), self._totals)
+
+    @property
+    def infected(self) -> Floats:
+        """The number of people in all infected compartments together."""
+        return self.states[:, system_of(self.scenario.model).infected].sum(axis=1)  # type: ignore[no-any-return]
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of this run should be told."""
+        system = system_of(self.scenario.model)
+        infected = self.infected
+        if infected[-1] > 0 or not infected.any():
+            return ()
+        p = system.vector(self.scenario.parameters_at(self.t[-1]))
+        block = system.jacobian(self.t[-1], self.states[-1], p)[system.infected][:, system.infected]
+        if not np.isfinite(block).all() or np.linalg.eigvals(block).real.max() <= 0:
+            return ()
+        lost = self.t[np.flatnonzero(infected)[-1] + 1]
+        note = (
+            f"By t = {lost:.5g} infection is too rare for the computer's numbers and counts as "
+            "extinct. The exact equations would bring it back."
+        )
+        return (note,)
+
+    def _sum(self, name: str, table: Floats) -> Floats:
+        model = self.scenario.model
+        columns = [*model.flows, *model.compartments]
+        parts = parts_of(model, name)
+        return table[:, [columns.index(part) for part in parts]].sum(axis=1)  # type: ignore[no-any-return]
+
+    @cached_property
+    def _vectors(self) -> Floats:
+        return vectors_at(self.scenario, self.t)
+
+    @cached_property
+    def _rates_and_states(self) -> Floats:
+        system = system_of(self.scenario.model)
+        return system.accumulating(self.t, self.states, self._vectors)[:, system.size :]
+
+    @cached_property
+    def _totals(self) -> Floats:
+        """Integrate the rates along with the state, so that totals do not depend on `t`."""
+        system = system_of(self.scenario.model)
+        formulas = system.accumulating
+        initial = np.zeros(formulas.size)
+        initial[: system.size] = list(self.scenario.initial.values())
+        floors = np.where(np.arange(formulas.size) < system.size, SMALLEST, _TOTALS_FLOOR)
+        stretches = list(stretches_of(system, self.scenario, 0.0, self.t[-1]))
+        table = integrate(system, formulas.kernel, initial, stretches, self.t, floors=floors)
+        return table[:, system.size :]
+
+
+def simulate(scenario: Scenario, times: ArrayLike) -> Run:
+    """Solve the equations from t = 0, and return the solution at `times`.
+
+    Every compartment is accurate relative to its own size, however small, and never negative.
+    """
+    t = checked_times(times)
+    system = system_of(scenario.model)
+    initial = initial_state(scenario)
+    stretches = list(stretches_of(system, scenario, 0.0, t[-1]))
+    states = integrate(system, system.rhs.kernel, initial, stretches, t)
+    if scenario.model.events:
+        # At the very time of an event, a run shows the state after it.
+        for time in {*(stretch.start for stretch in stretches), t[-1]}.intersection(t.tolist()):
+            p = system.vector(scenario.parameters_at(time))
+            states[t == time] = after_events(system, time, states[t.searchsorted(time)], p)
+    return Run(scenario, t, states)
+
+
+def vectors_at(scenario: Scenario, t: Floats) -> Floats:
+    """Return the parameters in force at each time, or one row for all."""
+    system, starts = system_of(scenario.model), [0.0, *scenario.intervention_times]
+    p = np.array([system.vector(scenario.parameters_at(start)) for start in starts])
+    if len(starts) > 1:
+        p = p[np.searchsorted(starts, t, side="right") - 1]
+    return p
+
+
+def parts_of(model: Model, name: str) -> tuple[str, ...]:
+    """Return the flows or compartments that a name adds up, or raise an error that suggests one."""
+    known = [*model.outputs, *model.flows, *model.compartments]
+    if name not in known:
+        raise unknown("compartment, flow or output", name, known)
+    return model.outputs[name].parts if name in model.outputs else (name,)
+
+
+def weights_of(model: Model, *names: str) -> tuple[Floats, Floats]:
+    """Return how often each flow, and each compartment, counts towards the sum of `names`."""
+    parts = [part for name in names for part in parts_of(model, name)]
+    flows, compartments = (
+        np.array([parts.count(each) for each in group], dtype=float)
+        for group in (model.flows, model.compartments)
+    )
+    return flows, compartments
+
+
+def checked_times(times: ArrayLike) -> Floats:
+    """Return `times` as a new array, or say what is wrong with them."""
+    try:
+        t = np.array(times, dtype=float, ndmin=1)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError("The times must be a list of numbers.") from None
+    if t.ndim != 1 or not 0 < len(t) <= limits.MAX_TIMES:
+        raise InputError(f"The times must be a flat list of 1 to {limits.MAX_TIMES:,} numbers.")
+    if not (t[0] >= 0 and t[-1] <= limits.MAX_TIME and (t[1:] >= t[:-1]).all()):
+        raise InputError(f"The times must ascend, and lie between 0 and {limits.MAX_TIME:g}.")
+    return t
+
+
+def checked_days(days: float) -> float:
+    """Return a time span as a float, or say what is wrong with it."""
+    if isinstance(days, bool) or not isinstance(days, Real) or not 0 < days <= limits.MAX_TIME:
+        raise InputError(
+            f"The time span must be above 0 and at most {limits.MAX_TIME:g}, not {str(days)[:40]}."
+        )
+    return float(days)

@@ -1,0 +1,1 @@
+"""What chance does to an outbreak."""

@@ -1,0 +1,206 @@
+"""The chance that a rare infection dies out, from the multitype branching process.
+
+While the infected are few they act independently: each sets off each flow at a rate that is the
+flow's slope in that person's compartment. The chance q[i] that the line of one person in i ends
+obeys Kolmogorov's backward equation, and for constant rates is its least fixed point.
+"""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.integrate import ODEintWarning, odeint
+from scipy.interpolate import make_interp_spline
+
+from qcore.analysis.reproduction.disease_free import (
+    require_marked_stages,
+    without_imports,
+    without_infection,
+)
+from qcore.analysis.runs.period_map import period_of
+from qcore.analysis.runs.simulation import checked_days
+from qcore.arrays import Floats, by_name
+from qcore.engine.initial_state import initial_state
+from qcore.engine.ode.integrate import Stretch, integrate, stretches_of, stretches_with
+from qcore.engine.stochastic.gillespie import inner_margin
+from qcore.engine.stochastic.paths import network_of, whole_people
+from qcore.engine.system import System, system_of
+from qcore.errors import NotApplicableError, SolverError
+from qcore.formulas.parser import Expression
+from qcore.model import Scenario
+
+_STEP, _TOLERANCE, _ITERATIONS = 1e-6, 1e-9, 80
+_MAX_SOLVER_STEPS = 200_000
+_BACKGROUND_POINTS = 400
+
+
+@dataclass(frozen=True)
+class Branching:
+    """The chance that infection dies out before it takes off."""
+
+    value: float  # from the scenario's initial infected, rounded to whole people
+    from_one: Mapping[str, float]  # from one person in each infected compartment
+
+
+def branching_extinction(scenario: Scenario, days: float | None = None) -> Branching:
+    """Return the chance of extinction, leaving imported cases aside.
+
+    Rates follow the interventions, the seasons and the uninfected population up to `days`. After
+    that they stay as they are, or go on repeating if they are periodic.
+    """
+    days = checked_days(scenario.model.days if days is None else days)
+    return branching_with(scenario, _chances_from_one(scenario, days))
+
+
+def branching_with(scenario: Scenario, from_one: Mapping[str, float]) -> Branching:
+    """Return the chance that every line ends, given the chance for each."""
+    people = dict(zip(scenario.initial, whole_people(scenario).tolist(), strict=True))
+    return Branching(math.prod(from_one[name] ** people[name] for name in from_one), from_one)
+
+
+@lru_cache(maxsize=8)  # a pilot and the runs that follow it ask for the same
+def _chances_from_one(scenario: Scenario, days: float) -> Mapping[str, float]:
+    system = system_of(scenario.model)
+    lineage, state = _Lineage(system), without_infection(system, initial_state(scenario))
+    pieces = []
+    for stretch in stretches_of(system, scenario, 0.0, days):
+        piece, state = lineage.backward(stretch._replace(p=without_imports(stretch.p)), state)
+        pieces.append(piece)
+    p = system.vector(scenario.parameters_at(days), imports=False)
+    q = lineage.in_the_long_run(days, state, p)[None]
+    for piece in reversed(pieces):
+        q = piece(q)
+    chances = np.where(q[0] > 1 - 100 * _TOLERANCE, 1.0, q[0].clip(0))
+    names = [name for name in scenario.model.compartments if name in scenario.model.infected]
+    return by_name(names, chances)
+
+
+class _Lineage:
+    """The events that one infected person can set off. Chances come in rows, one for each guess."""
+
+    def __init__(self, system: System) -> None:
+        network_of(system)  # refuses a model whose flows are not random events
+        self.system = system
+        changes = system.stoichiometry[system.infected].T
+        self.size = changes.shape[1]
+        rates = list(system.rates.values())
+        types = [system.states[i] for i in np.flatnonzero(system.infected)]
+        pairs = [
+            (j, i)
+            for j in np.flatnonzero(changes.any(axis=1))
+            for used in [system.calculus.inputs(rates[j])]
+            for i, symbol in enumerate(types)
+            if symbol in used
+        ]
+
+        def slopes() -> list[Expression]:
+            return [system.calculus.derivative(rates[j], types[i]) for j, i in pairs]
+
+        self.formulas = system.formulas("rates per infected person", slopes)
+        self.flows, self.parents = np.array(pairs, dtype=int).reshape(-1, 2).T
+        self.of_parent = np.eye(self.size)[self.parents]
+        self.offspring = changes[self.flows] + self.of_parent
+        self.takes_others = (self.offspring < 0).any(axis=1)
+        self.offspring = self.offspring.clip(0)
+
+    def rates(self, t: float | Floats, state: Floats, p: Floats) -> Floats:
+        rates = self.formulas(t, state, p)
+        invalid = ~np.isfinite(rates) | (rates < -1e-12) | ((rates > 0) & self.takes_others)
+        if invalid.any():
+            name = list(self.system.model.flows)[self.flows[np.nonzero(invalid)[-1][0]]]
+            raise NotApplicableError(
+                f"There is no branching process: in flow '{name}', a few infected people do not "
+                "act independently, each at a finite rate."
+            )
+        return rates
+
+    def change(self, rates: Floats, q: Floats) -> Floats:
+        """Return how fast the chances change as time runs backwards."""
+        descendants = (q[:, None, :] ** self.offspring).prod(axis=2)
+        return (rates * (descendants - q[:, self.parents])) @ self.of_parent  # type: ignore[no-any-return]
+
+    def backward(
+        self, stretch: Stretch, state: Floats
+    ) -> tuple[Callable[[Floats], Floats], Floats]:
+        """Return the map from chances at a stretch's end to its start, and the state at its end."""
+        system, (start, end, p) = self.system, stretch
+        # The uninfected change fastest just after a switch.
+        shares = np.linspace(0, 1, _BACKGROUND_POINTS * (10 if system.varies_in_time else 1)) ** 2
+        states = integrate(
+            system,
+            system.rhs.kernel,
+            state,
+            [stretch],
+            (start + shares * (end - start)).clip(0, end),
+        )
+        if states[:, system.infected].any():
+            raise NotApplicableError("There is no branching process: infection arises by itself.")
+        require_marked_stages(system, (start + end) / 2, states[-1], p)
+        margin = inner_margin(float(start), float(end))
+        times = (start + shares * (end - start)).clip(start + margin, end - margin)
+        sampled = self.rates(times, states, p)
+        background = make_interp_spline(shares, states)
+        constant = np.allclose(sampled, sampled[0], rtol=1e-12, atol=0)
+
+        def slope(flat: Floats, elapsed: float) -> Floats:
+            t = min(max(end - elapsed, start + margin), end - margin)
+            rates = sampled[0]
+            if not constant:
+                rates = self.formulas(t, background((t - start) / (end - start)), p)
+            return self.change(rates, flat.reshape(-1, self.size)).ravel()
+
+        def solve(q: Floats) -> Floats:
+            quiet = warnings.catch_warnings(action="ignore", category=ODEintWarning)
+            with quiet, np.errstate(over="ignore", invalid="ignore"):  # judged below
+                path, report = odeint(
+                    slope, q.ravel(), [0, end - start], rtol=1e-8, atol=1e-10, full_output=True,
+                    mxstep=_MAX_SOLVER_STEPS, hmax=0 if constant else (end - start) / 100,
+                )  # fmt: skip
+            if "successful" not in report["message"] or not np.isfinite(path).all():
+                raise SolverError("The branching process could not be solved over so long a run.")
+            return path[-1].reshape(q.shape).clip(0, 1)  # type: ignore[no-any-return]
+
+        return solve, states[-1]
+
+    def in_the_long_run(self, t: float, state: Floats, p: Floats) -> Floats:
+        """Return the chances at time t, if the rates stay as they are or repeat."""
+        system = self.system
+        if not system.model.periodic:
+            rates = self.rates(t, state, p)
+            # Whoever never leaves a compartment keeps the chance 0: the infection stays.
+            leaving = np.maximum(rates @ self.of_parent, np.finfo(float).tiny)
+            return _least_fixed_point(lambda q: q + self.change(rates, q) / leaving, self.size)
+        pieces = []
+        for stretch in stretches_with(system, p, t, t + period_of(system, p).length):
+            piece, state = self.backward(stretch, state)
+            pieces.append(piece)
+
+        def one_period(q: Floats) -> Floats:
+            for piece in reversed(pieces):
+                q = piece(q)
+            return q
+
+        return _least_fixed_point(one_period, self.size)
+
+
+def _least_fixed_point(function: Callable[[Floats], Floats], size: int) -> Floats:
+    """Newton's method from 0 climbs to the least fixed point of a generating function."""
+    q: Floats = np.zeros(size)
+    identity = np.eye(size)
+    for _ in range(_ITERATIONS):
+        # Slopes taken from below are too small, if anything, so that no step overshoots.
+        steps = np.where(q < _STEP, _STEP, -_STEP)
+        values = function(np.vstack([q, q + np.diag(steps)]))
+        slopes = (values[1:] - values[0]).T / steps
+        step = np.linalg.lstsq(identity - slopes, values[0] - q, rcond=1e-9)[0]
+        q, earlier = (q + step).clip(0, 1), q
+        # At the threshold the root is double, and rounding hides the last of the way to 1.
+        residual = np.abs(values[0] - earlier).max()
+        if np.abs(q - earlier).max() < _TOLERANCE or residual < 1e-14:
+            break
+    if residual > 10 * _TOLERANCE:
+        raise SolverError("The branching process's chance of extinction did not converge.")
+    return q

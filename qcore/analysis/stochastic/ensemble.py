@@ -1,0 +1,166 @@
+"""How does the outbreak unfold when each infection and recovery is a matter of chance?"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qcore.analysis.runs.simulation import checked_times, vectors_at, weights_of
+from qcore.analysis.statistics import checked_count, checked_seed, checked_threads
+from qcore.arrays import Floats
+from qcore.engine.initial_state import initial_state
+from qcore.engine.stochastic.paths import MAX_STEPS, run_paths, whole_people
+from qcore.engine.system import system_of
+from qcore.engine.threads import Progress
+from qcore.errors import InputError
+from qcore.model import Model, Scenario
+
+MAX_RUNS = 100_000
+MAX_VALUES = 100_000_000  # runs times recorded numbers: 800 MB
+
+_ROUND_RUNS = (2000, 1000, 500, 200, 100, 50)
+
+_PILOT_RUNS = 8
+
+_STEPS_IN_A_SECOND = 2e7
+
+_STEPS_IN_A_RUN = 10**7
+
+_FEW_PEOPLE = 30  # below this, a population has no room for an outbreak that is not all noise
+_ROUNDING_THAT_MATTERS = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """Stochastic runs at the times `t`. Every series has the shape (runs, times)."""
+
+    scenario: Scenario
+    t: Floats
+    states: Floats  # run, time, compartment
+    seed: int
+    exact: bool  # every single event was simulated
+    steps: float  # the work done, in units of about one event
+    notes: tuple[str, ...]
+    _output_totals: Floats
+    _forced: bool  # leaps were forbidden
+
+    def __getitem__(self, name: str) -> Floats:
+        """Return a compartment's size, a flow's rate, or an output's sum of either."""
+        model, system = self.scenario.model, system_of(self.scenario.model)
+        of_flows, of_compartments = weights_of(model, name)
+        if of_compartments.any():
+            return self.states @ of_compartments
+        p = vectors_at(self.scenario, self.t)
+        return np.array([system.flow_rates(self.t, run, p) @ of_flows for run in self.states])
+
+    def total(self, name: str) -> Floats:
+        """Return the total since t = 0: events for a flow, person-time for a compartment."""
+        model = self.scenario.model
+        readout = _readout(model, [name])
+        if name in model.outputs:
+            recorded = self._output_totals[:, :, list(model.outputs).index(name)]
+        else:
+            # The seed gives the same runs again, which costs less than keeping every total.
+            runs = len(self.states)
+            again = run_paths(self.scenario, self.t, runs, self.seed, readout, exact=self._forced)
+            recorded = again.table[:, :, -1]
+        return recorded + self.states @ weights_of(model, name)[1] * self.t
+
+    @property
+    def infected(self) -> Floats:
+        """The number of people in all infected compartments together."""
+        return self.states @ system_of(self.scenario.model).infected  # type: ignore[no-any-return]
+
+
+def simulate_stochastic(
+    scenario: Scenario,
+    times: ArrayLike,
+    runs: int = 1000,
+    seed: int = 1,
+    *,
+    exact: bool = False,
+    threads: int | None = None,
+    max_steps: float = MAX_STEPS,
+    progress: Progress = None,
+) -> Ensemble:
+    """Run the model's flows as random events from t = 0, and return the runs at `times`.
+
+    Up to 1,000 people, or with `exact`, every event is simulated. Above that, events between large
+    compartments are leaped over. A seed gives the same runs on any number of threads.
+    """
+    t, model = checked_times(times), scenario.model
+    runs, seed = checked_count("The number of runs", runs, 1, MAX_RUNS), checked_seed(seed)
+    size = len(model.compartments)
+    if runs * len(t) * (size + len(model.outputs)) > MAX_VALUES:
+        raise InputError(
+            f"{runs:,} runs at {len(t):,} times would hold more than {MAX_VALUES:,} numbers. "
+            "Ask for fewer runs or fewer times."
+        )
+    paths = run_paths(
+        scenario, t, runs, seed, _readout(model, list(model.outputs)), exact=exact,
+        steps=checked_count("The step budget", max_steps, 1, 10**15),
+        threads=checked_threads(threads), progress=progress,
+    )  # fmt: skip
+    notes = list(population_notes(scenario))
+    if paths.blocked:
+        notes.append(
+            "Some flow does not slow down as its compartment empties. Events that found nobody "
+            "there were skipped."
+        )
+    states, totals = paths.table[:, :, :size], paths.table[:, :, size:]
+    return Ensemble(
+        scenario, t, states, seed, paths.exact, paths.steps, tuple(notes), totals, exact
+    )
+
+
+def steps_for(runs: int) -> int:
+    """Return a step budget that ends a hopeless run within seconds."""
+    return runs * _STEPS_IN_A_RUN
+
+
+def affordable_runs(steps_of: Callable[[int], float], *, most: int, seconds: float) -> int:
+    """Return a round number of runs that a pilot shows to be quick.
+
+    The pilot counts steps and not time, so that every machine chooses the same number.
+    """
+    affordable = seconds * _STEPS_IN_A_SECOND * _PILOT_RUNS / max(steps_of(_PILOT_RUNS), 1)
+    return next((n for n in _ROUND_RUNS if n <= min(most, affordable)), _ROUND_RUNS[-1])
+
+
+def population_notes(scenario: Scenario) -> tuple[str, ...]:
+    """Say so if the population is too small, or too fractional, for chance to mean anything."""
+    given, whole = initial_state(scenario), whole_people(scenario)
+    notes = []
+    if (rounded := np.flatnonzero(given != whole)).size:
+        names = list(scenario.initial)
+        changes = [f"{names[i]} from {given[i]:.10g} to {whole[i]:.0f}" for i in rounded[:6]]
+        listed = ", ".join(changes) + (", …" if len(rounded) > len(changes) else "")
+        infected = system_of(scenario.model).infected
+        matters = any(
+            np.abs(given - whole)[part].sum() > _ROUNDING_THAT_MATTERS * given[part].sum()
+            for part in (infected, ~infected)
+        )
+        notes.append(
+            f"The initial state is fractional, and chance acts on whole people. Rounding it "
+            f"({listed}) changes it so much that these runs say little about this scenario."
+            if matters
+            else f"The initial state was rounded to whole people: {listed}."
+        )
+    if whole.sum() < _FEW_PEOPLE:
+        notes.append(
+            f"A population of {whole.sum():.0f} is too small for chance to mean much. If the "
+            "numbers stand for shares or thousands, restate the model in people."
+        )
+    return tuple(notes)
+
+
+def _readout(model: Model, names: Sequence[str]) -> Floats:
+    """Return the rows that turn the stepper's ledger into totals.
+
+    Person-time is x(t) t, less each change in x multiplied by the time at which it happened.
+    """
+    changes = system_of(model).stoichiometry
+    weights = [weights_of(model, name) for name in names]
+    rows = [np.concatenate([flows, -compartments @ changes]) for flows, compartments in weights]
+    return np.array(rows, dtype=float).reshape(len(names), 2 * len(model.flows))

@@ -1,0 +1,144 @@
+"""How often does the outbreak die out early, by chance?"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qcore.analysis.runs.simulation import checked_days, simulate
+from qcore.analysis.statistics import (
+    Estimate,
+    checked_count,
+    checked_seed,
+    checked_threads,
+    share_of,
+)
+from qcore.analysis.stochastic.branching import Branching, branching_extinction, branching_with
+from qcore.analysis.stochastic.ensemble import MAX_RUNS, population_notes
+from qcore.engine.ode.integrate import stretches_of
+from qcore.engine.stochastic.paths import MAX_STEPS, network_of, run_paths, whole_people
+from qcore.engine.system import system_of
+from qcore.engine.threads import Progress
+from qcore.errors import NotApplicableError, QcoreError
+from qcore.model import Scenario
+
+CHANCES_DIFFER = (
+    "The runs and the branching process differ. The latter assumes that the first cases change "
+    "nothing, neither the number of susceptible people nor their behaviour, and it counts every "
+    "ending, however late."
+)
+
+_SHARE_OF_SUSCEPTIBLE = 0.1  # past this many cases, an outbreak is no longer early
+_FEWEST_CASES, _CASES_WITHOUT_POOL = 10, 10_000
+_DISAGREEMENT = 0.005
+
+
+@dataclass(frozen=True)
+class Extinction:
+    """The share of runs in which infection ended before there were `cases` new cases."""
+
+    simulated: Estimate
+    branching: Branching | None  # None where the model has no branching process
+    cases: int
+    died_out: int
+    took_off: int
+    undecided: int  # neither had happened by the end of the run
+    seed: int
+    steps: float  # the work done, in units of about one event
+    notes: tuple[str, ...]
+
+
+def early_extinction(
+    scenario: Scenario,
+    days: float,
+    runs: int = 2000,
+    seed: int = 1,
+    *,
+    like: Branching | None = None,
+    threads: int | None = None,
+    max_steps: float = MAX_STEPS,
+    progress: Progress = None,
+) -> Extinction:
+    """Return the chance of early extinction from stochastic runs, and from the branching process.
+
+    Both follow the people who are infected at the start, so imported cases are switched off.
+    `like` lends its chances from one case, which spares solving for them at a similar start.
+    """
+    system, days = system_of(scenario.model), checked_days(days)
+    runs, seed = checked_count("The number of runs", runs, 1, MAX_RUNS), checked_seed(seed)
+    start, infects = whole_people(scenario), network_of(system).infects
+    if not scenario.model.infected:
+        raise NotApplicableError("Mark the infected compartments, by listing them in 'infected'.")
+    if not start[system.infected].any():
+        raise NotApplicableError(
+            "Not one whole person is infected at the start, so there is nothing to die out."
+        )
+    notes, branching = list(population_notes(scenario)), None
+    try:
+        if like:
+            branching = branching_with(scenario, like.from_one)
+        else:
+            branching = branching_extinction(scenario, days)
+    except QcoreError as error:
+        notes.append(str(error))
+    cases = _enough_cases(scenario, days, branching)
+    readout = np.array([[*infects, *np.zeros(len(infects))]], dtype=float)
+    paths = run_paths(
+        scenario, np.array([days]), runs, seed, readout, imports=False, enough_cases=cases,
+        steps=max_steps, threads=checked_threads(threads), progress=progress,
+    )  # fmt: skip
+    ends = paths.table[:, 0]
+    took_off = ends[:, -1] >= cases
+    died_out = int((~took_off & ~ends[:, :-1][:, system.infected].any(axis=1)).sum())
+    undecided, simulated = runs - died_out - int(took_off.sum()), share_of(died_out, runs)
+    if undecided:
+        notes.append(
+            f"{undecided:,} of {runs:,} runs had neither died out nor taken off by t = {days:g}."
+        )
+    if branching and not (
+        2 * simulated.low - simulated.value - _DISAGREEMENT
+        <= branching.value
+        <= 2 * simulated.high - simulated.value + undecided / runs + _DISAGREEMENT
+    ):
+        notes.append(CHANCES_DIFFER)
+    if _has_imports(scenario, days):
+        notes.append("Imported cases are left out: they would restart an outbreak that had ended.")
+    return Extinction(
+        simulated,
+        branching,
+        cases,
+        died_out,
+        int(took_off.sum()),
+        undecided,
+        seed,
+        paths.steps,
+        tuple(notes),
+    )
+
+
+def _enough_cases(scenario: Scenario, days: float, branching: Branching | None) -> int:
+    """Return a round number of cases that tells a minor outbreak from one that takes off."""
+    model = scenario.model
+    uninfected = [name for name in model.compartments if name not in model.infected]
+    pool = sum(scenario.initial[name] for name in model.susceptible or uninfected)
+    most = _SHARE_OF_SUSCEPTIBLE * pool or _CASES_WITHOUT_POOL
+    new = [model.flows[name] for name in model.new_infections]
+    entered = [name for flow in new for name in flow.targets if name in model.infected]
+    chances = [1 - branching.from_one[name] for name in entered] if branching else []
+    if takes_off := min((chance for chance in chances if chance > 0), default=0):
+        # A full outbreak may be far smaller than the population, or with births far larger.
+        run = simulate(scenario, np.linspace(0, days, 200))
+        half = sum(run.total(name)[-1] for name in model.new_infections) / 2
+        over = run.infected[-1] < run.infected.max() / 2
+        # Near the threshold, the sizes of minor outbreaks fall off like exp(-n takes_off² / 4).
+        needed = 40 / takes_off**2 + 3 * run.infected[0] / takes_off
+        most = min(needed, half if over else max(half, most))
+    return round(float(f"{max(most, _FEWEST_CASES):.1g}"))
+
+
+def _has_imports(scenario: Scenario, days: float) -> bool:
+    system, state = system_of(scenario.model), whole_people(scenario)
+    imported = np.array([name in system.imports for name in scenario.model.flows])
+    return any(
+        (system.flow_rates(np.linspace(start, end, 9)[1:-1], state, p) @ imported).any()
+        for start, end, p in stretches_of(system, scenario, 0.0, days)
+    )

@@ -1,0 +1,1 @@
+"""What ranges for the inputs do to the results."""

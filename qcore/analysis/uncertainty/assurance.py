@@ -1,0 +1,195 @@
+"""How much of a control is needed to meet a goal with a given chance?"""
+
+import math
+from dataclasses import dataclass, field
+from numbers import Real
+
+import numpy as np
+
+from qcore.analysis.policy.critical import requirement
+from qcore.analysis.policy.goals import Goal, measure
+from qcore.analysis.roots import Scan
+from qcore.analysis.statistics import Estimate, checked_threads, share_of
+from qcore.analysis.uncertainty.draws import Draws, Uncertainty, draw, range_notes
+from qcore.analysis.uncertainty.monte_carlo import (
+    Measured,
+    measure_each,
+    measure_reproduction,
+    measure_runs,
+    times_for,
+)
+from qcore.arrays import Floats
+from qcore.engine.threads import Progress, part_of
+from qcore.errors import InputError, SolverError
+from qcore.model import Scenario
+
+_FIRST_EFFORTS, _MOST_EFFORTS, _ROOT_EFFORTS = 9, 26, 8
+_FURTHER = (1, 4, 20, 100)  # widths of the window by which the search goes beyond it
+_LARGEST_JUMP = 0.08  # in chance, between neighbouring efforts on the curve
+
+
+@dataclass(frozen=True, eq=False)
+class Assurance:
+    """The chance of meeting a goal against the value of one parameter."""
+
+    parameter: str
+    goal: Goal
+    level: float
+    value: float | None  # the nearest the current one at which the chance just reaches `level`
+    met_above: bool  # whether the chance is higher just above `value`, and not just below
+    certain_value: float | None  # what would just meet the goal if the current inputs were exact
+    current: float
+    current_chance: Estimate
+    values: Floats  # the efforts tried, ascending
+    chances: tuple[Estimate, ...]
+    failed: tuple[int, ...]  # how many draws failed at each effort; they count as missing the goal
+    draws: int
+    seed: int
+    notes: tuple[str, ...]
+
+    @property
+    def best(self) -> tuple[float, Estimate]:
+        """The effort with the highest chance, the nearest the current one among equals."""
+        pairs = zip(self.values.tolist(), self.chances, strict=True)
+        return max(pairs, key=lambda pair: (pair[1].value, -abs(pair[0] - self.current)))
+
+
+@dataclass
+class _Trials:
+    """The same draws at one effort after another."""
+
+    scenario: Scenario
+    name: str
+    goal: Goal
+    draws: Draws
+    level: float
+    threads: int | None
+    progress: Progress
+    ratios: dict[float, Floats] = field(default_factory=dict)  # measure / limit, ascending
+    failures: dict[float, list[str]] = field(default_factory=dict)
+
+    def at(self, effort: float) -> Floats:
+        if effort not in self.ratios:
+            measured = self._measure(effort)
+            ratios = measured.values[self.goal.outcome] / self.goal.limit
+            self.ratios[effort] = np.sort(np.where(np.isnan(ratios), np.inf, ratios))
+            self.failures[effort] = list(measured.failures.values())
+        return self.ratios[effort]
+
+    def chance(self, effort: float) -> Estimate:
+        return share_of(int((self.at(effort) < 1).sum()), len(self.draws))
+
+    def shortfall(self, effort: float) -> float:
+        """Return a number that is below 0 where the chance reaches the level, and continuous."""
+        deciding = self.at(effort)[max(math.ceil(self.level * len(self.draws) - 1e-9), 1) - 1]
+        return math.log(min(max(deciding, 1e-20), 1e20))
+
+    def _measure(self, effort: float) -> Measured:
+        scenario, goal, most = self.scenario, self.goal, _MOST_EFFORTS + _ROOT_EFFORTS
+        done = min(len(self.ratios), most - 1)
+        progress = part_of(self.progress, done / most, (done + 1) / most)
+        if progress:
+            progress(0.0)
+        drawn = self.draws.scenarios(scenario, {self.name: effort})
+        if goal.kind == "reproduction":
+            return measure_reproduction(scenario.model, drawn, progress)
+        if not goal.needs_run or goal.days is None:
+            return measure_each(goal.kind, lambda each: measure(each, goal), drawn, progress)
+        t = times_for(goal.days, scenario)
+        return measure_runs(scenario.model, drawn, t, None, self.threads, progress)
+
+
+def assurance(
+    scenario: Scenario,
+    name: str,
+    goal: Goal,
+    uncertainty: Uncertainty,
+    level: float = 0.95,
+    draws: int = 1000,
+    seed: int = 1,
+    *,
+    threads: int | None = None,
+    progress: Progress = None,
+) -> Assurance:
+    """Return the chance of meeting a goal against a parameter, on the same draws throughout.
+
+    The parameter is chosen, so a range of its own is ignored.
+    """
+    quantity, drawn = scenario.model.parameter(name), draw(scenario, uncertainty, draws, seed)
+    if not (isinstance(level, Real) and 0 < level < 1):
+        raise InputError("The assurance must be a chance above 0 % and below 100 %.")
+    if min(level, 1 - level) * len(drawn) < 1 - 1e-9:
+        raise InputError(
+            f"An assurance of {100 * level:.10g} % needs at least "
+            f"{math.ceil(1 / min(level, 1 - level) - 1e-6):,} draws, and there are {len(drawn):,}."
+        )
+    certain = requirement(scenario, name, goal, part_of(progress, 0, 0.05))
+    base = scenario if goal.needs_run else scenario.without_interventions()
+    trials = _Trials(
+        base, name, goal, drawn, level, checked_threads(threads), part_of(progress, 0.05, 1)
+    )
+    anchors = [certain.current, *([] if certain.value is None else [certain.value])]
+    valid = max(quantity.limits[0], 1e-9 * certain.window[1] if quantity.positive else -math.inf)
+    _survey(trials, certain.window, anchors, (valid, quantity.limits[1]))
+    value, met_above = _crossing(trials, certain.current)
+    values = sorted(trials.ratios)
+    failed = tuple(len(trials.failures[each]) for each in values)
+    worst = values[int(np.argmax(failed))]
+    if min(failed) == len(drawn):
+        raise SolverError(f"Every draw failed. The first: {trials.failures[worst][0]}")
+    notes = [each for each in range_notes(scenario, drawn) if f" {name} = " not in each]
+    if name in drawn.names:
+        notes.append("The control is being chosen here, so its own range is set aside.")
+    if any(failed):
+        notes.append(
+            f"Failed draws count as missing the goal. The most, {max(failed):,} of {len(drawn):,}, "
+            f"failed at {name} = {worst:.4g}. The first: {trials.failures[worst][0]}"
+        )
+    return Assurance(
+        parameter=name,
+        goal=goal,
+        level=float(level),
+        value=value,
+        met_above=met_above,
+        certain_value=certain.value,
+        current=certain.current,
+        current_chance=trials.chance(certain.current),
+        values=np.array(values),
+        chances=tuple(trials.chance(each) for each in values),
+        failed=failed,
+        draws=len(drawn),
+        seed=drawn.seed,
+        notes=tuple(notes),
+    )
+
+
+def _survey(
+    trials: _Trials, window: tuple[float, float], anchors: list[float], limits: tuple[float, float]
+) -> None:
+    """Try efforts across the window, beyond it while that helps, and where the chance jumps."""
+    for effort in [*np.linspace(*window, _FIRST_EFFORTS).clip(*limits).tolist(), *anchors]:
+        trials.at(effort)
+    for end, direction in zip(window, (-1, 1), strict=True):
+        for widths in _FURTHER:
+            best = min(trials.ratios, key=lambda each: (trials.shortfall(each), -direction * each))
+            outermost = (max if direction > 0 else min)(trials.ratios)
+            if best != outermost or trials.shortfall(best) < 0:
+                break
+            trials.at(float(np.clip(end + direction * widths * np.ptp(window), *limits)))
+    while len(trials.ratios) < _MOST_EFFORTS:
+        efforts = np.array(sorted(trials.ratios))
+        jumps = np.abs(np.diff([trials.chance(each).value for each in efforts.tolist()]))
+        jumps[np.diff(efforts) <= 1e-4 * np.abs(efforts[1:]) + 1e-9 * np.ptp(window)] = 0
+        if jumps.max(initial=0) <= _LARGEST_JUMP:
+            return
+        trials.at(float(efforts[jumps.argmax() :][:2].mean()))
+
+
+def _crossing(trials: _Trials, current: float) -> tuple[float | None, bool]:
+    """Return the nearest effort at which the chance crosses the level, and which way."""
+    scan = Scan(trials.shortfall, [(each, trials.shortfall(each)) for each in trials.ratios])
+    scan.search_dips()
+    if not (brackets := scan.brackets()):
+        return None, False
+    low, high = min(brackets, key=lambda ends: min(abs(each - current) for each in ends))
+    return scan.root(low, high, 1e-5), scan(high) < 0

@@ -1,0 +1,128 @@
+"""Seeded draws of the uncertain inputs, and the scenarios that they make."""
+
+import zlib
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+from scipy.stats import qmc
+
+from qcore.analysis.statistics import checked_count, checked_seed
+from qcore.analysis.uncertainty.distributions import Joint, Range
+from qcore.arrays import Floats
+from qcore.errors import InputError, NotApplicableError, QcoreError
+from qcore.model import Scenario
+from qcore.model.inputs import inputs_of, quantity_of, with_inputs
+
+LEAST_DRAWS, MAX_DRAWS = 10, 20_000
+MAX_RANGES = 60
+
+# A draw's scenario, or the reason why it has none.
+Drawn = Scenario | str
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """Independent ranges, and perhaps a joint distribution of further inputs."""
+
+    ranges: tuple[Range, ...] = ()
+    joint: Joint | None = None
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The uncertain inputs, in the order of a draw's values."""
+        return (*(each.name for each in self.ranges), *(self.joint.names if self.joint else ()))
+
+    def check(self, scenario: Scenario) -> None:
+        """Raise an error that names whatever does not suit the scenario."""
+        if not self.names:
+            raise NotApplicableError("Nothing is uncertain. Give at least one parameter a range.")
+        if len(self.names) > MAX_RANGES:
+            raise InputError(f"At most {MAX_RANGES} inputs can have a range.")
+        for each in self.ranges:
+            each.check(scenario)
+        for name, count in Counter(self.names).items():
+            quantity_of(scenario, name)
+            if count > 1:
+                raise InputError(f"{name} has more than one distribution. Keep one of them.")
+
+    def values(self, scenario: Scenario, shares: Floats) -> Floats:
+        """Turn points of the unit cube into draws, one row each."""
+        shares = shares.clip(1e-12, 1 - 1e-12)
+        columns = [
+            each.quantiles(shares[:, k], quantity_of(scenario, each.name).limits)
+            for k, each in enumerate(self.ranges)
+        ]
+        if self.joint:
+            columns += list(self.joint.values(ndtri(shares[:, len(self.ranges) :])).T)
+        return np.column_stack(columns)
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Values of the uncertain inputs: one row for each draw, one column for each name."""
+
+    names: tuple[str, ...]
+    values: Floats
+    seed: int
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, name: str) -> Floats:
+        return self.values[:, self.names.index(name)]
+
+    def scenarios(self, scenario: Scenario, fixed: Mapping[str, float] = {}) -> list[Drawn]:
+        """Return the scenario of each draw. Inputs in `fixed` have that value in all of them."""
+        drawn: list[Drawn] = []
+        for row in self.values.tolist():
+            try:
+                drawn.append(
+                    with_inputs(scenario, dict(zip(self.names, row, strict=True), **fixed))
+                )
+            except QcoreError as error:
+                drawn.append(str(error))
+        return drawn
+
+    def moved(self, source: Scenario, target: Scenario) -> "Draws":
+        """Return the same draws for another scenario, in proportion to its own values.
+
+        Otherwise a range would wipe out the very difference that is being compared.
+        """
+        here, there = inputs_of(source), inputs_of(target)
+        # The other scenario may lack an intervention, or have another one in its place.
+        kept = [
+            k
+            for k, name in enumerate(self.names)
+            if name in there and quantity_of(source, name).label == quantity_of(target, name).label
+        ]
+        names, values = tuple(self.names[k] for k in kept), self.values[:, kept]
+        for k, name in enumerate(names):
+            if (new := there[name]) != (old := here[name]):
+                values[:, k] = values[:, k] * (new / old) if old else values[:, k] + new
+        return Draws(names, values, self.seed)
+
+
+def draw(scenario: Scenario, uncertainty: Uncertainty, count: int = 1000, seed: int = 1) -> Draws:
+    """Return a Latin hypercube sample. An input's draws stay the same when others are added."""
+    uncertainty.check(scenario)
+    count = checked_count("The number of draws", count, LEAST_DRAWS, MAX_DRAWS)
+    seed = checked_seed(seed)
+    streams = [np.random.default_rng([seed, zlib.crc32(n.encode())]) for n in uncertainty.names]
+    shares = np.hstack([qmc.LatinHypercube(1, rng=stream).random(count) for stream in streams])
+    return Draws(uncertainty.names, uncertainty.values(scenario, shares), seed)
+
+
+def range_notes(scenario: Scenario, draws: Draws) -> tuple[str, ...]:
+    """Point out the inputs whose current value lies outside their draws."""
+    current = inputs_of(scenario)
+    outside = [n for n in draws.names if not draws[n].min() <= current[n] <= draws[n].max()]
+    # An end of the range itself is never drawn.
+    reach = {name: 2 * np.ptp(draws[name]) / len(draws) for name in outside}
+    return tuple(
+        f"The current {name} = {current[name]:.6g} lies outside its range, and the draws ignore it."
+        for name in outside
+        if np.abs(draws[name] - current[name]).min() > reach[name]
+    )

@@ -1,0 +1,1 @@
+"""Find steady states, and follow curves of them."""

@@ -1,0 +1,1 @@
+"""Turn a tape into something that a compiled solver can call."""

@@ -1,0 +1,1 @@
+"""Solve the differential equations in time."""

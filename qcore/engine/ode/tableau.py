@@ -1,0 +1,97 @@
+"""The weights of Dormand and Prince's method of order 8, and machine code that applies them.
+
+See Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I, section II.10.
+The numbers are SciPy's.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from scipy.integrate import DOP853
+
+from qcore.engine.kernels.jit import Pointer, advance, compiled
+
+_METHOD: Any = DOP853
+LAST = 12  # the stage at the step's end, whose weights give the new state
+STAGES = 16  # three more serve the dense output
+FIFTH, THIRD, _DENSE = 16, 17, 18
+NODES = np.concatenate([_METHOD.C, [1.0], _METHOD.C_EXTRA])
+BLOCK = 4  # components summed side by side
+
+# One row of weights on the stages for each sum that the method forms.
+_WEIGHTS = np.zeros((22, STAGES))
+_WEIGHTS[:LAST, :LAST] = _METHOD.A
+_WEIGHTS[LAST, :LAST] = _METHOD.B
+_WEIGHTS[LAST + 1 : STAGES] = _METHOD.A_EXTRA
+_WEIGHTS[FIFTH, : LAST + 1] = _METHOD.E5
+_WEIGHTS[THIRD, : LAST + 1] = _METHOD.E3
+_WEIGHTS[_DENSE:] = _METHOD.D
+
+_VECTOR = ir.VectorType(ir.DoubleType(), BLOCK)
+_FUSED = ("contract",)
+
+
+def _combine(
+    _typing: Any, row: Any, h: Any, slopes: Any, state: Any, result: Any, width: Any
+) -> Any:
+    # Each row becomes straight vector code with its weights as constants. Loops over the table
+    # made a step half as slow again.
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> None:
+        chosen, *arguments = values
+        done = builder.append_basic_block()
+        switch = builder.switch(chosen, done)
+        for index in range(1, len(_WEIGHTS)):
+            block = builder.append_basic_block()
+            switch.add_case(index, block)
+            builder.position_at_end(block)
+            _emit_row(builder, index, *arguments)
+            builder.branch(done)
+        builder.position_at_end(done)
+
+    return types.void(types.intp, types.float64, slopes, state, result, types.intp), generate
+
+
+def _emit_row(
+    builder: Any, row: int, h: Any, slopes: Any, state: Any, result: Any, width: Any
+) -> None:
+    def at(pointer: Any, offset: Any) -> Any:
+        return builder.bitcast(builder.gep(pointer, [offset]), _VECTOR.as_pointer())
+
+    step = _VECTOR(None)
+    for lane in range(BLOCK):
+        step = builder.insert_element(step, h, cgutils.int32_t(lane))
+    with cgutils.for_range_slice(builder, width.type(0), width, width.type(BLOCK)) as (i, _):
+        total = _VECTOR(None)
+        for stage in np.flatnonzero(_WEIGHTS[row]).tolist():
+            offset = builder.add(builder.mul(width, width.type(stage)), i)
+            slope = builder.load(at(slopes, offset), align=8)
+            term = builder.fmul(slope, _VECTOR([_WEIGHTS[row, stage]] * BLOCK), flags=_FUSED)
+            total = builder.fadd(total, term, flags=_FUSED)
+        total = builder.fmul(total, step, flags=_FUSED)
+        if row < STAGES:
+            total = builder.fadd(total, builder.load(at(state, i), align=8), flags=_FUSED)
+        builder.store(total, at(result, i), align=8)
+
+
+# combine(row, h, slopes, state, result, width) sets result to h times one row's weighted sum of
+# the slopes, plus the state if the row is a stage's. It takes pointers; BLOCK divides `width`.
+combine: Callable[..., None] = intrinsic(_combine)
+
+
+@compiled
+def fit_polynomial(
+    h: float, state: Pointer, new: Pointer, slopes: Pointer, terms: Pointer, width: int
+) -> None:
+    """Write the seven coefficients of a step's interpolant into the rows of `terms`."""
+    for i in range(width):
+        change = new[i] - state[i]
+        terms[i] = change
+        terms[width + i] = h * slopes[i] - change
+        terms[2 * width + i] = 2 * change - h * (slopes[LAST * width + i] + slopes[i])
+    for k in range(4):
+        combine(_DENSE + k, h, slopes, state, advance(terms, (3 + k) * width), width)

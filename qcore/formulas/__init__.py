@@ -1,0 +1,1 @@
+"""The language of model files: its operators, parser, derivatives, tape and printers."""

@@ -1,0 +1,112 @@
+"""Flatten SymPy expressions into a list of simple operations on numbered values.
+
+Users' names do not survive this step: a compartment or parameter becomes an array index.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import sympy
+
+from qcore.errors import ModelError
+from qcore.formulas.calculus import Calculus
+from qcore.formulas.operators import BY_CLASS, OPCODES, Comparison
+from qcore.formulas.parser import TIME, Expression
+
+# An operation is an operator's code with two earlier values, or one of these with an index.
+LOAD_CONSTANT, LOAD_TIME, LOAD_STATE, LOAD_PARAMETER = range(-4, 0)
+ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, WHERE = (OPCODES[x] for x in (*"+-*/^", "where"))
+
+
+@dataclass(frozen=True)
+class Tape:
+    """Operation k yields value k. `outputs` says which values are the results."""
+
+    operations: tuple[tuple[int, int, int], ...]
+    constants: tuple[float, ...]
+    outputs: tuple[int, ...]
+
+
+def record(
+    expressions: Sequence[Expression],
+    calculus: Calculus,
+    states: Sequence[Expression],
+    parameters: Sequence[Expression],
+) -> Tape:
+    """Return the tape that computes `expressions`, with each repeated part computed once."""
+    recorder = _Recorder(states, parameters)
+    for symbol in calculus.needed_by(expressions):
+        recorder.values[symbol] = recorder.value(calculus.definitions[symbol])
+    outputs = tuple(recorder.value(expression) for expression in expressions)
+    return Tape(tuple(recorder.operations), tuple(recorder.constants), outputs)
+
+
+class _Recorder:
+    def __init__(self, states: Sequence[Expression], parameters: Sequence[Expression]) -> None:
+        self.operations: dict[tuple[int, int, int], int] = {}
+        self.constants: dict[float, int] = {}
+        self.values: dict[Expression, int] = {}
+        self._loads = {TIME: (LOAD_TIME, 0)}
+        self._loads |= {symbol: (LOAD_STATE, index) for index, symbol in enumerate(states)}
+        self._loads |= {symbol: (LOAD_PARAMETER, index) for index, symbol in enumerate(parameters)}
+
+    def value(self, expression: Expression) -> int:
+        if expression not in self.values:
+            self.values[expression] = self._translate(expression)
+        return self.values[expression]
+
+    def _emit(self, op: int, a: int, b: int = 0) -> int:
+        return self.operations.setdefault((op, a, b), len(self.operations))
+
+    def _constant(self, number: float) -> int:
+        return self._emit(LOAD_CONSTANT, self.constants.setdefault(number, len(self.constants)))
+
+    def _fold(self, op: int, values: Iterable[int]) -> int:
+        return reduce(lambda a, b: self._emit(op, a, b), values)
+
+    def _translate(self, expression: Expression) -> int:
+        operator = BY_CLASS.get(type(expression))
+        if expression.is_Symbol:
+            return self._emit(*self._loads[expression])
+        if expression.is_Number or expression.is_NumberSymbol:
+            return self._constant(float(expression))
+        if expression.is_Add:
+            return self._sum(expression.args)
+        if operator is None:
+            raise ModelError("A formula, or its derivative, is not a real number.")
+        if operator.form in ("arithmetic", "wave"):
+            return self._product(sympy.Mul.make_args(expression))
+        op, values = OPCODES[operator.name], [self.value(part) for part in expression.args]
+        return self._emit(op, *values) if operator.form == "function" else self._fold(op, values)
+
+    def _sum(self, terms: Sequence[Expression]) -> int:
+        gains = [self.value(term) for term in terms if not term.as_coeff_Mul()[0].is_negative]
+        losses = [self.value(-term) for term in terms if term.as_coeff_Mul()[0].is_negative]
+        total = self._fold(ADD, gains or [self._constant(0)])
+        return self._emit(SUBTRACT, total, self._fold(ADD, losses)) if losses else total
+
+    def _product(self, factors: Sequence[Expression]) -> int:
+        above: list[int] = []
+        below: list[int] = []
+        waves, conditions = [], []
+        for factor in factors:
+            if (operator := BY_CLASS.get(type(factor))) and operator.form == "wave":
+                waves.append((OPCODES[operator.name], self.value(factor.args[0])))
+            elif isinstance(factor, Comparison):
+                conditions.append((WHERE, self.value(factor)))
+            elif not factor.is_Pow:
+                above.append(self.value(factor))
+            elif factor.exp.is_Integer and abs(factor.exp) <= 4:
+                # Dividing twice, and not by a square, keeps tiny populations from underflowing.
+                repeated = [self.value(factor.base)] * abs(int(factor.exp))
+                (above if factor.exp > 0 else below).extend(repeated)
+            else:
+                above.append(self._emit(POWER, self.value(factor.base), self.value(factor.exp)))
+        result = self._fold(MULTIPLY, above or [self._constant(1)])
+        for op, angle in waves:
+            result = self._emit(op, result, angle)
+        result = self._fold(DIVIDE, [result, *below])
+        for op, condition in conditions:
+            result = self._emit(op, condition, result)
+        return result

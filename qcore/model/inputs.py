@@ -1,0 +1,72 @@
+"""Every number of a scenario by one name, for whatever varies them: draws, fits and ranges.
+
+An input is a parameter's name, "initial.I", or "intervention.1" for the factor or value of the
+scenario's first intervention.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from qcore.errors import InputError
+from qcore.model.model import Preset, Quantity
+from qcore.model.scenario import Scenario
+
+INITIAL, INTERVENTION = "initial.", "intervention."
+
+
+def inputs_of(scenario: Scenario) -> dict[str, float]:
+    """Return every input with its value."""
+    strengths = {
+        f"{INTERVENTION}{number}": each.factor if each.value is None else each.value
+        for number, each in enumerate(scenario.interventions, start=1)
+    }
+    return {
+        **scenario.parameters,
+        **{INITIAL + name: value for name, value in scenario.initial.items()},
+        **{name: value for name, value in strengths.items() if value is not None},
+    }
+
+
+def quantity_of(scenario: Scenario, name: str) -> Quantity:
+    """Return an input's description and limits, or raise an error that suggests a name."""
+    model = scenario.model
+    if isinstance(name, str) and name.startswith(INITIAL):
+        size = model.compartment(name.removeprefix(INITIAL))
+        label, symbol = size.label or size.name, size.symbol or size.name
+        return replace(size, name=name, label=f"{label} at the start", symbol=f"Initial {symbol}")
+    if isinstance(name, str) and name.startswith(INTERVENTION):
+        if name not in inputs_of(scenario):
+            raise InputError(f"The scenario has no intervention that '{name[:80]}' could mean.")
+        number = int(name.removeprefix(INTERVENTION))
+        each = scenario.interventions[number - 1]
+        kind = "Factor on" if each.value is None else "Value of"
+        label, symbol = f"{kind} {each.parameter} from t = {each.start:g}", f"Intervention {number}"
+        limited = Quantity(name, 1.0) if each.value is None else model.parameter(each.parameter)
+        return replace(limited, name=name, label=label, symbol=symbol)
+    return model.parameter(name)
+
+
+def with_inputs(scenario: Scenario, values: Mapping[str, float]) -> Scenario:
+    """Return the scenario with some of its inputs changed. Initial formulas follow them."""
+    sizes = {n.removeprefix(INITIAL): value for n, value in values.items() if n.startswith(INITIAL)}
+    result = scenario.without_interventions().replace(
+        {name: value for name, value in values.items() if name in scenario.parameters}, sizes
+    )
+    for number, each in enumerate(scenario.interventions, start=1):
+        kind = "factor" if each.value is None else "value"
+        strength = {kind: values.get(f"{INTERVENTION}{number}", getattr(each, kind))}
+        result = result.with_intervention(each.parameter, each.start, each.end, **strength)
+    return result
+
+
+def changes_from(scenario: Scenario, preset: Preset) -> tuple[dict[str, float], dict[str, float]]:
+    """Return the parameters and the initial values that turn a preset into a scenario."""
+    return (
+        {name: x for name, x in scenario.parameters.items() if x != preset.parameters[name]},
+        {
+            name: x
+            for name, x in scenario.initial.items()
+            if name not in scenario.following
+            and (x != preset.initial[name] or name in preset.computed)
+        },
+    )

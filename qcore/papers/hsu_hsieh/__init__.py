@@ -1,0 +1,1 @@
+"""Hsu and Hsieh's SARS model."""

@@ -1,0 +1,1 @@
+"""Joshi, Sharma and Prajapati's SIQS model."""

@@ -1,0 +1,1 @@
+"""Safi and Gumel's mass quarantine."""

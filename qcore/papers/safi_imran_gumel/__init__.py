@@ -1,0 +1,1 @@
+"""Safi, Imran and Gumel's seasonal model."""

@@ -1,0 +1,1 @@
+"""Saxena, Sharma and Agrawal's SIQR model."""
