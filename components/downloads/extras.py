@@ -1,4 +1,8 @@
-"""The files that a view offers: its draws, its equations, its diagram or a lesson to start from."""
+"""Files besides the model's own: draws, equations, the diagram, a lesson and a QR code."""
+
+import io
+
+import segno
 
 from components.panels.panel import Download
 from components.state.context import Context, File
@@ -6,6 +10,7 @@ from components.ui.table import Cell, Table, table_csv
 from components.views.flows import drawings
 from components.views.lesson.lesson import our_text
 from components.views.uncertainty.results import sampled
+from qcore.errors import InputError
 from qcore.io.latex.document import equations_latex
 
 _BLANK = """\
@@ -20,6 +25,7 @@ choices = ["Yes", "No"]
 link = "days=100"
 explanation = "R is {R}, and {end.infected} are infected at the end."
 """
+MAX_LINK_LENGTH = 2_000  # a denser code cannot be read from a screen
 
 
 def _draws(context: Context) -> File:
@@ -61,9 +67,22 @@ def _lesson(context: Context) -> File:
     return File(f"{model.page}-lesson.toml", (our_text(model) or _BLANK).encode())
 
 
+def _code(context: Context) -> File:
+    link = context.attachments.get("link", "").encode(errors="replace")
+    if not 0 < len(link) <= MAX_LINK_LENGTH:
+        raise InputError(
+            f"This link is too long for a QR code (over {MAX_LINK_LENGTH:,} characters). "
+            "Send the link itself, or the model's file from the Export menu."
+        )
+    image = io.BytesIO()
+    segno.make_qr(link).save(image, kind="svg", scale=8, light="white", xmldecl=False)
+    return File("link.svg", image.getvalue())
+
+
 DOWNLOADS = (
     Download("draws", "", _draws),
     Download("latex", "Equations (LaTeX)", _document),
     Download("flows", "Flow diagram (SVG)", _svg),
     Download("lesson", "", _lesson),
+    Download("qr", "", _code),
 )

@@ -30,10 +30,8 @@ class ParameterAxis:
     def at(self, shares: Any) -> Any:
         """Return the value, or the array of values, that lies so far along the axis."""
         if self.logarithmic:
-            values = self.low * (self.high / self.low) ** shares
-        else:
-            values = self.low + (self.high - self.low) * shares
-        return np.where(shares == 1, self.high, values)[()]
+            return self.low ** (1 - shares) * self.high**shares
+        return self.low * (1 - shares) + self.high * shares
 
     def share(self, value: float) -> float:
         """Return how far along the axis a value lies."""
@@ -116,7 +114,9 @@ class Sweep:
 
     def vector(self, s: float) -> Floats:
         """Return the parameter vector at a position."""
-        return self.vectors(self.value(s))[0]  # type: ignore[no-any-return]
+        p = self.p.copy()
+        p[self.index] = self.value(s)
+        return p
 
     def vectors(self, values: ArrayLike) -> Floats:
         """Return one parameter vector for each value."""

@@ -7,9 +7,9 @@ from dash import html
 from components.panels.panel import View
 from components.ui.controls import action, paste, row, upload
 from components.views.fit.counts import COUNTS
+from components.views.fit.plan import FILE, MOST_BYTES
 from components.views.fit.results import RESULTS
 from components.views.fit.setup import SETUP
-from components.views.fit.source import FILE, MOST_BYTES
 from qcore.io.cases import MAX_BYTES
 from qcore.model import Model
 

@@ -13,13 +13,15 @@ from components.ui.chart import Chart, line
 from components.ui.controls import box, button, menu, row
 from components.ui.text import exact, rounded, symbol_of
 from components.views.fit import plots
-from components.views.fit.plan import COMPARISON, LOG, plan_of
-from components.views.fit.source import (
+from components.views.fit.plan import (
+    COMPARISON,
     FILE,
+    LOG,
     Source,
     correction_key,
     correction_keys,
     filter_key,
+    plan_of,
     source_of,
 )
 from qcore.analysis.fitting.diagnostics import too_few_people

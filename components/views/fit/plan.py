@@ -1,17 +1,25 @@
-"""The settings of a fit, and what they come to for the counts in hand."""
+"""The counts on the page, the settings of a fit, and what these come to together."""
 
+import json
 from dataclasses import dataclass
+from typing import Any
 
 from components.state.context import Context
 from components.state.options import Choice, Number, OptionalNumber, Text, Toggle
 from components.ui.text import named, symbol_of
-from components.views.fit.source import SAMPLE, Source
 from qcore.analysis.fitting.observations import Observations, observations_of
-from qcore.analysis.fitting.sample import new_cases, transmission
+from qcore.analysis.fitting.sample import Sample, new_cases, sample_outbreak, transmission
 from qcore.analysis.fitting.unknowns import REPORTING
-from qcore.io.cases import Cases
+from qcore.io.cases import CaseOptions, Cases, parse_cases
 from qcore.model import Model, Scenario
 
+FILE = "cases"
+MOST_BYTES = 10 * 2**20
+SAMPLE = Toggle("fit.sample", "Simulated sample")
+
+# Corrections quote the file, so they live under "local.", which never reaches the address.
+_CORRECTION = "local.cases."
+_WHERE = "where."
 NOTHING = "-"  # a list with no names, as an empty value would mean the default
 
 # The choices depend on the counts or the scenario, so the core checks them.
@@ -31,6 +39,59 @@ SCALE = OptionalNumber("fit.scale", "People per model unit")
 EARLIER = Number("fit.earlier", "Start earlier by (days)", 0, (0, 1e5))
 LOG = Toggle("fit.log", "Log axis")
 COMPARISON = (SAMPLE, OBSERVE, FIRST, LAST, FRACTION, SCALE, EARLIER)
+
+
+@dataclass(frozen=True)
+class Source:
+    """Case counts, and the truth behind them if they are simulated."""
+
+    cases: Cases
+    sample: Sample | None = None
+
+
+def source_of(context: Context) -> Source | None:
+    """Read the counts anew: nothing of an upload is cached."""
+    if file := context.upload(FILE):
+        return Source(parse_cases(file.content, file.name, **corrections(context)))
+    if not context[SAMPLE]:
+        return None
+    # The preset, and not the current values, or the counts would follow the sliders.
+    preset = context.settings.preset
+    scenario = context.model.scenario(preset.name or None)
+    sample = context.cached(sample_outbreak, scenario, preset.days)
+    return Source(parse_cases(sample.csv), sample)
+
+
+def correction_key(option: str) -> str:
+    """Return the key that holds one of the reader's keywords, as JSON."""
+    return _CORRECTION + option
+
+
+def filter_key(column: str) -> str:
+    """Return the key that holds the label to keep in a column, as JSON."""
+    return correction_key(_WHERE + column)
+
+
+def correction_keys(context: Context) -> list[str]:
+    """Return the keys of the corrections in force."""
+    return [key for key in context.query if key.startswith(_CORRECTION)]
+
+
+def corrections(context: Context) -> dict[str, Any]:
+    """Return the reader's keywords."""
+    options: dict[str, Any] = {}
+    where = {}
+    for key in correction_keys(context):
+        name, text = key.removeprefix(_CORRECTION), context.query[key]
+        try:
+            answer = json.loads(text)
+        except (ValueError, RecursionError):
+            answer = text  # typed into a box
+        if name.startswith(_WHERE):
+            where[name.removeprefix(_WHERE)] = answer
+        elif name in CaseOptions.__annotations__:
+            options[name] = answer
+    return options | {"where": where}
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ from components.ui.text import exact, rounded, symbol_of, with_subscripts
 from components.views.fit import plots
 from components.views.fit.plan import (
     COMPARISON,
+    FILE,
     FRACTION,
     FREE,
     LIKELIHOOD,
@@ -29,8 +30,8 @@ from components.views.fit.plan import (
     free_labels,
     free_names,
     plan_of,
+    source_of,
 )
-from components.views.fit.source import FILE, source_of
 from qcore.analysis.fitting import Estimate, Fit, fit
 from qcore.analysis.fitting.unknowns import REPORTING
 from qcore.errors import InputError, QcoreError

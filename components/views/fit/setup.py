@@ -13,8 +13,17 @@ from components.state.options import parameter_choices
 from components.ui.controls import box, button, menu
 from components.ui.text import exact, time_units, with_subscripts
 from components.views.fit import plan as settings
-from components.views.fit.plan import COMPARISON, FREE, LIKELIHOOD, Plan, free_labels, free_names
-from components.views.fit.source import FILE, Source, source_of
+from components.views.fit.plan import (
+    COMPARISON,
+    FILE,
+    FREE,
+    LIKELIHOOD,
+    Plan,
+    Source,
+    free_labels,
+    free_names,
+    source_of,
+)
 from qcore import limits
 from qcore.analysis.fitting.sample import transmission
 from qcore.errors import QcoreError

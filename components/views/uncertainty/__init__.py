@@ -3,9 +3,8 @@
 from components.panels.assurance import assurance_panel
 from components.panels.panel import View
 from components.state.ranges import DRAWS, SEED
+from components.views.uncertainty.chance import EXTINCTION, PATHS
 from components.views.uncertainty.editor import EDITOR
-from components.views.uncertainty.extinction import EXTINCTION
-from components.views.uncertainty.paths import PATHS
 from components.views.uncertainty.results import BANDS, DISTRIBUTION, SUMMARY
 from components.views.uncertainty.sensitivity import MATTERS, PRCC, SOBOL
 

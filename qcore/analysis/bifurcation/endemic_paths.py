@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -54,40 +55,41 @@ class Path:
 
 
 def endemic_paths(
-    sweep: DiseaseFreeBranch,
-    search: EndemicSearch,
-    hints: Iterable[float],
-    invasions: Iterable[float] = (),
+    sweep: DiseaseFreeBranch, search: EndemicSearch, invasions: Iterable[float] = ()
 ) -> tuple[list[Path], bool]:
     """Return the paths, and whether every search for a start was complete.
 
     Most branches end at the range's edge or at a threshold, so starts are sought at the edges and
-    between thresholds. The current value, two more and the `hints` may catch a closed loop. Last, a
+    between thresholds. So are the current value and two more. If any of these shows a fold, as
+    every closed loop must near it, loops are sought across the range. Last, a
     threshold that no path has reached is searched closely, for a branch that soon runs out.
     `invasions` are further thresholds, at which one endemic branch meets another.
     """
     thresholds = sorted({*sweep.thresholds, *invasions})
     stops = np.array([sweep.ends[0], *thresholds, sweep.ends[1]])
     gaps = np.diff(stops)
-    inner = [sweep.p[sweep.index], *(stops[:-1] + gaps / 2), *hints]
+    inner = [sweep.p[sweep.index], *(stops[:-1] + gaps / 2)]
     inner += list(sweep.axis.at(np.array([0.23, 0.77])))
+    first = [*(v for v in inner if stops[0] < v < stops[-1]), *stops[[-1, 0]]]
+    known = dict(zip(first, _solutions_at(sweep, search, first), strict=True))
+    if any(each.lowest_fold < math.inf for each in known.values()):
+        first += _values_on_loops(sweep, search)
     # Each value to search at, with the threshold that it serves, if any.
-    starts = dict.fromkeys(
-        [*(v for v in inner if sweep.ends[0] < v < sweep.ends[1]), *stops[[-1, 0]]]
-    )
+    starts = dict.fromkeys(first)
     for k, threshold in enumerate(thresholds):
         step = _BESIDE * min(gaps[k], gaps[k + 1])
         starts |= dict.fromkeys([threshold - step, threshold + step], threshold)
     values = np.array(list(starts))
     coordinates: Floats = coordinate_of(*sweep.bounds, values)  # type: ignore[arg-type,assignment]
-    marks, states = np.unique(coordinates), sweep.disease_free(values)
+    marks = np.unique(coordinates)
     paths: list[Path] = []
     complete = True
-    for s, p, state in zip(coordinates, sweep.vectors(values), states, strict=True):
-        served = starts[p[sweep.index]]
-        if np.isnan(state[0]) or (served and any(path.ends_at(served) for path in paths)):
+    for s, p, (value, served) in zip(
+        coordinates, sweep.vectors(values), starts.items(), strict=True
+    ):
+        if served and any(path.ends_at(served) for path in paths):
             continue
-        solutions = search.solutions(p, state)
+        solutions = known.get(value) or _solutions_at(sweep, search, [value])[0]
         # At a bound some rate is all but zero, and rounding may defeat the search.
         complete &= solutions.complete or abs(s) > -math.log(1e-6)
         for curve, logs in solutions.found:
@@ -99,6 +101,15 @@ def endemic_paths(
                 for path in _path_through(varied, z, marks):
                     paths = _with(paths, path, marks)
     return paths, complete and len(paths) < _MOST_PATHS
+
+
+def _solutions_at(
+    sweep: DiseaseFreeBranch, search: EndemicSearch, values: ArrayLike, *, thorough: bool = True
+) -> list[Solutions]:
+    return [
+        Solutions() if np.isnan(state[0]) else search.solutions(p, state, thorough=thorough)
+        for p, state in zip(sweep.vectors(values), sweep.disease_free(values), strict=True)
+    ]
 
 
 def _with(paths: list[Path], new: Path, marks: Floats) -> list[Path]:
@@ -133,12 +144,12 @@ def _path_through(curve: Curve, z: Floats, marks: Floats) -> list[Path]:
     return [Path(curve, points, kinds, (End(first), End(end)))] if len(points) > 1 else []
 
 
-_SAMPLES = 32
+_SAMPLES = 16
 _MOST_UNKNOWNS = 24  # in all curves together; a larger search is too slow to repeat so often
 _NO_FOLD = 1e3  # stands for the logarithm of an infinite scale
 
 
-def values_on_loops(sweep: DiseaseFreeBranch, search: EndemicSearch) -> list[float]:
+def _values_on_loops(sweep: DiseaseFreeBranch, search: EndemicSearch) -> list[float]:
     """Return values of the parameter that between them cut every loop that could be seen.
 
     There is one for each stretch with the same number of equilibria. A loop between two samples
@@ -147,11 +158,7 @@ def values_on_loops(sweep: DiseaseFreeBranch, search: EndemicSearch) -> list[flo
     if not 0 < sum(len(curve.free) for curve in search.curves) <= _MOST_UNKNOWNS:
         return []
 
-    def solutions_at(values: ArrayLike) -> list[Solutions]:
-        return [
-            Solutions() if np.isnan(state[0]) else search.solutions(p, state, thorough=False)
-            for p, state in zip(sweep.vectors(values), sweep.disease_free(values), strict=True)
-        ]
+    solutions_at = partial(_solutions_at, sweep, search, thorough=False)
 
     def shortfall(solutions: Solutions) -> float:
         return min(math.log(solutions.lowest_fold), _NO_FOLD)

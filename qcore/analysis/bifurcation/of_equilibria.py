@@ -9,7 +9,7 @@ import numpy as np
 
 from qcore.analysis.axis import ParameterAxis
 from qcore.analysis.bifurcation.branches import Branch, Diagram, SpecialPoint, diagram_of
-from qcore.analysis.bifurcation.endemic_paths import Path, endemic_paths, values_on_loops
+from qcore.analysis.bifurcation.endemic_paths import Path, endemic_paths
 from qcore.analysis.bifurcation.hopf import pieces_of
 from qcore.analysis.bifurcation.thresholds import DiseaseFreeBranch
 from qcore.analysis.conservation import Laws
@@ -33,13 +33,12 @@ def equilibrium_diagram(scenario: Scenario, axis: ParameterAxis) -> Diagram:
     search, notes = _prepared(sweep)
     branches, points = _disease_free_part(sweep)
     thresholds = tuple(points)
-    hints = values_on_loops(sweep, search)
-    endemic = _endemic_part(sweep, search, thresholds, hints)
+    endemic = _endemic_part(sweep, search, thresholds)
     if len(search.curves) > 1:
         # A branch of coexistence may run from one invasion to the next, and touch nothing else.
         met = {float(f"{p.value:.9g}") for p in endemic.points if p.kind == "transcritical"}
         if inside := [value for value in met if sweep.ends[0] < value < sweep.ends[1]]:
-            endemic = _endemic_part(sweep, search, thresholds, hints, inside)
+            endemic = _endemic_part(sweep, search, thresholds, inside)
     branches += endemic.branches
     points += endemic.points
     notes += endemic.notes
@@ -112,11 +111,10 @@ def _endemic_part(
     sweep: DiseaseFreeBranch,
     search: EndemicSearch,
     thresholds: tuple[SpecialPoint, ...],
-    hints: Iterable[float],
     invasions: Iterable[float] = (),
 ) -> _Part:
     part = _Part([], [], [])
-    paths, complete = endemic_paths(sweep, search, hints, invasions)
+    paths, complete = endemic_paths(sweep, search, invasions)
     for path in paths:
         own = tuple(_lesser_thresholds(sweep, path, thresholds)) if len(search.curves) > 1 else ()
         part.points.extend(own)

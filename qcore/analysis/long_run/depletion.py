@@ -87,8 +87,7 @@ def _everyone_infected(
 def _slowest_decay(V: Floats) -> tuple[float, Floats]:
     """Return the rate and the shape of x' = -Vx in the end. Squaring copes with equal rates."""
     step = np.eye(len(V)) - V / (2 * V.diagonal().max())
-    for _ in range(48):
-        step = step @ step
-        step /= step.max()
+    for _ in range(12):
+        step = np.linalg.matrix_power(step / step.max(), 16)
     shape = step.sum(axis=1) / step.sum()
     return float((V @ shape).sum()), shape

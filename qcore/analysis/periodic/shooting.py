@@ -32,6 +32,13 @@ class OrbitSweep(Sweep):
     """A sweep whose positions are comparable with changes in the compartments' logarithms."""
 
     @cached_property
+    def length(self) -> float | None:
+        """The length of the model's own period, if it has one that stays the same."""
+        model = self.system.model
+        fixed = model.periodic and self.axis.name not in model.period_parameters
+        return self.system.period_length(self.p) if fixed else None
+
+    @cached_property
     def first(self) -> float:
         """The least position used. At a rate of 0 a compartment may have no logarithm."""
         return self.start + (1e-7 * (self.end - self.start) if self.axis.low == 0 else 0.0)
@@ -62,6 +69,8 @@ class Shooting:
     def period(self, z: Floats, rtol: float = RTOL) -> Period:
         """Return the period, with its parameter vector."""
         system, p = self.sweep.system, self.sweep.vector(z[-1])
+        if self.sweep.length:
+            return Period(system, p, self.sweep.length, rtol)
         if self.forced:
             return period_of(system, p, rtol)
         return Period(system, p, min(math.exp(z[-2]), limits.MAX_TIME), rtol)

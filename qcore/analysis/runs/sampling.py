@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -39,15 +40,20 @@ def time_grid(
         vectors = {each.p.tobytes(): each.p for each in stretches}.values()
         wanted = _PER_PERIOD * days / min(map(system.period_length, vectors))
     count = least * max(math.ceil(min(wanted, most) / least), 1)
-    step, edges = days / count, np.unique([each[:2] for each in stretches])
+    return _grid(tuple(sorted({x for each in stretches for x in each[:2]})), count, opening)
+
+
+@lru_cache(maxsize=4)  # a drag asks for the same grid again and again
+def _grid(edges: tuple[float, ...], count: int, opening: int) -> Floats:
+    days, step, ends = edges[-1], edges[-1] / count, np.array(edges)
     parts = [days * np.arange(count) / count, step * _OPENING[len(_OPENING) - opening :]]
-    for start, end, _ in () if opening else stretches:
+    for start, end in () if opening else pairwise(edges):
         inside = start + min(step, (end - start) / 16) * np.append(_OPENING, np.arange(4, 16))
         parts.append(inside[: len(_OPENING) if end - start > 16 * step else None])
     t = np.unique(np.concatenate(parts))
     # Times that differ by rounding alone would pass for neighbours.
-    beside = edges.searchsorted(t - 1e-13 * days) != edges.searchsorted(t + 1e-13 * days)
-    return np.union1d(t[~beside & (np.diff(t, prepend=-1) > 1e-13 * days)], edges)
+    beside = ends.searchsorted(t - 1e-13 * days) != ends.searchsorted(t + 1e-13 * days)
+    return np.union1d(t[~beside & (np.diff(t, prepend=-1) > 1e-13 * days)], ends)
 
 
 def crest_of(
@@ -127,8 +133,9 @@ class SampledRun:
                 (miss > _VISIBLE) & (miss == np.maximum.reduceat(miss, knots)[steps])
             )
             extra += worst[np.unique(steps[worst], return_index=True)[1]].tolist()
-        if extra:
-            cut = np.where(_crests(curves), misses(np.union1d(knots, extra)), 0).max(axis=0)
+        crests = curves >= np.maximum(*_neighbours(curves))
+        if (crests & (missed > _VISIBLE)).any():
+            cut = (crests * misses(np.union1d(knots, extra))).max(axis=0)
             worst = np.argsort(-cut)[: _MOST_VERTICES - len(knots) - len(extra)]
             extra += worst[cut[worst] > _VISIBLE].tolist()
         # A flow may jump at a switch, so the instant before is drawn too.
@@ -162,15 +169,14 @@ class SampledRun:
         for k, (piece, curves) in enumerate(found):
             for _ in range(_MOST_ZOOMS):
                 top = np.maximum(top, curves.max(axis=1, keepdims=True))
-                rough = _crests(curves) & choose(
-                    curves, curves - np.minimum(*_neighbours(curves)), top
-                )
+                left, right = _neighbours(curves)
+                rough = choose(curves, curves - np.minimum(left, right), top)
+                rough &= curves >= np.maximum(left, right)
                 if not rough.any():
                     break
-                heights = np.where(rough, curves / np.maximum(np.abs(top), 1e-300), -np.inf).max(
-                    axis=0
-                )
-                crests = np.argsort(-heights)[: min(int(rough.any(axis=0).sum()), _MOST_CRESTS)]
+                crests = np.flatnonzero(rough.any(axis=0))
+                heights = (rough * curves)[:, crests] / np.maximum(np.abs(top), 1e-300)
+                crests = crests[np.argsort(-heights.max(axis=0))[:_MOST_CRESTS]]
                 piece = self._zoomed(piece, crests)  # noqa: PLW2901
                 found[k] = piece, (curves := curves_of(piece))
         return np.concatenate([piece.t for piece, _ in found]), np.hstack([x for _, x in found])
@@ -179,15 +185,15 @@ class SampledRun:
         """Return the piece with the steps either side of some samples divided."""
         stretch, t, states = piece
         steps = np.unique(np.clip([crests - 1, crests], 0, len(t) - 2))
-        finer = np.unique(
-            np.linspace(t[steps], t[steps + 1], min(max(_MOST_CRESTS // len(steps), 5), 33))
-        )
-        span, kept = Stretch(finer[0], finer[-1], stretch.p), ~np.isin(t, finer)
-        added = integrate(
-            self.system, self.system.rhs.kernel, states[steps[0]], [span], finer, events=False
-        )
-        t, order = np.unique(np.append(t[kept], finer), return_index=True)
-        return _Piece(stretch, t, np.vstack([states[kept], added])[order])
+        parts = np.ones(len(t), dtype=int)
+        parts[steps] = count = min(max(_MOST_CRESTS // len(steps), 4), 48)
+        rows = (parts.cumsum() - parts)[steps, None] + np.arange(count + 1)
+        finer = np.linspace(t[steps], t[steps + 1], count + 1, axis=1).ravel()
+        span, kernel = Stretch(finer[0], finer[-1], stretch.p), self.system.rhs.kernel
+        added = integrate(self.system, kernel, states[steps[0]], [span], finer, events=False)
+        t, states = t.repeat(parts), states.repeat(parts, axis=0)
+        t[rows.ravel()], states[rows.ravel()] = finer, added
+        return _Piece(stretch, t, states)
 
 
 def peak(scenario: Scenario, days: float, names: str | Sequence[str]) -> tuple[float, float]:
@@ -209,10 +215,6 @@ def times_to_draw(scenario: Scenario, days: float) -> Floats:
 def _neighbours(curves: Floats) -> tuple[Floats, Floats]:
     padded = np.hstack([curves[:, 1:2], curves, curves[:, -2:-1]])
     return padded[:, :-2], padded[:, 2:]
-
-
-def _crests(curves: Floats) -> Bools:
-    return curves >= np.maximum(*_neighbours(curves))
 
 
 def _rivals(heights: Floats, drops: Floats, top: Floats) -> Bools:

@@ -5,10 +5,16 @@ from itertools import pairwise
 
 from qcore.errors import InputError
 from qcore.io.cases import words
-from qcore.io.cases.numerals import is_missing, is_number, mostly_numbers, to_number
 from qcore.io.cases.result import AmbiguityError, CaseOptions, Choice, as_names
 from qcore.io.cases.source import Row
-from qcore.io.cases.spellings import MONTH_NUMBERS, spelling
+from qcore.io.cases.spellings import (
+    MONTH_NUMBERS,
+    is_missing,
+    is_number,
+    mostly_numbers,
+    spelling,
+    to_number,
+)
 from qcore.io.cases.table import Table
 
 _FILLERS = frozenset({"of", "no", "nr", "number", "iso", "epi", "mmwr", "report", "reported"})

@@ -1,13 +1,19 @@
-"""Decide whether counts are new cases, a running total, or the people ill at the time."""
+"""Decide what each count is: the time that it covers, and new, cumulative or prevalent."""
+
+import calendar
+import datetime as dt
+from dataclasses import dataclass
 
 import numpy as np
 
-from qcore.arrays import Floats
+from qcore.arrays import Bools, Floats
 from qcore.errors import InputError
 from qcore.io.cases import words
-from qcore.io.cases.numerals import to_number
 from qcore.io.cases.records import Records
-from qcore.io.cases.result import AmbiguityError, CaseOptions, Choice, Kind
+from qcore.io.cases.repeats import Series
+from qcore.io.cases.result import AmbiguityError, CaseOptions, Choice, Kind, Marks
+from qcore.io.cases.spellings import to_number
+from qcore.io.cases.timeline import Timeline
 
 # New counts early in an outbreak may rise some days in a row, but hardly this often.
 _RISES_TO_ASK = 14
@@ -18,6 +24,8 @@ _MEANINGS: dict[Kind, str] = {
     "cumulative": "a running total",
     "prevalent": "the people ill at each time",
 }
+_MAX_INTERVALS = 40_000
+_ROUNDING = 1e-6
 
 
 def choose_kind(
@@ -100,3 +108,113 @@ def _rows_accumulate(records: Records) -> bool:
 def _question(fact: str) -> AmbiguityError:
     choices = [Choice(meaning.capitalize(), "kind", kind) for kind, meaning in _MEANINGS.items()]
     return AmbiguityError(f"{fact} What do the numbers count?", choices)
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """Edges on the timeline, where a whole number is the close of that day."""
+
+    starts: Floats
+    ends: Floats
+    marks: Marks
+
+
+def with_empty_intervals(series: Series, timeline: Timeline) -> Series:
+    """Add the times at which a line list has no case. Those are true zeros."""
+    days = [series.days[0]]
+    while days[-1] < series.days[-1]:
+        days.append(days[-1] + _period(days[-1], timeline))
+        if len(days) > _MAX_INTERVALS:
+            first, last = (timeline.label(day) for day in series.days[[0, -1]])
+            raise InputError(f"The cases run from {first} to {last}. Is one of those mistyped?")
+    if not np.isin(series.days, days).all():
+        raise InputError("A line list needs whole day or week numbers.")
+    counts = np.zeros(len(days))
+    counts[np.searchsorted(days, series.days)] = series.counts
+    return Series(np.array(days), counts, np.zeros(len(days), dtype=bool))
+
+
+def _period(day: float, timeline: Timeline) -> int:
+    if timeline.unit == "month":
+        return _month_length(day)
+    if timeline.unit == "year":
+        return 365 + calendar.isleap(dt.date.fromordinal(int(day)).year)
+    return 7 if timeline.unit == "week" else 1
+
+
+def _month_length(day: float) -> int:
+    date = dt.date.fromordinal(int(day))
+    return calendar.monthrange(date.year, date.month)[1]
+
+
+def find_intervals(
+    days: Floats, timeline: Timeline, name: str, kind: Kind, options: CaseOptions, notes: list[str]
+) -> Intervals:
+    """Return the interval of each row, whether or not its count is missing."""
+    interval = options.get("interval")
+    if timeline.unit != "day":
+        if interval or options.get("marks") == "end":
+            raise InputError(
+                f"Each count covers its {timeline.unit}: interval and marks are fixed."
+            )
+        periods = np.array([_period(day, timeline) for day in days], dtype=float)
+        return Intervals(days - 1, days - 1 + periods, "start")
+
+    lengths, marks = _calendar_months(days) if timeline.calendar and not interval else (None, None)
+    if lengths is None and (step := _step(days) if interval is None else interval) != "irregular":
+        lengths = np.full(len(days), float(step))
+    if kind != "new":
+        marks = "end"  # A total or a head count is as of its date.
+    elif words.mentions(name, words.ENDING):
+        marks = "end"
+    elif words.mentions(name, words.STARTING - {"of"}) or words.words(name) == ["week", "of"]:
+        marks = "start"
+    marks = options.get("marks") or marks or "end"
+
+    if lengths is None:
+        steps = np.diff(days) if len(days) > 1 else np.ones(1)
+        usual = [np.median(steps)]
+        lengths = np.concatenate([usual, steps] if marks == "end" else [steps, usual])[: len(days)]
+        span = "since the date before" if marks == "end" else "until the next date"
+        message = f"The dates are unevenly spaced. Each count was taken to cover the time {span}."
+    else:
+        span = f"{lengths[0]:g} days" if np.ptp(lengths) == 0 else "the month"
+        message = f"Each count was taken to cover {span} {marks}ing on its date."
+    if kind == "new" and (lengths != 1).any():
+        notes.append(message)
+    starts = days - lengths if marks == "end" else days - np.minimum(lengths, 1)
+    ends = starts + lengths
+    if (starts[1:] < ends[:-1] - _ROUNDING).any():
+        raise InputError("The intervals overlap: some dates are closer together than that.")
+    return Intervals(starts, ends, marks)
+
+
+def _calendar_months(days: Floats) -> tuple[Floats | None, Marks | None]:
+    """Recognise months that are written as their first or their last day."""
+    if len(days) > 1:
+        of_month = np.array([dt.date.fromordinal(int(day)).day for day in days])
+        lengths = np.array([_month_length(day) for day in days], dtype=float)
+        if np.diff(days).min() <= 31:
+            if (of_month == 1).all():
+                return lengths, "start"
+            if (of_month == lengths).all():
+                return lengths, "end"
+    return None, None
+
+
+def _step(days: Floats) -> float | str:
+    """Return the usual spacing of the days, if the longer ones can be gaps in it."""
+    steps = np.diff(days)
+    if not len(steps):
+        return 1.0
+    shortest = float(steps.min())
+    regular = np.allclose(steps / shortest, np.round(steps / shortest), rtol=0, atol=_ROUNDING)
+    # One early report does not make a weekly series a daily one.
+    weekly = np.median(steps) == 7 and shortest < 7 and len(steps) > 3
+    return shortest if regular and not weekly else "irregular"
+
+
+def find_gaps(days: Floats, intervals: Intervals, known: Bools) -> list[tuple[float, float]]:
+    """Return the days on either side of each stretch without a report."""
+    days, starts, ends = days[known], intervals.starts[known], intervals.ends[known]
+    return [(days[i], days[i + 1]) for i in np.where(starts[1:] > ends[:-1] + _ROUNDING)[0]]

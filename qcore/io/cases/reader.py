@@ -8,8 +8,7 @@ from typing import Unpack
 import numpy as np
 
 from qcore.errors import InputError
-from qcore.io.cases.intervals import find_gaps, find_intervals, with_empty_intervals
-from qcore.io.cases.kinds import choose_kind
+from qcore.io.cases.kinds import choose_kind, find_gaps, find_intervals, with_empty_intervals
 from qcore.io.cases.records import Records, filters, find_records, read_counts, select
 from qcore.io.cases.repeats import Series, combine
 from qcore.io.cases.result import CaseOptions, Cases, Kind, Reading, checked

@@ -10,10 +10,9 @@ from qcore.arrays import Floats
 from qcore.errors import InputError, unknown
 from qcore.io.cases import words
 from qcore.io.cases.columns import Columns, time_cells
-from qcore.io.cases.numerals import decimal_mark, is_missing, is_number, to_number
 from qcore.io.cases.result import CaseOptions, Layout
 from qcore.io.cases.source import Row, clean
-from qcore.io.cases.spellings import spelling
+from qcore.io.cases.spellings import decimal_mark, is_missing, is_number, spelling, to_number
 from qcore.io.cases.table import Table
 from qcore.io.cases.timeline import Timeline, read_timeline
 

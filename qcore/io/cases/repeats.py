@@ -6,9 +6,9 @@ import numpy as np
 
 from qcore.arrays import Bools, Floats, Ints
 from qcore.io.cases import words
-from qcore.io.cases.numerals import mostly_numbers
 from qcore.io.cases.records import MAX_LABELS, Records, Where, label_key
 from qcore.io.cases.result import AmbiguityError, Choice, Repeats
+from qcore.io.cases.spellings import mostly_numbers
 
 # Published totals are often a little off the sum of their parts.
 _TOTAL_TOLERANCE = 0.01

@@ -11,8 +11,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from qcore.errors import InputError
-from qcore.io.cases.numerals import is_number
-from qcore.io.cases.spellings import spelling
+from qcore.io.cases.spellings import is_number, spelling
 
 MAX_BYTES = 20_000_000
 MAX_ROWS = 500_000

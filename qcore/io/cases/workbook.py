@@ -8,10 +8,9 @@ import zipfile
 from pathlib import Path
 
 from qcore.errors import InputError, unknown
-from qcore.io.cases.numerals import is_number
 from qcore.io.cases.result import AmbiguityError, Choice
 from qcore.io.cases.source import Grid, check_size, clean_rows
-from qcore.io.cases.spellings import spelling
+from qcore.io.cases.spellings import is_number, spelling
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _TIMEOUT_SECONDS = 30
