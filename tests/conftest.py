@@ -4,9 +4,9 @@ import os
 import shutil
 
 import pytest
-from browsing import Lab, serving
 
 from qcore.engine.kernels.jit import kernel_folder
+from tests.helpers.browsing import Lab, serving
 
 
 def pytest_collection_modifyitems(items):

@@ -1,7 +1,6 @@
 """One idea has one answer, whichever model or analysis asks for it."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -21,8 +20,8 @@ from qcore.io.library import BUILT_IN
 from qcore.io.model_file.reader import parse_model
 from qcore.io.model_file.writing import with_values
 from qcore.model.inputs import with_inputs
+from tests.helpers.files import FAULTS
 
-FAULTS = Path(__file__).parent / "faults"
 PRESETS = [(name, preset) for name in BUILT_IN for preset in qcore.load_model(name).presets]
 SIZED = """
 infected = ["I"]

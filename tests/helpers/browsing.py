@@ -1,0 +1,136 @@
+"""Serve the app, and use it as a person would."""
+
+import contextlib
+import csv
+import io
+import os
+import re
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from tests.helpers.files import ROOT
+
+PAGES = ["mass-quarantine", "siqs", "siqr", "seasonal", "sars"]
+PATIENCE = (
+    int(os.environ.get("QLAB_TEST_PATIENCE", "120")) * 1000
+)  # milliseconds: a first request may have to compile
+
+
+@contextlib.contextmanager
+def serving(folder, port=0, **settings):
+    """Run the app under its own command, and yield its address."""
+    from qcore.engine.kernels.jit import kernel_folder
+
+    environment = os.environ | {
+        "QLAB_CACHE_DIR": str(Path(folder, "cache")),
+        "QLAB_KERNEL_DIR": str(kernel_folder()),
+        **settings,
+    }
+    log = Path(folder, "server.log")
+    command = [sys.executable, "command.py", "--port", str(port), "--workers", "1", "--no-browser"]
+    with log.open("w") as out:
+        process = subprocess.Popen(command, cwd=ROOT, env=environment, stdout=out, stderr=out)
+    try:
+        while not (found := re.search(r"is at (\S+)", log.read_text())):
+            assert process.poll() is None, log.read_text()
+            time.sleep(0.1)
+        yield found[1]
+    finally:
+        process.terminate()
+        process.wait(30)
+
+
+class Lab:
+    """One user's browser tab. Each step waits until the page is up to date."""
+
+    def __init__(self, browser, address, width=1440, height=900, **options):
+        self.address = address
+        context = browser.new_context(viewport={"width": width, "height": height}, **options)
+        self.page = context.new_page()
+        self.page.set_default_timeout(PATIENCE)
+        self.errors = []
+        self.page.on("pageerror", lambda error: self.errors.append(error.stack or str(error)))
+
+    def open(self, link):
+        """Open 'siqs?phi=1', or a whole address."""
+        self.page.goto(link if "://" in link else self.address + link.lstrip("/"))
+        self.page.wait_for_selector("[data-workbench], .home, .prose")
+        return self.settle()
+
+    def settle(self):
+        self.page.evaluate(
+            """async (patience) => {
+                const pause = () => new Promise((done) => setTimeout(done, 30));
+                const drawn = (panel) => {
+                    const plot = panel.querySelector(".js-plotly-plot");
+                    return plot?._fullData?.length === panel.answer.figure.data.length
+                        && Math.abs(plot._fullLayout.height - plot.clientHeight) < 2;
+                };
+                const ready = () => document.body.dataset.busy === "false"
+                    && !Number(document.body.dataset.jobs)
+                    && [...document.querySelectorAll("[data-state=plotted]")].every(drawn);
+                for (let calm = 0, end = Date.now() + patience; calm < 3; await pause()) {
+                    calm = ready() ? calm + 1 : 0;
+                    if (Date.now() > end) throw new Error("The page did not settle.");
+                }
+            }""",
+            PATIENCE,
+        )
+        return self
+
+    def text(self, selector):
+        return self.page.locator(selector).inner_text()
+
+    def number(self, selector):
+        return float(self.text(selector).replace(",", ""))
+
+    def box(self, parameter):
+        return self.page.locator(f'[data-parameter="{parameter}"] input')
+
+    def slider(self, parameter):
+        return self.page.locator(f'[data-parameter="{parameter}"] [role=slider]')
+
+    def type(self, key, text):
+        """Type into the box of a parameter or an option, unfolding its group if need be."""
+        box = self.page.locator(f'input[name="{key}"]')
+        box.evaluate("box => { if (box.closest('details')) box.closest('details').open = true }")
+        box.clear()
+        box.press_sequentially(str(text))  # real keys: `fill` would not notice a cancelled one
+        box.press("Enter")
+        return self.settle()
+
+    def choose(self, key, value):
+        self.page.locator(f'select[name="{key}"]').select_option(value)
+        return self.settle()
+
+    def press(self, name):
+        self.page.get_by_role("button", name=name, exact=True).click()
+        return self.settle()
+
+    def link(self):
+        """The address, once the page has written it."""
+        self.page.wait_for_timeout(350)
+        return self.page.evaluate("location.href")
+
+    def traces(self, plot):
+        """What a plot draws, as {name: {"x": [...], "y": [...]}}."""
+        drawn = self.page.locator(f"#{plot} .js-plotly-plot").evaluate(
+            """plot => plot._fullData.map((t) =>
+                [t.name, {x: [...t.x ?? []], y: [...t.y ?? []], visible: t.visible}])"""
+        )
+        return dict(drawn)
+
+    def download(self, name):
+        """Press a button, and return the bytes that it saves."""
+        button = self.page.get_by_role("button", name=name, exact=True, include_hidden=True)
+        if not button.is_visible():
+            self.page.get_by_text("Export", exact=True).click()
+        with self.page.expect_download() as saved:
+            button.click()
+        return Path(saved.value.path()).read_bytes()
+
+    def csv(self, title):
+        """The rows of the CSV of the plot or table with this title."""
+        return list(csv.reader(io.StringIO(self.download(f"{title} as CSV").decode("utf-8-sig"))))
