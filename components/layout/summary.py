@@ -1,82 +1,81 @@
 """The strip at the top of a model page: R, the count of endemic states, and the verdict."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any
 
 from dash import html
 
 from components.panels.panel import Answer, Panel
 from components.state.context import Context
+from components.state.link import parameter_key
+from components.ui.controls import button
 from components.ui.gauge import Zone, gauge
-from components.ui.text import percent, rounded, with_subscripts
-from qcore.analysis.long_run.depletion import Depletion
-from qcore.analysis.long_run.final_state import susceptibles_left
-from qcore.analysis.long_run.outlook import Outlook, outlook
-from qcore.analysis.reproduction.number import ReproductionNumber, reproduction_number
+from components.ui.text import exact, percent, rounded, symbol_of, with_subscripts
+from components.ui.verdict import Verdict, is_judged_by_size, verdict
+from qcore.analysis.long_run.course import course, lasting_outlook
+from qcore.analysis.long_run.outlook import Outlook, dwindling, outlook
+from qcore.analysis.reproduction.number import reproduction_number
 from qcore.errors import QcoreError
-from qcore.model import Scenario
-
-_OUTCOMES = {"dies out": "dies-out", "depends on the start": "depends"}
+from qcore.model import Model, Scenario
 
 
 @dataclass(frozen=True)
-class _Reading:
-    verdict: str
-    count_name: str = "endemic states"
-    fate: str | None = None
+class Reading:
+    """All that the strip shows of one scenario."""
+
+    said: Verdict
     reproduction: float | None = None
     count: int | None = None
-    aside: list[Any] = field(default_factory=list)
+    count_name: str = "endemic states"
+    attack_rate: float | None = None  # takes the count's place in a closed population
+    aside: tuple[str, float | None] = ("new cases for each case", None)
     zones: tuple[Zone, ...] = ()
     notes: tuple[str, ...] = ()
+    closing: tuple[str, ...] = ()  # the death rates that keep a population without births open
+
+    @property
+    def verdict(self) -> str:
+        return " ".join(filter(None, (self.said.start, self.said.long_run, *self.said.cautions)))
+
+    @property
+    def brief(self) -> str:
+        return self.said.brief
+
+    @property
+    def outcome(self) -> str:
+        return self.said.outcome
 
 
-def _summarise(context: Context) -> Answer:
-    scenario = context.scenario.without_interventions()
+def reading_of(scenario: Scenario, days: float) -> Reading:
+    """Return R, the count and the verdict, or the reason why there are none."""
+    if (rates := dwindling(scenario)) is not None:
+        reason = (
+            "Nobody is born but people still die, so the population dies out even without "
+            "infection. There is then no R and no long run."
+        )
+        return Reading(_undecided(reason), closing=rates)
     try:
-        reading = _reading(context, scenario)
+        found, ahead = outlook(scenario.without_interventions()), lasting_outlook(scenario)
     except QcoreError as error:
-        reading = _Reading(f"No verdict. {error}", reproduction=_reproduction_alone(scenario))
-    notes = list(reading.notes)
-    if context.scenario.interventions:
-        notes.append("The gauge, the verdict and the equilibria are those without interventions.")
-    return Answer(blocks=[_strip(reading, context.model.reproduction_symbol)], notes=notes)
+        return Reading(_undecided(f"No verdict. {error}"), _reproduction_alone(scenario))
+    try:
+        run = course(scenario, days, ahead)
+    except QcoreError as error:
+        return _figures(scenario, found, _undecided(f"No verdict. {error}"))
+    R = found.reproduction.value if found.reproduction else None
+    reading = _figures(scenario, found, verdict(run, ahead, days, R))
+    if not (found.closed and is_judged_by_size(run, ahead)):
+        return reading
+    if found.depletion:
+        return replace(reading, aside=("at the outbreak's end: ", run.final_reproduction))
+    known = run.ending == "ends" or run.attack_rate == 1
+    name = "ever infected" if known else "infected so far"
+    return replace(reading, count=None, count_name=name, attack_rate=run.attack_rate)
 
 
-def _strip(reading: _Reading, symbol: str) -> html.Div:
-    R = reading.reproduction
-    value = html.Span(_precisely(R), id="reproduction-number", className="figure-value")
-    name = html.Span(with_subscripts(f"{symbol} = "), className="figure-name")
-    figures = [
-        html.Span([name, value]),
-        html.Span(reading.aside, className="hint"),
-    ]
-    dial = gauge(R, reading.zones) if R is not None and reading.zones else None
-    count = "–" if reading.count is None else str(reading.count)
-    outcome = _OUTCOMES.get(reading.fate, "persists") if reading.fate else "unknown"
-    return html.Div(
-        [
-            html.Div([html.Div(figures, className="figures"), dial]),
-            html.Div(
-                [
-                    html.Span(count, id="endemic-count", className="figure-value"),
-                    reading.count_name,
-                ],
-                className="count",
-            ),
-            html.P(reading.verdict, id="verdict", className=f"outcome-{outcome}"),
-        ],
-        className="summary",
-    )
-
-
-def _precisely(R: float | None) -> str:
-    """Five digits, or as many as it takes to show on which side of 1 it lies."""
-    if R is None:
-        return "–"
-    digits = min(max(5, 2 - math.floor(math.log10(abs(R - 1) or 1))), 10)
-    return f"{R:#.{digits}g}".removesuffix(".")
+def _undecided(reason: str) -> Verdict:
+    return Verdict("", reason, (), "unknown", reason, None)
 
 
 def _reproduction_alone(scenario: Scenario) -> float | None:
@@ -87,73 +86,100 @@ def _reproduction_alone(scenario: Scenario) -> float | None:
         return None
 
 
-def _reading(context: Context, scenario: Scenario) -> _Reading:
-    periodic = scenario.model.periodic
-    found = context.cached(outlook, scenario) if periodic else outlook(scenario)
-    one, many = ("orbit", "orbits") if periodic else ("equilibrium", "equilibria")
-    counted = f"endemic {one if found.endemic_count == 1 else many}"
+def _figures(scenario: Scenario, found: Outlook, said: Verdict) -> Reading:
+    count, kinds = found.endemic_count, ("equilibrium", "equilibria")
+    kinds = ("orbit", "orbits") if scenario.model.periodic else kinds
+    reading = Reading(said, None, count, f"endemic {kinds[count != 1]}", notes=found.notes)
+    if scenario.interventions:
+        note = "The gauge and the equilibria are those without interventions."
+        reading = replace(reading, notes=(*found.notes, note))
     if found.reproduction is None:
-        verdict = "The infection persists: the population has no state of rest without it."
-        return _Reading(verdict, counted, found.fate, count=found.endemic_count, notes=found.notes)
+        return reading
     R = found.reproduction.value
+    if (averaged := found.reproduction.time_averaged) is not None:
+        reading = replace(reading, aside=("time-averaged: ", averaged))
+    if found.depletion:
+        count = int(found.fate != "dies out")
+        reading = replace(
+            reading, count=count, count_name=f"outcome{'' if count else 's'} where all are infected"
+        )
+    return replace(reading, reproduction=R, zones=_zones(found, R))
+
+
+def _zones(found: Outlook, R: float) -> tuple[Zone, ...]:
     if found.depletion and R > 0:
-        return _depleting(scenario, found, R, found.depletion)
-    zones = (
+        large, small = found.depletion.from_large_outbreak, found.depletion.from_any_outbreak
+        some = R / max(large, 1e-300)
+        return (
+            Zone(min(some, 1), "dies-out", "some escape"),
+            # An outbreak that grows is never green, even if it is sure to leave some people out.
+            Zone(some, "depends", "grows; some escape"),
+            Zone(
+                R / max(small, 1e-300), "depends" if some <= 1 else "persists", "the start decides"
+            ),
+            Zone(math.inf, "persists", "nobody escapes"),
+        )
+    if found.closed:
+        return Zone(1, "dies-out", "a few cases fade"), Zone(math.inf, "persists", "they grow")
+    return (
         Zone(found.fold_reproduction or 1, "dies-out", "dies out"),
         Zone(1, "depends", "depends on the start"),
-        Zone(math.inf, "persists", "persists" if found.can_persist else "grows at first"),
+        Zone(math.inf, "persists", "persists"),
     )
-    verdict, aside = _verdict(found, R, periodic=periodic), _aside(found.reproduction)
-    return _Reading(verdict, counted, found.fate, R, found.endemic_count, aside, zones, found.notes)
 
 
-def _depleting(scenario: Scenario, found: Outlook, R: float, depletion: Depletion) -> _Reading:
-    end, _ = susceptibles_left(scenario)
-    left = sum(end[name] for name in scenario.model.susceptible) / sum(scenario.initial.values())
-    spared = f"{percent(left)} of people are never infected"
-    verdict = f"The outbreak {'grows, then ' if R > 1 else ''}dies out, and {spared}."
-    if found.fate == "runs out":
-        verdict = "The outbreak is not contained: S runs out, and everyone is infected in the end."
-    elif found.fate == "depends on the start":
-        here = f"it is contained, and {spared}" if left else "everyone is infected"
-        verdict = f"The outcome depends on the start. From this one, {here}."
-    zones = (
-        Zone(R / max(depletion.from_large_outbreak, 1e-300), "dies-out", "dies out"),
-        Zone(R / max(depletion.from_any_outbreak, 1e-300), "depends", "depends on the start"),
-        Zone(math.inf, "persists", "S runs out"),
+def _summarise(context: Context) -> Answer:
+    if context.model.periodic:  # its orbits take long enough to be worth sharing
+        reading = context.cached(reading_of, context.scenario, context.days)
+    else:
+        reading = reading_of(context.scenario, context.days)
+    return Answer(blocks=[_strip(reading, context.model)], notes=reading.notes)
+
+
+def _strip(reading: Reading, model: Model) -> html.Div:
+    R, (about, aside) = reading.reproduction, reading.aside
+    value = html.Span(_precisely(R), id="reproduction-number", className="figure-value")
+    name = html.Span(with_subscripts(f"{model.reproduction_symbol} = "), className="figure-name")
+    beside: list[Any] = (
+        [about] if aside is None else [about, html.B(rounded(aside, 5), id="other-r")]
     )
-    aside = ["at the outbreak's end: ", html.B(rounded(end.reproduction), id="final-r")]
-    count = int(found.fate != "dies out")
-    name = f"outcome{'' if count else 's'} with no S left"
-    return _Reading(verdict, name, found.fate, R, count, aside, zones, found.notes)
-
-
-def _aside(reproduction: ReproductionNumber) -> list[Any]:
-    if reproduction.time_averaged is None:
-        return ["new cases for each case"]
-    return ["time-averaged: ", html.B(rounded(reproduction.time_averaged, 5), id="averaged-r")]
-
-
-def _verdict(found: Outlook, R: float, *, periodic: bool) -> str:
-    if found.fate == "dies out" and R > 1:
-        return "The outbreak grows, then dies out as it uses up the susceptible."
-    if found.fate == "dies out":
-        return "The infection dies out: a case causes too few others, and no endemic state exists."
-    if found.fate == "depends on the start":
-        return (
-            "The outcome depends on the start. R is below 1, so a few cases fade, "
-            "but a large outbreak can sustain itself."
+    figures = [html.Span([name, value]), html.Span(beside, className="hint")]
+    dial = gauge(R, reading.zones) if R is not None and reading.zones else None
+    count = "–" if reading.count is None else str(reading.count)
+    figure = html.Span(count, id="endemic-count", className="figure-value")
+    if reading.attack_rate is not None:
+        figure = html.Span(
+            percent(reading.attack_rate, 2), id="attack-rate", className="figure-value"
         )
-    if found.oscillates:
-        return (
-            "The infection persists, in a pattern that does not repeat with every cycle."
-            if periodic
-            else "The infection persists in recurring waves: its endemic equilibrium is unstable."
-        )
-    if not found.endemic_count:
-        return "The infection persists: it spreads whenever it is rare."
-    ending = "rises and falls with the cycle" if periodic else "settles at an endemic level"
-    return f"The infection persists: even a few cases spread, and it {ending}."
+    return html.Div(
+        [
+            html.Div([html.Div(figures, className="figures"), dial]),
+            html.Div([figure, reading.count_name], className="count"),
+            html.P(_words(reading, model), id="verdict", className=f"outcome-{reading.outcome}"),
+        ],
+        className="summary",
+    )
+
+
+def _words(reading: Reading, model: Model) -> list[Any]:
+    said, offers = reading.said, []
+    if said.span:
+        offers.append(button("Show the whole run", {"days": exact(said.span)}))
+    if reading.closing:
+        symbols = " and ".join(symbol_of(model.parameters[name]) for name in reading.closing)
+        zeros = dict.fromkeys(map(parameter_key, reading.closing), "0")
+        offers.append(button(with_subscripts(f"Set deaths ({symbols}) to 0 too"), zeros))
+    cautions = [*with_subscripts(" ".join(["", *said.cautions, ""])), *offers]
+    more = html.Span(cautions, className="cautions") if said.cautions or offers else None
+    return [html.Strong(said.start), f" {said.long_run}", more]
+
+
+def _precisely(R: float | None) -> str:
+    """Five digits, or as many as it takes to show on which side of 1 it lies."""
+    if R is None:
+        return "–"
+    digits = min(max(5, 2 - math.floor(math.log10(abs(R - 1) or 1))), 10)
+    return f"{R:#.{digits}g}".removesuffix(".")
 
 
 SUMMARY = Panel("summary", "Verdict", _summarise, lane="live", plot=False, width="full")

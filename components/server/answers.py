@@ -18,8 +18,9 @@ from components.state.context import Context, File
 from components.ui.figure import figure
 from components.ui.table import Table, chart_table, table_csv, table_html
 from components.ui.text import with_subscripts
+from qcore.analysis.long_run.outlook import dwindling
 from qcore.engine.time_budget import time_budget
-from qcore.errors import InputError, QcoreError, unknown
+from qcore.errors import InputError, NotApplicableError, QcoreError, unknown
 from qcore.io.library import built_in_model
 from qcore.io.model_file.reader import parse_model
 from qcore.model import Model
@@ -122,7 +123,9 @@ def _drawn(view: View, panel: Panel, context: Context) -> Reply:
     try:
         answer = _answer(view, panel, context)
     except QcoreError as error:
-        return {"error": str(error), "invalid": isinstance(error, InputError)}
+        if not isinstance(error, NotApplicableError) or dwindling(context.scenario) is None:
+            return {"error": str(error), "invalid": isinstance(error, InputError)}
+        answer = Answer(blocks=[html.Div(className="absent")])  # the verdict says why, once
     blocks: list[object] = []
     tables = 0
     for block in answer.blocks:

@@ -5,6 +5,7 @@ import re
 from html import escape
 from typing import Any
 
+import numpy as np
 from dash import html
 
 from qcore.errors import InputError
@@ -45,10 +46,15 @@ def rounded(value: float | None, digits: int = 4) -> str:
     return re.sub(r"e\+?(-?)0*", r"e\1", f"{value + 0.0:.{digits}g}")
 
 
-def percent(share: float) -> str:
+def percent(share: float, digits: int = 3) -> str:
     """Return a share as a percentage that is never rounded to none or all."""
-    digits = 3 if not 0.999 < share < 1 else min(4 - math.floor(math.log10(100 * (1 - share))), 12)
-    return f"{100 * share:.{digits}g} %"
+    if 1 - 10.0**-digits < share < 1:
+        digits = min(digits + 1 - math.floor(math.log10(100 * (1 - share))) - (digits < 3), 12)
+    return (
+        f"{np.format_float_positional(100 * share, digits, fractional=False, trim='-')} %"
+        if abs(share) > 1e-9
+        else f"{100 * share:.{digits}g} %"
+    )
 
 
 def symbol_of(quantity: Quantity) -> str:
@@ -134,3 +140,11 @@ def people(model: Model) -> str:
 def person_time(model: Model) -> str:
     """Return 'person-days', or its like."""
     return f"person-{time_units(model) or 'time'}"
+
+
+def rounded_apart(value: float, bound: float, digits: int) -> str:
+    """Return a number with `digits` digits, or as many more as keep it on its side of `bound`."""
+    for count in range(digits, 17):
+        if np.sign(float(f"{value:.{count}g}") - bound) == np.sign(value - bound):
+            break
+    return rounded(value, count)

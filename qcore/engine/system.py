@@ -88,7 +88,12 @@ class System:
         self._formulas: dict[Hashable, Formulas] = {}
 
     def formulas(
-        self, key: Hashable, build: Callable[[], Sequence[Expression]], *, hot: bool = False
+        self,
+        key: Hashable,
+        build: Callable[[], Sequence[Expression]],
+        *,
+        hot: bool = False,
+        more_states: Sequence[Expression] = (),
     ) -> Formulas:
         """Return the expressions that `build` makes, built once for each `key`.
 
@@ -98,7 +103,7 @@ class System:
             with self.lock:
                 if key not in self._formulas:
                     parameters = [*self.parameters, _INFECTION_SCALE, _IMPORTS_ON]
-                    tape = record(build(), self.calculus, self.states, parameters)
+                    tape = record(build(), self.calculus, [*self.states, *more_states], parameters)
                     make = native_kernel if hot and self.model.built_in else interpreted_kernel
                     self._formulas[key] = Formulas(make(tape), len(tape.outputs))
         return self._formulas[key]

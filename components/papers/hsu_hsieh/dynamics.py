@@ -26,7 +26,7 @@ from qcore.papers.hsu_hsieh import regimes as sars
 
 _RATIOS = {"S": "S/I", "E": "E/I", "QA": "Q_A/I"}
 _VERDICTS = {
-    "dies out": "every outbreak is contained",
+    "dies out": "some people escape every outbreak",
     "depends on the start": "the outcome depends on the start",
     "runs out": "S runs out",
 }
@@ -49,7 +49,7 @@ def _regimes(context: Context) -> Answer:
         for k, each in enumerate(attractors)
     ]  # fmt: skip
     zones = [
-        ("contained", 0.0, L, palette.DIES_OUT),
+        ("some escape", 0.0, L, palette.DIES_OUT),
         ("the start decides", L, A2, palette.DEPENDS),
         ("S runs out", A2, end, palette.PERSISTS),
     ]
@@ -154,7 +154,7 @@ def _saddle(context: Context) -> Answer:
     saddle = found.saddle
     W1, W2 = saddle.ratios["S"], saddle.ratios["E"]
     traces = [
-        _bundle("Contained", found.contained, palette.DIES_OUT, 1.4, "solid"),
+        _bundle("Some escape", found.contained, palette.DIES_OUT, 1.4, "solid"),
         _bundle("S runs out", found.overrun, palette.PERSISTS, 1.4, "dash"),
         _bundle("Into the saddle", found.dividing, palette.INK, 2.4, "solid"),
         decoration(points("Saddle E_c", [W1], [W2], hollow=True, size=11)),

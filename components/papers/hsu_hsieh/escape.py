@@ -23,7 +23,7 @@ from qcore.papers.hsu_hsieh import regimes as sars
 
 _AXIS = replace(AXIS, choices=lambda model: {"beta-tilde": "β̃", **x_axes(model)})
 _MOST_BETA = 1e6
-_MEANINGS = {"L": "any outbreak is contained on one side of L", "A2": "S runs out beyond A2"}
+_MEANINGS = {"L": "on one side of L, some always escape", "A2": "S runs out beyond A2"}
 
 
 def _draw(context: Context) -> Answer:
@@ -75,7 +75,7 @@ def _draw(context: Context) -> Answer:
 def _caption(curve: sars.EscapeCurve, symbol: str, at: dict[str, float]) -> str:
     places = " and ".join(f"{label} at {symbol} = {rounded(value)}" for label, value in at.items())
     if len(at) == 2:
-        return f"{places}. Between them, a small outbreak is contained and a large one is not."
+        return f"{places}. Between them, the start decides whether anybody escapes."
     if at:
         return f"{places}: {_MEANINGS[next(iter(at))]}."
     first, last = (percent(share) for share in curve.small_seed[[0, -1]])

@@ -1,5 +1,7 @@
 """The outcome across two parameters."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from components.panels.panel import Answer, Panel
@@ -11,6 +13,7 @@ from components.ui.chart import Chart, Trace, decoration, line, parameter_axis, 
 from components.ui.text import percent
 from qcore.analysis.axis import axis_around
 from qcore.analysis.long_run.outcome_map import OUTCOMES, UNDEFINED, OutcomeMap, outcome_map
+from qcore.arrays import Floats
 
 _COLOURS = [
     palette.faded(colour, opacity)
@@ -23,6 +26,13 @@ _COLOURS = [
 ]
 
 
+# Green only where little happens, as in the verdict.
+_BY_SIZE = [
+    [0, _COLOURS[0]],
+    [0.1, palette.faded(palette.DEPENDS, 0.35)],
+    [1, palette.faded(palette.PERSISTS, 0.85)],
+]
+
 ACROSS = Choice("map.x", "Across", parameter_choices)
 UP = Choice("map.y", "Up", parameter_choices, lambda model: list(parameter_choices(model))[1])
 
@@ -34,8 +44,17 @@ def _draw(context: Context) -> Answer:
     found = context.cached(outcome_map, x.neutral(y.neutral(scenario)), x, y)
     names = list(found.names)
     shares = [float((found.outcomes == k).mean()) for k in range(len(OUTCOMES))]
-    traces = [_cells(found, names)]
-    traces += [_swatch(names[k], _COLOURS[k]) for k, share in enumerate(shares) if share]
+    listed = ", ".join(f"{names[k]} {percent(share)}" for k, share in enumerate(shares) if share)
+    summary, notes = f"Shares of the map: {listed or 'none'}.", list(found.notes)
+    if (rates := found.attack_rates) is None:
+        traces = [_cells(found, names)]
+        traces += [_swatch(names[k], _COLOURS[k]) for k, share in enumerate(shares) if share]
+    else:
+        traces = [_shading(found, rates), *_borders(found)]
+        shading = "The shading is the share of people ever infected, from the current start."
+        summary = f"{shading} {summary}" if len(traces) > 1 else shading
+        if np.isnan(rates).any():
+            notes.append("In the blank cells the outbreak is too slow to follow to its end.")
     for name, curve, colour, width in (
         (f"{model.reproduction_symbol} = 1", found.threshold, palette.INK, 2.6),
         ("Fold", found.fold, palette.MUTED, 1.4),
@@ -54,9 +73,7 @@ def _draw(context: Context) -> Answer:
         click=(parameter_key(x.name), parameter_key(y.name)),
         layout={"showlegend": True},
     )
-    listed = ", ".join(f"{names[k]} {percent(share)}" for k, share in enumerate(shares) if share)
-    summary = f"Shares of the map: {listed or 'none'}. Click anywhere to set both parameters."
-    return Answer(chart, summary, notes=found.notes)
+    return Answer(chart, f"{summary} Click anywhere to set both parameters.", notes=notes)
 
 
 def _cells(found: OutcomeMap, names: list[str]) -> Trace:
@@ -74,6 +91,30 @@ def _cells(found: OutcomeMap, names: list[str]) -> Trace:
         "showscale": False,
         "hovertemplate": "%{x:.3g}, %{y:.3g}<extra></extra>",
     }
+
+
+def _shading(found: OutcomeMap, rates: Floats) -> Trace:
+    return {
+        "type": "heatmap",
+        "name": "Ever infected (%)",
+        "x": found.x,
+        "y": found.y,
+        "z": 100 * rates,
+        "zmin": 0,
+        "zmax": 100,
+        "colorscale": _BY_SIZE,
+        "colorbar": {"ticksuffix": " %", "thickness": 12, "outlinewidth": 0},
+        "hovertemplate": "%{x:.3g}, %{y:.3g}: about %{z:.0f} %<extra></extra>",
+    }
+
+
+def _borders(found: OutcomeMap) -> Iterator[Trace]:
+    names = "A large start infects everyone", "Any start infects everyone"
+    for name, curve, colour in zip(
+        names, found.borders, (palette.ACCENT, palette.OSCILLATES), strict=True
+    ):
+        if len(curve):
+            yield line(name, curve[:, 0], curve[:, 1], colour, width=1.8, hoverinfo="skip")
 
 
 def _swatch(name: str, colour: str) -> Trace:

@@ -56,7 +56,7 @@ def _draw(context: Context) -> Answer:
     lasting = "The susceptible run out" if is_closed(model) else "Persists"
     for fate, name, colour in (
         (None, "Other starts", palette.SERIES[-1]),
-        (False, "Dies out", palette.DIES_OUT),
+        (False, "Some escape" if is_closed(model) else "Dies out", palette.DIES_OUT),
         (True, lasting, palette.PERSISTS),
     ):
         if runs := [run for run in found.others if run.takes_hold is fate]:

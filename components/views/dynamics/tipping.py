@@ -12,7 +12,7 @@ from components.state.options import Choice, compartment_choices, main_infected
 from components.ui import palette
 from components.ui.chart import Axis, Chart, Trace, decade_ticks, line
 from components.ui.controls import button, row
-from components.ui.text import exact, rounded, symbol_of, time_title, with_unit
+from components.ui.text import exact, percent, rounded, symbol_of, time_title, with_unit
 from qcore.analysis.long_run.outlook import outlook
 from qcore.analysis.long_run.tipping import TippingPoint, tipping_point
 from qcore.analysis.runs.sampling import times_to_draw
@@ -35,23 +35,23 @@ def _draw(context: Context) -> Answer:
     if found is None:
         return _without_tipping(context, name, start)
 
-    outcome = "the susceptible run out" if found.runs_out else "infection persists"
+    fates, runs_out = _fates(found), found.kind == "runs out"
     traces, buttons = [], []
     for run, fate, colour, dash in (
-        (found.taking_hold, outcome, palette.PERSISTS, "solid"),
-        (found.fading, "infection dies out", palette.DIES_OUT, "dash"),
+        (found.taking_hold, fates[1], palette.PERSISTS, "solid"),
+        (found.fading, fates[0], palette.DIES_OUT, "dash"),
     ):
         size = run.scenario.initial[name]
-        parts = model.susceptible if found.runs_out else model.infected
+        parts = model.susceptible if runs_out else model.infected
         heights = np.sum([run[part] for part in parts], axis=0)
         title = f"{start} = {rounded(size)}: {fate}"
         traces.append(line(title, run.t, heights, colour, dash=dash, width=2.6))
         changes = {initial_key(name): exact(float(f"{size:.6g}"))}
         buttons.append(button(f"Start at {rounded(size)}", changes))
-    chart = _chart(model, traces, "Susceptible" if found.runs_out else "Infected")
-    summary = _caption(found, start, outcome, context.scenario.initial[name])
+    chart = _chart(model, traces, "Susceptible" if runs_out else "Infected")
+    summary = _caption(found, start, fates, context.scenario.initial[name])
     notes = list(found.notes)
-    if outlook(context.scenario).fate != "depends on the start":
+    if runs_out and outlook(context.scenario).fate != "depends on the start":
         notes.append(
             f"{start} also sets the population's size, on which transmission depends here. "
             "The verdict above is for a population of the current size."
@@ -70,9 +70,18 @@ def _chart(model: Model, traces: list[Trace], label: str) -> Chart:
     return Chart(traces, Axis(time_title(model)), y, layout={"showlegend": True})
 
 
-def _caption(found: TippingPoint, start: str, outcome: str, current: float) -> str:
+def _fates(found: TippingPoint) -> tuple[str, str]:
+    """Return what becomes of the run that fades, and of the one that takes hold."""
+    if found.attack_rates is None:
+        return "infection dies out", "infection persists"
+    if found.kind == "runs out":
+        return "some people escape", "the susceptible run out"
+    few, many = (f"about {percent(share, 2)} are infected" for share in found.attack_rates)
+    return few, many
+
+
+def _caption(found: TippingPoint, start: str, fates: tuple[str, str], current: float) -> str:
     holds_above = found.taking_hold.scenario.initial[found.compartment] > found.value
-    fates = ["infection dies out", outcome]
     below, above = fates if holds_above else fates[::-1]
     return (
         f"The tipping point is {start} = {rounded(found.value)}. Below it {below}, and above it "
@@ -82,8 +91,10 @@ def _caption(found: TippingPoint, start: str, outcome: str, current: float) -> s
 
 def _without_tipping(context: Context, name: str, start: str) -> Answer:
     scenario, model = context.scenario.without_interventions(), context.model
-    fate = outlook(scenario).fate
+    found = outlook(scenario)
+    fate = "closed" if found.closed and found.fate == "dies out" else found.fate
     reasons = {
+        "closed": f"There is no tipping point: no value of {start} makes the outbreak's size jump.",
         "dies out": "There is no tipping point: infection dies out from every start.",
         "persists": "There is no tipping point: infection persists from however few cases.",
         "runs out": "There is no tipping point: the susceptible run out from however few cases.",

@@ -1,5 +1,8 @@
 """The interventions against doing nothing, the effective R, and the cost of delay."""
 
+import math
+from collections.abc import Iterable
+
 import numpy as np
 
 from components.panels.panel import Answer, Panel
@@ -28,6 +31,7 @@ from qcore.arrays import Floats
 from qcore.model import Model
 
 _WITH, _WITHOUT = "With the interventions", "Doing nothing"
+_KEPT = 0.9  # the share of cases that must stay averted for none to be called postponed
 _PERIODIC_SAMPLES = 2_001  # R swings more sharply than the compartments do
 _NOUNS = {"cases": "cases", "deaths": "deaths", "peak": "infected at the peak"}
 
@@ -72,25 +76,39 @@ def _with_headroom(traces: list[Trace], least: float = 0) -> tuple[float, float]
     return (low, 1.2 * high) if high > 0 else None
 
 
+def _changes(averted: Iterable[float | None], totals: Iterable[float | None] = (None, None)) -> str:
+    """Return 'avert 12 cases (3 %) and 2 deaths (1 %)', or its like."""
+    parts: list[str] = []
+    for noun, count, total in zip(("cases", "deaths"), averted, totals, strict=True):
+        if count:
+            share = f" ({percent(abs(count / total))})" if total else ""
+            verb = "avert " if count > 0 else "add "
+            verb = "" if parts and parts[0].startswith(verb) else verb
+            parts.append(f"{verb}{rounded(abs(count))} {noun}{share}")
+    return " and ".join(parts)
+
+
 def _verdict(model: Model, result: Effect, days: float) -> str:
     before, after = result.nothing, result.intervened
-    parts: list[str] = []
-    for noun, averted, total in (
-        ("cases", result.cases_averted, before.cases),
-        ("deaths", result.deaths_averted, before.deaths),
-    ):
-        if averted:
-            share = f" ({percent(abs(averted / total))})" if total else ""
-            verb = "avert " if averted > 0 else "add "
-            verb = "" if parts and parts[0].startswith(verb) else verb
-            parts.append(f"{verb}{rounded(abs(averted))} {noun}{share}")
-    if not parts and difference(before.peak, after.peak):
-        parts.append(f"move the peak from {rounded(before.peak)} to {rounded(after.peak)}")
-    what = " and ".join(parts) or "change neither the totals nor the peak"
+    averted = result.cases_averted, result.deaths_averted
+    what = _changes(averted, (before.cases, before.deaths))
+    if not what and difference(before.peak, after.peak):
+        what = f"move the peak from {rounded(before.peak)} to {rounded(after.peak)}"
+    what = what or "change neither the totals nor the peak"
     text = f"By {time_name(model, days)} the interventions {what}."
+    when = "in the end" if math.isinf(result.horizon) else f"by {time_name(model, result.horizon)}"
+    for noun, now, later in zip(("cases", "deaths"), averted, result.lasting, strict=True):
+        if now and now > 0 and later is not None and later < _KEPT * now:
+            text = (
+                f"By {time_name(model, days)} there are {rounded(now)} fewer {noun}, but "
+                f"{'most' if later < now / 2 else 'some'} are only postponed: {when} the "
+                f"interventions {_changes(result.lasting) or 'avert none'}."
+            )
+            break
     if added := result.added_quarantine_days:
         more = "more" if added > 0 else "fewer"
-        text += f" They mean {rounded(abs(added))} {more} {person_time(model)} in quarantine."
+        unit = person_time(model) if time_units(model) else "units of person-time"
+        text += f" They mean {rounded(abs(added))} {more} {unit} in quarantine."
     return text
 
 

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from decimal import ROUND_CEILING, ROUND_FLOOR
-from decimal import Context as Precision
 from typing import Any
 
 import numpy as np
@@ -11,7 +9,15 @@ import numpy as np
 from components.panels.panel import Answer, Panel
 from components.state import link
 from components.state.context import Context
-from components.state.goal import CONTROL, QUESTION, aim, measure_name, measure_title, read_goal
+from components.state.goal import (
+    CONTROL,
+    LIMIT,
+    QUESTION,
+    aim,
+    measure_name,
+    measure_title,
+    read_goal,
+)
 from components.state.link import addition, usual_start
 from components.ui import palette
 from components.ui.chart import Axis, Chart, Mark, decoration, line, points
@@ -22,14 +28,19 @@ from components.ui.text import (
     named,
     percent,
     rounded,
+    rounded_apart,
     symbol_of,
     time_name,
     time_units,
     with_unit,
 )
-from qcore.analysis.policy.critical import Requirement, requirement
-from qcore.analysis.policy.goals import Goal, measure
+from components.ui.verdict import beyond_reproduction
+from qcore.analysis.long_run.course import course
+from qcore.analysis.long_run.outlook import outlook
+from qcore.analysis.policy.critical import Requirement, requirement, rounded_towards
+from qcore.analysis.policy.goals import Goal, measure, measure_in_the_end
 from qcore.analysis.policy.practical import practical_terms, quarantine_control
+from qcore.analysis.reproduction.number import reproduction_number
 from qcore.errors import QcoreError
 from qcore.model import Model, Scenario
 
@@ -46,7 +57,8 @@ def _draw(context: Context) -> Answer:
         _table(scenario, need),
         *_buttons(context, need),
     ]
-    return Answer(_chart(model, need), answer_text(scenario, need), blocks, need.notes)
+    summary = " ".join([answer_text(scenario, need), *_cautions(scenario, need, context.days)])
+    return Answer(_chart(model, need), summary, blocks, need.notes)
 
 
 def _chart(model: Model, need: Requirement) -> Chart:
@@ -59,8 +71,14 @@ def _chart(model: Model, need: Requirement) -> Chart:
         line(measure_name(model, need.goal), x, y, showlegend=False),
         decoration(points("Current", [need.current], [need.current_measure], hollow=True)),
     ]
-    if need.value is not None:
-        dot = points("Just enough", [need.value], [limit], palette.DIES_OUT, symbol="diamond")
+    if need.advice:
+        dot = points(
+            "Just enough",
+            [need.advice.value],
+            [need.advice.measure],
+            palette.DIES_OUT,
+            symbol="diamond",
+        )
         traces.append(decoration(dot))
     green = palette.faded(palette.DIES_OUT, 0.13)
     marks = [
@@ -86,15 +104,24 @@ def _table(scenario: Scenario, need: Requirement) -> Table:
     model, name = scenario.model, need.parameter
     quantity = model.parameters[name]
     cases = {"Current": (need.current, need.current_measure)}
-    if need.value is not None:
-        cases["Just enough"] = (need.value, need.goal.limit)
+    if need.advice:
+        cases["Just enough"] = need.advice[:2]
     elif not need.already_met and need.best_value != need.current and not need.best_is_open:
         cases["At best"] = (need.best_value, need.best_measure)
     plain = scenario.without_interventions()
     terms = [practical_terms(plain.replace({name: value}), name) for value, _ in cases.values()]
     rows: list[list[Cell]] = [
-        [with_unit(symbol_of(quantity), quantity.unit), *(value for value, _ in cases.values())],
-        [measure_title(model, need.goal), *(measured for _, measured in cases.values())],
+        [
+            with_unit(symbol_of(quantity), quantity.unit),
+            *(
+                Shown(_whole(x) if k == "Just enough" else rounded(x), x)
+                for k, (x, _) in cases.items()
+            ),
+        ],
+        [
+            measure_title(model, need.goal),
+            *(Shown(_measure(need, y), y) for _, y in cases.values()),
+        ],
     ]
     if terms[0].flow is not None:
         (source,) = model.flows[terms[0].flow].sources
@@ -114,19 +141,16 @@ def _table(scenario: Scenario, need: Requirement) -> Table:
 
 
 def _buttons(context: Context, need: Requirement) -> list[Any]:
-    if need.value is None or need.already_met:
+    if need.advice is None or need.already_met:
         return []
-    # Rounded to the side on which the goal is met.
-    digits = Precision(4, ROUND_CEILING if need.met_above else ROUND_FLOOR)
-    enough = float(digits.create_decimal(need.value * (1 + (1e-9 if need.met_above else -1e-9))))
-    if not any(low <= enough <= high for low, high in need.sufficient):
-        enough = need.value
-    start = usual_start(context.days)
-    timed = addition(context.query, f"{need.parameter}:to:{exact(enough)}:{exact(start)}:")
+    enough, start = exact(need.advice.value), exact(usual_start(context.days))
+    # An empty limit follows the run, so the goal would move away as soon as it was met.
+    held = {LIMIT.key: exact(need.goal.limit)} if need.goal.needs_run else {}
+    timed = addition(context.query, f"{need.parameter}:to:{enough}:{start}:")
     return [
         row(
-            button("Use this value", {link.parameter_key(need.parameter): exact(enough)}),
-            button("Try it as an intervention", timed),
+            button("Use this value", {link.parameter_key(need.parameter): enough, **held}),
+            button("Try it as an intervention", timed | held),
         )
     ]
 
@@ -138,19 +162,52 @@ def answer_text(scenario: Scenario, need: Requirement) -> str:
     """Return the answer to the user's question."""
     model = scenario.model
     symbol, goal = symbol_of(model.parameters[need.parameter]), aim(model, need.goal)
-    if need.value is None:
+    if need.advice is None:
         if need.already_met:
             return (
                 f"The current values are enough to {goal}, and so is every value of {symbol} tried."
             )
         return f"{symbol} alone cannot {goal}. {_best(model, need)}"
-    bound = f"{'above' if need.met_above else 'below'} {_figure(need.value)}"
+    bound = f"{'above' if need.met_above else 'below'} {_whole(need.advice.value)}"
     if need.already_met:
         return (
             f"The current values are enough to {goal}, for as long as {symbol} stays {bound}. "
             f"It is {rounded(need.current)} now."
         )
-    return f"To {goal}, {symbol} must be {bound}. It is {rounded(need.current)} now{_change(need)}."
+    there = f", where {_measured(model, need)} is {_measure(need, need.advice.measure)}"
+    gives = there if need.goal.needs_run else ""
+    return (
+        f"To {goal}, {symbol} must be {bound}{gives}. It is {rounded(need.current)} now"
+        f"{_change(need)}."
+    )
+
+
+def _cautions(scenario: Scenario, need: Requirement, days: float) -> Iterator[str]:
+    """Yield what belongs with the answer itself: a tipping point, or a goal met only in name."""
+    model, goal, name = scenario.model, need.goal, _measured(scenario.model, need)
+    if need.advice and need.advice.jump:
+        value, measured = need.advice.jump
+        yield (
+            f"That is at a tipping point: with {symbol_of(model.parameters[need.parameter])} = "
+            f"{_figure(value)}, {name} jumps to {_figure(measured)}. Leave a margin."
+        )
+    if not (need.advice or need.already_met):
+        return
+    advised = _advised(scenario, need)
+    with suppress(QcoreError):
+        if not goal.needs_run:
+            plain = advised.without_interventions()
+            found = course(plain, days, outlook(plain))
+            if caution := beyond_reproduction(found, reproduction_number(plain).value):
+                yield caution
+        elif later := measure_in_the_end(advised, goal):
+            yield f"That holds for this time span only: later, {name} reaches {_measure(need, later)}."
+
+
+def _advised(scenario: Scenario, need: Requirement) -> Scenario:
+    if need.already_met or need.advice is None:
+        return scenario
+    return scenario.replace({need.parameter: need.advice.value})
 
 
 def remarks(scenario: Scenario, need: Requirement, days: float) -> Iterator[str]:
@@ -163,8 +220,11 @@ def remarks(scenario: Scenario, need: Requirement, days: float) -> Iterator[str]
         len(need.sufficient) > 1
     ):
         ranges = ", and ".join(
-            f"above {_figure(low)}" if high == tried[-1] else f"from {low:.4g} to {_figure(high)}"
+            f"above {_figure(start)}"
+            if high == tried[-1]
+            else f"from {start:.4g} to {_figure(end)}"
             for low, high in need.sufficient
+            for start, end in [(rounded_towards(low, True, 4), rounded_towards(high, False, 4))]
         )
         yield f"More is not always better: the goal is met only for {symbol} {ranges}."
     elif need.parameter == quarantine_control(model) and _rises(need):
@@ -184,8 +244,7 @@ def remarks(scenario: Scenario, need: Requirement, days: float) -> Iterator[str]
 def _short_of_ending(scenario: Scenario, need: Requirement, days: float) -> Iterator[str]:
     """Warn where R below 1 does less than a reader would expect."""
     model = scenario.model
-    value = need.current if need.already_met or need.value is None else need.value
-    reached = scenario.without_interventions().replace({need.parameter: value})
+    reached = _advised(scenario, need).without_interventions()
     # A periodic model is spared the search for its orbits.
     with suppress(QcoreError):
         if not model.periodic and measure(reached, Goal("elimination")) > 1 + _SAME:
@@ -236,14 +295,26 @@ def _rises(need: Requirement) -> bool:
 
 
 def _change(need: Requirement) -> str:
-    if need.value is None or need.current <= 0 or need.value < 0:
+    if need.advice is None or need.current <= 0 or need.advice.value < 0:
         return ""
-    ratio = need.value / need.current
+    ratio = need.advice.value / need.current
     if ratio >= 2:
-        return f", so it takes {rounded(ratio, 3)} times as much"
-    return f", so it takes a {'rise' if ratio > 1 else 'cut'} of {percent(abs(ratio - 1))}"
+        return f", so it takes {rounded(rounded_towards(ratio, True, 3), 3)} times as much"
+    change = min(rounded_towards(abs(ratio - 1), True, 3), 1)
+    return f", so it takes a {'rise' if ratio > 1 else 'cut'} of {percent(change)}"
 
 
 def _figure(value: float) -> str:
     """Return four significant digits, keeping zeros at the end: 1.240 is not 1.24."""
     return f"{value:#.4g}" if 1e-4 <= abs(value) < 999.9 else rounded(value)
+
+
+def _whole(value: float) -> str:
+    """Return advice with all of its digits, since rounding could carry it to the wrong side."""
+    short = _figure(value)
+    return short if float(short.replace(",", "")) == value else f"{value:.9g}"
+
+
+def _measure(need: Requirement, value: float) -> str:
+    """Return a measure with enough digits to show on which side of the limit it lies."""
+    return rounded_apart(value, need.goal.limit, 4)

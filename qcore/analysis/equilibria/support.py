@@ -9,7 +9,8 @@ from itertools import combinations, product
 import numpy as np
 from scipy.optimize import linprog
 
-from qcore.analysis.conservation import counters
+from qcore.analysis.conservation import conservation_laws, counters
+from qcore.analysis.runs.period_map import period_of
 from qcore.arrays import Bools, Floats
 from qcore.engine.system import LONG_RUN, System, system_of
 from qcore.model import Model
@@ -105,7 +106,7 @@ def _directions(
 ) -> tuple[Bools, Bools, Bools]:
     """For each row of `present`, mark the flows that can run forwards, backwards, and must run."""
     states = (present[:, None] * samples).reshape(-1, system.size)
-    rates = system.flow_rates(LONG_RUN, states, p).reshape(len(present), len(samples), -1)
+    rates = lasting_rates(system, states, p).reshape(len(present), len(samples), -1)
     return (rates > 0).max(axis=1), (rates < 0).max(axis=1), (rates > 0).min(axis=1)
 
 
@@ -138,3 +139,28 @@ def is_closed(model: Model) -> bool:
     forwards = np.array([name not in system.imports for name in model.flows])
     circulating = _circulating(system, forwards.tobytes(), np.zeros_like(forwards).tobytes())
     return bool(system.infects.any() and not circulating[system.infects].any())
+
+
+def lasting_rates(system: System, states: Floats, p: Floats) -> Floats:
+    """Return each flow's rate at some states in the long run: its mean, if rates are periodic."""
+    if not system.model.periodic:
+        return system.flow_rates(LONG_RUN, states, p)
+    times, weights = period_of(system, p).quadrature
+    rates = system.flow_rates(times.repeat(len(states)), np.tile(states, (len(times), 1)), p)
+    return np.tensordot(weights, rates.reshape(len(times), len(states), -1), 1)
+
+
+def arrival(system: System, p: Floats) -> str | None:
+    """Return a flow that goes on adding people even when nobody is infected, if there is one."""
+    (rates,) = lasting_rates(system, 1.0 * ~system.infected[None], p)
+    adding = np.flatnonzero(rates * system.stoichiometry.sum(axis=0) > 0)
+    return list(system.rates)[adding[0]] if len(adding) else None
+
+
+def ends_every_outbreak(system: System, p: Floats, disease_free: Floats) -> bool:
+    """Whether the population is closed, and its flows leave infection nowhere to last."""
+    if arrival(system, p):
+        return False
+    times = period_of(system, p).quadrature[0] if system.model.periodic else LONG_RUN
+    laws = conservation_laws(system, p, disease_free, ~counters(system), times)
+    return not endemic_supports(system, p, disease_free, laws.weights)

@@ -1,6 +1,6 @@
 """Where does an outbreak in a closed population end?"""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,26 +9,20 @@ import numpy as np
 
 from qcore import limits
 from qcore.analysis.conservation import counters
+from qcore.analysis.equilibria.support import arrival
 from qcore.analysis.reproduction.number import reproduction_number
-from qcore.arrays import Bools, Floats, by_name
-from qcore.engine.initial_state import initial_state
-from qcore.engine.ode.integrate import integrate, stretches_of
-from qcore.engine.ode.switches import event_times, switch_times
+from qcore.analysis.runs.spans import VANISHED, doubling_spans, halved
+from qcore.arrays import Floats, by_name
 from qcore.engine.system import LONG_RUN, System, system_of
 from qcore.errors import NotApplicableError, QcoreError, SolverError, unknown
 from qcore.model import Scenario
-
-VANISHED = 1e-250  # a compartment below this is empty
 
 _RTOL = 1e-10
 _SETTLED = 1e-8  # the largest relative change over the second half of the run
 _LAST_FEW = 1e-12  # a share of the susceptible that stands for the limit of none
 _NOBODY = 1e-60  # a share of the population
-_FIRST_SPAN = 0.25  # of the model's usual run
 _LONGEST = 1e15  # once infection is gone, steps are long and slow rates can run their course
 _STEADY_SWINGS = 6  # doublings through which an oscillation must last to count as permanent
-# Uneven, so that no period fits between every two samples.
-_SAMPLES = np.sqrt(np.linspace(0, 1, 13))
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +42,9 @@ class FinalState:
     @cached_property
     def reproduction(self) -> float | None:
         """R at the end, or None if undefined. If nobody is susceptible, R for the last of them."""
-        susceptible = self.scenario.model.susceptible
-        state = dict(self.state)
-        if not any(state[name] for name in susceptible):
-            state |= {name: _LAST_FEW * self.scenario.initial[name] for name in susceptible}
+        model, state = self.scenario.model, dict(self.state)
+        if sum(state[name] for name in model.susceptible) < _LAST_FEW * sum(state.values()):
+            state |= {name: _LAST_FEW * self.scenario.initial[name] for name in model.susceptible}
         try:
             return reproduction_number(self.scenario.as_at(LONG_RUN).replace(initial=state)).value
         except NotApplicableError:
@@ -61,7 +54,11 @@ class FinalState:
 def final_state(scenario: Scenario) -> FinalState:
     """Run a closed population until nothing changes any more, and return where it ends."""
     system = system_of(scenario.model)
-    _refuse_arrivals(system, scenario)
+    if flow := arrival(system, system.vector(scenario.parameters_at(LONG_RUN))):
+        raise NotApplicableError(
+            f"A final state needs a closed population, and the flow '{flow}' keeps adding "
+            "people. Look at the equilibria, or the periodic orbit, instead."
+        )
     swings, swing = 0, np.inf
     for t, rows in doubling_spans(scenario, _RTOL, _LONGEST):
         state = rows[-1]
@@ -112,53 +109,10 @@ def susceptibles_left(
     return FinalState(scenario, by_name(scenario.initial, state), t, ()), settled
 
 
-def doubling_spans(
-    scenario: Scenario, rtol: float, horizon: float
-) -> Iterator[tuple[float, Floats]]:
-    """Run for twice as long each time, yielding the time reached and states across the last span.
-
-    The first span yielded starts after the last intervention, event and switch.
-    """
-    system = system_of(scenario.model)
-    p = system.vector(scenario.parameters_at(LONG_RUN))
-    # An event at a span's very end takes effect in the next.
-    events = [1.001 * time for time in event_times(system, p, 0.0, limits.MAX_TIME)]
-    changes = scenario.intervention_times + events
-    if not scenario.model.periodic:
-        changes += switch_times(system, p, 0.0, limits.MAX_TIME)
-    start, end = 0.0, max([_FIRST_SPAN * scenario.model.days, *changes])
-    state = initial_state(scenario)
-    while start <= horizon:
-        times = np.minimum(start + (end - start) * _SAMPLES, end)
-        stretches = list(stretches_of(system, scenario, start, end))
-        rows = integrate(system, system.rhs.kernel, state, stretches, times, rtol=rtol)
-        rows[rows < VANISHED] = 0
-        if start > 0:
-            yield end, rows
-        start, end, state = end, 2 * end, rows[-1]
-
-
-def halved(rows: Floats) -> Bools:
-    """Return which compartments fell by half or more, so that less is to come than has passed."""
-    return rows[-1] <= 0.5 * rows[0]  # type: ignore[no-any-return]
-
-
 def _swing(rows: Floats) -> float:
     """Return the largest distance that a compartment went and came back, relative to its size."""
     back = np.abs(np.diff(rows, axis=0)).sum(axis=0) - np.abs(rows[-1] - rows[0])
     return float((back / np.maximum(rows.max(axis=0), VANISHED)).max())
-
-
-def _refuse_arrivals(system: System, scenario: Scenario) -> None:
-    p = system.vector(scenario.parameters_at(LONG_RUN))
-    healthy = np.where(system.infected, 0.0, 1.0)
-    rates = system.flow_rates(LONG_RUN, healthy, p)
-    for name, rate, gain in zip(system.rates, rates, system.stoichiometry.sum(axis=0), strict=True):
-        if rate * gain > 0:
-            raise NotApplicableError(
-                f"A final state needs a closed population, and the flow '{name}' keeps adding "
-                "people. Look at the equilibria, or the periodic orbit, instead."
-            )
 
 
 def _notes(system: System, state: Floats) -> tuple[str, ...]:

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +13,20 @@ from scipy.ndimage import maximum_filter, minimum_filter
 from qcore.analysis.axis import ParameterAxis, axis_between
 from qcore.analysis.equilibria.endemic_search import EndemicSearch
 from qcore.analysis.equilibria.find import eigenvalues_at, is_stable
+from qcore.analysis.equilibria.support import arrival, ends_every_outbreak
+from qcore.analysis.long_run.course import attack_rate
 from qcore.analysis.long_run.depletion import depletion
 from qcore.analysis.long_run.outlook import closed_fate, fate_of
-from qcore.analysis.reproduction.disease_free import disease_free_states, require_steady_rates
+from qcore.analysis.reproduction.disease_free import (
+    disease_free_states,
+    require_steady_rates,
+    without_infection,
+)
 from qcore.analysis.reproduction.floquet import invasion
 from qcore.analysis.reproduction.next_generation import infection_matrices, spectral_radius
 from qcore.analysis.reproduction.number import reproduction_number
 from qcore.arrays import Floats, Ints
-from qcore.engine.initial_state import initial_states
+from qcore.engine.initial_state import initial_state, initial_states
 from qcore.engine.system import IMPORTS_ON, LONG_RUN, System, system_of
 from qcore.engine.threads import Progress
 from qcore.errors import InputError, NotApplicableError, QcoreError
@@ -31,6 +39,7 @@ UNDEFINED = -1
 _STRIDE, _COSTLY_STRIDE = 2, 8  # between the cells that are judged first
 _LARGE_MODEL = 12
 _BATCH = 300
+_SMOOTH = 0.12  # a change in the attack rate across a block that is left to interpolation
 _CORNERS = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])  # column and row, round a square
 
 
@@ -43,8 +52,10 @@ class OutcomeMap:
     outcomes: Ints  # [y, x]: a place in OUTCOMES, or UNDEFINED
     threshold: Floats  # where R = 1
     fold: Floats
+    borders: tuple[Floats, Floats]  # where the start begins to matter, and where it ceases to
     notes: tuple[str, ...]
     names: tuple[str, ...]  # of the outcomes. In a closed population, the third is "runs out"
+    attack_rates: Floats | None  # [y, x], from the current start, in a closed population
 
 
 class _Judge(NamedTuple):
@@ -61,7 +72,7 @@ def outcome_map(
     size: int = 60,
     progress: Progress = None,
 ) -> OutcomeMap:
-    """Return the long-run outcome on a grid, with interventions and imports off."""
+    """Return the long-run outcome on a grid, with interventions off."""
     for span in (x, y):
         axis_between(scenario.model, span.name, span.low, span.high)
         if span.logarithmic and span.low <= 0:
@@ -85,14 +96,17 @@ def outcome_map(
         return np.column_stack([x.at(columns), y.at(rows)])
 
     threshold, fold = curve(cells[..., 1]), curve(cells[..., 2])
+    known = np.where(outcomes == UNDEFINED, np.nan, outcomes)
     return OutcomeMap(
         x.at(centres),
         y.at(centres),
         outcomes,
         threshold,
         fold,
+        (curve(np.exp(known - 0.5)), curve(np.exp(known - 1.5))),
         tuple(dict.fromkeys(notes)),
         judge.names,
+        _attack_rates(scenario, x, y, size) if judge.names == _CLOSED_OUTCOMES else None,
     )
 
 
@@ -120,17 +134,25 @@ def _judged(judge: _Judge, vectors: Floats, progress: Progress) -> Floats:
 
 
 def _by_floquet(scenario: Scenario, grid: Floats, notes: list[str]) -> _Judge:
-    system = system_of(scenario.model)
-    notes.append("With periodic rates the map goes by R alone: the fate of a rare infection.")
+    system, typical = system_of(scenario.model), grid[len(grid) // 2, len(grid) // 2]
+    closed = ends_every_outbreak(
+        system, typical, without_infection(system, initial_state(scenario))
+    )
+    if not closed:
+        notes.append("With periodic rates the map goes by R alone: the fate of a rare infection.")
 
     def cell(p: Floats) -> tuple[float, float, float]:
         try:
             R = invasion(system, p, initial_states(scenario, p)).ratio()
         except QcoreError:
             return UNDEFINED, math.nan, math.nan
-        return OUTCOMES.index(fate_of(R, 0)), R, math.nan
+        return 0 if closed else OUTCOMES.index(fate_of(R, 0)), R, math.nan
 
-    return _Judge(lambda vectors: np.array([cell(p) for p in vectors]), _COSTLY_STRIDE)
+    return _Judge(
+        lambda vectors: np.array([cell(p) for p in vectors]),
+        _COSTLY_STRIDE,
+        _CLOSED_OUTCOMES if closed else OUTCOMES,
+    )
 
 
 def _by_equilibria(scenario: Scenario, grid: Floats, notes: list[str]) -> _Judge:
@@ -145,6 +167,7 @@ def _by_equilibria(scenario: Scenario, grid: Floats, notes: list[str]) -> _Judge
         reproduction_number(scenario)  # raises with the cause, if the current values share it
         raise NotApplicableError("There is no disease-free state across these two ranges.")
     search = EndemicSearch(scenario, typical[usable], states[usable][0])
+    closed = not (search.curves or arrival(system, typical[0]))
 
     def judge(vectors: Floats) -> Floats:
         cells = np.tile([UNDEFINED, np.nan, np.nan], (len(vectors), 1))
@@ -153,7 +176,7 @@ def _by_equilibria(scenario: Scenario, grid: Floats, notes: list[str]) -> _Judge
         R = spectral_radius(*infection_matrices(system, LONG_RUN, disease_free, vectors))
         owners, endemic = [], []
         for k in np.flatnonzero(np.isfinite(R + disease_free[:, 0])):
-            if not search.curves:
+            if closed:
                 cells[k, :2] = (
                     _closed_outcome(system, vectors[k], initial[k], disease_free[k]),
                     R[k],
@@ -176,7 +199,7 @@ def _by_equilibria(scenario: Scenario, grid: Floats, notes: list[str]) -> _Judge
             )
         return cells
 
-    if not search.curves:
+    if closed:
         return _Judge(judge, _COSTLY_STRIDE, _CLOSED_OUTCOMES)
     return _Judge(judge, _COSTLY_STRIDE if system.size > _LARGE_MODEL else _STRIDE)
 
@@ -189,6 +212,43 @@ def _closed_outcome(system: System, p: Floats, initial: Floats, disease_free: Fl
     except QcoreError:
         return UNDEFINED
     return _CLOSED_OUTCOMES.index(closed_fate(found))
+
+
+def _attack_rates(scenario: Scenario, x: ParameterAxis, y: ParameterAxis, size: int) -> Floats:
+    """Run the corners of blocks of cells. Halve each block until it is smooth, and then fill it."""
+    across, up = (axis.at((np.arange(size) + 0.5) / size).tolist() for axis in (x, y))
+    rates, base = np.empty((size, size)), scenario.without_interventions()
+
+    @cache
+    def run(row: int, column: int) -> float:
+        try:
+            return attack_rate(base.replace({x.name: across[column], y.name: up[row]}))
+        except QcoreError:
+            return math.nan
+
+    edges = list(pairwise(np.union1d(np.arange(0, size, _COSTLY_STRIDE), [size - 1]).tolist()))
+    waiting, smooth = list(product(edges, edges)), []
+    while waiting:
+        block = waiting.pop()
+        corners = np.array([[run(row, column) for column in block[1]] for row in block[0]])
+        if (
+            np.ptp(corners) <= _SMOOTH
+            or np.isnan(corners).all()
+            or all(b - a == 1 for a, b in block)
+        ):
+            smooth.append((block, corners))
+        else:
+            cuts = (sorted({a, (a + b) // 2, b}) for a, b in block)
+            rows, columns = map(pairwise, cuts)
+            waiting += product(rows, columns)
+    # Smaller blocks come last, as their corners are runs and lie on the edges of larger ones.
+    for ((a, b), (c, d)), corners in sorted(smooth, key=lambda each: each[0][0][0] - each[0][0][1]):
+        if b - a == d - c == 1:  # a corner without a result must not blank the others
+            rates[a : b + 1, c : d + 1] = corners
+        else:
+            left, right = np.linspace(corners[0], corners[1], b - a + 1).T
+            rates[a : b + 1, c : d + 1] = np.linspace(left, right, d - c + 1).T
+    return rates
 
 
 def _contour(field: Floats) -> Floats:

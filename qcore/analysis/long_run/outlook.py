@@ -1,17 +1,21 @@
 """Does the infection die out or persist?"""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 
 from qcore.analysis.equilibria.find import find_equilibria
+from qcore.analysis.equilibria.support import arrival, ends_every_outbreak, lasting_rates
 from qcore.analysis.long_run.depletion import Depletion, depletion
 from qcore.analysis.long_run.final_state import susceptibles_left
 from qcore.analysis.periodic.search import find_orbits
 from qcore.analysis.reproduction.number import ReproductionNumber, reproduction_number
+from qcore.arrays import Bools, Floats
 from qcore.engine.initial_state import initial_state
 from qcore.engine.system import system_of
+from qcore.errors import NotApplicableError
 from qcore.model import Scenario
 
 Fate = Literal["dies out", "depends on the start", "persists", "runs out"]
@@ -39,7 +43,10 @@ class Outlook:
     oscillates: bool  # no endemic state is stable, and one spirals outwards
     fold_reproduction: float | None  # the least R, as transmission is scaled, with an endemic state
     notes: tuple[str, ...] = ()
-    can_persist: bool = True  # false if the flows alone rule out an endemic state
+    # For each stable endemic state, the least and the greatest of each compartment, and last of
+    # all the infected together.
+    attractors: tuple[tuple[Floats, Floats], ...] = ()
+    closed: bool = False  # nobody arrives, and the flows alone rule out an endemic state
     depletion: Depletion | None = None  # where the susceptible of a closed population may run out
 
 
@@ -57,6 +64,7 @@ def closed_fate(found: Depletion | None) -> Fate:
     return "runs out" if found.from_any_outbreak > 1 + _MARGINAL else "depends on the start"
 
 
+@lru_cache(maxsize=16)  # the verdict and several panels ask for the same
 def outlook(scenario: Scenario) -> Outlook:
     """Return R, the number of endemic states, and the fate that follows from both."""
     scenario = scenario.without_interventions()
@@ -68,19 +76,24 @@ def _of_equilibria(scenario: Scenario) -> Outlook:
     endemic, notes = [each for each in found.equilibria if each.endemic], found.equilibria.notes
     restless = bool(endemic) and not any(each.stable for each in endemic)
     oscillates = restless and any(each.spirals_out for each in endemic)
+    system = system_of(scenario.model)
+    stable = [np.array(list(each.state.values())) for each in endemic if each.stable]
+    attractors = tuple((np.append(x, x @ system.infected),) * 2 for x in stable)
     if found.equilibria[0].endemic:
-        return Outlook(None, len(endemic), "persists", oscillates, None, notes)
+        return Outlook(None, len(endemic), "persists", oscillates, None, notes, attractors)
     reproduction = reproduction_number(scenario)
     R, notes = reproduction.value, (*reproduction.notes, *notes)
-    if not found.can_persist:
+    if not (
+        found.can_persist or arrival(system, system.vector(scenario.parameters, imports=False))
+    ):
         return _closed(scenario, reproduction, notes)
     if R > 1 and not endemic:
         notes += (_NOWHERE_TO_REST,)
     elif R <= 1 and restless:
         notes += (_NONE_STABLE,)
     fold = R * found.lowest_fold if R > 0 else 1.0
-    fate = fate_of(R, len(endemic))
-    return Outlook(reproduction, len(endemic), fate, oscillates, fold if fold < 1 else None, notes)
+    fate, at_fold = fate_of(R, len(endemic)), fold if fold < 1 else None
+    return Outlook(reproduction, len(endemic), fate, oscillates, at_fold, notes, attractors)
 
 
 def _closed(
@@ -94,11 +107,15 @@ def _closed(
         end, _ = susceptibles_left(scenario)
         if not any(end[name] for name in scenario.model.susceptible):
             fate = "depends on the start"
-    return Outlook(reproduction, 0, fate, False, None, notes, False, found)
+    return Outlook(reproduction, 0, fate, False, None, notes, closed=True, depletion=found)
 
 
 def _of_orbits(scenario: Scenario) -> Outlook:
-    reproduction, orbits = reproduction_number(scenario), find_orbits(scenario)
+    system, reproduction = system_of(scenario.model), reproduction_number(scenario)
+    state = np.array(list(reproduction.disease_free.values()))
+    if ends_every_outbreak(system, system.vector(scenario.parameters, imports=False), state):
+        return Outlook(reproduction, 0, "dies out", False, None, reproduction.notes, closed=True)
+    orbits = find_orbits(scenario)
     return Outlook(
         reproduction,
         len(orbits.orbits),
@@ -106,4 +123,32 @@ def _of_orbits(scenario: Scenario) -> Outlook:
         bool(orbits.orbits) and not any(orbit.stable for orbit in orbits.orbits),
         orbits.fold_reproduction,
         (*reproduction.notes, *orbits.notes),
+        tuple(orbit.extremes for orbit in orbits.orbits if orbit.stable),
     )
+
+
+def dwindling(scenario: Scenario) -> tuple[str, ...] | None:
+    """Return None unless nobody is born and so the population dies out, even without infection.
+
+    Then return the parameters that, set to 0, would close it; none if there are no such.
+    """
+    system = system_of(scenario.model)
+    p, healthy = system.vector(scenario.parameters, imports=False), 1.0 * ~system.infected[None]
+
+    def deaths(p: Floats) -> Bools:
+        return np.less(lasting_rates(system, healthy, p)[0] * system.stoichiometry.sum(axis=0), 0)
+
+    try:
+        if arrival(system, p) or not deaths(p).any():
+            return None
+        reproduction_number(scenario)
+    except NotApplicableError:
+        rates = [
+            name
+            for k, name in enumerate(scenario.parameters)
+            if not scenario.model.parameters[name].positive
+            and deaths(p * (np.arange(len(p)) != k)).sum() < deaths(p).sum()
+        ]
+        closed = system.vector({**scenario.parameters, **dict.fromkeys(rates, 0.0)}, imports=False)
+        return () if deaths(closed).any() else tuple(rates)
+    return None

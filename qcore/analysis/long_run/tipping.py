@@ -2,17 +2,23 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 
 from qcore import limits
 from qcore.analysis.equilibria.find import find_equilibria
+from qcore.analysis.long_run.course import attack_rate, closed_course
 from qcore.analysis.long_run.depletion import risk_can_last
-from qcore.analysis.long_run.final_state import doubling_spans
+from qcore.analysis.long_run.outlook import outlook
+from qcore.analysis.roots import Scan
 from qcore.analysis.runs.simulation import Run, simulate
+from qcore.analysis.runs.spans import doubling_spans
+from qcore.arrays import Floats
 from qcore.engine.initial_state import initial_state
 from qcore.engine.system import LONG_RUN, system_of
-from qcore.errors import InputError
+from qcore.errors import InputError, SolverError
 from qcore.model import Scenario
 
 _RTOL = 1e-9
@@ -20,6 +26,7 @@ _GONE = 1e-12  # infected for each susceptible
 _PRECISION = 1e-7
 _SIZES = 10.0 ** np.arange(-7, 2.1, 0.5)  # tried in turn, as multiples of the population
 _ASIDE = 0.05  # how far from the tipping point the two runs start
+_JUMP = 0.2  # in the share ever infected, between those two runs
 _LEAST_RUNS = 32  # a run is judged after this many of the model's usual length, or more
 
 
@@ -31,8 +38,10 @@ class TippingPoint:
     value: float
     fading: Run
     taking_hold: Run
-    runs_out: bool  # in a closed population, taking hold means that nobody is left to infect
+    # Taking hold is lasting, or in a closed population infecting everyone, or very many more.
+    kind: Literal["persists", "runs out", "jumps"]
     notes: tuple[str, ...]
+    attack_rates: tuple[float, float] | None = None  # of the two runs, in a closed population
 
 
 class Basins:
@@ -76,58 +85,81 @@ class Basins:
 def tipping_point(scenario: Scenario, name: str, days: float = 0.0) -> TippingPoint | None:
     """Return the initial value of a compartment at which the outcome flips, or None.
 
-    The other compartments start as they do now, and interventions are left aside. Of several such
-    values, it is the nearest. The two runs last for `days`, or until they have clearly parted.
+    In a closed population, a jump in the outbreak's size is such a flip. The other compartments
+    start as they do now, and interventions are left aside. Of several such values, it is the
+    nearest. The two runs last for `days`, or until they have clearly parted.
     """
     scenario.model.compartment(name)
-    basins = Basins(scenario)
-    if not basins.compete:
-        return None
+    basins, closed = Basins(scenario), outlook(scenario.without_interventions()).closed
 
     def started(size: float) -> Scenario:
         return basins.scenario.replace(initial={name: size})
 
-    population = initial_state(scenario).sum() or 1.0
-    current = scenario.initial[name]
-    most = scenario.model.compartments[name].limits[1]
-    sizes = np.unique(np.minimum([*(population * _SIZES), current or population], most))
-    if scenario.following:  # a larger start may leave a formula such as N - I below zero
-        sizes = np.array([size for size in sizes if _is_valid(scenario, name, size)])
-    holds = np.array([basins.takes_hold(started(size)) for size in sizes])
-    flips = np.flatnonzero(holds[:-1] != holds[1:])
-    if not len(flips):
+    population, current = initial_state(scenario).sum() or 1.0, scenario.initial[name]
+    sizes = np.unique([*(population * _SIZES), current or population])
+    # A large start may leave a formula such as N - I below zero.
+    sizes = np.array([size for size in sizes if _is_valid(scenario, name, size)])
+    kind: Literal["persists", "runs out", "jumps"] = "runs out" if basins.runs_out else "persists"
+    outcome = Scan(lambda size: basins.takes_hold(started(size)))
+    found = _jumps(outcome, sizes, current) if basins.compete else []
+    if closed and not found:
+        kind, outcome = "jumps", Scan(lambda size: attack_rate(started(size)))
+        found = _jumps(outcome, sizes, current)
+    if not found:
         return None
-    k = flips[np.abs(flips + 0.5 - sizes.searchsorted(current)).argmin()]
-    low, high = sizes[k], sizes[k + 1]
-    while high - low > _PRECISION * high:
-        middle = (low + high) / 2
-        low, high = (
-            (middle, high) if basins.takes_hold(started(middle)) == holds[k] else (low, middle)
-        )
-    value = float((low + high) / 2)
-
-    sides = [started(value * (1 - _ASIDE)), started(min(value * (1 + _ASIDE), sizes[-1]))]
-    fading, holding = sides[::-1] if holds[k] else sides
-    times = np.linspace(0, max(days, _parting_time(basins, fading, holding)), 401)
+    ends = found[0] * (1 - _ASIDE), min(found[0] * (1 + _ASIDE), sizes[-1])
+    fading, holding = map(started, sorted(ends, key=outcome))
+    times = np.linspace(0, max(days, _parting_time(kind, fading, holding)), 401)
     notes = ("The outcome flips at other sizes too. This is the nearest to the current start.",)
     return TippingPoint(
         name,
-        value,
+        found[0],
         simulate(fading, times),
         simulate(holding, times),
-        basins.runs_out,
-        notes if len(flips) > 1 else (),
+        kind,
+        notes if len(found) > 1 else (),
+        (attack_rate(fading), attack_rate(holding)) if closed else None,
     )
 
 
-def _parting_time(basins: Basins, fading: Scenario, holding: Scenario) -> float:
+def _jumps(outcome: Scan, sizes: Floats, current: float) -> list[float]:
+    """Return the sizes at which an outcome between 0 and 1 jumps, the nearest first."""
+
+    def rise(low: float, high: float) -> float:
+        return abs(outcome(high) - outcome(low))
+
+    found = []
+    for low, high in pairwise(size for size in sizes.tolist() if math.isfinite(outcome(size))):
+        # Keep the half with the greater rise, for as long as that could be a jump.
+        a, b = low, high
+        while b - a > _PRECISION * b and rise(a, b) > _JUMP * min(1, (b - a) / (4 * _ASIDE * b)):
+            middle = math.sqrt(a * b)
+            a, b = (a, middle) if rise(a, middle) > rise(middle, b) else (middle, b)
+        if (
+            b - a <= _PRECISION * b
+            and rise(a * (1 - _ASIDE), min(b * (1 + _ASIDE), sizes[-1])) > _JUMP
+        ):
+            found.append((a + b) / 2)
+    if outcome.failures and not found:
+        raise SolverError(
+            f"No tipping point was found, but some starts failed. {min(outcome.failures.values())}"
+        )
+    return sorted(found, key=lambda size: abs(math.log(size / max(current, sizes[0]))))
+
+
+def _parting_time(kind: str, fading: Scenario, holding: Scenario) -> float:
     """Return when the two runs have clearly parted."""
-    times = fading.model.days * np.geomspace(1e-2, _LEAST_RUNS, 100)
-    watched = basins.system.susceptible if basins.runs_out else basins.system.infected
+    if kind == "jumps":
+        return 1.1 * closed_course(holding).duration
+    system, times = (
+        system_of(fading.model),
+        fading.model.days * np.geomspace(1e-2, _LEAST_RUNS, 100),
+    )
+    watched = system.susceptible if kind == "runs out" else system.infected
     sizes = np.array([simulate(s, times).states[:, watched].sum(axis=1) for s in (fading, holding)])
     apart = np.flatnonzero(sizes.max(axis=0) > 1e3 * sizes.min(axis=0))
     # Where the susceptible may run out, both runs fall, and one takes longer to level off.
-    return float(times[apart[0] if len(apart) else -1]) * (3 if basins.runs_out else 1)
+    return float(times[apart[0] if len(apart) else -1]) * (3 if kind == "runs out" else 1)
 
 
 def _is_valid(scenario: Scenario, name: str, size: float) -> bool:

@@ -1,9 +1,11 @@
 """How much of a control is needed?"""
 
+import decimal
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +20,10 @@ from qcore.model import Quantity, Scenario
 _EVEN_SAMPLES = 25
 _NEARBY = np.array([1e-6, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 1.5, 2, 4, 10, 100])
 _OUTWARDS = np.array([1.5, 2, 3, 5, 10, 30, *10.0 ** np.arange(2, 13)])
+_SLIP, _JUMP = (
+    1e-3,
+    1.25,
+)  # a tipping point: so small a slip in the value raises the measure so much
 _SAME = 1e-7  # measures this close, relatively, are equally good
 
 
@@ -83,6 +89,14 @@ class _ControlScan(Scan):
                     break
 
 
+class Advice(NamedTuple):
+    """A value that meets a goal as it is printed, and the measure that it really gives."""
+
+    value: float
+    measure: float
+    jump: tuple[float, float] | None  # at a tipping point: a value just across it, and its measure
+
+
 @dataclass(frozen=True, eq=False)
 class Requirement:
     """What one parameter has to be for a goal to be met, with everything else unchanged."""
@@ -92,6 +106,7 @@ class Requirement:
     current: float
     current_measure: float
     value: float | None  # the nearest the current one at which the goal is just met
+    advice: Advice | None  # the same, rounded to the safe side
     met_above: bool  # whether the goal is met just above `value`, and not just below
     sufficient: tuple[tuple[float, float], ...]  # the ranges that meet it, of the values tried
     best_value: float
@@ -146,13 +161,15 @@ def requirement(
             best = limit
     open_ends = {defined[0], defined[-1]} - {*quantity.limits}
     sufficient = _sufficient(scan, goal.limit, defined)
+    met_above = any(low == value for low, high in sufficient if low < high)
     return Requirement(
         parameter=name,
         goal=goal,
         current=scan.current,
         current_measure=scan(scan.current),
         value=value,
-        met_above=any(low == value for low, high in sufficient if low < high),
+        advice=None if value is None else _advice(scan, value, quantity.limits, upwards=met_above),
+        met_above=met_above,
         sufficient=sufficient,
         best_value=best,
         best_measure=scan(best),
@@ -221,3 +238,25 @@ def _notes(scan: _ControlScan, quantity: Quantity) -> tuple[str, ...]:
     return (
         f"There is no result at {quantity.name} = {nearest:.4g}{more}. {scan.failures[nearest]}",
     )
+
+
+def rounded_towards(value: float, upwards: bool, digits: int) -> float:
+    """Return the number with so many significant digits that lies just above or below `value`."""
+    rounding = decimal.Context(digits, decimal.ROUND_CEILING if upwards else decimal.ROUND_FLOOR)
+    # A value that is round but for the search's own error must still be passed.
+    return float(rounding.create_decimal(value + abs(value) * (1e-9 if upwards else -1e-9)))
+
+
+def _advice(
+    scan: _ControlScan, value: float, limits: tuple[float, float], *, upwards: bool
+) -> Advice:
+    """Round to as few digits as still meet the goal, and look just across the border."""
+    for digits in range(4, 10):
+        safe = rounded_towards(value, upwards, digits)
+        if limits[0] <= safe <= limits[1] and scan(safe) < scan.level:
+            break
+    else:  # the range that meets the goal is narrower than any rounding
+        safe = min((x for x in scan.known if scan(x) < scan.level), key=lambda x: abs(x - value))
+    across = rounded_towards(value - abs(value) * (_SLIP if upwards else -_SLIP), not upwards, 4)
+    jumps = limits[0] <= across <= limits[1] and scan(across) > _JUMP * scan(safe)
+    return Advice(safe, scan(safe), (across, scan(across)) if jumps else None)

@@ -1,10 +1,11 @@
 """What counts as success? A goal is a number that has to stay below a limit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 
 from qcore import limits
 from qcore.analysis.equilibria.find import find_equilibria
+from qcore.analysis.long_run.course import course, lasting_outlook
 from qcore.analysis.periodic.search import find_orbits
 from qcore.analysis.reproduction.number import reproduction_number
 from qcore.analysis.runs.outcomes import running_total
@@ -100,3 +101,15 @@ def _sustaining_ratio(scenario: Scenario) -> float:
             "outbreak ends by itself. To limit its size, set a goal for the cases or the peak."
         )
     return max(R, 1 / found.lowest_fold)
+
+
+def measure_in_the_end(scenario: Scenario, goal: Goal) -> float | None:
+    """Return the measure over the whole run, beyond the goal's time span, if it misses the goal."""
+    if goal.days is None:
+        return None
+    found = course(scenario, goal.days, lasting_outlook(scenario))
+    if goal.kind == "cases" and found.ending != "ends":
+        return None  # a lasting infection passes any limit
+    end = min(float(found.run.t[-1]), limits.MAX_TIME)
+    later = measure(scenario, replace(goal, days=end))
+    return later if later > goal.limit else None

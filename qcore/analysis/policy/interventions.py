@@ -1,15 +1,18 @@
 """What do timed interventions achieve, and what does it cost to put them off?"""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qcore.analysis.runs.outcomes import Outcomes, outcomes
+from qcore import limits
+from qcore.analysis.long_run.course import course, lasting_outlook
+from qcore.analysis.runs.outcomes import Outcomes, accumulated, outcomes
 from qcore.analysis.runs.simulation import checked_days, simulate
 from qcore.arrays import Floats
 from qcore.engine.threads import Progress
-from qcore.errors import NotApplicableError
+from qcore.errors import NotApplicableError, QcoreError
 from qcore.model import Scenario
 
 LONGEST_DELAY = 30
@@ -25,6 +28,9 @@ class Effect:
     cases_averted: float | None  # negative where the interventions do harm
     deaths_averted: float | None
     added_quarantine_days: float | None
+    # The cases and deaths still averted once both runs are over, or else have settled by `horizon`.
+    lasting: tuple[float | None, float | None]
+    horizon: float  # infinite if both outbreaks end
     notes: tuple[str, ...]
 
 
@@ -52,9 +58,8 @@ def effect(scenario: Scenario, days: float) -> Effect:
         for each in scenario.interventions
         if each.start >= days
     ]
-    left, otherwise = (
-        simulate(each, [days]).infected[0] for each in (scenario, scenario.without_interventions())
-    )
+    runs = replace(scenario, interventions=idle), scenario
+    otherwise, left = (simulate(each, [days]).infected[0] for each in runs)
     if left > max(1.5 * otherwise, 0.01 * intervened.peak):
         notes.append(
             "More people are infected at the end than if nothing is done, so the outbreak may "
@@ -66,8 +71,27 @@ def effect(scenario: Scenario, days: float) -> Effect:
         difference(nothing.cases, intervened.cases),
         difference(nothing.deaths, intervened.deaths),
         difference(intervened.quarantine_days, nothing.quarantine_days),
+        *_lasting(runs, days),
         tuple(notes),
     )
+
+
+def _lasting(
+    runs: Sequence[Scenario], days: float
+) -> tuple[tuple[float | None, float | None], float]:
+    """Return the cases and the deaths that stay averted, and the time up to which they count."""
+    try:
+        courses = [course(each, days, lasting_outlook(each)) for each in runs]
+        # A run that goes on for ever cannot be followed as far as one that is over.
+        reach = [each.run.t[-1] for each in courses if each.ending == "goes on"]
+        end = float(min(max(each.run.t[-1] for each in courses), *reach, limits.MAX_TIME))
+        ends = [simulate(each, [end]) for each in runs]
+        cases, deaths = (
+            difference(*(accumulated(run, x) for run in ends)) for x in ("cases", "deaths")
+        )
+    except QcoreError:
+        return (None, None), days  # the note on who is left still warns of a postponement
+    return (cases, deaths), math.inf if all(each.ending == "ends" for each in courses) else end
 
 
 def delayed(scenario: Scenario, delay: float) -> Scenario:

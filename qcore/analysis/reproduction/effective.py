@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from qcore.analysis.reproduction.disease_free import without_imports
 from qcore.analysis.reproduction.next_generation import spectral_radius
-from qcore.analysis.runs.simulation import simulate, vectors_at
+from qcore.analysis.runs.simulation import Run, simulate, vectors_at
 from qcore.arrays import Floats
 from qcore.engine.system import System, system_of
 from qcore.model import Scenario
@@ -32,7 +32,12 @@ def effective_reproduction(scenario: Scenario, times: ArrayLike) -> EffectiveRep
     This is the next-generation R, built from the rates per infected person that hold at that
     moment, interventions included and imports left out. It is 1 at any endemic equilibrium.
     """
-    run, system = simulate(scenario, times), system_of(scenario.model)
+    return effective_along(simulate(scenario, times))
+
+
+def effective_along(run: Run) -> EffectiveReproduction:
+    """Return the effective reproduction number at each time of a run."""
+    scenario, system = run.scenario, system_of(run.scenario.model)
     p = without_imports(vectors_at(scenario, run.t))
     p = np.broadcast_to(p, (len(run.t), p.shape[1]))
     batches = 1 + len(run.t) * len(system.rates) * system.size // _MOST_ENTRIES

@@ -29,8 +29,8 @@ def outcomes(scenario: Scenario, days: float) -> Outcomes:
     return Outcomes(
         peak=height,
         peak_day=day,
-        cases=_accumulated(run, "cases"),
-        deaths=_accumulated(run, "deaths"),
+        cases=accumulated(run, "cases"),
+        deaths=accumulated(run, "deaths"),
         peak_hospital=sampled.peak(["hospital"])[1] if "hospital" in model.outputs else None,
         quarantine_days=float(run.total("quarantined")[0])
         if "quarantined" in model.outputs
@@ -49,5 +49,6 @@ def running_total(run: Run, name: str) -> Floats:
     return run[name] - sum(run.scenario.initial[part] for part in model.outputs[name].parts)
 
 
-def _accumulated(run: Run, name: str) -> float | None:
+def accumulated(run: Run, name: str) -> float | None:
+    """Return an output's total at a run's end, or None if the model lacks it."""
     return float(running_total(run, name)[-1]) if name in run.scenario.model.outputs else None

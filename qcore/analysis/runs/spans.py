@@ -1,0 +1,124 @@
+"""Run on for as long as it takes, in spans that double, counting who has been infected."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+from scipy.sparse.csgraph import shortest_path
+
+from qcore import limits
+from qcore.arrays import Bools, Floats, Ints
+from qcore.engine.initial_state import initial_state
+from qcore.engine.ode.dop853 import SMALLEST
+from qcore.engine.ode.integrate import integrate, stretches_of
+from qcore.engine.ode.switches import event_times, switch_times
+from qcore.engine.system import LONG_RUN, Formulas, System, system_of
+from qcore.formulas.operators import Least
+from qcore.formulas.parser import Expression
+from qcore.model import Scenario
+
+VANISHED = 1e-250  # a compartment below this is empty
+
+_FIRST_SPAN = 0.25  # of the model's usual run
+_COUNT_FLOOR = 1e-12  # a share of the population
+
+
+class Span(NamedTuple):
+    """One part of a long run."""
+
+    t: Floats
+    states: Floats
+    # Since t = 0: new infections, first infections and imported cases. Empty unless asked for.
+    counts: Floats
+
+
+def spans(
+    scenario: Scenario, rtol: float, horizon: float, samples: int = 13, *, counting: bool = False
+) -> Iterator[Span]:
+    """Yield spans that each end twice as late as the last, until one passes `horizon`.
+
+    The first lasts beyond every intervention, event and switch.
+    """
+    system, state = system_of(scenario.model), initial_state(scenario)
+    kernel, floors = system.rhs.kernel, np.full(system.size, SMALLEST)
+    if counting:
+        formulas, tracked = _counting(system)
+        kernel, state = formulas.kernel, np.concatenate([state, np.zeros(3), state[tracked]])
+        floors = np.append(
+            floors, np.full(len(state) - system.size, _COUNT_FLOOR * state.sum() + SMALLEST)
+        )
+    shares = np.linspace(0, 1, samples) ** 1.2  # uneven, so that no period fits between every two
+    start, end = 0.0, _first_end(system, scenario)
+    while start <= horizon:
+        t = np.minimum(start + (end - start) * shares, end)
+        stretches = list(stretches_of(system, scenario, start, end))
+        rows = integrate(system, kernel, state, stretches, t, floors=floors, rtol=rtol)
+        rows[rows < VANISHED] = 0
+        yield Span(t, rows[:, : system.size], rows[:, system.size : system.size + 3])
+        start, end, state = end, 2 * end, rows[-1]
+
+
+def doubling_spans(
+    scenario: Scenario, rtol: float, horizon: float
+) -> Iterator[tuple[float, Floats]]:
+    """Yield the end and the states of each span in which the rates no longer change."""
+    return ((t[-1], states) for t, states, _ in islice(spans(scenario, rtol, horizon), 1, None))
+
+
+def _first_end(system: System, scenario: Scenario) -> float:
+    p = system.vector(scenario.parameters_at(LONG_RUN))
+    # An event at a span's very end takes effect in the next.
+    events = [1.001 * time for time in event_times(system, p, 0.0, limits.MAX_TIME)]
+    end = max([_FIRST_SPAN * scenario.model.days, *scenario.intervention_times, *events])
+    if scenario.model.periodic:  # every span then ends in the same season
+        return (period := system.period_length(p)) * math.ceil(end / period)
+    return max([end, *switch_times(system, p, 0.0, limits.MAX_TIME)])
+
+
+@lru_cache(maxsize=24)
+def _counting(system: System) -> tuple[Formulas, Ints]:
+    """Return the slopes with those of the three counts, and the compartments that are tracked.
+
+    Where people can be infected twice, a further state follows those of each uninfected
+    compartment who never have been. They take their share of every flow out of it.
+    """
+    changes, healthy = system.stoichiometry, ~system.infected
+    leads_to = np.isfinite(shortest_path((changes < 0) @ (changes > 0).T))
+    again = leads_to[np.ix_(system.infected, system.susceptible)].any()
+    tracked = np.flatnonzero(healthy & again & leads_to[:, system.susceptible].any(axis=1))
+    never = {k: sympy.Symbol(f"#never {k}") for k in tracked}
+    shares = {k: Least(each / (system.states[k] + VANISHED), 1) for k, each in never.items()}
+
+    def slopes() -> list[Expression]:
+        new, first, imported = (sympy.S.Zero,) * 3
+        moves = dict.fromkeys(never, sympy.S.Zero)
+        for change, infects, (name, rate) in zip(
+            changes.T, system.infects, system.rates.items(), strict=True
+        ):
+            sources = np.flatnonzero(healthy & (change < 0))
+            share = (
+                shares.get(sources[0], 1)
+                if len(sources)
+                else int(not change[system.infected].min(initial=0))
+            )
+            people = float(-change[sources].sum() or change[system.infected].sum())
+            if name in system.imports:
+                imported += people * rate
+            elif infects:
+                new, first = new + people * rate, first + people * rate * share
+            for k in never:
+                if change[k] < 0 or not infects:
+                    moves[k] += float(change[k]) * rate * (shares[k] if change[k] < 0 else share)
+        return [*system.slopes, new, first, imported, *moves.values()]
+
+    more = [*sympy.symbols("#count0:3"), *never.values()]
+    return system.formulas("counting", slopes, hot=True, more_states=more), tracked
+
+
+def halved(rows: Floats) -> Bools:
+    """Return which compartments fell by half or more, so that less is to come than has passed."""
+    return rows[-1] <= 0.5 * rows[0]  # type: ignore[no-any-return]
