@@ -1,12 +1,27 @@
-"""Fixtures for the browser tests: one server and one Chromium for each test process."""
+"""A cache for each test, and one server and one Chromium for each test process."""
 
 import os
 import shutil
+import tempfile
 
 import pytest
 
 from qcore.engine.kernels.jit import kernel_folder
-from tests.helpers.browsing import Lab, serving
+from tests.helpers.browsing import Lab
+from tests.helpers.servers import serving
+
+
+def pytest_configure(config):
+    """Keep the user's settings and results from imports, wider fixtures and subprocesses too."""
+    patch, folder = pytest.MonkeyPatch(), tempfile.TemporaryDirectory(prefix="qlab-tests-")
+    config.add_cleanup(patch.undo)
+    config.add_cleanup(folder.cleanup)
+    kernels = kernel_folder()  # shared, since compiling takes a minute
+    for name in list(os.environ):
+        if name.startswith("QLAB_") and not name.startswith(("QLAB_TEST_", "QLAB_CHROMIUM")):
+            patch.delenv(name)
+    patch.setenv("QLAB_KERNEL_DIR", str(kernels))
+    patch.setenv("QLAB_CACHE_DIR", folder.name)
 
 
 def pytest_collection_modifyitems(items):
@@ -16,11 +31,11 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.fixture(autouse=True)
-def own_cache(tmp_path, monkeypatch):
-    """No test sees results that another, or the user, has cached. Compiled kernels are shared."""
-    monkeypatch.setenv("QLAB_KERNEL_DIR", str(kernel_folder()))
-    monkeypatch.setenv("QLAB_CACHE_DIR", str(tmp_path / "cache"))
-    monkeypatch.delenv("QLAB_REDIS_URL", raising=False)
+def own_cache(tmp_path_factory, monkeypatch):
+    """No test sees results that another has cached."""
+    folder = tmp_path_factory.mktemp("cache")
+    monkeypatch.setenv("QLAB_CACHE_DIR", str(folder))
+    return folder
 
 
 @pytest.fixture(scope="session")

@@ -1,45 +1,13 @@
-"""Serve the app, and use it as a person would."""
+"""Use the app as a person would."""
 
-import contextlib
 import csv
 import io
 import os
-import re
-import subprocess
-import sys
-import time
 from pathlib import Path
 
-from tests.helpers.files import ROOT
-
 PAGES = ["mass-quarantine", "siqs", "siqr", "seasonal", "sars"]
-PATIENCE = (
-    int(os.environ.get("QLAB_TEST_PATIENCE", "120")) * 1000
-)  # milliseconds: a first request may have to compile
-
-
-@contextlib.contextmanager
-def serving(folder, port=0, **settings):
-    """Run the app under its own command, and yield its address."""
-    from qcore.engine.kernels.jit import kernel_folder
-
-    environment = os.environ | {
-        "QLAB_CACHE_DIR": str(Path(folder, "cache")),
-        "QLAB_KERNEL_DIR": str(kernel_folder()),
-        **settings,
-    }
-    log = Path(folder, "server.log")
-    command = [sys.executable, "command.py", "--port", str(port), "--workers", "1", "--no-browser"]
-    with log.open("w") as out:
-        process = subprocess.Popen(command, cwd=ROOT, env=environment, stdout=out, stderr=out)
-    try:
-        while not (found := re.search(r"is at (\S+)", log.read_text())):
-            assert process.poll() is None, log.read_text()
-            time.sleep(0.1)
-        yield found[1]
-    finally:
-        process.terminate()
-        process.wait(30)
+# In milliseconds. A first request may have to compile.
+PATIENCE = int(os.environ.get("QLAB_TEST_PATIENCE", "120")) * 1000
 
 
 class Lab:

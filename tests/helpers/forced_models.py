@@ -1,20 +1,9 @@
 """Small periodic models of users' own, and the seasonal equations written out for SciPy."""
 
-import json
-
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from qcore.io.model_file.reader import parse_model
-
-
-def model_of(infected, period, compartments, parameters, flows, more=""):
-    lines = ['name = "Test"', f"infected = {json.dumps(infected)}"]
-    lines += [f'period = "{period}"'] if period else []
-    for title, values in (("compartments", compartments), ("parameters", parameters)):
-        lines += [f"[{title}]", *(f"{name} = {value}" for name, value in values.items())]
-    lines += ["[flows]", *(f'flow_{k} = "{flow}"' for k, flow in enumerate(flows)), more]
-    return parse_model("\n".join(lines))
+from tests.helpers.small_models import model_of
 
 
 def sis(forcing="1 + 0.8 * sin(2 * pi * t / omega)", more_flows=(), more=""):

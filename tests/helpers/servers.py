@@ -13,7 +13,6 @@ from urllib.request import ProxyHandler, Request, build_opener
 
 import pytest
 
-from qcore.engine.kernels.jit import kernel_folder
 from scripts.check_server import callback_body, fetch
 from tests.helpers.files import ROOT
 
@@ -30,13 +29,11 @@ class Process:
     def __init__(self, command, folder, cwd=ROOT, **settings):
         folder.mkdir(exist_ok=True)
         self.cache, self._log = folder / "cache", folder / "log"
-        inherited = {k: v for k, v in os.environ.items() if not k.startswith("QLAB_")}
-        own = {"QLAB_CACHE_DIR": str(self.cache), "QLAB_KERNEL_DIR": str(kernel_folder())}
+        environment = os.environ | {"QLAB_CACHE_DIR": str(self.cache)} | settings
         with self._log.open("w") as out:
             self.popen = subprocess.Popen(
-                command, cwd=cwd, env=inherited | own | settings, stdout=out, stderr=out,
-                start_new_session=True,
-            )  # fmt: skip
+                command, cwd=cwd, env=environment, stdout=out, stderr=out, start_new_session=True
+            )
 
     def __enter__(self):
         return self
@@ -62,6 +59,13 @@ class Process:
     @property
     def address(self):
         return self.wait_for(r"http://\S+").rstrip("/") + "/"
+
+
+@contextlib.contextmanager
+def serving(folder, **settings):
+    """Run the app under its own command, and yield its address."""
+    with Process([*COMMAND, *ONE_WORKER, "--no-browser"], folder, **settings) as server:
+        yield server.address
 
 
 def eventually(condition):

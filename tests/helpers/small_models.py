@@ -1,5 +1,7 @@
 """Models small enough to have closed forms."""
 
+import json
+
 from qcore.io.model_file.reader import parse_model
 
 
@@ -10,6 +12,17 @@ def model(flows, compartments, parameters="", infected='["I"]', head="", tail=""
         f"[parameters]\n{parameters}\n[flows]\n{flows}\n{tail}"
     )
     return parse_model("\n".join(line.strip() for line in text.replace(";", "\n").splitlines()))
+
+
+def model_of(infected, period, compartments, parameters, flows, more=""):
+    """The same from dictionaries of values and a list of flows."""
+
+    def section(entries):
+        return "\n".join(f"{name} = {value}" for name, value in entries.items())
+
+    named = {f"flow_{k}": f'"{flow}"' for k, flow in enumerate(flows)}
+    head = f'period = "{period}"' if period else ""
+    return model(*map(section, (named, compartments, parameters)), json.dumps(infected), head, more)
 
 
 SIR = model(

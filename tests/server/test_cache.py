@@ -35,10 +35,8 @@ class Counter:
 
 
 @pytest.fixture
-def folder(tmp_path, monkeypatch):
-    monkeypatch.delenv("QLAB_REDIS_URL", raising=False)
-    monkeypatch.setenv("QLAB_CACHE_DIR", str(tmp_path))
-    return tmp_path / "results"
+def folder(own_cache):
+    return own_cache / "results"
 
 
 def worker(folder, capacity=10**8):

@@ -10,9 +10,8 @@ from tests.helpers.files import ROOT
 
 
 @pytest.fixture
-def new_worker(tmp_path, monkeypatch):
+def new_worker(monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT / "tests" / "helpers"))
-    monkeypatch.setenv("QLAB_CACHE_DIR", str(tmp_path))
     started, runner = [], local._Runner
 
     def recorded(module):

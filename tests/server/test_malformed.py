@@ -29,12 +29,10 @@ TEXTS = [
 
 
 @pytest.fixture(scope="module")
-def client(tmp_path_factory):
+def client():
     from app import server
 
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("QLAB_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
-        yield server.test_client()
+    return server.test_client()
 
 
 def request_for(page, names, query, kind="panels"):

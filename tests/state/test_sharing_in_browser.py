@@ -9,8 +9,8 @@ from urllib.parse import quote
 
 import pytest
 
-from tests.helpers.browsing import serving
 from tests.helpers.files import ROOT
+from tests.helpers.servers import serving
 
 MARKUP = '<a href="/x">=1+1</a><img src=x>'
 

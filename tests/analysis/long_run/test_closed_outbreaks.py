@@ -8,7 +8,8 @@ from qcore.analysis.long_run.outlook import outlook
 from qcore.papers.hsu_hsieh import ratios as sars_ratios
 from qcore.papers.hsu_hsieh import regimes as sars
 from tests.helpers.files import REFERENCE
-from tests.helpers.forced_models import model_of, sis
+from tests.helpers.forced_models import sis
+from tests.helpers.small_models import model_of
 
 SARS = load_model("sars")
 PRESETS = REFERENCE["presets"]["sars"]

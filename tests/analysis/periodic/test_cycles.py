@@ -4,7 +4,7 @@ import pytest
 from qcore import bifurcation_diagram, load_model, periodic_orbit, simulate
 from qcore.analysis.bifurcation.of_orbits import cycle_branches
 from tests.helpers.files import REFERENCE
-from tests.helpers.forced_models import model_of
+from tests.helpers.small_models import model_of
 
 QUARANTINE = load_model("mass-quarantine")
 OSCILLATING = QUARANTINE.scenario("oscillating")

@@ -8,15 +8,13 @@ from qcore.analysis.long_run.outlook import outlook
 from qcore.analysis.periodic.orbits import periodic_orbits
 from qcore.analysis.periodic.search import find_orbits
 from tests.helpers.files import REFERENCE
-from tests.helpers.forced_models import forced_seir, model_of, seasonal_radius, sis
+from tests.helpers.forced_models import forced_seir, seasonal_radius, sis
+from tests.helpers.own_models import special
+from tests.helpers.small_models import model_of
 
 SEASONAL = load_model("seasonal")
 SPECIAL = REFERENCE["special"]["seasonal/fig-2"]
 THRESHOLD = SPECIAL["critical_beta_0"]
-
-
-def special(diagram):
-    return [(point.kind, point.value) for point in diagram.points]
 
 
 @pytest.mark.parametrize(("beta_0", "entry"), SPECIAL["orbit_by_beta_0"].items())
@@ -82,8 +80,8 @@ def test_a_backward_bifurcation_has_two_orbits_a_fold_and_a_bistable_zone():
     assert periodic_orbit(scenario.replace({"beta": 0.75 * 0.9999})) is None
     diagram = bifurcation_diagram(scenario, "beta", 0, 2)
     assert special(diagram) == [
-        ("fold", pytest.approx(0.75, rel=1e-8)),
-        ("transcritical", pytest.approx(1, rel=1e-8)),
+        (pytest.approx(0.75, rel=1e-8), "fold"),
+        (pytest.approx(1, rel=1e-8), "transcritical"),
     ]
     assert diagram.bistable == (pytest.approx((0.75, 1)),)
 
@@ -93,7 +91,7 @@ def test_orbits_that_never_meet_the_disease_free_state_are_found():
     flows = [f"S -> I: {clock} * beta * S * I^2", f"I -> S: {clock} * I"]
     scenario = model_of(["I"], "1", {"S": 0.99, "I": 0.01}, {"beta": 6.25}, flows).scenario()
     assert [each["I"][0] for each in periodic_orbits(scenario)] == pytest.approx([0.2, 0.8])
-    assert special(bifurcation_diagram(scenario, "beta", 1, 8)) == [("fold", pytest.approx(4))]
+    assert special(bifurcation_diagram(scenario, "beta", 1, 8)) == [(pytest.approx(4), "fold")]
 
 
 def test_a_tally_of_the_dead_does_not_hide_the_orbit():
@@ -122,7 +120,7 @@ def test_a_closed_sir_has_no_orbit():
 
 def test_the_seasonal_diagram_has_the_reference_threshold_and_ranges():
     diagram = bifurcation_diagram(SEASONAL.scenario("fig-2"), "beta_0", 0, 0.5)
-    assert special(diagram) == [("transcritical", pytest.approx(THRESHOLD, rel=1e-8))]
+    assert special(diagram) == [(pytest.approx(THRESHOLD, rel=1e-8), "transcritical")]
     kinds = [(branch.endemic, branch.stable) for branch in diagram.branches]
     assert kinds == [(False, True), (False, False), (True, True)]
     assert diagram.notes == diagram.bistable == ()
@@ -149,7 +147,7 @@ def test_a_threshold_in_another_parameter_is_where_scipy_finds_no_growth(name, h
 def test_the_forced_seir_first_doubles_its_period_at_0_0542():
     scenario = forced_seir().scenario()
     diagram = bifurcation_diagram(scenario, "beta_1", 0, 0.1)
-    assert special(diagram) == [("period-doubling", pytest.approx(0.0542, abs=5e-5))]
+    assert special(diagram) == [(pytest.approx(0.0542, abs=5e-5), "period-doubling")]
     (point,) = diagram.points
     for branch in diagram.branches:
         assert branch.stable == (branch.endemic and branch.values.max() <= point.value)

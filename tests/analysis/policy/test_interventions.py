@@ -7,6 +7,7 @@ from qcore.analysis.policy.interventions import delay_cost, effect
 from qcore.analysis.reproduction.effective import effective_reproduction, first_fall
 from qcore.io.model_file.reader import parse_model
 from tests.helpers.files import REFERENCE
+from tests.helpers.own_models import siqs_at_equilibrium
 
 PRESETS = REFERENCE["presets"]
 SIQR = """
@@ -34,10 +35,6 @@ quarantined = "Q"
 """
 
 
-def at_equilibrium():
-    return load_model("siqs").scenario("fig-5-2", initial={"S": 4, "I": 32, "Q": 64})
-
-
 def by_scipy(start, end, delta, days):
     """Return the cases, deaths and person-days in quarantine, with `delta` from start to end."""
 
@@ -52,7 +49,9 @@ def by_scipy(start, end, delta, days):
 
 
 def test_the_solver_does_not_step_over_a_pulse():
-    run = simulate(at_equilibrium().with_intervention("phi", 500, 500.5, value=5), [500.5, 1000])
+    run = simulate(
+        siqs_at_equilibrium().with_intervention("phi", 500, 500.5, value=5), [500.5, 1000]
+    )
     assert 3.2 < run["I"][0] < 4.0
 
 
@@ -106,7 +105,7 @@ def test_an_outbreak_that_is_only_postponed_is_pointed_out():
 
 
 def test_an_intervention_after_the_run_is_pointed_out():
-    late = at_equilibrium().with_intervention("phi", 70, 80, factor=2)
+    late = siqs_at_equilibrium().with_intervention("phi", 70, 80, factor=2)
     assert "no effect" in effect(late, 60).notes[0]
     with pytest.raises(QcoreError, match="nothing to delay"):
         delay_cost(late, 60)
@@ -137,7 +136,9 @@ def test_the_effective_R_falls_below_1_when_the_infectious_peak():
     scenario, t = parse_model(SIQR).scenario(), np.arange(100.0)
     day = first_fall(scenario, effective_reproduction(scenario, t))
     assert simulate(scenario, [day])["S"][0] == pytest.approx(1e4 * 0.15 / 0.4, rel=1e-5)
-    assert first_fall(at_equilibrium(), effective_reproduction(at_equilibrium(), t)) is None
+    assert (
+        first_fall(siqs_at_equilibrium(), effective_reproduction(siqs_at_equilibrium(), t)) is None
+    )
 
 
 def test_the_effective_R_has_a_gap_while_nobody_recovers():

@@ -5,7 +5,8 @@ from scipy.integrate import solve_ivp
 from qcore import QcoreError, load_model, reproduction_number
 from qcore.analysis.periodic.seasons import periodic_rates, radius_curve, reproduction_curve
 from tests.helpers.files import REFERENCE
-from tests.helpers.forced_models import model_of, seasonal_matrices, seasonal_radius, sis
+from tests.helpers.forced_models import seasonal_matrices, seasonal_radius, sis
+from tests.helpers.small_models import model_of
 
 SEASONAL = load_model("seasonal")
 SPECIAL = REFERENCE["special"]["seasonal/fig-2"]

@@ -2,16 +2,13 @@ import numpy as np
 import pytest
 
 from qcore import QcoreError, load_model, reproduction_number, sensitivity_indices
-from qcore.io.model_file.reader import parse_model
+from tests.helpers import small_models
 
 
 def model(flows, parameters, infected='"I"', top=""):
-    return parse_model(
-        f'name = "Test"\ninfected = [{infected}]\n{top}\n'
-        "[compartments]\nS = 0.9\nV = 0\nI = 0.1\nJ = 0\nR = 0\n"
-        f"[parameters]\n{parameters}\n[flows]\n"
-        + "\n".join(f'flow_{k} = "{flow}"' for k, flow in enumerate(flows))
-    )
+    named = ";".join(f'flow_{k} = "{flow}"' for k, flow in enumerate(flows))
+    start = "S = 0.9; V = 0; I = 0.1; J = 0; R = 0"
+    return small_models.model(named, start, parameters, f"[{infected}]", top)
 
 
 def test_siqr_has_the_papers_indices_and_those_that_it_leaves_out():

@@ -8,6 +8,7 @@ from qcore import QcoreError, load_model, simulate
 from qcore.analysis.runs.outcomes import outcomes
 from qcore.analysis.runs.sampling import peak
 from qcore.io.model_file.reader import parse_model
+from tests.helpers.own_models import siqs_at_equilibrium
 
 SIR = """
 name = "SIR"
@@ -41,10 +42,6 @@ recovery = "I -> : I"
 """
 
 
-def at_equilibrium():
-    return load_model("siqs").scenario("fig-5-2", initial={"S": 4, "I": 32, "Q": 64})
-
-
 @pytest.mark.parametrize("days", [40, 100, 3650, 1e5])
 def test_the_sir_peak_is_the_closed_form_whatever_the_time_span(days):
     def slopes(_, x):
@@ -75,7 +72,7 @@ def test_the_highest_of_hundreds_of_ripples_is_found():
 
 
 def test_a_pulse_of_a_thousandth_of_a_day_has_its_peak():
-    pulse = at_equilibrium().with_intervention("lambda", 500, 500.001, factor=3)
+    pulse = siqs_at_equilibrium().with_intervention("lambda", 500, 500.001, factor=3)
     assert peak(pulse, 1000, "cases") == pytest.approx((500, 3 * 25.6))
 
 
@@ -92,22 +89,22 @@ def test_a_peak_made_by_an_event_is_the_height_just_after_it():
 
 
 def test_prevalence_is_not_taken_for_incidence():
-    run, result = simulate(at_equilibrium(), [10]), outcomes(at_equilibrium(), 10)
+    run, result = simulate(siqs_at_equilibrium(), [10]), outcomes(siqs_at_equilibrium(), 10)
     assert (run["I"][0], run["cases"][0], result.cases) == pytest.approx((32, 25.6, 256))
     assert result.quarantine_days == pytest.approx(640)
 
 
 def test_a_flat_curve_peaks_at_the_start_and_one_that_levels_off_at_the_end():
-    assert peak(at_equilibrium(), 100, ["I", "Q"]) == pytest.approx((0, 96))
+    assert peak(siqs_at_equilibrium(), 100, ["I", "Q"]) == pytest.approx((0, 96))
     assert peak(load_model("siqs").scenario("fig-5-2"), 2000, "Q") == pytest.approx((2000, 64))
 
 
 @pytest.mark.parametrize("days", [0, -1, math.nan, math.inf, "long", True])
 def test_a_bad_time_span_is_named(days):
     with pytest.raises(QcoreError, match="time span"):
-        outcomes(at_equilibrium(), days)
+        outcomes(siqs_at_equilibrium(), days)
 
 
 def test_an_unknown_curve_is_named():
     with pytest.raises(QcoreError, match="Did you mean 'cases'"):
-        peak(at_equilibrium(), 10, "case")
+        peak(siqs_at_equilibrium(), 10, "case")

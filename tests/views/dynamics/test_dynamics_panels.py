@@ -1,9 +1,13 @@
+import csv
+
 import numpy as np
 import pytest
 
+from components.server.answers import respond
 from components.state import link
 from components.state.context import Context
 from components.views.dynamics import seasons as seasonal
+from tests.helpers.asking import answers
 from tests.helpers.forced_models import forced_seir
 
 
@@ -64,3 +68,14 @@ def test_the_periodic_panels_serve_a_model_of_ones_own():
     assert "a period doubling at beta_1 = 0.054" in said["poincare"]
     # β σ / ((σ + μ)(γ + μ))
     assert "17.99" in said["reproduction-by-amplitude"]
+
+
+def test_the_endemic_state_is_listed_where_there_is_no_disease_free_one():
+    query = {"view": "dynamics", "d": "0", "d_1": "0.2"}
+    panels = answers("siqs", query, ["equilibria", "eigenvalues"])["panels"]
+    assert panels["equilibria"]["summary"].startswith("There is no disease-free state, and the one")
+    assert panels["eigenvalues"]["figure"]["data"][0]["name"] == "Endemic, stable"
+    reply = respond({"kind": "csv", "page": "siqs", "query": query, "names": ["equilibria"]})
+    _, _, *sizes = (row[1] for row in csv.reader(reply["csv"][1].splitlines()))
+    # λS / (1 + αS) = φ + γ + d_1; deaths d_1 (I + Q) balance b; and Q = φI / (θ + d_1).
+    assert [*map(float, sizes)] == pytest.approx([6, 150 / 7, 200 / 7], rel=1e-9)

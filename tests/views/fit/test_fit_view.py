@@ -8,11 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from plotly.io.json import to_json_plotly
 from scipy.integrate import odeint
 
-from components.server.answers import respond
-from tests.helpers.outbreaks import SIR_TEXT, incidence
+from tests.helpers.asking import answers
+from tests.helpers.outbreaks import SIR, incidence
 
 
 def siqs_cases(transmission, days=12):
@@ -31,11 +30,9 @@ def table(counts):
     return "date,cases\n" + "".join(f"{d},{n:.6f}\n" for d, n in zip(days, counts, strict=True))
 
 
-def ask(panel, content, page="custom", **query):
-    attachments = {"model": SIR_TEXT, "cases": base64.b64encode(content.encode()).decode()}
-    request = {"kind": "panels", "page": page, "names": [panel], "attachments": attachments}
-    reply = respond(request | {"query": {"view": "fit", **query}}, progress=lambda share: None)
-    return json.loads(to_json_plotly(reply["panels"][panel]))
+def ask(panel, content, page=SIR, **query):
+    cases = base64.b64encode(content.encode()).decode()
+    return answers(page, {"view": "fit", **query}, [panel], cases=cases)["panels"][panel]
 
 
 def run_the_fit(lab):
@@ -139,3 +136,11 @@ def test_torontos_second_wave_is_pointed_out_whether_or_not_it_is_fitted(last, w
         "local.fit.last": last,
     }
     assert warning in ask("fit-result", content, "sars", **query)["notes"][0]
+
+
+@pytest.mark.parametrize(("count", "offered"), [(99, True), (100, False)])
+def test_the_fit_offers_another_intervention_only_below_the_limit(count, offered):
+    query = {f"do.{k + 1}": "phi:times:1:1:2" for k in range(count)}
+    reply = answers("siqs", query | {"view": "fit", "fit.sample": "1"}, ["fit-setup"])
+    assert "error" not in reply["panels"]["fit-setup"]
+    assert ("Add an intervention to fit" in json.dumps(reply)) == offered

@@ -9,10 +9,9 @@ from urllib.parse import parse_qsl
 
 import plotly.graph_objects as go
 import pytest
-from plotly.io.json import to_json_plotly
 
-from components.server.answers import respond
 from components.views.uncertainty import VIEW
+from tests.helpers import asking
 from tests.helpers.browsing import PAGES
 from tests.helpers.small_models import SIR, model
 
@@ -21,11 +20,8 @@ FEW = "random.draws=20&random.runs=8&days=30"
 
 
 def ask(page, link, names, kind="panels"):
-    """Return the server's reply. `page` is a built-in model's id, or a model of the user's own."""
-    own = {} if isinstance(page, str) else {"page": "custom", "attachments": {"model": page.text}}
     query = {"view": "uncertainty", **dict(parse_qsl(link, keep_blank_values=True))}
-    body = {"kind": kind, "page": page, "query": query, "names": names, **own}
-    return json.loads(to_json_plotly(respond(body, lambda share: None)))
+    return asking.answers(page, query, names, kind)
 
 
 def panel(page, link, name):

@@ -1,0 +1,33 @@
+"""Ask the server's side of a page as the browser does, but in this process."""
+
+import json
+import re
+
+from plotly.io.json import to_json_plotly
+
+import qcore
+from components.layout.workbench import chosen_view
+from components.server.answers import respond
+
+
+def request_for(page, query, names, kind="panels", **attachments):
+    """`page` is a built-in model's id, or a model of the user's own."""
+    if not isinstance(page, str):
+        page, attachments = "custom", {"model": page.text, **attachments}
+    return {"kind": kind, "page": page, "names": names, "query": query, "attachments": attachments}
+
+
+def answers(page, query, names=None, kind="panels", **attachments):
+    """Return the reply as JSON brings it. Without names, ask for what the page shows at once."""
+    if names is None:
+        model = qcore.load_model(page) if isinstance(page, str) else page
+        panels = chosen_view(model, query).panels_for(model)
+        names = ["summary", *(panel.key for panel in panels if panel.lane != "long")]
+    reply = respond(request_for(page, query, names, kind, **attachments), lambda share: None)
+    return json.loads(to_json_plotly(reply))
+
+
+def shown(reply, element):
+    """Return the text of an element of the summary."""
+    text = json.dumps(reply["panels"]["summary"], ensure_ascii=False)
+    return re.search(f'"children": "([^"]*)", "id": "{element}"', text)[1]
