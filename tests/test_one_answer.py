@@ -10,7 +10,6 @@ import qcore
 from components.server.answers import respond
 from components.server.cache.keys import call_key, digest_of
 from qcore.analysis.axis import ParameterAxis, axis_around
-from qcore.analysis.equilibria.find import find_equilibria
 from qcore.analysis.long_run.outcome_map import outcome_map
 from qcore.analysis.long_run.outlook import outlook
 from qcore.analysis.long_run.tipping import tipping_point
@@ -64,9 +63,9 @@ def test_a_cache_key_cannot_be_made_from_a_function_that_hides_its_inputs():
     with pytest.raises(TypeError, match="Only a module's own function"):
         call_key(lambda: outlook(scenario))
     calls = [
-        call_key(outlook, scenario),
-        call_key(find_equilibria.__wrapped__, scenario),
-        call_key(outlook, scenario.replace(initial={"I": 3})),
+        call_key(outcome_map, scenario),
+        call_key(tipping_point, scenario),
+        call_key(outcome_map, scenario.replace(initial={"I": 3})),
         call_key(outcome_map, scenario, ParameterAxis("phi", 0.1, 1)),
         call_key(outcome_map, scenario, ParameterAxis("phi", 0.1, 1, logarithmic=True)),
     ]
@@ -76,7 +75,7 @@ def test_a_cache_key_cannot_be_made_from_a_function_that_hides_its_inputs():
 @pytest.mark.parametrize(("name", "preset"), PRESETS)
 def test_a_model_and_its_exported_copy_agree(name, preset):
     own = qcore.load_model(name).scenario(preset)
-    text = with_values(own)
+    text = with_values(own, own.model.preset(preset).days)
     copy = parse_model(text).scenario()
     assert qcore.reproduction_number(copy).value == pytest.approx(
         qcore.reproduction_number(own).value, rel=1e-9

@@ -201,7 +201,7 @@ def _cautions(scenario: Scenario, need: Requirement, days: float) -> Iterator[st
             if caution := beyond_reproduction(found, reproduction_number(plain).value):
                 yield caution
         elif later := measure_in_the_end(advised, goal):
-            yield f"That holds for this time span only: later, {name} reaches {_measure(need, later)}."
+            yield f"That holds for a while only: later, {name} reaches {_measure(need, later)}."
 
 
 def _advised(scenario: Scenario, need: Requirement) -> Scenario:

@@ -136,7 +136,8 @@ def dwindling(scenario: Scenario) -> tuple[str, ...] | None:
     p, healthy = system.vector(scenario.parameters, imports=False), 1.0 * ~system.infected[None]
 
     def deaths(p: Floats) -> Bools:
-        return np.less(lasting_rates(system, healthy, p)[0] * system.stoichiometry.sum(axis=0), 0)
+        losses: Floats = -lasting_rates(system, healthy, p)[0] * system.stoichiometry.sum(axis=0)
+        return losses > 0
 
     try:
         if arrival(system, p) or not deaths(p).any():

@@ -9,9 +9,9 @@ import numpy as np
 
 from qcore import limits
 from qcore.analysis.equilibria.find import find_equilibria
+from qcore.analysis.equilibria.support import arrival
 from qcore.analysis.long_run.course import attack_rate, closed_course
 from qcore.analysis.long_run.depletion import risk_can_last
-from qcore.analysis.long_run.outlook import outlook
 from qcore.analysis.roots import Scan
 from qcore.analysis.runs.simulation import Run, simulate
 from qcore.analysis.runs.spans import doubling_spans
@@ -53,7 +53,8 @@ class Basins:
         found = find_equilibria(self.scenario)
         disease_free, *endemic = found.equilibria
         state, p = np.array(list(disease_free.state.values())), system.vector(scenario.parameters)
-        self.runs_out = not found.can_persist and risk_can_last(system, p, state.sum())
+        self.closed = not (found.can_persist or arrival(system, p))
+        self.runs_out = self.closed and risk_can_last(system, p, state.sum())
         self.compete = self.runs_out or (
             disease_free.stable and not disease_free.endemic and bool(endemic)
         )
@@ -90,7 +91,7 @@ def tipping_point(scenario: Scenario, name: str, days: float = 0.0) -> TippingPo
     nearest. The two runs last for `days`, or until they have clearly parted.
     """
     scenario.model.compartment(name)
-    basins, closed = Basins(scenario), outlook(scenario.without_interventions()).closed
+    basins = Basins(scenario)
 
     def started(size: float) -> Scenario:
         return basins.scenario.replace(initial={name: size})
@@ -102,7 +103,7 @@ def tipping_point(scenario: Scenario, name: str, days: float = 0.0) -> TippingPo
     kind: Literal["persists", "runs out", "jumps"] = "runs out" if basins.runs_out else "persists"
     outcome = Scan(lambda size: basins.takes_hold(started(size)))
     found = _jumps(outcome, sizes, current) if basins.compete else []
-    if closed and not found:
+    if basins.closed and not found:
         kind, outcome = "jumps", Scan(lambda size: attack_rate(started(size)))
         found = _jumps(outcome, sizes, current)
     if not found:
@@ -118,7 +119,7 @@ def tipping_point(scenario: Scenario, name: str, days: float = 0.0) -> TippingPo
         simulate(holding, times),
         kind,
         notes if len(found) > 1 else (),
-        (attack_rate(fading), attack_rate(holding)) if closed else None,
+        (attack_rate(fading), attack_rate(holding)) if basins.closed else None,
     )
 
 

@@ -37,7 +37,7 @@ class Span(NamedTuple):
 
 
 def spans(
-    scenario: Scenario, rtol: float, horizon: float, samples: int = 13, *, counting: bool = False
+    scenario: Scenario, rtol: float, horizon: float, samples: int, *, counting: bool = False
 ) -> Iterator[Span]:
     """Yield spans that each end twice as late as the last, until one passes `horizon`.
 
@@ -66,7 +66,7 @@ def doubling_spans(
     scenario: Scenario, rtol: float, horizon: float
 ) -> Iterator[tuple[float, Floats]]:
     """Yield the end and the states of each span in which the rates no longer change."""
-    return ((t[-1], states) for t, states, _ in islice(spans(scenario, rtol, horizon), 1, None))
+    return ((t[-1], states) for t, states, _ in islice(spans(scenario, rtol, horizon, 33), 1, None))
 
 
 def _first_end(system: System, scenario: Scenario) -> float:

@@ -22,7 +22,7 @@ def test_sars_tips_at_the_reference_number_of_susceptibles():
     found = tipping_point(SARS.scenario("fig-5-1"), "S")
     expected = REFERENCE["special"]["sars/fig-5-1"]["initial_S_dividing_the_basins"]
     assert found.value == pytest.approx(expected, rel=1e-5)
-    assert found.runs_out
+    assert found.kind == "runs out"
     assert found.taking_hold["S"][0] < found.value < found.fading["S"][0]
 
 

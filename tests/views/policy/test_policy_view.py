@@ -89,7 +89,7 @@ def test_a_bad_question_is_named_and_the_other_panels_stand(link, message):
 def test_a_users_model_without_outputs_gets_every_panel():
     panels = ask("custom", "do.1=days:times:0.1:5:20", attachments={"model": AWKWARD})
     assert [each["error"] for each in panels.values() if "error" in each] == []
-    assert "days must be below 0.1000" in panels["need"]["summary"]
+    assert "days must be below 0.09999" in panels["need"]["summary"]
     assert '"p.days"' in words(panels["need"])
     assert "<b>" not in str(panels["need"]["figure"])
 
