@@ -12,6 +12,7 @@ from components.views.lesson.lesson import OPENED, OURS, lessons_for, parse_less
 from qcore import QcoreError, load_model
 from qcore.io.model_file.reader import parse_model
 from tests.helpers.files import ROOT
+from tests.helpers.manual import examples
 
 SIQS = load_model("siqs")
 LESSON = """\
@@ -137,8 +138,8 @@ def test_a_bad_link_says_why_and_offers_the_lessons(query, message):
 
 
 def test_the_example_in_the_manual_is_a_lesson():
-    manual = (ROOT / "docs" / "lessons.md").read_text(encoding="utf-8")
-    lesson = parse_lesson(re.search(r"```toml\n(.*?)```", manual, re.DOTALL)[1], SIQS)
+    _, text = examples(ROOT / "docs" / "lessons.md", "toml")[0]
+    lesson = parse_lesson(text, SIQS)
     (step,) = lesson.steps
     assert "0.8403" in facts.filled(step.explanation, link.read(SIQS, step.query))
 
