@@ -70,6 +70,7 @@ def test_any_parameter_at_either_limit_gives_a_result_or_a_named_reason(name):
                 refused[quantity.name] = str(error)
                 continue
             p = system.vector(scenario.parameters, imports=False)
+            assert equilibria(scenario)
             for equilibrium in equilibria(scenario):
                 state = np.array(list(equilibrium.state.values()))
                 assert (state >= 0).all()
@@ -92,6 +93,7 @@ def test_every_slider_gives_a_diagram_whose_stability_is_that_of_the_equilibria(
     for quantity in model.parameters.values():
         diagram = bifurcation_diagram(scenario, quantity.name, *quantity.slider)
         assert diagram.notes == ()
+        assert diagram.branches, quantity.name
         for branch in diagram.branches:
             k = len(branch.values) // 2
             found = equilibria(scenario.replace({quantity.name: branch.values[k]}))

@@ -142,7 +142,7 @@ def test_a_list_for_a_name_and_an_end_beyond_any_float_are_refused():
         chain().with_intervention("a", end=10**400, factor=2)
 
 
-def test_a_spent_allowance_ends_even_an_analysis_that_passes_over_failed_runs():
+def test_a_spent_time_budget_ends_even_an_analysis_that_passes_over_failed_runs():
     def patient_analysis():
         with contextlib.suppress(SolverError):
             simulate(chain(), [1])
@@ -152,7 +152,7 @@ def test_a_spent_allowance_ends_even_an_analysis_that_passes_over_failed_runs():
     assert simulate(chain(), [1])["X"][0] == pytest.approx(math.exp(-1))
 
 
-def test_an_allowance_reaches_into_threads():
+def test_a_time_budget_reaches_into_threads():
     finished = []
     with pytest.raises(SolverError, match="more than 0 seconds"), time_budget(0):
         in_threads(lambda day: finished.append(simulate(chain(), [day])), [1, 2, 3], threads=2)

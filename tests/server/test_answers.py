@@ -8,16 +8,41 @@ import qcore
 from tests.helpers.asking import answers, shown
 from tests.helpers.browsing import PAGES
 
+EMPTY, UNBOUNDED = "population is empty", "S grows without limit"
+# With no births nobody is left, with no deaths S has no bound, and QA has only the one way out.
+WHY_NO_R = {
+    "mass-quarantine": {"Pi": EMPTY, "mu": UNBOUNDED},
+    "siqs": {"b": EMPTY, "d": UNBOUNDED},
+    "siqr": {"A": EMPTY, "d": UNBOUNDED},
+    "seasonal": {"Pi": EMPTY, "mu": UNBOUNDED},
+    "sars": {"nobody": EMPTY, "gamma_1": "QA does not empty"},
+}
+
 
 @pytest.mark.parametrize("page", PAGES)
 def test_any_value_at_zero_gives_a_result_or_a_named_reason(page):
     model = qcore.load_model(page)
-    nobody = {f"initial.{name}": "0" for name in model.compartments}
     rates = [name for name in model.parameters if not name.endswith(("_amplitude", "_phase"))]
-    for query in [nobody, *({name: "0"} for name in rates)]:
-        for panel in answers(page, query, ["summary", "time-series"])["panels"].values():
-            assert len(panel.get("error", "")) > 20 or panel["figure"] or panel["blocks"], query
-            assert not re.search(r"\bnan\b", str(panel.get("summary")) + str(panel.get("blocks")))
+    queries = {name: {name: "0"} for name in rates}
+    queries["nobody"] = {f"initial.{name}": "0" for name in model.compartments}
+    assert WHY_NO_R[page].keys() <= queries.keys()
+    for name, query in queries.items():
+        reply = answers(page, query, ["summary", "time-series"])
+        summary, series = reply["panels"].values()
+        assert [summary.get("error"), series.get("error")] == [None, None], name
+        assert series["figure"]["data"], name
+        assert not re.search(r"\bnan\b", f"{summary} {series['summary']} {series['blocks']}"), name
+        R, verdict = shown(reply, "reproduction-number"), shown(reply, "verdict")
+        if name in WHY_NO_R[page]:
+            assert R == "–", name
+            assert WHY_NO_R[page][name] in " ".join([verdict, *summary["notes"]]), name
+        else:
+            assert float(R) >= 0, name
+            assert "No verdict" not in verdict, name
+        if name == "period":
+            assert "period (Length of a cycle) must be a number above 0" in reply["problems"][name]
+        else:
+            assert reply["problems"] == {}, name
 
 
 def test_too_much_quarantine_leaves_no_endemic_equilibrium():

@@ -100,7 +100,7 @@ def test_the_key_covers_the_name_every_part_and_the_code(folder, monkeypatch):
     keys = [["a", "b"], ["ab"], ["a", None], ["a", "None"], [0.1], [0.1 + 2e-17], ["0.1"]]
     assert [cached("r", key, key.copy) for key in keys] == keys
     assert cached("other", keys[0], Counter("named")) == "named"
-    monkeypatch.setattr(cache, "code_version", lambda: "next release")
+    monkeypatch.setattr("components.server.cache.keys.code_version", lambda: "next release")
     assert cached("r", keys[0], Counter("new")) == "new"
     with pytest.raises(TypeError, match="ndarray"):
         cached("r", [np.zeros(2000)], Counter())

@@ -7,7 +7,7 @@ import re
 
 import dash
 import pytest
-from dash import ALL, Input, Output, State, _get_app, _get_paths, _pages, html
+from dash import Input, Output, State, _get_app, _get_paths, _pages, html
 
 from components.server.security import harden
 from components.server.settings import path_prefix
@@ -20,7 +20,7 @@ def body(text="abc", **changes):
         "output": "out.children",
         "outputs": {"id": "out", "property": "children"},
         "inputs": [{"id": "in", "property": "title", "value": text}],
-        "state": [[{"id": {"box": "a"}, "property": "title", "value": 1}]],
+        "state": [{"id": "box", "property": "title", "value": 1}],
         "changedPropIds": ["in.title"],
     } | changes
 
@@ -29,7 +29,7 @@ def small_app():
     app = dash.Dash("small", url_base_pathname="/epi/", compress=True)
     app.layout = html.Div([html.Div(id="in"), html.Div(id="out")])
     app.index_string = app.index_string.replace("<head>", "<head><script>var a;</script>")
-    dependencies = Output("out", "children"), Input("in", "title"), State({"box": ALL}, "title")
+    dependencies = Output("out", "children"), Input("in", "title"), State("box", "title")
     app.callback(*dependencies)(lambda text, _: len(text))
     app.clientside_callback("x => x", Output("out", "title"), Input("in", "title"))
     harden(app)
@@ -99,7 +99,7 @@ def test_an_upload_of_ten_megabytes_passes_and_a_far_larger_one_is_refused(clien
         {"inputs": []},
         {"inputs": [{"id": "out", "property": "title"}]},
         {"state": [{"id": {"box": "a"}, "property": "title"}]},
-        {"state": [[{"id": {"other": "a"}, "property": "title"}]]},
+        {"state": [[{"id": "box", "property": "title"}]]},
         {"changedPropIds": [1]},
         {"streamCancel": 1},
     ],

@@ -147,7 +147,7 @@ def test_each_download_holds_the_numbers_and_keeps_a_name_as_text(lab, tmp_path)
     table = {row[0]: row[1:] for row in lab.csv("Outcomes over 200 units of time")}
     assert table["φ · Quarantine rate"] == ["0.4", "1"]
     assert [float(R) for R in table["R_q"]] == pytest.approx([25 / 17, 100 / 119], rel=1e-12)
-    assert float(table["Total infections"][0]) == pytest.approx(25.6 * 200)
+    assert float(table["Total cases"][0]) == pytest.approx(25.6 * 200)
     assert float(table["Person-time in quarantine"][0]) == pytest.approx(64 * 200)
 
     drawing = ET.fromstring(lab.download("Time series as SVG"))
@@ -219,4 +219,5 @@ def test_links_reload_equations_and_downloads_work_under_a_prefix(new_lab, tmp_p
         lab.press("Paper").page.locator("mjx-container svg").first.wait_for()
         report = lab.download("Report (HTML)").decode()
         assert all(part in report for part in ("<mjx-container", 'alt="Time series"'))
+        assert requested
         assert all(url.startswith((address, "data:", "blob:")) for url in requested)

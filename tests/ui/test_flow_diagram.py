@@ -64,6 +64,7 @@ def test_quarantine_runs_beside_the_free_course_of_the_illness():
 def test_any_model_gets_separate_boxes_and_arrows_that_reach_them(size, flows):
     model = random_model(size, flows, seed=size)
     layout = layout_of(model)
+    assert (len(layout.boxes), len(layout.arrows)) == (size, len(links_of(model)))
     for first, second in itertools.combinations(layout.boxes.values(), 2):
         assert abs((first - second).real) > BOX.real or abs((first - second).imag) > BOX.imag
     for arrow in layout.arrows:

@@ -116,6 +116,7 @@ def test_least_squares_gives_the_t_interval_where_the_model_is_linear():
     assert (estimate.low, estimate.high) == pytest.approx(expected, abs=0.01 * error)
 
 
+@pytest.mark.slow
 def test_the_band_holds_95_percent_of_new_counts():
     outbreaks = np.random.default_rng(2).negative_binomial(15, 15 / (15 + incidence(50)), (200, 50))
     fits = [fit(SIR.scenario(), as_cases(counts), "infection", BOTH) for counts in outbreaks[:6]]
@@ -125,6 +126,7 @@ def test_the_band_holds_95_percent_of_new_counts():
 
 def test_the_draws_span_the_intervals_and_keep_their_correlation():
     found = fit(SIR.scenario(), as_cases(incidence()), "infection", BOTH, "poisson")
+    assert list(found.intervals) == [*BOTH]
     for name, e in found.intervals.items():
         spread = np.quantile(found.draws[name], [0.025, 0.975])
         assert spread == pytest.approx([e.low, e.high], abs=0.15 * (e.high - e.low))

@@ -149,6 +149,7 @@ def test_the_forced_seir_first_doubles_its_period_at_0_0542():
     diagram = bifurcation_diagram(scenario, "beta_1", 0, 0.1)
     assert special(diagram) == [(pytest.approx(0.0542, abs=5e-5), "period-doubling")]
     (point,) = diagram.points
+    assert {branch.stable for branch in diagram.branches if branch.endemic} == {True, False}
     for branch in diagram.branches:
         assert branch.stable == (branch.endemic and branch.values.max() <= point.value)
 

@@ -120,6 +120,7 @@ def test_the_effective_R_of_sir_is_R0_times_the_share_susceptible():
 
 @pytest.mark.parametrize("name", ["mass-quarantine", "siqs", "siqr"])
 def test_the_effective_R_is_1_at_every_endemic_equilibrium(name):
+    assert any(reference["endemic_equilibria"] for reference in PRESETS[name].values())
     for preset, reference in PRESETS[name].items():
         for endemic in reference["endemic_equilibria"]:
             scenario = load_model(name).scenario(preset, initial=endemic["state"])

@@ -80,7 +80,7 @@ def test_outcomes_of_a_draw_are_those_of_its_scenario_run_alone(name, preset, da
     scenario = load_model(name).scenario(preset)
     scenario = scenario.with_intervention(scenario.model.lead[0], 30, 50, factor=0.3)
     found = spread(scenario, days, Uncertainty(default_ranges(scenario)), draws=10)
-    for k, each in enumerate(found.draws.scenarios(scenario)):
+    for k, each in zip(range(10), found.draws.scenarios(scenario), strict=True):
         for measure, value in vars(outcomes(each, days)).items():
             tolerance = {"abs": 0.5} if measure == "peak_day" else {"rel": 1e-3}
             assert found[measure][k] == pytest.approx(value, **tolerance)
@@ -116,6 +116,7 @@ def test_a_factor_of_one_makes_no_difference_in_any_draw_from_an_edited_start():
     ranges = (*default_ranges(scenario), Range("initial.Q", 0, 30))
     found = compare(scenario, baseline, 60, Uncertainty(ranges), draws=200)
     assert found.differences.keys() == found.scenario.measures.keys()
+    assert {"peak", "cases"} <= found.differences.keys()
     for name, differences in found.differences.items():
         assert (differences == 0).all(), name
 

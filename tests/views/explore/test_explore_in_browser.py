@@ -56,6 +56,7 @@ def test_each_preset_shows_its_numbers_and_a_slider_moves_them(lab, page):
     # In all five models R is proportional to the transmission rate.
     assert lab.number("#reproduction-number") == pytest.approx(R * growth, rel=1e-4)
     assert max(lab.traces("time-series")["All infected"]["y"]) > max(before["y"])
+    assert requested
     assert all(url.startswith((lab.address, "data:", "blob:")) for url in requested)
 
 

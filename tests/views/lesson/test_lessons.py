@@ -1,9 +1,11 @@
 """What each built-in lesson says happens does happen."""
 
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 from components.state import link
 from components.views.lesson import facts
@@ -11,6 +13,7 @@ from components.views.lesson.lesson import OURS, lessons_for
 from qcore import equilibria, load_model, periodic_orbit, simulate
 from qcore.io.library import BUILT_IN
 from qcore.papers.paper import papers
+from tests.helpers.files import REFERENCE
 
 
 def steps_of(model_id):
@@ -129,9 +132,36 @@ def test_a_long_season_lets_a_doomed_outbreak_grow():
     assert run.infected.max() > 4 * run.infected[0]
 
 
+def cases_in_taiwan():
+    """Return a year's infections, by SciPy, from Hsu and Hsieh's system (2.1)–(2.8)."""
+    p = SimpleNamespace(**REFERENCE["presets"]["sars"]["taiwan"]["parameters"])
+
+    def slopes(_, state, imports):
+        S, E, QA, QB, I, P, R, D, _ = state
+        infectious = I + p.alpha_A * QA + p.alpha_B * QB + p.alpha_P * P
+        new = p.beta * p.c / (1 + p.a * (P + R + D)) * infectious / (S + E + infectious) * S
+        return [
+            -new,
+            new - (p.mu + p.q_1) * E,
+            p.q_1 * E - p.gamma_1 * QA,
+            imports - p.gamma_2 * QB,
+            p.mu * E + p.gamma_2 * QB - (p.sigma_1 + p.rho_1 + p.gamma_3) * I,
+            p.gamma_1 * QA + p.gamma_3 * I - (p.sigma_2 + p.rho_2) * P,
+            p.sigma_1 * I + p.sigma_2 * P,
+            p.rho_1 * I + p.rho_2 * P,
+            new,
+        ]
+
+    state = [23e6, 0, 0, 0, 1, 0, 0, 0, 0]
+    for span, imports in (((0, p.imports_until), p.imports), ((p.imports_until, 365), 0)):
+        run = solve_ivp(slopes, span, state, "DOP853", args=(imports,), rtol=1e-11, atol=1e-11)
+        state = run.y[:, -1]
+    return state[-1]
+
+
 def test_the_sars_steps_leave_whom_they_say():
     exhausted = [name for name in steps_of("sars") if number("sars", name, "final.S") == 0]
     assert exhausted == ["none", "large-start", "harm", "no-response"]
-    assert number("sars", "taiwan", "total.cases") == pytest.approx(379.5, abs=0.1)
+    assert number("sars", "taiwan", "total.cases") == pytest.approx(cases_in_taiwan(), rel=1e-6)
     assert number("sars", "taiwan", "R.final") < 1
     assert simulate(scenario("sars", "harm").replace({"q_1": 0}), [1500])["S"][0] > 990

@@ -74,6 +74,7 @@ def test_each_paper_is_typeset_and_checked(lab, page, applies, R, row, computed)
 @pytest.mark.parametrize("page", PAGES)
 def test_every_examples_link_is_valid(page):
     model = load_model(page)
+    assert papers()[page].examples
     for example in papers()[page].examples:
         query = dict(parse_qsl(example.link))
         assert not link.read(model, query).problems

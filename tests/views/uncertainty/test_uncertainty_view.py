@@ -32,9 +32,11 @@ def table(page, link, name, number):
     return list(csv.reader(io.StringIO(ask(page, link, [name], "csv")["csv"][number])))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [*PAGES, SIR], ids=str)
 def test_every_panel_answers_from_the_default_ranges_and_names_its_seed(page):
     answers = ask(page, f"{FEW}&random.seed=77", EVERY_PANEL)["panels"]
+    assert list(answers) == EVERY_PANEL
     for key, answer in answers.items():
         assert "error" not in answer, (key, answer)
         words = answer["summary"] + json.dumps(answer["blocks"])
