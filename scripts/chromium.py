@@ -10,7 +10,14 @@ from pathlib import Path
 
 from environment import succeeds
 
-COMMANDS = ["chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome"]
+COMMANDS = [
+    "chromium-headless-shell",  # the fastest
+    "chromium",
+    "chromium-browser",
+    "google-chrome",
+    "google-chrome-stable",
+    "chrome",
+]
 MAC_APPS = ["Chromium", "Google Chrome", "Microsoft Edge"]
 WINDOWS_FOLDERS = ["LOCALAPPDATA", "PROGRAMFILES", "PROGRAMFILES(X86)"]
 WINDOWS_PROGRAMS = [

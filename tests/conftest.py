@@ -3,6 +3,7 @@
 import os
 import shutil
 import tempfile
+from collections import Counter
 
 import pytest
 
@@ -24,10 +25,15 @@ def pytest_configure(config):
     patch.setenv("QLAB_CACHE_DIR", folder.name)
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    """Mark the browser tests, and start the long files first, so that processes end together."""
+    weights = Counter()
     for item in items:
         if "chromium" in item.fixturenames:
             item.add_marker(pytest.mark.browser)
+        weights[item.path] += any(map(item.get_closest_marker, ("browser", "service", "slow")))
+    items.sort(key=lambda item: -weights[item.path])
 
 
 @pytest.fixture(autouse=True)
@@ -49,7 +55,9 @@ def server(tmp_path_factory):
 def chromium():
     from playwright.sync_api import sync_playwright
 
-    program = os.environ.get("QLAB_CHROMIUM") or shutil.which("chromium")
+    # The whole browser draws its toolbars for each new profile, which the headless shell lacks.
+    installed = shutil.which("chromium-headless-shell") or shutil.which("chromium")
+    program = os.environ.get("QLAB_CHROMIUM") or installed
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
             executable_path=program, args=["--enable-unsafe-swiftshader"]

@@ -13,6 +13,8 @@ from scripts.check_server import check
 from tests.helpers.files import ROOT
 from tests.helpers.servers import COMMAND, ONE_WORKER, Process, eventually
 
+pytestmark = pytest.mark.service
+
 ALL_PAGES = {"/", "/mass-quarantine", "/siqs", "/siqr", "/seasonal", "/sars"}
 
 

@@ -72,6 +72,7 @@ def test_a_cache_key_cannot_be_made_from_a_function_that_hides_its_inputs():
     assert len({digest_of(*call) for call in calls}) == len(calls)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "preset"), PRESETS)
 def test_a_model_and_its_exported_copy_agree(name, preset):
     own = qcore.load_model(name).scenario(preset)

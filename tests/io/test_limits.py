@@ -112,6 +112,7 @@ def test_fifty_compartments_and_two_hundred_flows_are_admitted():
     assert qcore.simulate(scenario, [300])["I7"][0] == pytest.approx(100 * (1 - 1 / 3))
 
 
+@pytest.mark.slow
 def test_five_hundred_models_compile_nothing_and_are_forgotten(monkeypatch):
     monkeypatch.delattr(native, "_source")
     for k in range(500):

@@ -1,13 +1,21 @@
 """Themes, the keyboard, screen readers and phones."""
 
+import json
+
 import pytest
 from axe_playwright_python.sync_playwright import Axe
 
+from components.layout import registry
 from tests.helpers.browsing import PAGES
 
 
 def faults(lab):
-    found = Axe().run(lab.page, options={"resultTypes": ["violations"]}).response["violations"]
+    if not lab.page.evaluate("() => 'axe' in window"):
+        lab.page.evaluate(Axe().axe_script)
+    # As text, and without the checks that passed: handing those over takes longer than the audit.
+    audit = """async () => JSON.stringify(
+        (await axe.run({resultTypes: ["violations"]})).violations)"""
+    found = json.loads(lab.page.evaluate(audit))
     return [
         (each["id"], [node["html"][:200] for node in each["nodes"][:3]])
         for each in found
@@ -29,15 +37,19 @@ def test_axe_finds_no_serious_fault_on_a_page(lab, page):
 
 def test_every_view_passes_axe_describes_its_plots_and_fits_a_phone(lab):
     lab.open("mass-quarantine?preset=backward")
-    for title in lab.page.locator(".tabs button").all_inner_texts():
+    titles, captions = lab.page.locator(".tabs button").all_inner_texts(), []
+    assert len(titles) == len(registry.all_views())
+    for title in titles:
         lab.page.set_viewport_size({"width": 1440, "height": 900})
         lab.page.locator(".tabs").get_by_role("button", name=title).click()
         assert faults_in_both_themes(lab.settle()) == [], title
-        assert all(lab.page.locator("[data-state=plotted] > .caption").all_inner_texts()), title
+        captions += lab.page.locator("[data-state=plotted] > .caption").all_inner_texts()
+        assert all(captions), title
         lab.page.set_viewport_size({"width": 375, "height": 667})
         lab.page.wait_for_function(
             "() => document.documentElement.scrollWidth <= 375", timeout=20_000
         )
+    assert len(captions) > len(titles)
 
 
 def test_the_theme_and_projector_mode_reach_the_plots_and_last(lab):

@@ -8,6 +8,8 @@ from components.server.jobs import local
 from components.server.jobs.local import Runners
 from tests.helpers.files import ROOT
 
+pytestmark = pytest.mark.service
+
 
 @pytest.fixture
 def new_worker(monkeypatch):

@@ -9,7 +9,7 @@ import pytest
 
 from tests.helpers.servers import SEASONAL_R, Process, children, eventually, is_running, linux_only
 
-pytestmark = linux_only
+pytestmark = [pytest.mark.service, linux_only]
 
 CARD = "#sobol-panel"
 

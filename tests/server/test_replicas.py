@@ -25,13 +25,14 @@ from tests.helpers.servers import (
 )
 
 pytestmark = [
+    pytest.mark.service,
     linux_only,
     pytest.mark.skipif(not shutil.which("redis-server"), reason="needs redis-server"),
 ]
 
 
 @pytest.fixture(scope="module")
-def site(tmp_path_factory):
+def processes(tmp_path_factory):
     folder, port = tmp_path_factory.mktemp("site"), free_port()
     url = f"redis://127.0.0.1:{port}"
     with ExitStack() as running:
@@ -46,14 +47,35 @@ def site(tmp_path_factory):
             process = Process([*COMMAND, *options], folder / name, QLAB_REDIS_URL=url)
             return running.enter_context(process)
 
+        def start_worker():
+            worker = start("worker", "--job-worker")
+            worker.wait_for("Waiting for jobs")
+            return worker
+
         store = start_redis()
         a, b = (start(name, *ONE_WORKER, "--no-browser") for name in "ab")
-        worker = start("worker", "--job-worker")
-        worker.wait_for("Waiting for jobs")
+        worker = start_worker()
         client = running.enter_context(redis.Redis.from_url(url))
         yield SimpleNamespace(**locals())
     for replica in (a, b):
         assert "Traceback" not in replica.log
+
+
+@pytest.fixture
+def site(processes):
+    """The processes in working order, with nothing in Redis, whatever the last test broke."""
+    site = processes
+    if site.worker.popen.poll() is not None:
+        site.worker = site.start_worker()
+    for replica in (site.a, site.b):
+        site.client.flushall()
+        eventually(lambda each=replica: uses_redis(site, each))
+    site.client.flushall()
+    return site
+
+
+def uses_redis(site, replica):
+    return reproduction_number(replica, 0.9) and site.client.keys("qlab:result:*")
 
 
 def reproduction_number(replica, beta_0):
@@ -89,14 +111,15 @@ def test_what_one_replica_has_computed_serves_the_other(site):
 
 
 def test_the_worker_runs_the_jobs_of_both_replicas_and_redis_keeps_no_request(site):
+    jobs, logs = site.worker.log.count("Running a job"), site.a.log + site.b.log
     assert result_of(sobol(site.a)) == result_of(sobol(site.b))
-    assert site.worker.log.count("Running a job") == 2
-    assert "itself" not in site.a.log + site.b.log
+    assert site.worker.log.count("Running a job") == jobs + 2
+    assert (site.a.log + site.b.log).count("itself") == logs.count("itself")
     eventually(lambda: not site.client.keys("qlab:job:*"))
 
 
 def test_closing_the_request_stops_the_job_on_the_worker(site):
-    (runner,) = children(site.worker.popen.pid)
+    (runner,) = eventually(lambda: children(site.worker.popen.pid))
     os.kill(runner, signal.SIGSTOP)  # stands for a long computation
     before, lines = site.worker.log.count("Running a job"), sobol(site.a)
     assert "progress" in next(lines)
@@ -132,5 +155,5 @@ def test_a_replica_finishes_the_job_of_a_killed_worker_and_carries_on_without_re
     assert result_of(sobol(site.a)) == result
     assert reproduction_number(site.a, 0.8) == pytest.approx(SEASONAL_R * 0.8, rel=1e-4)
 
-    site.start_redis()
-    eventually(lambda: reproduction_number(site.a, 0.9) and site.client.keys("qlab:result:*"))
+    site.store = site.start_redis()
+    eventually(lambda: uses_redis(site, site.a))

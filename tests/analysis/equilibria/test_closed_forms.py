@@ -81,6 +81,7 @@ def test_the_count_is_right_next_to_a_fold():
             assert not (one.stable and other.stable)
 
 
+@pytest.mark.slow
 def test_continuation_finds_the_closed_form_fold_and_threshold():
     rng = np.random.default_rng(4)
     for _ in range(60):
@@ -92,6 +93,7 @@ def test_continuation_finds_the_closed_form_fold_and_threshold():
         ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", FORMS)
 def test_a_diagram_in_any_parameter_holds_the_closed_form_equilibria_and_no_others(model):
     rng, (reproduction, endemic) = np.random.default_rng(5), FORMS[model]

@@ -1,9 +1,11 @@
 import numpy as np
+import pytest
 
 from qcore import fit
 from tests.helpers.outbreaks import SIR, as_cases, incidence
 
 
+@pytest.mark.slow
 def test_95_percent_intervals_cover_the_truth_in_200_outbreaks():
     rng = np.random.default_rng(2020)
     covered, warned = [], []

@@ -20,6 +20,7 @@ def noisy(mean):
     return np.random.default_rng(1).poisson(mean)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0, 0.02])
 def test_gamma_and_delta_fitted_to_the_infectious_alone_give_only_their_sum(noise):
     def slopes(state, t):

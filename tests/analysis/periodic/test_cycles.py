@@ -56,6 +56,7 @@ def test_one_branch_of_cycles_joins_two_hopf_points(name, high):
     assert notes == ()
 
 
+@pytest.mark.slow
 def test_a_cycle_that_cannot_be_followed_is_drawn_as_far_as_it_goes():
     diagram = bifurcation_diagram(OSCILLATING, "psi_2", 1e-4, 0.02)
     (branch,), (note,) = cycle_branches(OSCILLATING, diagram)

@@ -66,6 +66,7 @@ def test_leaps_keep_the_timing_of_a_long_exponential_rise():
     assert result["I"].mean(axis=0) == pytest.approx(simulate(scenario, t)["I"], rel=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mean", [30, 1e4, 1e12])
 def test_arrivals_and_departures_settle_at_a_poisson_distribution(mean):
     crowd = model(

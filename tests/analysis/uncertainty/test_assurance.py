@@ -29,6 +29,7 @@ def test_with_r0_between_2_7_and_3_3_an_assurance_of_95_percent_needs_q1_of_0_35
     assert np.diff(chances).max() <= 0.1
 
 
+@pytest.mark.slow
 def test_a_peak_below_capacity_needs_the_control_of_the_closed_form():
     R = brentq(lambda R: 1000 - 1000 / R * (1 + np.log(0.99 * R)) - 100, 1.1, 10)
     found = assurance(SIR.scenario(), "gamma", Goal("peak", 100, 300), BETA, 0.9, draws=100)

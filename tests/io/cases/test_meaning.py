@@ -131,6 +131,7 @@ def test_the_size_limit_counts_the_unpacked_size_too():
             parse_cases(content)
 
 
+@pytest.mark.slow
 def test_a_damaged_file_gives_a_reading_or_a_message_but_never_a_crash():
     chance = random.Random(1)
     pieces = [*',;\t\n"-/.0W#', "", "NA", "1e400", "2020", "Total", "\0", "٣", "day", "99999999"]
