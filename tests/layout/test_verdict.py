@@ -6,9 +6,6 @@ from urllib.parse import parse_qsl
 
 import numpy as np
 import pytest
-from helpers.asking import answers, shown
-from helpers.files import FAULTS
-from helpers.independent import Solved
 from scipy.special import lambertw
 
 import qcore
@@ -18,6 +15,9 @@ from qcore.analysis.axis import ParameterAxis
 from qcore.analysis.long_run.outcome_map import outcome_map
 from qcore.io.library import BUILT_IN, STARTERS, starter_text
 from qcore.io.model_file.reader import parse_model
+from tests.helpers.asking import answers, shown
+from tests.helpers.files import FAULTS
+from tests.helpers.independent import Solved
 
 
 def text_of(name):

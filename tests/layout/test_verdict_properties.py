@@ -4,8 +4,6 @@ import re
 
 import numpy as np
 import pytest
-from helpers.files import FAULTS
-from helpers.independent import Solved
 
 import qcore
 from components.layout.summary import reading_of
@@ -14,6 +12,8 @@ from qcore.analysis.policy.critical import requirement
 from qcore.analysis.policy.goals import Goal
 from qcore.io.library import BUILT_IN, STARTERS, starter_text
 from qcore.io.model_file.reader import parse_model
+from tests.helpers.files import FAULTS
+from tests.helpers.independent import Solved
 
 NUMBER = r"([\d,]+\.?\d*(?:e-?\d+)?)"
 WHEN = rf"(?:on day|at t =|day|t =) {NUMBER}"
