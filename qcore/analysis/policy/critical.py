@@ -20,10 +20,8 @@ from qcore.model import Quantity, Scenario
 _EVEN_SAMPLES = 25
 _NEARBY = np.array([1e-6, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 1.5, 2, 4, 10, 100])
 _OUTWARDS = np.array([1.5, 2, 3, 5, 10, 30, *10.0 ** np.arange(2, 13)])
-_SLIP, _JUMP = (
-    1e-3,
-    1.25,
-)  # a tipping point: so small a slip in the value raises the measure so much
+# A tipping point: so small a slip in the value raises the measure so much.
+_SLIP, _JUMP = 1e-3, 1.25
 _SAME = 1e-7  # measures this close, relatively, are equally good
 
 
