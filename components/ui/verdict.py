@@ -12,6 +12,7 @@ from qcore.analysis.runs.simulation import simulate
 from qcore.model import Model
 
 _LITTLE, _SOME, _MANY = 0.01, 0.1, 0.25  # shares of the population
+_TROUGH = 1e-9  # of the peak
 _FAR_OFF = 1.5  # times the span of the plot
 _SCALES = ((2e3, "millennia"), (200, "centuries"), (20, "decades"), (2, "years"))
 _DAYS_IN = {"hour": 1 / 24, "day": 1, "week": 7, "month": 30.44, "year": 365.25}
@@ -114,6 +115,10 @@ def _open_outbreak(found: Course, ahead: Outlook, days: float) -> tuple[str, str
         return f"the outbreak grows, then {end}", f", after {top}"
     if keeps_importing(scenario):
         return "imported cases keep the infection going", f": {shown}"
+    # The plot ends in a trough. The equations may climb out of it, but little shows.
+    if sampled.end.infected[0] < _TROUGH * height and not (ahead.oscillates and found.grows):
+        grew = height > 1.1 * infected[0]
+        return "the infection all but vanishes for a time", f", after {top}" if grew else ""
     if found.ending == "settles" and found.level:
         low, high = found.level
         if found.duration > _FAR_OFF * days:

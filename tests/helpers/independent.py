@@ -50,7 +50,7 @@ class Solved:
             return np.concatenate([changes @ rates, rates, [risk]])
 
         y = np.concatenate([list(scenario.initial.values()), np.zeros(len(infects) + 1)])
-        atol = np.where(np.arange(len(y)) < len(names), 1e-60, 1e-9)
+        atol = np.where(np.arange(len(y)) < len(names), 1e-150, 1e-9)
         cuts = [0, *(x for x in scenario.intervention_times if 0 < x < self.t[-1]), self.t[-1]]
         rows = np.tile(y, (len(self.t), 1))
         for start, end in pairwise(cuts):

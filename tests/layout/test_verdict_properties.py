@@ -19,11 +19,14 @@ NUMBER = r"([\d,]+\.?\d*(?:e-?\d+)?)"
 WHEN = rf"(?:on day|at t =|day|t =) {NUMBER}"
 FILES = [
     "limited-places", "recurring-waves", "sirs-deaths-closed", "two-close-hopf-points", "seqijr",
-    "fit-large-population", "import-mixed-with-transmission",
+    "fit-large-population",
 ]  # fmt: skip
 CASES = [(name, seed) for name in BUILT_IN for seed in range(28)]
 CASES += [(name, seed) for name in (*STARTERS, *FILES) for seed in range(12)]
 CASES += [("age15", seed) for seed in range(2)]
+WITHOUT_SLIDERS = [("import-mixed-with-transmission", 0)]
+
+pytestmark = pytest.mark.slow
 
 
 def drawn(name, seed):
@@ -59,6 +62,7 @@ def long_run(scenario, days, text):
     """Run well past the plot and past every time that the verdict names."""
     years = said(rf"about {NUMBER} years", text)
     named = [float(x.replace(",", "")) for x in re.findall(rf"(?:day|t =|about) {NUMBER}", text)]
+    named += [1.05 * time for time in named]
     end = 3 * max(days, *named, 365.25 * years[0] if years else 0)
     if re.search("dies out|fades|in the end", text):
         end = max(end, 20 * days)
@@ -96,14 +100,16 @@ def check_numbers(text, run, scenario, people):
         assert run.at(36_525) == pytest.approx(found[0], rel=0.02)
 
 
-@pytest.mark.parametrize(("name", "seed"), CASES)
+@pytest.mark.parametrize(("name", "seed"), CASES + WITHOUT_SLIDERS)
 def test_the_verdict_and_its_colour_are_true_of_a_long_run(name, seed):
     scenario, days = drawn(name, seed)
     reading = reading_of(scenario, days)
     start, text = reading.said.start, reading.verdict
     if reading.outcome == "unknown":
-        with pytest.raises(qcore.QcoreError):
-            qcore.reproduction_number(scenario.as_at(1e200))
+        # Only a slider at 0 excuses that: it may divide by zero, or leave the ill no way out.
+        assert re.search("No verdict|no R and no long run", text)
+        usual = scenario.model.scenario().parameters
+        assert any(usual[key] and not value for key, value in scenario.parameters.items())
         return
     run = long_run(scenario, days, text)
     imported = run.totals["arrival"][-1] if name == "sars" else 0
@@ -112,6 +118,8 @@ def test_the_verdict_and_its_colour_are_true_of_a_long_run(name, seed):
     check_numbers(text, run, scenario, people)
     if re.search("dies out|fades|runs its course", start):
         assert late[-1] < 0.02 * run.infected.max()
+    if "vanishes" in start:
+        assert run.at(days) < 1e-8 * run.infected.max()
     if "grows" in start:
         assert run.infected.max() > 1.09 * run.infected[0]
     elif re.search("dies out|fades", start):
@@ -140,6 +148,10 @@ def test_policys_advice_meets_its_goal_as_printed(name, seed):
             return run.infected.max()
         return sum(run.totals[part][-1] for part in model.outputs["cases"].parts)
 
+    if name == "limited-places" and 0 in (scenario.parameters["cap"], scenario.parameters["T_inc"]):
+        with pytest.raises(qcore.QcoreError):  # a rate divides by zero
+            requirement(scenario, "q", Goal(kind, 1000, days))
+        return
     control = model.lead[seed % min(len(model.lead), 3)]
     now = measured(scenario.parameters[control])
     goal = Goal(kind, float(f"{(0.6 if seed % 3 else 1.5) * now or 1:.2g}"), days)

@@ -15,8 +15,8 @@ from qcore.analysis.long_run.final_state import FinalState
 from qcore.analysis.long_run.outlook import Outlook, outlook
 from qcore.analysis.reproduction.disease_free import without_imports, without_infection
 from qcore.analysis.reproduction.effective import effective_along
-from qcore.analysis.runs.simulation import Run
-from qcore.analysis.runs.spans import VANISHED, Span, halved, spans
+from qcore.analysis.runs.simulation import Run, simulate
+from qcore.analysis.runs.spans import Span, halved, spans
 from qcore.arrays import Bools, Floats, by_name
 from qcore.engine.initial_state import initial_state
 from qcore.engine.system import LONG_RUN, System, system_of
@@ -26,7 +26,7 @@ from qcore.model import Scenario
 Ending = Literal["ends", "settles", "goes on"]
 
 _RTOL, _AT_REST, _ROUGH = 1e-8, 1e-7, 1e-4
-_SAMPLES = 97
+_SAMPLES, _TROUGH_SAMPLES = 97, 2001
 _GONE = 1e-9  # a share of the population
 _NEAR, _SLACK = 0.1, 1e-3  # of a compartment's endemic size, and of the population
 # How far a run is followed, in units of its fastest time scale, and at most in periods.
@@ -82,12 +82,13 @@ class Course:
     @property
     def fade_out(self) -> float | None:
         """When fewer than one person is first infected, in a trough that the equations survive."""
-        t, infected = self.run.t, self.run.infected
-        below = np.flatnonzero((infected < 1) & (np.maximum.accumulate(infected) >= 1))
-        if self.ending == "ends" or self.people < _WHOLE_PEOPLE or self.imported or not len(below):
+        if self.ending == "ends" or self.people < _WHOLE_PEOPLE or self.imported:
             return None
-        around = [below[0], below[0] - 1]
-        return float(np.interp(0, np.log(np.maximum(infected[around], VANISHED)), t[around]))
+        if not (row := _first_below_one(self.run)):
+            return None
+        # An earlier trough may lie between the samples.
+        run = simulate(self.run.scenario, np.linspace(0, self.run.t[row], _TROUGH_SAMPLES))
+        return float(run.t[_first_below_one(run) or -1])
 
     @cached_property
     def effective_above_one(self) -> tuple[float, bool] | None:
@@ -119,6 +120,11 @@ class Course:
     def _last_time(self, marked: Bools) -> float:
         rows = np.flatnonzero(marked)
         return float(self.run.t[min(rows[-1] + 1, len(marked) - 1)]) if len(rows) else 0.0
+
+
+def _first_below_one(run: Run) -> int:
+    """Return the first row with less than one infected after there were more, or else 0."""
+    return int(((run.infected < 1) & (np.maximum.accumulate(run.infected) >= 1)).argmax())
 
 
 def course(scenario: Scenario, days: float, ahead: Outlook) -> Course:
