@@ -109,10 +109,13 @@ def _open_outbreak(found: Course, ahead: Outlook, days: float) -> tuple[str, str
     top = f"a peak of {_count(height)} infected {moment(scenario.model, _round(day, 3))}"
     shown = f"{_count(sampled.end.infected[0])} are infected {moment(scenario.model, days)}"
     if found.ending == "ends":
+        # So many turn the verdict red, which the words must then explain.
+        many = found.new_infections >= _MANY * found.people
+        toll = f"{_count(found.new_infections)} new infections"
         if not found.grows:
-            return "the infection fades", ""
+            return "the infection fades", f", after {toll}" if many else ""
         end = "dies out" if ahead.fate == "dies out" else "fades"
-        return f"the outbreak grows, then {end}", f", after {top}"
+        return f"the outbreak grows, then {end}", f", after {top}" + many * f" and {toll}"
     if keeps_importing(scenario):
         return "imported cases keep the infection going", f": {shown}"
     # The plot ends in a trough. The equations may climb out of it, but little shows.
@@ -132,6 +135,8 @@ def _open_outbreak(found: Course, ahead: Outlook, days: float) -> tuple[str, str
         return "the infection settles", f" at {_count(high)} infected{after}"
     if ahead.oscillates and found.grows:
         return "the infection comes in waves", f", with {top}"
+    if ahead.fate == "persists" and sampled.end.infected[0] > infected[0]:
+        return "the infection takes hold", f": {shown}"
     return "the infection has not ended", f": {shown}"
 
 

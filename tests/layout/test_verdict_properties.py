@@ -90,6 +90,8 @@ def check_numbers(text, run, scenario, people):
         if len(scenario.model.susceptible) == 1:  # those who escape every day's risk
             first = scenario.initial[scenario.model.susceptible[0]] * -np.expm1(-run.risk[-1])
         assert 100 * (seeds + first) / people == pytest.approx(found[0], rel=0.05)
+    if found := said(rf"{NUMBER} new infections", text):
+        assert run.new[-1] == pytest.approx(found[0], rel=0.006)
     if found := said(rf"extinct by about {WHEN}", text):
         assert run.infected[run.t <= 1.06 * found[0]].min() < 1
         before = run.infected[run.t < 0.94 * found[0]]

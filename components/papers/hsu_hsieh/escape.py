@@ -74,6 +74,8 @@ def _draw(context: Context) -> Answer:
 
 def _caption(curve: sars.EscapeCurve, symbol: str, at: dict[str, float]) -> str:
     places = " and ".join(f"{label} at {symbol} = {rounded(value)}" for label, value in at.items())
+    if len(at) == 2 and len(set(map(rounded, at.values()))) == 1:
+        return f"{places}. They coincide, so no range is left in which the start decides."
     if len(at) == 2:
         return f"{places}. Between them, the start decides whether anybody escapes."
     if at:
