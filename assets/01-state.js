@@ -47,6 +47,8 @@
 
   qlab.get = (key) => query.get(key);
   qlab.query = () => Object.fromEntries(query);
+  /** The interventions in force, as [key, text]: the model's own and the link's. */
+  qlab.interventions = () => [...new Map([...qlab.preset().values, ...query])].filter(([key, text]) => key.startsWith("do.") && text !== "none");
   qlab.isScenarioKey = (key) => /^(initial|p|do)\./.test(key) || (key !== "view" && !key.includes("."));
 
   /** Sets keys, and removes those given as null. `fresh` first removes the scenario's keys. */

@@ -6,10 +6,11 @@
   let held = null; // while a button is pressed: what to do on its release
 
   const fallback = (spec) => qlab.preset().values.get(spec.key) ?? spec.default;
+  const written = (spec) => qlab.get(spec.key) ?? qlab.preset().values.get(spec.key);
 
   function valueOf(spec) {
-    const text = qlab.get(spec.key);
-    if (spec.part == null) return text ?? fallback(spec);
+    const text = written(spec);
+    if (spec.part == null) return text ?? spec.default;
     return text?.split(":")[spec.part] ?? spec.default;
   }
 
@@ -17,8 +18,8 @@
     if (spec.part == null) {
       return qlab.set({ [spec.key]: typed === "" || typed === fallback(spec) ? null : typed });
     }
-    const parts = (qlab.get(spec.key) ?? "").split(":");
-    if (qlab.get(spec.key) === undefined) {
+    const parts = (written(spec) ?? "").split(":");
+    if (written(spec) === undefined) {
       for (const field of fields.values()) {
         if (field.spec.key === spec.key && field.root.isConnected) parts[field.spec.part] = field.spec.default;
       }

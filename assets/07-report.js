@@ -69,8 +69,8 @@
       const [meaning, unit] = [".meaning > :last-child", ".unit"].map((part) => row.querySelector(part).textContent);
       return cells("td", [row.dataset.parameter, meaning.slice(0, meaning.length - unit.length).trim(), unit, value]);
     });
-    for (const [key, value] of Object.entries(qlab.query())) {
-      if (key.startsWith("do.")) rows.push(cells("td", [key, "Intervention (parameter, change, amount, start, end)", "", value.replaceAll(":", " ")]));
+    for (const [key, value] of qlab.interventions()) {
+      rows.push(cells("td", [key, "Intervention (parameter, change, amount, start, end)", "", value.replaceAll(":", " ")]));
     }
     return element("table", {}, element("thead", {}, cells("th", ["Name", "Meaning", "Unit", "Value"])), element("tbody", {}, ...rows));
   }

@@ -188,11 +188,10 @@
   };
 
   qlab.actions.edit = async () => {
-    const interventions = new URLSearchParams(Object.entries(qlab.query()).filter(([key]) => key.startsWith("do."))).toString();
     const packed = await keeping.pack(await fetchText("toml"));
     keeping.wantEditor(true);
     qlab.writeLink();
-    location.assign(`${qlab.prefix}custom${interventions && "?"}${interventions}#${packed}`);
+    location.assign(`${qlab.prefix}custom#${packed}`);
   };
 
   const share = qlab.actions.share;

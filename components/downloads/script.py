@@ -13,6 +13,25 @@ from qcore.model import Model
 from qcore.model.inputs import changes_from
 from qcore.version import __version__
 
+# Python looks for qcore beside the script, and the run script installs it nowhere else.
+_HEADING = r'''r"""Made with Quarantine Lab {version}.
+
+To run it, save it in Quarantine Lab's folder, beside README.md, and type there:
+
+    .venv/bin/python {name}
+    .venv\Scripts\python {name}    (on Windows)
+
+`python3 scripts/run.py` makes that .venv. If you installed Quarantine Lab with pip instead,
+`python {name}` works in any folder.
+"""
+
+{imports}try:
+    import numpy as np
+
+    import qcore
+except ModuleNotFoundError as error:
+    raise SystemExit(f"{{error}}.\n\n{{__doc__}}") from None
+'''
 _RESULTS = """
 times = np.linspace(0, {days!r}, 11)
 run = qcore.simulate(scenario, times)
@@ -39,8 +58,15 @@ _FINAL_STATE = """\
 
 def _script(context: Context) -> File:
     model, scenario, preset = context.model, context.scenario, context.settings.preset
-    lines = [f'"""Made with Quarantine Lab {__version__}."""', "", *_loading(model)]
-    lines += ["scenario = model.scenario(", *([f"    {preset.name!r},"] if preset.name else [])]
+    name = f"run_{(model.id or 'model').replace('-', '_')}.py"
+    imports = "" if model.built_in else "import tempfile\nfrom pathlib import Path\n\n"
+    lines = [_HEADING.format(version=__version__, name=name, imports=imports), *_loading(model)]
+    chosen = [repr(preset.name)] if preset.name else []
+    if preset.interventions:  # the page's may differ from the file's, and are all listed below
+        lines.append(f"scenario = model.scenario({''.join(chosen)}).without_interventions()")
+        lines.append("scenario = scenario.replace(")
+    else:
+        lines += ["scenario = model.scenario(", *(f"    {each}," for each in chosen)]
     parameters, initial = changes_from(scenario, preset)
     lines += [f"    parameters={parameters!r},", f"    initial={initial!r},", ")"]
     for each in scenario.interventions:
@@ -50,15 +76,13 @@ def _script(context: Context) -> File:
         lines.append(f"scenario = scenario.with_intervention({arguments})")
     long_run = _ORBIT if model.periodic else _FINAL_STATE if is_closed(model) else _EQUILIBRIA
     lines.append(_RESULTS.format(days=float(context.days), long_run=long_run))
-    name = (model.id or "model").replace("-", "_")
-    return File(f"run_{name}.py", "\n".join(lines).encode())
+    return File(name, "\n".join(lines).encode())
 
 
 def _loading(model: Model) -> Iterator[str]:
     if model.built_in:
-        yield f"import numpy as np\n\nimport qcore\n\nmodel = qcore.load_model({model.id!r})"
+        yield f"model = qcore.load_model({model.id!r})"
         return
-    yield "import tempfile\nfrom pathlib import Path\n\nimport numpy as np\n\nimport qcore\n"
     yield "MODEL = ("
     yield from (f"    {line!r}" for line in model.text.splitlines(keepends=True))
     yield ")\nwith tempfile.TemporaryDirectory() as folder:"

@@ -8,7 +8,7 @@ from typing import Any
 
 from dash import dcc, html
 
-from components.state.link import DAYS, Settings, initial_key, parameter_key
+from components.state.link import DAYS, Settings, by_key, initial_key, parameter_key
 from components.ui.controls import action, attributes, box, choice_button
 from components.ui.text import exact, symbol_of, time_units, with_subscripts
 from qcore.model import Model, Preset, Quantity
@@ -52,7 +52,8 @@ def preset_values(preset: Preset) -> Mapping[str, str]:
     values = {parameter_key(name): value for name, value in preset.parameters.items()}
     fixed = [name for name in preset.initial if name not in preset.computed]
     values |= {initial_key(name): preset.initial[name] for name in fixed}
-    return {key: exact(value) for key, value in (values | {"days": preset.days}).items()}
+    texts = {key: exact(value) for key, value in (values | {"days": preset.days}).items()}
+    return texts | by_key(preset.interventions)
 
 
 def _presets(model: Model) -> html.Div:

@@ -50,9 +50,8 @@ def respond(body: object, progress: Callable[[float], None] | None = None) -> Re
     try:
         request = _checked(body)
         model = _model_of(request)
-        context = Context(
-            link.read(model, request.query), request.query, request.attachments, cache=SharedCache()
-        )
+        query = link.whole(model, request.query)
+        context = Context(link.read(model, query), query, request.attachments, cache=SharedCache())
         if request.kind == "workbench":
             return {"children": workbench.workbench(context.settings, request.query)}
         if request.kind == "download":

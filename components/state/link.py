@@ -1,7 +1,7 @@
 """Read a link's query, which is the whole state of a page. See docs/links.md."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,7 @@ Query = Mapping[str, str]
 
 # Every other key of the page's own has a dot, so no later key can clash with a parameter.
 RESERVED = ("days", "preset", "view")
+REMOVED = "none"  # as do.1, takes away the first intervention of the model's own file
 DAYS = Quantity("days", 100, "Time span", limits=(0, limits.MAX_TIME), positive=True)
 
 
@@ -77,11 +78,12 @@ def read(model: Model, query: Query) -> Settings:
         for name, quantity in model.compartments.items()
         if initial_key(name) in query  # the others may follow a formula
     }
+    start, query = model.scenario(preset.name or None).without_interventions(), whole(model, query)
     try:
-        scenario = model.scenario(preset.name or None, parameters, initial)
+        scenario = start.replace(parameters, initial)
     except InputError as error:
         problems["initial"] = f"{error} Meanwhile no initial value follows its formula."
-        scenario = model.scenario(preset.name or None, parameters, {**preset.initial, **initial})
+        scenario = start.replace(parameters, {**preset.initial, **initial})
     for key in intervention_keys(query):
         try:
             scenario = _with_intervention(scenario, query[key])
@@ -99,13 +101,33 @@ def write(scenario: Scenario, preset: Preset, days: float) -> dict[str, str]:
         query |= {key(name): exact(value) for name, value in values.items()}
     if days != preset.days:
         query["days"] = exact(days)
-    for number, each in enumerate(scenario.interventions, start=1):
-        query[f"do.{number}"] = intervention_text(each)
-    return query
+    own = by_key(preset.interventions)
+    wanted = dict.fromkeys(own, REMOVED) | by_key(scenario.interventions)
+    return query | {key: text for key, text in wanted.items() if text != own.get(key)}
+
+
+def by_key(interventions: Sequence[Intervention]) -> dict[str, str]:
+    """Return interventions as the keys do.1, do.2, ... of a link."""
+    return {f"do.{k}": intervention_text(each) for k, each in enumerate(interventions, start=1)}
+
+
+def whole(model: Model, query: Query) -> Query:
+    """Return the query with the model's own interventions, where it does not overrule them."""
+    return {**by_key(model.interventions), **query}
+
+
+def removal(model: Model, keys: Sequence[str]) -> dict[str, str | None]:
+    """Return the change to a link that takes interventions away."""
+    own = by_key(model.interventions)
+    return {key: REMOVED if key in own else None for key in keys}
 
 
 def intervention_keys(query: Query) -> list[str]:
-    """Return the keys do.1, do.2, ... that a query holds, in order."""
+    """Return the keys do.1, do.2, ... of the interventions that a query holds, in order."""
+    return [key for key in _numbered_keys(query) if query[key] != REMOVED]
+
+
+def _numbered_keys(query: Query) -> list[str]:
     numbers = [key[3:] for key in query if key.startswith("do.") and key[3:].isdecimal()]
     return [f"do.{number}" for number in sorted(numbers, key=lambda text: (len(text), text))]
 
@@ -132,7 +154,7 @@ def _with_intervention(scenario: Scenario, text: str) -> Scenario:
 
 def addition(query: Query, text: str) -> dict[str, str | None]:
     """Return the change to a link that adds an intervention after all the others."""
-    numbers = [int(key[3:]) for key in intervention_keys(query) if len(key) < 20]
+    numbers = [int(key[3:]) for key in _numbered_keys(query) if len(key) < 20]
     return {f"do.{max(numbers, default=0) + 1}": text}
 
 

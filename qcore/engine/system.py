@@ -16,10 +16,11 @@ from qcore.engine.kernels.native import native_kernel
 from qcore.engine.time_budget import check_time_budget
 from qcore.errors import NotApplicableError
 from qcore.formulas.calculus import Calculus
-from qcore.formulas.evaluation import vanishes_without
 from qcore.formulas.parser import TIME, Expression
+from qcore.formulas.polynomial import exact
 from qcore.formulas.tape import record
 from qcore.model import Model
+from qcore.model.infection import Part
 
 # A parameter vector ends with two entries of the engine's own: a factor on all new infections,
 # and a switch for imported cases.
@@ -77,10 +78,20 @@ class System:
             [[flow.change(name) for flow in model.flows.values()] for name in model.compartments],
             dtype=float,
         )
-        self.imports = tuple(name for name in model.flows if self._is_import(name))
-        self.rates = {name: self._rate(name) for name in model.flows}
+        # R and its relatives take the flows part by part, as a flow may mix several processes.
+        self.parts = model.infection.parts
+        self.part_rates = [self._rate(k, part) for k, part in enumerate(self.parts)]
+        self.part_infects = np.array([part.role == "infection" for part in self.parts])
+        columns = [list(model.flows).index(part.flow.name) for part in self.parts]
+        self.part_changes = self.stoichiometry[:, columns]
+        self.rates = dict.fromkeys(model.flows, sympy.S.Zero)
+        for part, rate in zip(self.parts, self.part_rates, strict=True):
+            self.rates[part.flow.name] += rate
+        local = {part.flow.name for part in self.parts if part.role != "import"}
+        self.imports = tuple(name for name in model.flows if name not in local)  # nothing else
+        self.has_imports = any(part.role == "import" for part in self.parts)
         self.slopes = [
-            sympy.Add(*(_exact(flow.change(name)) * self.rates[flow.name] for flow in flows))
+            sympy.Add(*(exact(flow.change(name)) * self.rates[flow.name] for flow in flows))
             for name in model.compartments
             for flows in [[flow for flow in model.flows.values() if flow.change(name)]]
         ]
@@ -168,28 +179,17 @@ class System:
         """Whether any rate, imports aside, depends on t."""
         return any(
             TIME in self.calculus.inputs(rate)
-            for name, rate in self.rates.items()
-            if name not in self.imports
+            for part, rate in zip(self.parts, self.part_rates, strict=True)
+            if part.role != "import"
         )
 
-    def _is_import(self, name: str) -> bool:
-        """Whether a flow brings infection from outside, even when nobody here is infected."""
-        flow, infected = self.model.flows[name], self.model.infected
-        if flow.sources or not any(target in infected for target in flow.targets):
-            return False
-        return not vanishes_without(self.calculus, flow.rate, infected)
-
-    def _rate(self, name: str) -> Expression:
-        rate = self.calculus.define(f"#rate {name}", self.model.flows[name].rate)
-        if name in self.imports:
-            return self.calculus.define(f"#flow {name}", _IMPORTS_ON * rate)
-        if name in self.model.new_infections:
-            return self.calculus.define(f"#flow {name}", _INFECTION_SCALE * rate)
-        return rate
-
-
-def _exact(count: float) -> Expression:
-    return sympy.Integer(int(count)) if count == int(count) else sympy.Float(count)
+    def _rate(self, place: int, part: Part) -> Expression:
+        name = f"{part.flow.name} {place}"
+        rate = self.calculus.define(f"#rate {name}", part.rate)
+        if part.role == "other":
+            return rate
+        switch = _IMPORTS_ON if part.role == "import" else _INFECTION_SCALE
+        return self.calculus.define(f"#flow {name}", switch * rate)
 
 
 def system_of(model: Model) -> System:

@@ -75,6 +75,26 @@ def vanishes_without(calculus: Calculus, formula: Expression, empty: Collection[
     return True
 
 
+def rises_with(calculus: Calculus, formula: Expression, few: Collection[str]) -> bool:
+    """Whether `formula` can grow as the compartments in `few` leave 0."""
+    inputs = sorted(symbol.name for symbol in calculus.inputs(formula))
+    if not any(name in few for name in inputs):
+        return False
+    steps = {each.name: calculus.definitions[each] for each in calculus.needed_by([formula])}
+    rng = random.Random(0)
+    for trial in range(_TRIALS):
+        # Below 1, so that a share's complement is positive.
+        values = {name: rng.uniform(0.05, 0.45) for name in inputs}
+        values[TIME.name] = 1.1 * 2.0 ** (trial - 4)
+        without, with_some = (
+            evaluate(formula, evaluate_at_start(steps, values | dict.fromkeys(few, size)))
+            for size in (0.0, 2.0 ** (trial - 12))
+        )
+        if with_some - without > 1e-9 * abs(without):
+            return True
+    return False
+
+
 def in_order_of_use(formulas: Mapping[str, Expression]) -> dict[str, Expression]:
     """Return named formulas, each after those that it uses. A circle raises `CycleError`."""
     uses = {

@@ -10,7 +10,8 @@ from numbers import Real
 from qcore import limits
 from qcore.errors import InputError, unknown
 from qcore.formulas.parser import Expression
-from qcore.model.scenario import Scenario
+from qcore.model.infection import Infection
+from qcore.model.scenario import Intervention, Scenario
 
 
 @dataclass(frozen=True)
@@ -107,6 +108,7 @@ class Preset:
     parameters: Mapping[str, float]
     initial: Mapping[str, float]
     computed: tuple[str, ...] = ()  # the compartments whose initial value follows its formula
+    interventions: tuple[Intervention, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -121,7 +123,7 @@ class Model:
     flows: Mapping[str, Flow]
     outputs: Mapping[str, Output]
     infected: tuple[str, ...]
-    new_infections: tuple[str, ...]
+    infection: Infection
     period: Expression | None
     presets: Mapping[str, Preset]
     days: float
@@ -131,6 +133,7 @@ class Model:
     # Initial values that are formulas, among the definitions that they use, in order of use.
     initial_formulas: Mapping[str, Expression] = field(default_factory=dict)
     events: Mapping[str, Event] = field(default_factory=dict)
+    interventions: tuple[Intervention, ...] = ()  # of every preset
     id: str = field(default="")  # empty unless the model is built in
 
     @cached_property
@@ -168,15 +171,18 @@ class Model:
         used = {symbol.name for symbol in getattr(self.period, "free_symbols", ())}
         return tuple(name for name in self.parameters if name in used)
 
+    @property
+    def new_infections(self) -> tuple[str, ...]:
+        """The flows that make new cases."""
+        return self.infection.flows
+
     @cached_property
     def susceptible(self) -> tuple[str, ...]:
         """The compartments that infection draws from."""
         flows = [self.flows[name] for name in self.new_infections]
-        return tuple(
-            name
-            for name in self.compartments
-            if name not in self.infected and any(flow.change(name) < 0 for flow in flows)
-        )
+        drawn = {name for flow in flows for name in flow.sources if flow.change(name) < 0}
+        drawn |= {source for source, _ in self.infection.moves}
+        return tuple(n for n in self.compartments if n in drawn and n not in self.infected)
 
     def parameter(self, name: str) -> Quantity:
         """Return a parameter's description, or raise an error that suggests a name."""
@@ -198,7 +204,7 @@ class Model:
             values = {name: quantity.value for name, quantity in self.parameters.items()}
             initial = {name: quantity.value for name, quantity in self.compartments.items()}
             computed = tuple(name for name in initial if name in self.initial_formulas)
-            return Preset("", "", "", self.days, values, initial, computed)
+            return Preset("", "", "", self.days, values, initial, computed, self.interventions)
         if not isinstance(name, str) or name not in self.presets:
             raise unknown("preset", name, self.presets)
         return self.presets[name]
@@ -211,5 +217,7 @@ class Model:
     ) -> Scenario:
         """Return a preset's scenario, with single parameters and initial values overridden."""
         chosen = self.preset(preset)
-        start = Scenario(self, chosen.parameters, chosen.initial, following=chosen.computed)
+        start = Scenario(
+            self, chosen.parameters, chosen.initial, chosen.interventions, chosen.computed
+        )
         return start.replace(parameters, initial)

@@ -124,6 +124,16 @@ class Scenario:
         )
         return replace(self, interventions=(*self.interventions, added))._with_valid_interventions()
 
+    def switches(self) -> dict[float, dict[str, float]]:
+        """Return each time at which the interventions change parameters, with the new values."""
+        found, before = {}, self.parameters
+        for time in self.intervention_times:
+            values = self.parameters_at(time)
+            if changes := {name: x for name, x in values.items() if x != before[name]}:
+                found[time] = changes
+            before = values
+        return found
+
     def without_interventions(self) -> Scenario:
         """Return the scenario in which nothing is done."""
         return replace(self, interventions=()) if self.interventions else self

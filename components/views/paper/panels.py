@@ -13,7 +13,7 @@ from components.ui import controls
 from components.ui.formulas import formula_text, formulas, sides_text
 from components.ui.table import Shown, Table, cell
 from components.ui.text import paragraph, symbol_of, with_subscripts
-from qcore.analysis.reproduction.number import imported_flows, reproduction_number
+from qcore.analysis.reproduction.number import reproduction_number
 from qcore.formulas.tex import number_tex
 from qcore.io.latex.equations import definitions_tex, equations_tex, matrices_tex
 from qcore.model import Model
@@ -50,23 +50,25 @@ def reproduction(context: Context) -> Answer:
     return Answer(blocks=blocks, notes=notes)
 
 
+_ROLES = {
+    "infection": "yes: in F",
+    "import": "no: imported, and left out of R",
+    "other": "no: in V",
+}
+
+
 def infections(context: Context) -> Answer:
     """The flows that make up F, and those that make up V."""
     model = context.model
-    imports = imported_flows(model)
     rows = [
         (
-            name,
-            "no: imported, and left out of R"
-            if name in imports
-            else "yes: in F"
-            if name in model.new_infections
-            else "no: in V",
-            cell(sides_text(model, flow)),
-            cell(formula_text(model, flow.rate)),
+            part.flow.name,
+            _ROLES[part.role],
+            cell(sides_text(model, part.flow)),
+            cell(formula_text(model, part.rate)),
         )
-        for name, flow in model.flows.items()
-        if any(map(flow.change, model.infected))
+        for part in model.infection.parts
+        if any(map(part.flow.change, model.infected))
     ]
     return Answer(
         summary="This model has no paper here. Its file's new_infections lists the flows that "

@@ -29,7 +29,7 @@ def _draw(context: Context) -> Answer:
         added = addition(context.query, _suggestion(context))
         buttons.append(button("Add an intervention", added, primary=not keys))
     if len(keys) > 1:
-        buttons.append(button("Remove all", dict.fromkeys(keys)))
+        buttons.append(button("Remove all", link.removal(context.model, keys)))
     hint = _EXPLANATION if keys else "Set or scale any parameter between two times."
     return Answer(blocks=[*rows, row(*buttons, html.Span(hint, className="hint"))])
 
@@ -43,7 +43,7 @@ def _row(context: Context, key: str) -> html.Div:
         box(key, "Factor or value", part=2, bare=True),
         box(key, f"from {unit}", placeholder="0", part=3),
         box(key, f"until {unit}", placeholder="for ever", part=4),
-        button("Remove", {key: None}, name=f"Remove intervention {number}"),
+        button("Remove", link.removal(model, [key]), name=f"Remove intervention {number}"),
     ]
     problem = context.settings.problems.get(key)
     return html.Div(

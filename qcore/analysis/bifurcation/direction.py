@@ -98,13 +98,10 @@ def _direction(system: System, p: Floats, initial: Floats) -> Direction:
     right, left = _neutral_vector(F - V), _neutral_vector((F - V).T)
     w = _whole_direction(system, system.jacobian(LONG_RUN, state, p), right, laws)
     curvatures = _curvatures(system)(LONG_RUN, np.concatenate([state, w, [0.0]]), p[:-2])
-    factors = [
-        0 if name in system.imports else 1 / R if name in system.model.new_infections else 1
-        for name in system.model.flows
-    ]
+    factors = [{"import": 0, "infection": 1 / R, "other": 1}[part.role] for part in system.parts]
     with np.errstate(all="ignore"):
         v = left / (left @ right)
-        a = float(v @ system.stoichiometry[system.infected] @ (curvatures * factors))
+        a = float(v @ system.part_changes[system.infected] @ (curvatures * factors))
     if not math.isfinite(a):
         raise NotApplicableError("A rate has no second derivative at the disease-free state.")
     return Direction(a, float(v @ F @ right), 1 / R)
@@ -146,6 +143,6 @@ def _curvatures(system: System) -> Formulas:
     x, w = ([sympy.Symbol(f"#{kind} {name}") for name in model.compartments] for kind in "xw")
     moved = {name: x[k] + step * w[k] for k, name in enumerate(model.compartments)}
     calculus = Calculus({**moved, **model.definitions})
-    slopes = [calculus.derivative(flow.rate, step) for flow in model.flows.values()]
+    slopes = [calculus.derivative(part.rate, step) for part in system.parts]
     curvatures = [calculus.derivative(slope, step) for slope in slopes]
     return interpreted(curvatures, calculus, [*x, *w, step], system.parameters)

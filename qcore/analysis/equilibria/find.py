@@ -126,7 +126,7 @@ def left_out(system: System, p: Floats, state: Floats) -> tuple[str, ...]:
         notes += [
             f"{name} only keeps a count, and goes on rising from the value shown." for name in names
         ]
-    if system.imports:
+    if system.has_imports:
         importing = p.copy()
         importing[IMPORTS_ON] = 1
         rates = system.flow_rates(LONG_RUN, state, np.array([p, importing]))

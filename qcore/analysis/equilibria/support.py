@@ -137,7 +137,9 @@ def is_closed(model: Model) -> bool:
     """Whether no values at all could let new infections go on for ever."""
     system = system_of(model)
     forwards = np.array([name not in system.imports for name in model.flows])
-    circulating = _circulating(system, forwards.tobytes(), np.zeros_like(forwards).tobytes())
+    net = {part.flow.name for part in system.parts if part.backwards and part.role != "import"}
+    backwards = np.array([name in net for name in model.flows])
+    circulating = _circulating(system, forwards.tobytes(), backwards.tobytes())
     return bool(system.infects.any() and not circulating[system.infects].any())
 
 

@@ -131,6 +131,9 @@ def _origins(system: System) -> Floats:
     gains, losses = (changes > 0) & infected[:, None], changes < 0
     drawn_from = gains[:, new] @ (losses[:, new].T & ~infected)
     comes_from = gains @ (losses.T & infected)
+    for move in system.model.infection.moves:
+        source, target = map(list(system.model.compartments).index, move)
+        (comes_from if infected[source] else drawn_from)[target, source] = True
     upstream, linked = (
         np.isfinite(shortest_path(comes_from, directed=directed)) @ drawn_from
         for directed in (True, False)

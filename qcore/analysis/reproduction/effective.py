@@ -38,9 +38,12 @@ def effective_reproduction(scenario: Scenario, times: ArrayLike) -> EffectiveRep
 def effective_along(run: Run) -> EffectiveReproduction:
     """Return the effective reproduction number at each time of a run."""
     scenario, system = run.scenario, system_of(run.scenario.model)
+    if doubt := scenario.model.infection.doubt:
+        values = np.full(len(run.t), np.nan)
+        return EffectiveReproduction(run.t, values, (f"R is undefined: {doubt}",))
     p = without_imports(vectors_at(scenario, run.t))
     p = np.broadcast_to(p, (len(run.t), p.shape[1]))
-    batches = 1 + len(run.t) * len(system.rates) * system.size // _MOST_ENTRIES
+    batches = 1 + len(run.t) * len(system.parts) * system.size // _MOST_ENTRIES
     parts = zip(*(np.array_split(each, batches) for each in (run.t, run.states, p)), strict=True)
     with np.errstate(all="ignore"):
         values = np.concatenate([_radius(system, _per_person(system, *part)) for part in parts])
@@ -87,30 +90,35 @@ def _per_person(system: System, t: Floats, states: Floats, p: Floats) -> Floats:
         "rates by infected",
         lambda: [
             system.calculus.derivative(rate, variable)
-            for rate in system.rates.values()
+            for rate in system.part_rates
             for variable in variables
         ],
     )
 
+    totals = system.formulas("rates of parts", lambda: system.part_rates)(t, states, p)
+
     def influence(x: Floats) -> Floats:
         slopes = gradients(t, x, p).reshape(len(t), -1, len(names))
+        slopes = np.where(totals[:, :, None] < 0, -slopes, slopes)
         return np.where(np.isfinite(slopes) & (slopes > 0), slopes, 0.0)
 
     # Weigh the infected by their influence when they are few, or else by their influence now.
     weights = influence(states * ~infected)
     weights = np.where(weights.any(axis=2, keepdims=True), weights, influence(states))
-    for row, flow in enumerate(model.flows.values()):
-        drained = [flow.change(name) < 0 for name in names]
-        if any(drained) and flow.name not in model.new_infections:
+    for row, part in enumerate(system.parts):
+        drained = [part.flow.change(name) * (-1 if part.backwards else 1) < 0 for name in names]
+        if any(drained) and part.role != "infection":
             weights[:, row] = drained
     weights /= np.maximum(weights.max(axis=2, keepdims=True), 1e-300)
     weighed = (weights * cases).sum(axis=2)
-    rates = np.where(weighed > 0, system.flow_rates(t, states, p) / weighed, 0.0)
+    rates = np.where(weighed > 0, totals / weighed, 0.0)
     return weights * rates[:, :, None]
 
 
 def _radius(system: System, per_person: Floats) -> Floats:
     """Return the spectral radius of F V⁻¹ at each time."""
-    changes = system.stoichiometry[system.infected]
-    gains = np.where(system.infects, changes.clip(min=0), 0.0)
+    changes = system.part_changes[system.infected]
+    # What an infection uses up, as cells do virus, is an exit. Any other loss in it is fewer cases.
+    uses_up = (system.part_changes[~system.infected] < 0).any(axis=0)
+    gains = np.where(uses_up, changes.clip(min=0), changes) * system.part_infects
     return spectral_radius(gains @ per_person, (gains - changes) @ per_person)

@@ -5,15 +5,20 @@ spectral radius 1.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from qcore.analysis.reproduction.disease_free import disease_free_state, without_infection
 from qcore.analysis.reproduction.next_generation import (
+    DISAGREES,
+    agrees,
+    has_usual_signs,
     infection_matrices,
+    require_infections,
     spectral_radius,
     transmitting,
+    why_undefined,
 )
 from qcore.analysis.runs.period_map import RTOL, Period, period_of, require_repeating_rates
 from qcore.arrays import Floats, Ints
@@ -28,6 +33,7 @@ _FIRST_STEP, _LONGEST_STEP = 0.01, 3.0
 _ITERATIONS = 60
 _ORDER = 8  # of the stepper
 _SETTLING_STEPS = 80
+_ROUNDING, _NO_GROWTH = 1e-12, 1e-6
 
 _LONGEST_LEAP = 1e6  # in periods; a longer one would let conserved totals drift
 
@@ -43,6 +49,7 @@ class Invasion:
     varies: bool  # whether that state changes over the period
     kept: Ints  # the infected compartments that lie between one infection and the next
     time_averaged: float
+    usual_signs: bool  # of F and V at all times, for which R is known to be the threshold
 
     def monodromy(self, ratio: float) -> tuple[Floats, float]:
         """Return W and s, where exp(s) W is the monodromy matrix with F divided by `ratio`."""
@@ -75,7 +82,14 @@ class Invasion:
         return logarithm + math.log(max(np.abs(np.linalg.eigvals(W)).max(), SMALLEST))
 
     def ratio(self) -> float:
-        """Return R. The growth is convex and falling in log λ, which suits the secant method."""
+        """Return R, or refuse one that disagrees with the growth over a period."""
+        R = self._root()
+        if not self.usual_signs and len(self.kept) and not agrees(R, self.log_radius(1.0)):
+            raise NotApplicableError(DISAGREES)
+        return R
+
+    def _root(self) -> float:
+        # The growth is convex and falling in log λ, which suits the secant method.
         if self.time_averaged == 0:
             return 0.0
         x = math.log(self.time_averaged)
@@ -100,21 +114,28 @@ def invasion(system: System, p: Floats, initial: Floats) -> Invasion:
     period = period_of(system, p)
     require_repeating_rates(period)
     start, varies = _disease_free_start(period, initial)
-    if not system.model.new_infections:
-        raise NotApplicableError(
-            "R is undefined: the model has no flow of new infections. Name one in 'new_infections'."
-        )
+    require_infections(system.model)
     times, weights = period.quadrature
     states = period.states(start, times) if varies else start
-    F, V = (np.tensordot(weights, each, 1) for each in infection_matrices(system, times, states, p))
-    time_averaged = float(spectral_radius(F, V))
+    F, V = infection_matrices(system, times, states, p)
+    means = np.tensordot(weights, F, 1), np.tensordot(weights, V, 1)
+    time_averaged = float(spectral_radius(*means))
     if math.isnan(time_averaged):
-        cause = "some infectious people never recover or die"
-        if not np.isfinite(F + V).all():
-            cause = "a rate has no finite slope when nobody is infected"
-        raise NotApplicableError(f"R is undefined: {cause}.")
-    kept = np.flatnonzero(system.infected)[transmitting(F, V)]
-    return Invasion(period, start, varies, kept, time_averaged)
+        raise why_undefined(system.model, *means)
+    kept, infected = transmitting(*means), np.flatnonzero(system.infected)
+    usual = bool(has_usual_signs(F, V).all())
+    # The monodromy matrix is computed for compartments that stay positive.
+    if not usual and not has_usual_signs(np.abs(F), V - F - _ROUNDING * np.abs(F)).all():
+        raise NotApplicableError(DISAGREES)
+    rare = Invasion(period, start, varies, infected[kept], time_averaged, usual)
+    # Seasons can make the other compartments grow, although their mean rates do not.
+    gaining = V[:, ~kept][:, :, ~kept].sum(axis=1) < -_ROUNDING * np.abs(V).max()
+    if gaining.any() and replace(rare, kept=infected[~kept]).log_radius(1.0) > _NO_GROWTH:
+        raise NotApplicableError(
+            "R is undefined: over a period, the infected grow even without the flows that count "
+            "as new infections. List every flow that makes new cases in 'new_infections'."
+        )
+    return rare
 
 
 def _disease_free_start(period: Period, initial: Floats) -> tuple[Floats, bool]:

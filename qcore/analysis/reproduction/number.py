@@ -5,20 +5,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
 from qcore.analysis.reproduction.disease_free import disease_free_state, require_steady_rates
 from qcore.analysis.reproduction.floquet import invasion
 from qcore.analysis.reproduction.next_generation import (
     infection_matrices,
     reproduction_numbers,
+    require_infections,
     spectral_radius,
-    transmitting,
+    why_undefined,
 )
 from qcore.arrays import Floats, by_name
 from qcore.engine.initial_state import initial_state
 from qcore.engine.system import LONG_RUN, System, system_of
-from qcore.errors import NotApplicableError
 from qcore.model import Model, Scenario
 
 
@@ -57,27 +55,12 @@ def reproduction_number(scenario: Scenario) -> ReproductionNumber:
 
 def reproduction_at(system: System, state: Floats, p: Floats) -> float:
     """Return the next-generation R at a given state, or say why it is undefined."""
-    if not system.model.new_infections:
-        raise NotApplicableError(
-            "R is undefined: no flow leads from an uninfected compartment to an infected one. "
-            "Name the flows that are infections in 'new_infections'."
-        )
+    require_infections(system.model)
     F, V = infection_matrices(system, LONG_RUN, state, p)
     value = float(spectral_radius(F, V))
-    if not math.isnan(value):
-        return value
-    if not np.isfinite(F + V).all():
-        raise NotApplicableError(
-            "R is undefined: a rate has no finite slope when nobody is infected, as with a "
-            "division by zero or a power of the infected below 1."
-        )
-    kept = np.flatnonzero(transmitting(F, V))
-    rates, modes = np.linalg.eig(V[np.ix_(kept, kept)])
-    name = system.model.infected[kept[np.abs(modes[:, rates.real.argmin()]).argmax()]]
-    raise NotApplicableError(
-        f"R is undefined: some infectious people never recover or die, so {name} does not empty "
-        "even without new infections."
-    )
+    if math.isnan(value):
+        raise why_undefined(system.model, F, V)
+    return value
 
 
 def _notes(system: System, p: Floats, initial: Floats, value: float) -> tuple[str, ...]:
@@ -118,8 +101,3 @@ def _floquet_number(scenario: Scenario) -> ReproductionNumber:
         by_name(scenario.model.compartments, rare.start),
         tuple(notes),
     )
-
-
-def imported_flows(model: Model) -> tuple[str, ...]:
-    """Return the flows that bring infection from outside, which R leaves out."""
-    return system_of(model).imports

@@ -120,7 +120,7 @@ def _exact_indices(scenario: Scenario, state: Floats) -> Floats | None:
     along = state.copy()
     along[system.infected] = v
     slopes = _slopes(system)(LONG_RUN, along, np.append(values, 0.0))
-    of_rates, of_growth = slopes.reshape(2, len(system.rates), -1)
+    of_rates, of_growth = slopes.reshape(2, len(system.parts), -1)
     count = int(free.sum())
 
     def relative(table: Floats) -> Floats:
@@ -133,7 +133,7 @@ def _exact_indices(scenario: Scenario, state: Floats) -> Floats | None:
         shifts = _state_shifts(system, p, state, of_rates[:, :count], relative(of_rates))
     if shifts is None:
         shifts = _state_differences(scenario, p)
-    weights = u @ system.stoichiometry[system.infected] * np.where(system.infects, 1.0, R)
+    weights = u @ system.part_changes[system.infected] * np.where(system.part_infects, 1.0, R)
     indices = weights @ (relative(of_growth) + of_growth[:, :count] @ shifts)
     return indices if np.isfinite(indices).all() else None
 
@@ -157,7 +157,7 @@ def _state_shifts(
     system: System, p: Floats, state: Floats, by_state: Floats, by_value: Floats
 ) -> Floats | None:
     """Return p dx/dp at the disease-free state, if balance and conserved totals decide it."""
-    changes = system.stoichiometry[~system.infected]
+    changes = system.part_changes[~system.infected]
     # Only the totals that outlast a change in the parameters will do.
     nearby = p * np.random.default_rng(0).uniform(0.9, 1, (system.size + 4, len(p)))
     conserved = conservation_laws(system, nearby, state, ~system.infected).weights[
@@ -196,9 +196,9 @@ def _slopes(system: System) -> Formulas:
     calculus = Calculus({name: each.xreplace(few) for name, each in model.definitions.items()})
     rates = [
         sympy.S.Zero
-        if name in system.imports
-        else calculus.define(f"#rate {name}", flow.rate.xreplace(few))
-        for name, flow in model.flows.items()
+        if part.role == "import"
+        else calculus.define(f"#rate {place}", part.rate.xreplace(few))
+        for place, part in enumerate(system.parts)
     ]
     growth = [calculus.derivative(rate, epsilon) for rate in rates]
     variables = [*(state for state in system.states if state not in few), *system.parameters]

@@ -137,7 +137,9 @@ def _enough_cases(scenario: Scenario, days: float, branching: Branching | None) 
 
 def _has_imports(scenario: Scenario, days: float) -> bool:
     system, state = system_of(scenario.model), whole_people(scenario)
-    imported = np.array([name in system.imports for name in scenario.model.flows])
+    importing = {part.flow.name for part in system.parts if part.role == "import"}
+    imported = np.array([name in importing for name in scenario.model.flows])
+    state = state * ~system.infected  # which leaves only the imports of a mixed flow
     return any(
         (system.flow_rates(np.linspace(start, end, 9)[1:-1], state, p) @ imported).any()
         for start, end, p in stretches_of(system, scenario, 0.0, days)

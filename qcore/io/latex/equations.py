@@ -8,7 +8,6 @@ from functools import lru_cache
 
 import sympy
 
-from qcore.engine.system import system_of
 from qcore.errors import NotApplicableError
 from qcore.formulas.calculus import Calculus
 from qcore.formulas.parser import Expression
@@ -103,14 +102,14 @@ def linearisation(model: Model) -> Linearisation:
         raise NotApplicableError("There is no F or V, since no compartment is marked as infected.")
     calculus = Calculus(model.definitions)
     infected = [sympy.Symbol(name) for name in model.infected]
-    imports = system_of(model).imports
-    flows = [flow for flow in model.flows.values() if flow.name not in imports]
+    if model.infection.doubt:
+        raise NotApplicableError(f"There is no F or V: {model.infection.doubt}")
     slopes = {
-        (flow.name, column.name): calculus.derivative(flow.rate, column)
-        for flow in flows
-        if any(map(flow.change, model.infected))
+        (place, column.name): calculus.derivative(part.rate, column)
+        for place, part in enumerate(model.infection.parts)
+        if part.role != "import" and any(map(part.flow.change, model.infected))
         for column in infected
-        if column in calculus.inputs(flow.rate)
+        if column in calculus.inputs(part.rate)
     }
     known: dict[Expression, Expression] = dict.fromkeys(infected, sympy.S.Zero)
     named = {}
@@ -125,11 +124,12 @@ def linearisation(model: Model) -> Linearisation:
 
     F: dict[tuple[str, str], Expression] = {}
     V: dict[tuple[str, str], Expression] = {}
-    for (name, column), slope in slopes.items():
-        matrix, sign = (F, 1) if name in model.new_infections else (V, -1)
+    for (place, column), slope in slopes.items():
+        part = model.infection.parts[place]
+        matrix, sign = (F, 1) if part.role == "infection" else (V, -1)
         value = _disease_free(slope, known)
-        for row in filter(model.flows[name].change, model.infected):
-            gain = sign * _change(model.flows[name], row) * value
+        for row in filter(part.flow.change, model.infected):
+            gain = sign * _change(part.flow, row) * value
             matrix[row, column] = matrix.get((row, column), 0) + gain
     used = set().union(*(entry.free_symbols for entry in (*F.values(), *V.values())))
     for symbol in reversed(named):

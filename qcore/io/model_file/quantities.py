@@ -1,4 +1,4 @@
-"""Read the numbers of a model file: compartments, parameters and presets."""
+"""Read the numbers of a model file: compartments, parameters, presets and interventions."""
 
 import math
 from collections.abc import Mapping
@@ -10,7 +10,7 @@ from qcore.errors import unknown
 from qcore.formulas.evaluation import evaluate_at_start
 from qcore.formulas.parser import Expression
 from qcore.io.model_file.toml_table import Table
-from qcore.model import Preset, Quantity
+from qcore.model import Model, Preset, Quantity
 
 _SHARED_KEYS = ("label", "symbol", "unit", "slider", "logarithmic")
 _PARAMETER_KEYS = ("value", *_SHARED_KEYS, "limits", "positive", "source", "group")
@@ -98,6 +98,28 @@ def read_presets(
             computed,
         )
     return presets
+
+
+def with_interventions(model: Model, table: Table) -> Model:
+    """Return the model with its file's interventions, which must be valid in every preset."""
+    if not table.entries:
+        return model
+    scenario = model.scenario()
+    for name in table.entries:
+        entry = table.table(name)
+        entry.allow_only(("parameter", "value", "factor", "start", "end"))
+        parameter, start = entry.string("parameter", None), entry.number("start", 0)
+        end = math.inf if entry.entries.get("end", math.inf) == math.inf else entry.number("end")
+        amounts = {key: entry.number(key) for key in ("value", "factor") if key in entry.entries}
+        with table.about(name):
+            scenario = scenario.with_intervention(parameter, start, end, **amounts)
+    own = scenario.interventions
+    presets = {name: replace(each, interventions=own) for name, each in model.presets.items()}
+    model = replace(model, interventions=own, presets=MappingProxyType(presets))
+    for name in presets:
+        with Table(table.text, ("presets",), {}).about(name):
+            model.scenario(name)
+    return model
 
 
 def _values(table: Table, quantities: Mapping[str, Quantity], kind: str) -> dict[str, float]:

@@ -19,9 +19,11 @@ from qcore.io.model_file.quantities import (
     read_days,
     read_parameters,
     read_presets,
+    with_interventions,
 )
 from qcore.io.model_file.toml_table import Table
 from qcore.model import Flow, Model
+from qcore.model.infection import find_infection
 
 FORMAT_VERSION = 1
 
@@ -36,7 +38,7 @@ _SECTION_LIMITS = {
 _IN_FORMULAS = ("compartments", "parameters", "definitions")
 _KEYS = (
     *("format", "name", "infected", "new_infections", "period"),
-    *("days", "time_unit", "reproduction_symbol", "lead", "presets"),
+    *("days", "time_unit", "reproduction_symbol", "lead", "presets", "interventions"),
     *_SECTION_LIMITS,
 )
 
@@ -75,9 +77,11 @@ def parse_model(text: str) -> Model:
     events = read_events(root.table("events"), compartments, definitions, reader)
     marked = _names_in(root, "infected", compartments, "compartment")
     infected = tuple(name for name in compartments if name in marked)
+    named = _named_infections(root, flows, infected)
+    negative = [name for name, each in parameters.items() if each.value < 0]
     days = read_days(root, 100)
     presets = read_presets(root.table("presets"), compartments, parameters, formulas, days)
-    return Model(
+    model = Model(
         name=root.string("name", "Untitled model"),
         text=text,
         compartments=MappingProxyType(compartments),
@@ -86,7 +90,7 @@ def parse_model(text: str) -> Model:
         flows=MappingProxyType(flows),
         outputs=MappingProxyType(read_outputs(root.table("outputs"), compartments, flows)),
         infected=infected,
-        new_infections=_new_infections(root, flows, infected),
+        infection=find_infection(flows, definitions, compartments, infected, named, negative),
         period=_period(root, parameters),
         presets=MappingProxyType(presets),
         days=days,
@@ -96,6 +100,7 @@ def parse_model(text: str) -> Model:
         initial_formulas=MappingProxyType(formulas),
         events=MappingProxyType(events),
     )
+    return with_interventions(model, root.table("interventions"))
 
 
 def _check_names(root: Table) -> None:
@@ -132,19 +137,15 @@ def _names_in(root: Table, key: str, known: Collection[str], kind: str) -> tuple
     return names
 
 
-def _new_infections(
+def _named_infections(
     root: Table, flows: Mapping[str, Flow], infected: tuple[str, ...]
-) -> tuple[str, ...]:
+) -> tuple[str, ...] | None:
+    if "new_infections" not in root.entries:
+        return None
     gaining = [
         name for name, flow in flows.items() if any(flow.change(each) > 0 for each in infected)
     ]
-    if "new_infections" in root.entries:
-        return _names_in(root, "new_infections", gaining, "flow into an infected compartment")
-    return tuple(
-        name
-        for name in gaining
-        if any(flows[name].change(each) < 0 for each in flows[name].sources if each not in infected)
-    )
+    return _names_in(root, "new_infections", gaining, "flow into an infected compartment")
 
 
 def _period(root: Table, parameters: Collection[str]) -> Expression | None:

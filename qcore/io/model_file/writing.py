@@ -1,5 +1,6 @@
 """Write model files: a new one from its entries, or an old one with some entries changed."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -26,7 +27,7 @@ def written(
 
 
 def with_values(scenario: Scenario, days: float | None = None) -> str:
-    """Return the model's file with the scenario's values in place of its own and of its presets."""
+    """Return the model's file with the scenario in place of its own values and of its presets."""
     model = scenario.model
     document = _editable(model.text)
     document.pop("presets", None)
@@ -43,9 +44,40 @@ def with_values(scenario: Scenario, days: float | None = None) -> str:
                 document[section][name][_SHORTHANDS[section]] = _tidy(value)
             else:
                 document[section][name] = _tidy(value)
+    for name in model.parameters:
+        if needs_limits(scenario, name):
+            if not isinstance(document["parameters"][name], Mapping):
+                document["parameters"][name] = tomlkit.inline_table()
+            document["parameters"][name].update(
+                value=_tidy(scenario.parameters[name]), limits=[-math.inf, math.inf]
+            )
     if days is not None and days != model.days:
         document["days"] = _tidy(days)
-    return tomlkit.dumps(document).rstrip() + "\n"
+    added = []
+    if scenario.interventions != model.interventions:
+        document.pop("interventions", None)
+        if scenario.interventions:
+            added = ["", "[interventions]", *_lines(intervention_entries(scenario))]
+    return "\n".join([tomlkit.dumps(document).rstrip(), *added, ""])
+
+
+def needs_limits(scenario: Scenario, name: str) -> bool:
+    """Whether a parameter may be negative only because of a value that the scenario replaces."""
+    quantity = scenario.model.parameters[name]
+    unlimited = quantity.limits == (-math.inf, math.inf)
+    return unlimited and quantity.value < 0 <= scenario.parameters[name]
+
+
+def intervention_entries(scenario: Scenario) -> dict[str, dict[str, Any]]:
+    """Return the scenario's interventions as the entries of a model file's table."""
+    return {
+        f"intervention_{number}": {
+            key: getattr(each, key)
+            for key in ("parameter", "value", "factor", "start", "end")
+            if getattr(each, key) not in (None, math.inf)
+        }
+        for number, each in enumerate(scenario.interventions, start=1)
+    }
 
 
 def with_infected(text: str, names: Sequence[str]) -> str:

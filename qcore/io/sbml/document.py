@@ -90,8 +90,6 @@ def _refuse_unsupported(model: Element) -> None:
             raise unsupported(reaction, "a fast reaction")
         if not reaction.isSetKineticLaw():
             raise unsupported(reaction, "a reaction with no kinetic law")
-    if model.getNumEvents() > limits.MAX_EVENTS:
-        raise problem(model, f"a model may have at most {limits.MAX_EVENTS} events.")
 
 
 def _refuse_repeats(model: Element) -> None:

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+import libsbml
+
 from qcore.errors import ModelError
 from qcore.io.sbml import formula as f
 from qcore.io.sbml.elements import Element
@@ -65,6 +67,21 @@ def read_event(
         delayed=delay != f.ZERO and element.getUseValuesFromTriggerTime(),
         assignments={each.getVariable(): each for each in element.getListOfEventAssignments()},
     )
+
+
+def plain_switch(element: Element) -> tuple[float, dict[str, float]] | None:
+    """Return the time and the new values of an event as an intervention's is exported, or None."""
+    trigger = element.getTrigger()
+    if not trigger or trigger.getInitialValue() or element.isSetDelay():
+        return None
+    tree = trigger.getMath()
+    if not tree or tree.getType() != libsbml.AST_RELATIONAL_LEQ or tree.getNumChildren() != 2:
+        return None
+    values = {each.getVariable(): each.getMath() for each in element.getListOfEventAssignments()}
+    numbers = all(node and node.isNumber() for node in (tree.getChild(0), *values.values()))
+    if not numbers or tree.getChild(1).getType() != libsbml.AST_NAME_TIME:
+        return None
+    return tree.getChild(0).getValue(), {key: node.getValue() for key, node in values.items()}
 
 
 def _bounds(

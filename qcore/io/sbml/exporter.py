@@ -1,5 +1,6 @@
 """Write a scenario as SBML Level 3 Version 2, and its formulas as libsbml's syntax trees."""
 
+import math
 import re
 import tomllib
 from collections.abc import Mapping
@@ -10,6 +11,7 @@ import sympy
 
 from qcore.formulas.operators import BY_CLASS, Comparison, NotAbove, NotEqual
 from qcore.formulas.parser import TIME, Expression
+from qcore.io.model_file.writing import intervention_entries, needs_limits
 from qcore.io.sbml.elements import Element, annotate
 from qcore.model import Model, Scenario
 
@@ -24,7 +26,7 @@ def export(scenario: Scenario, days: float) -> str:
     writer.declare(scenario)
     writer.add_reactions()
     writer.add_events(scenario)
-    annotate(writer.sbml, _annotation(scenario.model, days, writer.names))
+    annotate(writer.sbml, _annotation(scenario, days, writer))
     return str(libsbml.writeSBMLToString(document))
 
 
@@ -46,6 +48,7 @@ class _Writer:
     def __init__(self, model: Model, sbml: Element) -> None:
         self.model, self.sbml = model, sbml
         self.names: dict[str, str] = {}  # by id
+        self.switches: list[str] = []  # the ids of the events that carry out the interventions
         declared = (*model.compartments, *model.parameters, *model.definitions)
         # Names that are valid ids go first, so that they keep their spelling.
         self.ids = {
@@ -66,10 +69,10 @@ class _Writer:
             _set(species, Compartment=place, InitialAmount=scenario.initial[name])
             _set(species, HasOnlySubstanceUnits=True, BoundaryCondition=False, Constant=False)
         for name in scenario.following:
-            math = self._math(model.initial_formulas[name])
-            _set(sbml.createInitialAssignment(), Symbol=self.ids[name], Math=math)
+            tree = self._math(model.initial_formulas[name])
+            _set(sbml.createInitialAssignment(), Symbol=self.ids[name], Math=tree)
         changed = {each.parameter for each in scenario.interventions}
-        for name, value in scenario.parameters_at(0).items():
+        for name, value in scenario.parameters.items():
             parameter = _set(sbml.createParameter(), Id=self.ids[name], Value=value)
             _set(parameter, Name=model.parameters[name].label, Constant=name not in changed)
         for name, expression in model.definitions.items():
@@ -93,24 +96,22 @@ class _Writer:
             reaction.createKineticLaw().setMath(self._math(flow.rate))
 
     def add_events(self, scenario: Scenario) -> None:
-        before = scenario.parameters_at(0)
-        for time in scenario.intervention_times:
-            values = scenario.parameters_at(time)
-            changes = {name: sympy.Float(v) for name, v in values.items() if v != before[name]}
-            if changes:
-                self._add_event("intervention", sympy.Float(time), sympy.S.One, changes)
-            before = values
         for name, event in self.model.events.items():
             self._add_event(name, event.time, event.condition, event.changes)
+        for number, (time, values) in enumerate(scenario.switches().items(), start=1):
+            changes = {name: sympy.Float(value) for name, value in values.items()}
+            name = f"intervention_{number}"
+            self.switches.append(self._add_event(name, sympy.Float(time), sympy.S.One, changes))
 
     def _add_event(
         self, name: str, time: Expression, condition: Expression, changes: Mapping[str, Expression]
-    ) -> None:
+    ) -> str:
         event = _set(self.sbml.createEvent(), Id=self._new_id(name), UseValuesFromTriggerTime=True)
         trigger = trigger_tree(time, condition, self.ids)
         _set(event.createTrigger(), Math=trigger, InitialValue=False, Persistent=True)
         for target, value in changes.items():
             _set(event.createEventAssignment(), Variable=self.ids[target], Math=self._math(value))
+        return str(event.getId())
 
     def _new_id(self, name: str) -> str:
         key = re.sub(r"[^A-Za-z0-9_]", "_", name)
@@ -127,14 +128,21 @@ def _species_in(expression: Expression, uses: Mapping[str, set[str]]) -> set[str
     return set().union(*(uses.get(symbol.name, ()) for symbol in expression.free_symbols))
 
 
-def _annotation(model: Model, days: float, names: Mapping[str, str]) -> dict[str, Any]:
+def _annotation(scenario: Scenario, days: float, writer: _Writer) -> dict[str, Any]:
+    model, names = scenario.model, writer.names
     file = tomllib.loads(model.text)
+    for name in (name for name in model.parameters if needs_limits(scenario, name)):
+        entry = file["parameters"][name]
+        described = entry if isinstance(entry, dict) else {}
+        file["parameters"][name] = described | {"limits": [-math.inf, math.inf]}
+    done = {"intervention_events": writer.switches, "interventions": intervention_entries(scenario)}
     kept = ("new_infections", "period", "reproduction_symbol", "lead", "outputs")
     return {
         "infected": list(model.infected),
         "days": days,
         "time_unit": model.time_unit,
         **{key: file[key] for key in kept if key in file},
+        **(done if scenario.interventions else {}),
         "names": {key: name for key, name in names.items() if key != name},
         **{
             section: {

@@ -1,13 +1,18 @@
 """Turn SBML's reactions and rate rules into flows."""
 
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
+from qcore import limits
+from qcore.errors import ModelError
+from qcore.formulas.parser import NAME, RESERVED_NAMES, parse_expression
+from qcore.formulas.polynomial import Expander, Polynomial, scaled, total
 from qcore.io.sbml import formula as f
 from qcore.io.sbml.elements import Element, about, problem, unsupported
 from qcore.io.sbml.formula import Formula, Level
 from qcore.io.sbml.symbols import Symbols
+
+_MOST_OPENED = 30  # terms of one product
 
 
 @dataclass
@@ -66,53 +71,136 @@ def _stoichiometry(reaction: Element, reference: Element, symbols: Symbols) -> f
         return f.number(reference.getStoichiometry() / reference.getDenominator()).value or 0
 
 
+@dataclass(eq=False)
+class _Term:
+    """What one rate rule gains or loses through one of its terms."""
+
+    compartment: str
+    sign: int
+    rate: Formula
+    polynomial: Polynomial
+
+
 def rate_rule_routes(symbols: Symbols) -> list[Route]:
-    """Return a flow for each term. One rule's loss that is another's gain is a single flow."""
-    gains: list[Route] = []
-    losses: dict[frozenset[object], list[Route]] = {}
+    """Return a flow for each term. What one rule loses and others gain flows between them."""
+    expand = Expander({})
+
+    def terms_of(name: str, signed: Iterable[tuple[int, Formula]]) -> list[_Term]:
+        return [
+            _Term(name, sign, rate, expand(parse_expression(rate.text, _names_in(rate))))
+            for sign, rate in signed
+        ]
+
+    terms: list[_Term] = []
     for key, rule in symbols.rate_rules.items():
         size = symbols.amount(key, f.ONE)
         if not symbols.is_constant(size):
             raise unsupported(rule, "a rate rule for a concentration in a changing compartment")
-        name = symbols.name(key)
         with about(rule):
-            for sign, term in _terms(symbols.math(rule)):
-                rate = f.multiply(term, size)
-                if sign > 0:
-                    gains.append(Route(f"into_{name}", rate, targets={name: 1}))
-                else:
-                    losses.setdefault(_factors(rate), []).append(
-                        Route(f"out_of_{name}", rate, {name: 1})
-                    )
-    for gain in gains:
-        if matches := losses.get(_factors(gain.rate)):
-            gain.sources = matches.pop(0).sources
-            gain.name = "_to_".join([*gain.sources, *gain.targets])
-    return gains + [route for routes in losses.values() for route in routes]
+            signed = [(sign, f.multiply(term, size)) for sign, term in _terms(symbols.math(rule))]
+            if len(terms) + len(signed) > 2 * limits.MAX_FLOWS:
+                raise ModelError(f"a model may have at most {limits.MAX_FLOWS} flows.")
+            terms += _netted(terms_of(symbols.name(key), signed))
+
+    routes = _paired(terms)
+    # A bracket such as that of (β S - γ) I is opened only if another rule has one of its terms.
+    for term in list(terms):
+        opened = _terms(term.rate, lambda bracket: not symbols.is_constant(bracket))
+        elsewhere = {m for each in terms if each is not term for m in each.polynomial}
+        if 1 < len(opened) <= _MOST_OPENED and not elsewhere.isdisjoint(term.polynomial):
+            signed = [(sign * term.sign, rate) for sign, rate in opened]
+            place = terms.index(term)
+            terms[place : place + 1] = terms_of(term.compartment, signed)
+    routes += _paired(terms)
+    for term in sorted(terms, key=lambda term: -term.sign):
+        name, side = term.compartment, {term.compartment: 1.0}
+        routes.append(
+            Route(f"into_{name}", term.rate, targets=side)
+            if term.sign > 0
+            else Route(f"out_of_{name}", term.rate, side)
+        )
+    return routes
 
 
-def _factors(term: Formula) -> frozenset[object]:
-    """Return what a product has in common with the same product in another order."""
-    parts = term.parts if term.level == Level.PRODUCT else [("*", term)]
-    return frozenset(Counter((sign, factor.text) for sign, factor in parts).items())
+def _names_in(formula: Formula) -> set[str]:
+    return set(NAME.findall(formula.text)) - RESERVED_NAMES
 
 
-def _terms(formula: Formula) -> list[tuple[int, Formula]]:
-    """Return the signed terms of a sum, with (a + b) * x as two terms but (1 - p) * x as one."""
+def _netted(terms: list[_Term]) -> list[_Term]:
+    """Join a rule's gain and loss that differ only in a number, as in x - 0.3 x."""
+    joined: list[_Term] = []
+    for term in terms:
+        for each in joined:
+            if each.sign != term.sign and each.polynomial.keys() == term.polynomial.keys():
+                net = total([each.polynomial, scaled(term.polynomial, -1)])
+                larger, smaller = (each, term) if sum(net.values()) > 0 else (term, each)
+                each.rate = f.add(larger.rate, minus=[smaller.rate])
+                each.sign, each.polynomial = larger.sign, scaled(net, 1 if larger is each else -1)
+                break
+        else:
+            joined.append(term)
+    return [term for term in joined if term.polynomial]
+
+
+def _paired(terms: list[_Term]) -> list[Route]:
+    """Take out each loss that equals a gain, or several together, and return their flows."""
+    routes = []
+    for loss in [term for term in terms if term.sign < 0]:
+        kin = _sharing(loss, terms)
+        gains = [term for term in kin if term.sign > 0 and term.compartment != loss.compartment]
+        equal = [term for term in kin if _add_up([term], loss)]
+        matches = [term for term in equal if term in gains]
+        # Where two compartments lose what only one gains, nothing says which of them it came from.
+        if matches and len({term.compartment for term in equal if term.sign < 0}) > len(matches):
+            continue
+        if matches or (_add_up(gains, loss) and all(_is_share(gain, loss) for gain in gains)):
+            terms.remove(loss)
+            for gain in matches[:1] or gains:
+                terms.remove(gain)
+                source, target = loss.compartment, gain.compartment
+                routes.append(Route(f"{source}_to_{target}", gain.rate, {source: 1}, {target: 1}))
+    return routes
+
+
+def _sharing(loss: _Term, terms: list[_Term]) -> list[_Term]:
+    """Return the terms that have a monomial in common with `loss`, or with one that has."""
+    monomials = set(loss.polynomial)
+    for _ in range(2):
+        found = [term for term in terms if not monomials.isdisjoint(term.polynomial)]
+        monomials.update(*(term.polynomial for term in found))
+    return found
+
+
+def _is_share(part: _Term, whole: _Term) -> bool:
+    return all(any(each >= own for own in whole.polynomial) for each in part.polynomial)
+
+
+def _add_up(terms: list[_Term], whole: _Term) -> bool:
+    return not total([*(term.polynomial for term in terms), scaled(whole.polynomial, -1)])
+
+
+def _terms(
+    formula: Formula, opens: Callable[[Formula], bool] = lambda bracket: False
+) -> list[tuple[int, Formula]]:
+    """Return the signed terms of a sum, with (a + b) * x as two terms but (1 - p) * x as one.
+
+    A bracket for which `opens` holds is multiplied out, whatever its signs.
+    """
     if formula.value is not None:
         return [(1 if formula.value > 0 else -1, f.number(abs(formula.value)))]
     if formula.level == Level.SUM:
         return [
             (inner if sign == "+" else -inner, term)
             for sign, part in formula.parts
-            for inner, term in _terms(part)
+            for inner, term in _terms(part, opens)
         ]
     if formula.level != Level.PRODUCT:
         return [(1, formula)]
     products = [(1, f.ONE)]
     for operator, factor in formula.parts:
-        terms = _terms(factor) if operator == "*" else [(1, f.multiply(over=[factor]))]
-        if len({sign for sign, _ in terms}) > 1 or (len(products) > 1 and len(terms) > 1):
+        terms = _terms(factor, opens) if operator == "*" else [(1, f.multiply(over=[factor]))]
+        awkward = len({sign for sign, _ in terms}) > 1 or (len(products) > 1 and len(terms) > 1)
+        if awkward and not (len(products) * len(terms) <= _MOST_OPENED and opens(factor)):
             terms = [(1, factor)]
         products = [(a * b, f.multiply(x, y)) for a, x in products for b, y in terms]
     return products

@@ -1,9 +1,15 @@
 """Translate an SBML model into a model file."""
 
+import math
 from collections import Counter
 from collections.abc import Container, Mapping
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
+from qcore import limits
+from qcore.errors import ModelError
+from qcore.io.model_file.reader import parse_model
 from qcore.io.model_file.writing import written
 from qcore.io.sbml import formula as f
 from qcore.io.sbml.document import open_document
@@ -12,9 +18,11 @@ from qcore.io.sbml.elements import (
     about,
     annotation_of,
     local_parameters,
+    problem,
     stated_value,
     unsupported,
 )
+from qcore.io.sbml.events import plain_switch
 from qcore.io.sbml.flows import rate_rule_routes, reaction_routes
 from qcore.io.sbml.formula import Formula
 from qcore.io.sbml.symbols import INITIAL, START, Symbols
@@ -30,6 +38,7 @@ _SETTINGS = (
     "reproduction_symbol",
     "lead",
 )
+_WRITTEN = 1e-12  # libsbml writes 15 digits
 _TIME_UNITS = {60: "minute", 3600: "hour", 86400: "day", 604800: "week"}
 
 
@@ -38,7 +47,44 @@ def translate(xml: str) -> str:
     document = open_document(xml)
     model = document.getModel()
     extra = annotation_of(model)
-    names = {key: name for key, name in _table(extra, "names").items() if isinstance(name, str)}
+    if _table(extra, "interventions"):
+        with suppress(ModelError):
+            if text := _with_interventions(document.clone(), extra):
+                return text
+    return _translated(model, extra, {})
+
+
+def _with_interventions(document: Element, extra: Entries) -> str | None:
+    """Return the file with the annotation's interventions in place of their events.
+
+    Another program may have changed the events or the values since. Then its mathematics holds.
+    """
+    model, keys, names = document.getModel(), extra.get("intervention_events"), _names(extra)
+    stated = []
+    for key in keys if isinstance(keys, list) else ():
+        element = model.removeEvent(str(key))
+        switch = plain_switch(element) if element else None
+        if switch is None:
+            return None
+        stated += [(names.get(name, name), switch[0], x) for name, x in switch[1].items()]
+    text = _translated(model, extra, _table(extra, "interventions"))
+    switches = parse_model(text).scenario().switches()
+    expected = [(name, time, x) for time, values in switches.items() for name, x in values.items()]
+    same = len(stated) == len(expected) and all(
+        a[0] == b[0] and all(map(partial(math.isclose, rel_tol=_WRITTEN), a[1:], b[1:]))
+        for a, b in zip(sorted(stated), sorted(expected), strict=True)
+    )
+    return text if same else None
+
+
+def _names(extra: Entries) -> dict[str, str]:
+    return {key: name for key, name in _table(extra, "names").items() if isinstance(name, str)}
+
+
+def _translated(model: Element, extra: Entries, interventions: Entries) -> str:
+    if model.getNumEvents() > limits.MAX_EVENTS:
+        raise problem(model, f"a model may have at most {limits.MAX_EVENTS} events.")
+    names = _names(extra)
     symbols = Symbols(model, names)
     definitions = _definitions(symbols)
     flows = _flows(symbols, names, definitions)
@@ -69,6 +115,7 @@ def translate(xml: str) -> str:
             "flows": flows,
             "events": events,
             "outputs": _table(extra, "outputs"),
+            "interventions": interventions,
         },
     )
 
