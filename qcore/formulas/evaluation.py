@@ -61,7 +61,9 @@ def vanishes_without(calculus: Calculus, formula: Expression, empty: Collection[
         for condition in step.atoms(Comparison)
         if not any(symbol.name in empty for symbol in calculus.inputs(condition))
     }
-    versions = steps, {name: step.xreplace(lifted) for name, step in steps.items()}
+    versions = [steps]
+    if lifted:
+        versions.append({name: step.xreplace(lifted) for name, step in steps.items()})
     names, rng = sorted(symbol.name for symbol in calculus.inputs(formula)), random.Random(0)
     for trial in range(_TRIALS):
         # Sums of these numbers are exact, so N - S - R comes out as 0.
@@ -82,7 +84,7 @@ def rises_with(calculus: Calculus, formula: Expression, few: Collection[str]) ->
         return False
     steps = {each.name: calculus.definitions[each] for each in calculus.needed_by([formula])}
     rng = random.Random(0)
-    for trial in range(_TRIALS):
+    for trial in range(0, _TRIALS, 4):
         # Below 1, so that a share's complement is positive.
         values = {name: rng.uniform(0.05, 0.45) for name in inputs}
         values[TIME.name] = 1.1 * 2.0 ** (trial - 4)

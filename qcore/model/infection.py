@@ -7,11 +7,11 @@ it is 0, and is a *contact* if it needs both an infected and an uninfected one.
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import product
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, TypeVar
 
 import sympy
 
@@ -24,6 +24,15 @@ if TYPE_CHECKING:
     from qcore.model.model import Flow
 
 Role = Literal["infection", "import", "other"]
+Item = TypeVar("Item")
+
+_MOST_TERMS = 5_000  # of a model; any further rates stay whole
+_MOST_PAIRS = 150_000  # of terms to compare
+_PAIRS_PER_TRIAL = 200  # the cost of testing whether a factor needs a compartment
+
+
+class _TooIntricateError(Exception):
+    """Comparing the terms would take too long."""
 
 
 @dataclass(frozen=True)
@@ -82,10 +91,14 @@ def find_infection(
     negative: Collection[str],
 ) -> Infection:
     """Sort the flows' terms. `named` is the file's own list; `negative` are parameters below 0."""
-    if not infected:
-        parts = tuple(Part(flow, flow.rate, "other") for flow in flows.values())
-        return Infection(parts, (), frozenset(), "")
-    return _Sorter(flows, definitions, compartments, infected, negative).sort(named)
+    doubt = ""
+    try:
+        if infected:
+            return _Sorter(flows, definitions, compartments, infected, negative).sort(named)
+    except _TooIntricateError:
+        doubt = "the flows have too many terms to sort. Write each process as a flow of its own."
+    parts = tuple(Part(flow, flow.rate, "other") for flow in flows.values())
+    return Infection(parts, (), frozenset(), doubt)
 
 
 class _Sorter:
@@ -98,12 +111,18 @@ class _Sorter:
         negative: Collection[str],
     ) -> None:
         self.flows, self.compartments, self.infected = flows, compartments, tuple(infected)
-        self.negative, self.calculus = negative, Calculus(definitions)
+        self.negative, self.calculus = set(map(sympy.Symbol, negative)), Calculus(definitions)
         self.doubts: list[str] = []
         self.moves: set[tuple[str, str]] = set()
-        self._needs = cache(self._needs_of)
+        self._uninfected_needed = cache(self._needed_by)
+        self._vanishes = cache(partial(vanishes_without, self.calculus, empty=self.infected))
         expand = Expander(definitions)
-        self.terms = {name: self._terms(flow, expand(flow.rate)) for name, flow in flows.items()}
+        self._pairs = 0
+        self.terms: dict[str, list[_Term]] = {}
+        for name, flow in flows.items():
+            has_room = sum(map(len, self.terms.values())) < _MOST_TERMS
+            whole = {frozenset({(flow.rate, 1.0)}): 1.0}
+            self.terms[name] = self._terms(flow, expand(flow.rate) if has_room else whole)
         self.alike: dict[Monomial, list[_Term]] = defaultdict(list)
         self.contacts: dict[str, list[_Term]] = defaultdict(list)  # by the uninfected they need
         for term in self._all():
@@ -129,9 +148,10 @@ class _Sorter:
             if term.role == "infection" or (named is None and term.role == "other"):
                 self._find_source(term, counted)
         gains = [term for term in gains if term.role == "infection"]
+        into = {name: [gain for gain in gains if gain.change(name) > 0] for name in self.infected}
         for term in self._all():
             if term.role == "other" and term.is_contact:
-                self._mark_correction(term, gains, across_flows=named is None)
+                self._mark_correction(term, into, across_flows=named is None)
             elif term.role == "other" and term.cases:
                 self._find_progression(term)
         if named is None:
@@ -152,7 +172,8 @@ class _Sorter:
         for term in imports:
             term.role = "import"
         for term in terms:  # such as the second term of m (1 - I / K)
-            if term.size < 0 and any(each.constants and term.is_share_of(each) for each in imports):
+            wholes = (each for each in self._each(imports) if each.constants)
+            if term.size < 0 and any(map(term.is_share_of, wholes)):
                 term.role = "import"
         if imports and rises_with(self.calculus, _sum(imports), self.infected):
             self.doubts.append(
@@ -179,7 +200,7 @@ class _Sorter:
             if term.size > 0:
                 if by_contact and not term.others and self._is_lost(term, term.cases):
                     term.role = "other"
-            elif not any(term.is_share_of(gain) for gain in gains):
+            elif not any(map(term.is_share_of, self._each(gains))):
                 if by_contact or not gains:
                     term.role = "other"
                 elif sources and term.order == 1 and not term.others:
@@ -192,7 +213,7 @@ class _Sorter:
         losses = [
             (name, term)
             for name in gain.others
-            for term in self.contacts[name]
+            for term in self._each(self.contacts[name])
             if term.change(name) < 0 and term.cases & gain.cases
             if term is gain or not any(map(term.flow.change, self.infected))
         ]
@@ -204,26 +225,38 @@ class _Sorter:
             )
             return
         gain.role = "infection"
+        if not gain.constants and not self._is_lost(gain, gain.others):
+            # Bare numbers merge: in 0.3 S I - 0.001 N I, deaths by crowding have joined the gain.
+            among = self.terms[gain.flow.name] if gain.flow.name in counted else self._all()
+            for term in self._each(among):
+                crowds = term.order > 1 and not (term.constants or term.others)
+                if crowds and any(gain.change(x) > 0 > term.change(x) for x in gain.cases):
+                    self._doubt_loss(gain)
+                    break
         for name, term in losses:
             self.moves |= {(name, each) for each in self.infected if gain.change(each) > 0}
             if gain.is_share_of(term) or term.is_share_of(gain):
                 term.role = "infection"  # so that scaling transmission keeps the total
 
-    def _mark_correction(self, term: _Term, gains: list[_Term], *, across_flows: bool) -> None:
+    def _mark_correction(
+        self, term: _Term, into: Mapping[str, list[_Term]], *, across_flows: bool
+    ) -> None:
         """Count a term that takes back a share of an infection, as in β S I - p β S I."""
         drained = [name for name in self.infected if term.change(name) < 0]
         if not drained:
-            losses = (each for each in self.terms[term.flow.name] if each.role == "infection")
+            losses = (x for x in self._each(self.terms[term.flow.name]) if x.role == "infection")
             if term.change(*term.others) > 0 and any(map(term.extends, losses)):
                 term.role = "infection"
             return
-        rivals = [gain for gain in gains if any(gain.change(name) > 0 for name in drained)]
+        rivals = [gain for name in drained for gain in self._each(into[name])]
         own = [gain for gain in rivals if gain.flow is term.flow]
         for gain in filter(term.extends, rivals if across_flows else own):
             within = gain.flow is term.flow
             takers = (*gain.others, *(self.infected if within else ()))
             if (term.is_share_of(gain) and (within or gain.constants)) or any(
-                each.change(name) > 0 for each in self.alike[term.monomial] for name in takers
+                each.change(name) > 0
+                for each in self._each(self.alike[term.monomial])
+                for name in takers
             ):
                 term.role = "infection"
                 return
@@ -241,7 +274,7 @@ class _Sorter:
         rest = [term for term in self._all() if term.role == "other" and term.cases]
         gains = [term for term in rest if not term.others and self._gain(term) > 0]
         losses = [term for term in rest if term.others and self._gain(term) < 0]
-        for gain, loss in product(gains, losses):
+        for gain, loss in self._each(product(gains, losses)):
             related = loss.constants >= gain.constants or loss.constants <= gain.constants
             if (
                 loss.cases == gain.cases
@@ -266,7 +299,9 @@ class _Sorter:
         alike = self.alike[gain.monomial]
         if not sources or len(alike) == 1:
             return bool(sources) and gain.change(*sources) < 0
-        changes = [term.change(*{*term.flow.sources, *term.flow.targets}) for term in alike]
+        changes = [
+            term.change(*{*term.flow.sources, *term.flow.targets}) for term in self._each(alike)
+        ]
         return math.isclose(sum(changes), 0, abs_tol=1e-12 * abs(gain.size)) or any(
             math.isclose(change, -abs(gain.size)) and term.change(*sources) < 0
             for term, change in zip(alike, changes, strict=True)
@@ -277,7 +312,7 @@ class _Sorter:
         groups: dict[tuple[Role, bool], list[_Term]] = defaultdict(list)
         touches = any(map(flow.change, self.infected))
         for term in terms:
-            kin = (each for each in terms if each.size > 0 and each.role == term.role)
+            kin = (x for x in self._each(terms) if x.size > 0 and x.role == term.role)
             backwards = touches and term.size < 0 and not any(map(term.extends, kin))
             groups[term.role, backwards].append(term)
         if len(groups) > 1:
@@ -289,12 +324,11 @@ class _Sorter:
         terms = [self._term(flow, monomial, size) for monomial, size in polynomial.items()]
         # Terms such as those of S - S exp(-β I) need the infected only when taken together.
         loose = [term for term in terms if not term.cases]
-        reading = {term.others for term in loose if self._infected_in(term.monomial)}
+        reading = {x.others for x in loose if any(self._reads_infected(b) for b, _ in x.monomial)}
         for group in (loose, *([t for t in loose if t.others == each] for each in reading)):
             if reading and len(group) > 1 and self._vanishes(joint := _sum(group)):
                 others = frozenset.intersection(*(term.others for term in group))
-                whole = self._term(flow, frozenset({(joint, 1.0)}), 1.0)
-                whole.others |= others
+                whole = self._term(flow, frozenset({(joint, 1.0)}), 1.0, others)
                 if rises_with(self.calculus, -joint, self.infected):
                     whole.size = -1.0
                 terms = [whole, *(term for term in terms if term not in group)]
@@ -302,37 +336,52 @@ class _Sorter:
                     break
         return terms
 
-    def _term(self, flow: "Flow", monomial: Monomial, coefficient: float) -> _Term:
-        needs: set[str] = set()
-        size, order = coefficient, 0.0
-        constants = frozenset(factor for factor in monomial if not self._reads(factor[0]))
-        for base, power in monomial:
-            if base.is_Symbol and base.name in self.negative and power % 2:
-                size = -size
-            if power > 0:
-                needs |= self._needs(base)
-                order += power * (not self._needs(base).isdisjoint(self.infected))
-        cases = frozenset(needs.intersection(self.infected))
-        others = frozenset(needs - cases)
-        return _Term(flow, {monomial: coefficient}, monomial, size, constants, cases, others, order)
+    def _term(
+        self, flow: "Flow", monomial: Monomial, coefficient: float, known: Iterable[str] = ()
+    ) -> _Term:
+        powers = {base: power for base, power in monomial if power > 0 and self._reads(base)}
+        plain = {base.name for base in powers if base.is_Symbol and base.name in self.compartments}
+        others = plain.difference(self.infected).union(known)
+        if not others:  # a saturating contact, such as min(S, K) I, has no plain factor
+            others = {name for base in powers for name in self._uninfected_needed(base)}
+        ill = [base for base in powers if self._reads_infected(base) and self._vanishes(base)]
+        cases = frozenset(name for base in ill for name in self._reads(base) & {*self.infected})
+        flips = sum(power % 2 == 1 for base, power in monomial if base in self.negative)
+        return _Term(
+            flow,
+            {monomial: coefficient},
+            monomial,
+            size=coefficient * (-1) ** flips,
+            constants=frozenset(factor for factor in monomial if not self._reads(factor[0])),
+            cases=cases,
+            others=frozenset(others),
+            order=sum(powers[base] for base in ill),
+        )
 
-    def _needs_of(self, factor: Expression) -> frozenset[str]:
-        read = self._reads(factor)
-        if not read or (factor.is_Symbol and factor.name in read):
-            return read
-        cases = read.intersection(self.infected)
-        needed = {name for name in read - cases if vanishes_without(self.calculus, factor, [name])}
-        return frozenset(needed | (cases if cases and self._vanishes(factor) else set()))
+    def _needed_by(self, factor: Expression) -> list[str]:
+        read = self._reads(factor).difference(self.infected)
+        if not read or not vanishes_without(self.calculus, factor, read):
+            return []
+        self._spend(_PAIRS_PER_TRIAL * len(read))
+        return [name for name in read if vanishes_without(self.calculus, factor, [name])]
 
     def _reads(self, formula: Expression) -> frozenset[str]:
         names = (symbol.name for symbol in self.calculus.inputs(formula))
         return frozenset(name for name in names if name in self.compartments)
 
-    def _infected_in(self, monomial: Monomial) -> bool:
-        return any(not self._reads(base).isdisjoint(self.infected) for base, _ in monomial)
+    def _reads_infected(self, formula: Expression) -> bool:
+        return not self._reads(formula).isdisjoint(self.infected)
 
-    def _vanishes(self, formula: Expression) -> bool:
-        return vanishes_without(self.calculus, formula, self.infected)
+    def _each(self, items: Iterable[Item]) -> Iterator[Item]:
+        """Yield what one term is compared with, within the model's budget of pairs."""
+        for item in items:
+            self._spend(1)
+            yield item
+
+    def _spend(self, pairs: int) -> None:
+        self._pairs += pairs
+        if self._pairs > _MOST_PAIRS:
+            raise _TooIntricateError
 
     def _all(self) -> Iterable[_Term]:
         return (term for terms in self.terms.values() for term in terms)

@@ -156,7 +156,9 @@ def test_the_script_runs_as_it_says_and_says_so_again_where_it_cannot(tmp_path):
     for folder in (home, elsewhere):
         folder.mkdir()
         (folder / file.name).write_bytes(file.content)
-    (home / "qcore").symlink_to(ROOT / "qcore")
+    # A link to the package would do too, but its kernels would be compiled anew for that path.
+    forward = f"import sys\nsys.path[0] = {str(ROOT)!r}\ndel sys.modules['qcore']\nimport qcore"
+    (home / "qcore.py").write_text(forward)
     (home / ".venv").symlink_to(sys.prefix)
     command = next(x for x in file.content.decode().splitlines() if ".venv/bin" in x).split()
     options = {"env": {**os.environ, "PYTHONPATH": ""}, "capture_output": True, "text": True}

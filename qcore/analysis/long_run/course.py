@@ -196,7 +196,7 @@ def keeps_importing(scenario: Scenario) -> bool:
     """Whether infected people go on arriving for ever."""
     system, p = _lasting(scenario)
     state = np.ones((1, system.size))
-    return bool(system.imports) and bool(
+    return system.has_imports and bool(
         (lasting_rates(system, state, p) != lasting_rates(system, state, without_imports(p))).any()
     )
 

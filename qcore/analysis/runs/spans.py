@@ -96,9 +96,11 @@ def _counting(system: System) -> tuple[Formulas, Ints]:
     def slopes() -> list[Expression]:
         new, first, imported = (sympy.S.Zero,) * 3
         moves = dict.fromkeys(never, sympy.S.Zero)
-        for change, infects, (name, rate) in zip(
-            changes.T, system.infects, system.rates.items(), strict=True
+        for part, along, signed in zip(
+            system.parts, system.part_changes.T, system.part_rates, strict=True
         ):
+            change, rate = (-along, -signed) if part.backwards else (along, signed)
+            infects = part.role == "infection" and part.flow.name in system.model.new_infections
             sources = np.flatnonzero(healthy & (change < 0))
             share = (
                 shares.get(sources[0], 1)
@@ -106,7 +108,7 @@ def _counting(system: System) -> tuple[Formulas, Ints]:
                 else int(not change[system.infected].min(initial=0))
             )
             people = float(-change[sources].sum() or change[system.infected].sum())
-            if name in system.imports:
+            if part.role == "import":
                 imported += people * rate
             elif infects:
                 new, first = new + people * rate, first + people * rate * share

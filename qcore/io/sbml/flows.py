@@ -106,8 +106,8 @@ def rate_rule_routes(symbols: Symbols) -> list[Route]:
     # A bracket such as that of (β S - γ) I is opened only if another rule has one of its terms.
     for term in list(terms):
         opened = _terms(term.rate, lambda bracket: not symbols.is_constant(bracket))
-        elsewhere = {m for each in terms if each is not term for m in each.polynomial}
-        if 1 < len(opened) <= _MOST_OPENED and not elsewhere.isdisjoint(term.polynomial):
+        has_room = len(terms) + len(opened) <= 2 * limits.MAX_FLOWS
+        if len(opened) > 1 and has_room and len(_sharing(term, terms)) > 1:
             signed = [(sign * term.sign, rate) for sign, rate in opened]
             place = terms.index(term)
             terms[place : place + 1] = terms_of(term.compartment, signed)
@@ -162,9 +162,9 @@ def _paired(terms: list[_Term]) -> list[Route]:
     return routes
 
 
-def _sharing(loss: _Term, terms: list[_Term]) -> list[_Term]:
-    """Return the terms that have a monomial in common with `loss`, or with one that has."""
-    monomials = set(loss.polynomial)
+def _sharing(first: _Term, terms: list[_Term]) -> list[_Term]:
+    """Return the terms that have a monomial in common with `first`, or with one that has."""
+    monomials = set(first.polynomial)
     for _ in range(2):
         found = [term for term in terms if not monomials.isdisjoint(term.polynomial)]
         monomials.update(*(term.polynomial for term in found))

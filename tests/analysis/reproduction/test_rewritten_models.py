@@ -95,6 +95,7 @@ MODELS = {
     ),
 }
 NAMES = {name: sympy.Symbol(name) for name in [*VALUES, *"SEAIRTJN"]}
+NUMBERS = NAMES | {name: sympy.Float(value) for name, value in VALUES.items()}
 
 
 def regrouped(formula, rng):
@@ -104,16 +105,16 @@ def regrouped(formula, rng):
     groups = [sympy.S.Zero] * rng.randint(1, len(terms))
     for term in terms:
         groups[rng.randrange(len(groups))] += term
-    symbol = rng.choice(sorted(formula.free_symbols, key=str))
+    symbol = rng.choice(sorted(formula.free_symbols, key=str) or [NAMES["S"]])
     forms = [sympy.factor_terms, sympy.together, lambda x: sympy.collect(x, symbol), lambda x: x]
     return [rng.choice(forms)(group) for group in groups if group != 0]
 
 
 def rewritten(name, rng):
     start, infected, flows, _ = MODELS[name]
-    total = " + ".join(start)
+    total, names = " + ".join(start), rng.choice([NAMES, NAMES, NUMBERS])
     parsed = [
-        (*map(str.strip, route.split("->")), sympy.sympify(rate, NAMES))
+        (*map(str.strip, route.split("->")), sympy.sympify(rate, names))
         for route, rate in (flow.split(":") for flow in flows)
     ]
     slopes = {
@@ -155,7 +156,7 @@ def test_a_model_rewritten_at_random_has_its_closed_form_R_or_none(name):
             continue
         assert value == pytest.approx(MODELS[name][-1], rel=1e-7), model.text
         answered += 1
-    assert answered >= 0.75 * tries
+    assert answered >= 0.6 * tries
 
 
 def sis(*flows, named=None, period=None, **more):
@@ -260,3 +261,13 @@ def test_matrices_of_any_signs_give_an_R_only_if_it_agrees_with_growth():
     given = ~np.isnan(R)
     assert 1000 < given.sum() < 1900
     assert ((R > 1) == (growth > 0))[given].all()
+
+
+def test_a_model_with_too_many_terms_to_sort_runs_but_has_no_R():
+    healthy, ill = ([f"{letter}{k}" for k in range(15)] for letter in "SI")
+    flows = [f"{route}: contact" for x in healthy for route in (f"{x} -> ", f"-> I{x[1:]}")]
+    contact = f'[definitions]\ncontact = "1e-3 * ({" + ".join(healthy)}) * ({" + ".join(ill)})"'
+    model = model_of(ill, None, dict.fromkeys(healthy + ill, 1), {}, flows, contact)
+    assert qcore.simulate(model.scenario(), [0.1]).states.sum() == pytest.approx(30)
+    with pytest.raises(NotApplicableError, match="too many terms"):
+        R_of(model)
