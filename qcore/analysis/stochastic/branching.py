@@ -2,7 +2,8 @@
 
 While the infected are few they act independently: each sets off each flow at a rate that is the
 flow's slope in that person's compartment. The chance q[i] that the line of one person in i ends
-obeys Kolmogorov's backward equation, and for constant rates is its least fixed point.
+obeys Kolmogorov's backward equation, and for constant rates is its least fixed point. With a
+factor s on each new case, the same equation gives the generating function of the outbreak's size.
 """
 
 import math
@@ -14,6 +15,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
 from scipy.interpolate import make_interp_spline
+from scipy.special import comb
 
 from qcore.analysis.reproduction.disease_free import (
     require_marked_stages,
@@ -22,7 +24,7 @@ from qcore.analysis.reproduction.disease_free import (
 )
 from qcore.analysis.runs.period_map import period_of
 from qcore.analysis.runs.simulation import checked_days
-from qcore.arrays import Floats, by_name
+from qcore.arrays import Complexes, Floats, by_name
 from qcore.engine.initial_state import initial_state
 from qcore.engine.ode.integrate import Stretch, integrate, stretches_of, stretches_with
 from qcore.engine.stochastic.gillespie import inner_margin
@@ -35,6 +37,12 @@ from qcore.model import Scenario
 _STEP, _TOLERANCE, _ITERATIONS = 1e-6, 1e-9, 80
 _MAX_SOLVER_STEPS = 200_000
 _BACKGROUND_POINTS = 400
+_TERMS, _AVERAGED = 40, 12  # of the series that inverts a generating function
+_LIFETIMES, _UNDECIDED = 25, 5e-6  # the span tried first, and the chance that it may leave open
+_ALIASING, _INVERSION_TOLERANCE = 1e-6, 1e-3
+
+# Chances at a stretch's end, and perhaps a factor s for each row -> chances at its start.
+_Piece = Callable[..., Floats]
 
 
 @dataclass(frozen=True)
@@ -61,28 +69,110 @@ def branching_with(scenario: Scenario, from_one: Mapping[str, float]) -> Branchi
     return Branching(math.prod(from_one[name] ** people[name] for name in from_one), from_one)
 
 
+def chances_at_first_rates(scenario: Scenario) -> Mapping[str, float]:
+    """Return the chance of extinction from one case, if the rates of t = 0 held for ever."""
+    lineage, state, p = _at_the_start(scenario)
+    return _by_compartment(scenario, lineage.at_fixed_rates(0.0, state, p))
+
+
+def minor_outbreak_chance(scenario: Scenario, days: float, cases: int) -> float:
+    """Return the chance that infection has ended by `days`, after fewer than `cases` new cases.
+
+    The result is rounded to five decimals.
+    """
+    infected, start = system_of(scenario.model).infected, whole_people(scenario)
+    people, background = start[infected], scenario
+    if people.sum() < _UNDECIDED * start.sum():  # such starts can share one solution
+        background = scenario.replace(initial=dict.fromkeys(scenario.model.infected, 0.0))
+    # A minor outbreak is soon over, and following seasons for decades would be slow.
+    span = min(days, _LIFETIMES * _longest_stay(scenario))
+    while True:
+        generating = (_generating_functions(background, span, cases) ** people).prod(axis=-1)
+        ended, small = (_share_below(cases, each) for each in generating)
+        if span == days or small - ended < _UNDECIDED:
+            return round(ended, 5)
+        span = min(days, 4 * span)
+
+
+def _longest_stay(scenario: Scenario) -> float:
+    """Return the mean time in the infected compartment that people are slowest to leave."""
+    lineage, state, p = _at_the_start(scenario)
+    leaves = (lineage.offspring * lineage.of_parent).sum(axis=1) == 0
+    slowest = ((lineage.rates(0.0, state, p) * leaves) @ lineage.of_parent).min()
+    return 1 / float(slowest) if slowest > 0 else math.inf
+
+
+def _at_the_start(scenario: Scenario) -> tuple["_Lineage", Floats, Floats]:
+    """Return the events, and the uninfected state and the parameters at t = 0."""
+    system = system_of(scenario.model)
+    p = system.vector(scenario.parameters_at(0.0), imports=False)
+    return _Lineage(system), without_infection(system, initial_state(scenario)), p
+
+
+def _contour(cases: int) -> Complexes:
+    """Return the points at which a generating function gives the chance of fewer than `cases`."""
+    k = np.arange(min(cases - 1, _TERMS) + 1)
+    return np.exp((math.log(_ALIASING) / 2 + 1j * np.pi * k) / (cases - 1))
+
+
+@lru_cache(maxsize=32)
+def _generating_functions(scenario: Scenario, days: float, cases: int) -> Complexes:
+    """Return E[s^size] from one case: over the lines that end by `days`, and then over all."""
+    s = _contour(cases)
+    lineage, pieces, _ = _pieces(scenario, days)
+    q = np.repeat([0j, 1], len(s) * lineage.size).reshape(-1, lineage.size).view(float)
+    for piece in reversed(pieces):
+        q = piece(q, np.tile(s, 2))
+    return q.view(complex).reshape(2, len(s), lineage.size)
+
+
+def _share_below(cases: int, generating: Complexes) -> float:
+    """Invert by the trapezoidal rule on a circle, with Euler summation (Abate and Whitt)."""
+    most, k = cases - 1, np.arange(len(generating))
+    terms = (-1.0) ** k * (generating / (1 - _contour(cases))).real
+    sums = np.cumsum(np.where(k % most, terms, terms / 2)) / (most * math.sqrt(_ALIASING))
+    chance = earlier = sums[-1]
+    if most > _TERMS:
+        weights = comb(_AVERAGED, np.arange(_AVERAGED + 1)) / 2**_AVERAGED
+        earlier, _, _, chance = np.convolve(sums, weights, "valid")[-4:]
+    if not np.ptp([earlier, chance, np.clip(chance, 0, 1)]) < _INVERSION_TOLERANCE:
+        raise SolverError(
+            f"The branching process's chance of fewer than {cases:,} cases did not converge."
+        )
+    return float(np.clip(chance, 0, 1))
+
+
 @lru_cache(maxsize=8)  # a pilot and the runs that follow it ask for the same
 def _chances_from_one(scenario: Scenario, days: float) -> Mapping[str, float]:
+    lineage, pieces, state = _pieces(scenario, days)
+    p = lineage.system.vector(scenario.parameters_at(days), imports=False)
+    q = lineage.in_the_long_run(days, state, p)[None]
+    for piece in reversed(pieces):
+        q = piece(q)
+    return _by_compartment(scenario, q[0])
+
+
+def _pieces(scenario: Scenario, days: float) -> tuple["_Lineage", list[_Piece], Floats]:
+    """Return the events, the map back over each stretch, and the uninfected state at `days`."""
     system = system_of(scenario.model)
     lineage, state = _Lineage(system), without_infection(system, initial_state(scenario))
     pieces = []
     for stretch in stretches_of(system, scenario, 0.0, days):
         piece, state = lineage.backward(stretch._replace(p=without_imports(stretch.p)), state)
         pieces.append(piece)
-    p = system.vector(scenario.parameters_at(days), imports=False)
-    q = lineage.in_the_long_run(days, state, p)[None]
-    for piece in reversed(pieces):
-        q = piece(q)
-    chances = np.where(q[0] > 1 - 100 * _TOLERANCE, 1.0, q[0].clip(0))
+    return lineage, pieces, state
+
+
+def _by_compartment(scenario: Scenario, q: Floats) -> Mapping[str, float]:
     names = [name for name in scenario.model.compartments if name in scenario.model.infected]
-    return by_name(names, chances)
+    return by_name(names, np.where(q > 1 - 100 * _TOLERANCE, 1.0, q.clip(0)))
 
 
 class _Lineage:
     """The events that one infected person can set off. Chances come in rows, one for each guess."""
 
     def __init__(self, system: System) -> None:
-        network_of(system)  # refuses a model whose flows are not random events
+        network = network_of(system)  # refuses a model whose flows are not random events
         self.system = system
         changes = system.stoichiometry[system.infected].T
         self.size = changes.shape[1]
@@ -101,10 +191,13 @@ class _Lineage:
 
         self.formulas = system.formulas("rates per infected person", slopes)
         self.flows, self.parents = np.array(pairs, dtype=int).reshape(-1, 2).T
+        self.cases = network.infects[self.flows].astype(int)
         self.of_parent = np.eye(self.size)[self.parents]
         self.offspring = changes[self.flows] + self.of_parent
         self.takes_others = (self.offspring < 0).any(axis=1)
         self.offspring = self.offspring.clip(0)
+        # Powers are the costliest step, and few of them differ.
+        self.counts, self.count_of = np.unique(self.offspring, return_inverse=True)
 
     def rates(self, t: float | Floats, state: Floats, p: Floats) -> Floats:
         rates = self.formulas(t, state, p)
@@ -117,14 +210,19 @@ class _Lineage:
             )
         return rates
 
-    def change(self, rates: Floats, q: Floats) -> Floats:
-        """Return how fast the chances change as time runs backwards."""
-        descendants = (q[:, None, :] ** self.offspring).prod(axis=2)
-        return (rates * (descendants - q[:, self.parents])) @ self.of_parent  # type: ignore[no-any-return]
+    def change(self, rates: Floats, q: Floats, s: Complexes | None = None) -> Floats:
+        """Return how fast the chances change as time runs backwards.
 
-    def backward(
-        self, stretch: Stretch, state: Floats
-    ) -> tuple[Callable[[Floats], Floats], Floats]:
+        With `s`, each pair of columns holds the two parts of a complex number.
+        """
+        values = q if s is None else q.view(complex)
+        powers = values[:, :, None] ** self.counts
+        descendants = powers[:, np.arange(self.size), self.count_of].prod(axis=2)
+        if s is not None:
+            descendants *= s[:, None] ** self.cases
+        return ((rates * (descendants - values[:, self.parents])) @ self.of_parent).view(float)  # type: ignore[no-any-return]
+
+    def backward(self, stretch: Stretch, state: Floats) -> tuple[_Piece, Floats]:
         """Return the map from chances at a stretch's end to its start, and the state at its end."""
         system, (start, end, p) = self.system, stretch
         # The uninfected change fastest just after a switch.
@@ -145,34 +243,40 @@ class _Lineage:
         background = make_interp_spline(shares, states)
         constant = np.allclose(sampled, sampled[0], rtol=1e-12, atol=0)
 
-        def slope(flat: Floats, elapsed: float) -> Floats:
+        def slope(flat: Floats, elapsed: float, rows: int, s: Complexes | None) -> Floats:
             t = min(max(end - elapsed, start + margin), end - margin)
             rates = sampled[0]
             if not constant:
                 rates = self.formulas(t, background((t - start) / (end - start)), p)
-            return self.change(rates, flat.reshape(-1, self.size)).ravel()
+            return self.change(rates, flat.reshape(rows, -1), s).ravel()
 
-        def solve(q: Floats) -> Floats:
+        def solve(q: Floats, s: Complexes | None = None) -> Floats:
+            width = q.shape[1] - 1  # rows do not act on one another, so the Jacobian is banded
             quiet = warnings.catch_warnings(action="ignore", category=ODEintWarning)
             with quiet, np.errstate(over="ignore", invalid="ignore"):  # judged below
                 path, report = odeint(
-                    slope, q.ravel(), [0, end - start], rtol=1e-8, atol=1e-10, full_output=True,
-                    mxstep=_MAX_SOLVER_STEPS, hmax=0 if constant else (end - start) / 100,
+                    slope, q.ravel(), [0, end - start], (len(q), s), rtol=1e-8, atol=1e-10,
+                    full_output=True, mxstep=_MAX_SOLVER_STEPS, ml=width, mu=width,
+                    hmax=0 if constant else (end - start) / 100,
                 )  # fmt: skip
             if "successful" not in report["message"] or not np.isfinite(path).all():
                 raise SolverError("The branching process could not be solved over so long a run.")
-            return path[-1].reshape(q.shape).clip(0, 1)  # type: ignore[no-any-return]
+            return path[-1].reshape(q.shape).clip(0 if s is None else -1, 1)  # type: ignore[no-any-return]
 
         return solve, states[-1]
+
+    def at_fixed_rates(self, t: float, state: Floats, p: Floats) -> Floats:
+        """Return the chances if the rates stay as they are at time t."""
+        rates = self.rates(t, state, p)
+        # Whoever never leaves a compartment keeps the chance 0: the infection stays.
+        leaving = np.maximum(rates @ self.of_parent, np.finfo(float).tiny)
+        return _least_fixed_point(lambda q: q + self.change(rates, q) / leaving, self.size)
 
     def in_the_long_run(self, t: float, state: Floats, p: Floats) -> Floats:
         """Return the chances at time t, if the rates stay as they are or repeat."""
         system = self.system
         if not system.model.periodic:
-            rates = self.rates(t, state, p)
-            # Whoever never leaves a compartment keeps the chance 0: the infection stays.
-            leaving = np.maximum(rates @ self.of_parent, np.finfo(float).tiny)
-            return _least_fixed_point(lambda q: q + self.change(rates, q) / leaving, self.size)
+            return self.at_fixed_rates(t, state, p)
         pieces = []
         for stretch in stretches_with(system, p, t, t + period_of(system, p).length):
             piece, state = self.backward(stretch, state)

@@ -1,5 +1,6 @@
 """How often does the outbreak die out early, by chance?"""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,13 @@ from qcore.analysis.statistics import (
     checked_threads,
     share_of,
 )
-from qcore.analysis.stochastic.branching import Branching, branching_extinction, branching_with
+from qcore.analysis.stochastic.branching import (
+    Branching,
+    branching_extinction,
+    branching_with,
+    chances_at_first_rates,
+    minor_outbreak_chance,
+)
 from qcore.analysis.stochastic.ensemble import MAX_RUNS, population_notes
 from qcore.engine.ode.integrate import stretches_of
 from qcore.engine.stochastic.paths import MAX_STEPS, network_of, run_paths, whole_people
@@ -23,8 +30,7 @@ from qcore.model import Scenario
 
 CHANCES_DIFFER = (
     "The runs and the branching process differ. The latter assumes that the first cases change "
-    "nothing, neither the number of susceptible people nor their behaviour, and it counts every "
-    "ending, however late."
+    "nothing, neither the number of susceptible people nor their behaviour."
 )
 
 _SHARE_OF_SUSCEPTIBLE = 0.1  # past this many cases, an outbreak is no longer early
@@ -37,7 +43,8 @@ class Extinction:
     """The share of runs in which infection ended before there were `cases` new cases."""
 
     simulated: Estimate
-    branching: Branching | None  # None where the model has no branching process
+    predicted: float | None  # the branching process's chance of that same event
+    branching: Branching | None  # its chance of any ending, however late; None if there is none
     cases: int
     died_out: int
     took_off: int
@@ -72,7 +79,7 @@ def early_extinction(
         raise NotApplicableError(
             "Not one whole person is infected at the start, so there is nothing to die out."
         )
-    notes, branching = list(population_notes(scenario)), None
+    notes, branching, predicted = list(population_notes(scenario)), None, None
     try:
         if like:
             branching = branching_with(scenario, like.from_one)
@@ -81,6 +88,12 @@ def early_extinction(
     except QcoreError as error:
         notes.append(str(error))
     cases = _enough_cases(scenario, days, branching)
+    try:
+        if branching:
+            matters = round(branching.value, 5) > 0  # an early ending is no likelier than any
+            predicted = minor_outbreak_chance(scenario, days, cases) if matters else 0.0
+    except QcoreError as error:
+        notes.append(str(error))
     readout = np.array([[*infects, *np.zeros(len(infects))]], dtype=float)
     paths = run_paths(
         scenario, np.array([days]), runs, seed, readout, imports=False, enough_cases=cases,
@@ -94,16 +107,17 @@ def early_extinction(
         notes.append(
             f"{undecided:,} of {runs:,} runs had neither died out nor taken off by t = {days:g}."
         )
-    if branching and not (
+    if predicted is not None and not (
         2 * simulated.low - simulated.value - _DISAGREEMENT
-        <= branching.value
-        <= 2 * simulated.high - simulated.value + undecided / runs + _DISAGREEMENT
+        <= predicted
+        <= 2 * simulated.high - simulated.value + _DISAGREEMENT
     ):
         notes.append(CHANCES_DIFFER)
     if _has_imports(scenario, days):
         notes.append("Imported cases are left out: they would restart an outbreak that had ended.")
     return Extinction(
         simulated,
+        predicted,
         branching,
         cases,
         died_out,
@@ -123,7 +137,11 @@ def _enough_cases(scenario: Scenario, days: float, branching: Branching | None) 
     most = _SHARE_OF_SUSCEPTIBLE * pool or _CASES_WITHOUT_POOL
     new = [model.flows[name] for name in model.new_infections]
     entered = [name for flow in new for name in flow.targets if name in model.infected]
-    chances = [1 - branching.from_one[name] for name in entered] if branching else []
+    from_one = [branching.from_one] if branching else []
+    # An outbreak that grows at first takes off, even if later rates are sure to end it.
+    with suppress(QcoreError):
+        from_one += [chances_at_first_rates(scenario)] if branching else []
+    chances = [1 - min((each[name] for each in from_one), default=1) for name in entered]
     if takes_off := min((chance for chance in chances if chance > 0), default=0):
         # A full outbreak may be far smaller than the population, or with births far larger.
         run = simulate(scenario, np.linspace(0, days, 200))
