@@ -51,6 +51,25 @@ def option_keys() -> frozenset[str]:
     return frozenset().union(*(view.keys_read_by(each) for view in views for each in view.panels))
 
 
+def keys_of_views(model: Model) -> dict[str, list[str]]:
+    """Return the keys and prefixes that show a link to be about each view, for the report.
+
+    A key belongs to the view with its prefix, to the one that has it above its panels, or else to
+    the first that reads it.
+    """
+    views = views_for(model)
+    owners = {option.key: key for key, view in views.items() for option in view.options}
+    for key, view in views.items():
+        for panel in view.panels_for(model):
+            owners = dict.fromkeys(view.keys_read_by(panel), key) | owners
+    claimed = tuple(prefix for view in views.values() for prefix in view.prefixes)
+    loose = sorted(each for each in owners if not each.startswith(claimed))
+    return {
+        key: [*view.prefixes, *(each for each in loose if owners[each] == key)]
+        for key, view in views.items()
+    }
+
+
 @cache
 def downloads() -> Mapping[str, Download]:
     """Return the `DOWNLOADS` of every module in components.downloads."""

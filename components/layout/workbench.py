@@ -51,6 +51,7 @@ def workbench(settings: link.Settings, query: link.Query) -> html.Div:
         "version": __version__,
         "presets": [[each.name, each.description, preset_values(each)] for each in presets],
         "views": list(views),
+        "keysOfViews": registry.keys_of_views(model),
         "options": sorted(registry.option_keys()),
     }
     tabs = html.Nav(

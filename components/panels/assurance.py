@@ -1,17 +1,20 @@
 """The chance of meeting the policy goal against effort, for Policy and for Uncertainty."""
 
+from functools import partial
+
 import numpy as np
 
 from components.panels.panel import Answer, Panel
+from components.panels.range_notice import placeholder_caution, range_notice, without_range_notes
 from components.state.context import Context
 from components.state.goal import CONTROL, QUESTION, aim, read_goal
 from components.state.options import Number
 from components.state.ranges import DRAWS, SEED, draws_of, seed_of, uncertainty_of
 from components.ui import palette
-from components.ui.chart import Axis, Chart, Mark, band, decoration, line, points
+from components.ui.chart import Axis, Chart, Mark, band, decoration, exported, line, points
 from components.ui.labels import chance_with_interval, input_symbol
 from components.ui.statistical_charts import BLUE, LEGEND
-from components.ui.text import named, percent, rounded, symbol_of, with_unit
+from components.ui.text import exact, named, percent, rounded, symbol_of, with_unit
 from qcore.analysis.uncertainty.assurance import Assurance, assurance
 from qcore.analysis.uncertainty.draws import Uncertainty
 from qcore.model import Quantity, Scenario
@@ -19,16 +22,16 @@ from qcore.model import Quantity, Scenario
 LEVEL = Number("assurance.level", "with a chance of (%)", 95, (1, 99.99))
 
 _MOST_NAMED = 8
+_CHANCE = "Chance of meeting the goal"
 
 
 def assurance_panel(*, in_policy_view: bool) -> Panel:
     """Return the panel. It shows those of its options that its view does not already show."""
-
     sampling = (SEED, DRAWS)
     return Panel(
         "policy-assurance" if in_policy_view else "assurance",
         "How much is needed, to be sure?",
-        _draw,
+        partial(_draw, with_notice=in_policy_view),
         "long",
         width="full",
         options=(LEVEL, *sampling) if in_policy_view else (*QUESTION, LEVEL),
@@ -38,8 +41,7 @@ def assurance_panel(*, in_policy_view: bool) -> Panel:
     )
 
 
-def _draw(context: Context) -> Answer:
-
+def _draw(context: Context, *, with_notice: bool) -> Answer:
     scenario, model, uncertainty = context.scenario, context.model, uncertainty_of(context)
     name, goal, level = context[CONTROL], read_goal(context), context[LEVEL] / 100
     draws, seed = (
@@ -55,8 +57,10 @@ def _draw(context: Context) -> Answer:
         f"{_uncertain(scenario, uncertainty, name)} The same {found.draws:,} draws at every "
         f"effort, {failed} failed, seed {found.seed}."
     )
-    summary = _caption(found, symbol_of(quantity), aim(model, goal))
-    return Answer(_chart(found, quantity), summary, [source], found.notes)
+    caption = _caption(found, symbol_of(quantity), aim(model, goal))
+    summary = f"{caption} {placeholder_caution(context, name)}".strip()
+    blocks = [*(range_notice(context, name) if with_notice else ()), source]
+    return Answer(_chart(found, quantity), summary, blocks, without_range_notes(found.notes))
 
 
 def _caption(found: Assurance, symbol: str, aim: str) -> str:
@@ -65,14 +69,17 @@ def _caption(found: Assurance, symbol: str, aim: str) -> str:
     current = f"At the current {rounded(found.current)} the chance is {chance}."
     if found.value is not None:
         side = "above" if found.met_above else "below"
-        text = f"To be {level} sure to {aim}, {symbol} must be {side} {rounded(found.value, 3)}."
-        if found.certain_value is not None:
-            text += f" Without uncertainty the limit would be {rounded(found.certain_value, 3)}."
+        text = (
+            f"To be {level} sure to {aim}, {symbol} must be {side} {exact(found.advised)}. At "
+            f"that value the chance is {chance_with_interval(found.advised_chance)}."
+        )
+        if found.certain_advised is not None:
+            text += f" Without uncertainty the limit would be {exact(found.certain_advised)}."
         return f"{text} {current}"
     if found.current_chance.value >= found.level:
         return f"Every value of {symbol} tried is {level} sure to {aim}. {current}"
-    effort, best = found.best
-    at_best = f"The best chance is {percent(best.value)}, at {symbol} = {rounded(effort, 3)}."
+    effort, best = found.advised, found.advised_chance
+    at_best = f"The best chance is {percent(best.value)}, at {symbol} = {exact(effort)}."
     if not best.value:
         return f"{symbol} alone cannot {aim} in any draw, at any value tried."
     return f"{symbol} alone cannot be {level} sure to {aim}. {at_best} {current}"
@@ -97,18 +104,19 @@ def _chart(found: Assurance, quantity: Quantity) -> Chart:
     current = points("Current", [found.current], [100 * found.current_chance.value], hollow=True)
     traces = [
         *band("95 % interval of the sampling", x, low, high, palette.faded(BLUE, 0.2)),
-        line("Chance of meeting the goal", x, chance, BLUE, width=2.6),
+        exported(line(_CHANCE, x, chance, BLUE, width=2.6), f"{_CHANCE} (%)"),
         decoration(current),
     ]
     if any(found.failed):
         failed = 100 * np.array(found.failed) / found.draws
-        traces.append(line("Failed draws", x, failed, palette.PERSISTS, dash="dot"))
+        curve = line("Failed draws", x, failed, palette.PERSISTS, dash="dot")
+        traces.append(exported(curve, "Failed draws (%)"))
     marks = [Mark("", level, axis="y", dash="dash")]
     if found.value is not None:
         dot = points(
             f"{percent(found.level)} sure",
-            [found.value],
-            [level],
+            [found.advised],
+            [100 * found.advised_chance.value],
             palette.DIES_OUT,
             symbol="diamond",
         )
@@ -119,7 +127,7 @@ def _chart(found: Assurance, quantity: Quantity) -> Chart:
     bottom = Axis(
         with_unit(named(quantity), quantity.unit), quantity.logarithmic and window[0] > 0, window
     )
-    side = Axis("Chance of meeting the goal (%)", range=(-3, 104))
+    side = Axis(f"{_CHANCE} (%)", range=(-3, 104))
     return Chart(traces, bottom, side, marks=marks, layout=LEGEND)
 
 

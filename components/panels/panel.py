@@ -55,6 +55,7 @@ class View:
     options: Sequence[Option[Any]] = ()
     header: Callable[[Model], Any] | None = None  # fixed content above the panels
     applies: Callable[[Model], bool] = lambda model: True
+    prefixes: tuple[str, ...] = ()  # of the link's keys that it edits, besides its options
 
     def panels_for(self, model: Model) -> list[Panel]:
         return [panel for panel in self.panels if panel.applies(model)]

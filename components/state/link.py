@@ -116,12 +116,6 @@ def whole(model: Model, query: Query) -> Query:
     return {**by_key(model.interventions), **query}
 
 
-def removal(model: Model, keys: Sequence[str]) -> dict[str, str | None]:
-    """Return the change to a link that takes interventions away."""
-    own = by_key(model.interventions)
-    return {key: REMOVED if key in own else None for key in keys}
-
-
 def intervention_keys(query: Query) -> list[str]:
     """Return the keys do.1, do.2, ... of the interventions that a query holds, in order."""
     return [key for key in _numbered_keys(query) if query[key] != REMOVED]

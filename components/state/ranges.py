@@ -71,6 +71,15 @@ def suggested(context: Context, name: str) -> Entry:
     return Entry.of(range_around(context.scenario, name))
 
 
+def is_placeholder(context: Context, entry: Entry) -> bool:
+    """Return whether a range still has the ends that were suggested for it."""
+    try:
+        given, usual = entry.read(context), range_around(context.scenario, entry.name)
+    except InputError:
+        return False
+    return (given.low, given.high) == (usual.low, usual.high)
+
+
 def defaults(context: Context) -> dict[str, Entry]:
     """Return the ranges that hold unless the link changes them. A fit's own replace them."""
     if context.query.get(JOINT_KEY) or context.query.get(DEFAULTS_KEY) == "0":

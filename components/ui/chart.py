@@ -1,6 +1,6 @@
 """A plot as plain data: Plotly's own dictionaries, holding full-precision arrays.
 
-Names, titles and labels are plain text. `components.figure` escapes them on the way out.
+Names, titles and labels are plain text. `components.ui.figure` escapes them on the way out.
 """
 
 import math
@@ -20,6 +20,7 @@ from qcore.model import Model, Scenario
 _MOST_SHADED = 6  # interventions that get a label
 
 Trace = dict[str, Any]
+EXPORTED = "exported"  # the key of a trace that goes to the CSV, and never to Plotly
 
 
 @dataclass(frozen=True)
@@ -98,11 +99,19 @@ def points(
     return {**_scatter(name, x, y), "mode": "markers", "marker": marker, "cliponaxis": False} | more
 
 
-def band(name: str, x: ArrayLike, low: ArrayLike, high: ArrayLike, fill: str) -> list[Trace]:
-    """Return the two traces that shade the space between two curves."""
+def band(
+    name: str,
+    x: ArrayLike,
+    low: ArrayLike,
+    high: ArrayLike,
+    fill: str,
+    edges: tuple[str, str] = ("lower edge", "upper edge"),
+) -> list[Trace]:
+    """Return the two traces that shade the space between two curves. The CSV names the `edges`."""
     edge = {"mode": "lines", "line": {"width": 0, "color": fill}, "legendgroup": name}
     lower = _scatter(f"{name}, from", x, low) | edge | {"showlegend": False}
-    return [lower, _scatter(name, x, high) | edge | {"fill": "tonexty", "fillcolor": fill}]
+    upper = _scatter(name, x, high) | edge | {"fill": "tonexty", "fillcolor": fill}
+    return [exported(lower, f"{name}: {edges[0]}"), exported(upper, f"{name}: {edges[1]}")]
 
 
 def clickable(trace: Trace, keys: Sequence[str], values: ArrayLike) -> Trace:
@@ -114,6 +123,18 @@ def clickable(trace: Trace, keys: Sequence[str], values: ArrayLike) -> Trace:
 def decoration(trace: Trace) -> Trace:
     """Keep a trace out of the CSV, because it only repeats or points at other data."""
     return trace | {"meta": {**trace.get("meta", {}), "decoration": True}}
+
+
+def exported(
+    trace: Trace,
+    name: str | None = None,
+    columns: Mapping[str, ArrayLike] | None = None,
+    **values: ArrayLike,
+) -> Trace:
+    """Give the CSV what the plot leaves out: a fuller name, more columns, or the true x, y or z."""
+    changes: dict[str, Any] = {**trace.get(EXPORTED, {}), **values}
+    changes["columns"] = {**changes.get("columns", {}), **(columns or {})}
+    return trace | {EXPORTED: changes | ({"name": name} if name else {})}
 
 
 def _scatter(name: str, x: ArrayLike, y: ArrayLike) -> Trace:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from components.ui import palette
-from components.ui.chart import Axis, Chart, Mark
+from components.ui.chart import EXPORTED, Axis, Chart, Mark
 from components.ui.text import plot_text
 
 _TEXT_FIELDS = ("name", "text", "hovertext", "ticktext", "x", "y")
@@ -41,7 +41,8 @@ def figure(chart: Chart) -> dict[str, Any]:
     for trace in chart.traces:
         name = trace.get("name", "")
         seen[name] += 1
-        data.append({"uid": _digest([name, seen[name]]), **_encoded(trace)})
+        plotted = {key: value for key, value in trace.items() if key != EXPORTED}
+        data.append({"uid": _digest([name, seen[name]]), **_encoded(plotted)})
     return {"data": data, "layout": layout}
 
 

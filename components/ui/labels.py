@@ -20,8 +20,6 @@ from qcore.model.inputs import quantity_of
 
 ALL_INFECTED = "(infected)"  # no compartment can have this name
 
-_LONGEST_LABEL = 36
-
 
 def measure_labels(model: Model) -> dict[str, str]:
     """Return the results that a model has, for a menu or a table."""
@@ -72,11 +70,11 @@ def input_symbol(scenario: Scenario, name: str) -> str:
 
 
 def input_labels(scenario: Scenario, names: Iterable[str]) -> dict[str, str]:
-    """Return a different short label for each input, to stand beside its bar."""
-    labels = {}
-    for name in names:
-        label = "Fitted inputs together" if name == JOINT else named(quantity_of(scenario, name))
-        labels[name] = label if len(label) <= _LONGEST_LABEL else f"{label[: _LONGEST_LABEL - 1]}…"
+    """Return a different label for each input."""
+    labels = {
+        name: "Fitted inputs together" if name == JOINT else named(quantity_of(scenario, name))
+        for name in names
+    }
     counts = Counter(labels.values())
     return {name: label if counts[label] == 1 else name for name, label in labels.items()}
 

@@ -3,17 +3,26 @@
 import csv
 import io
 import math
+import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from dash import html
 
-from components.ui.chart import Chart, Trace
+from components.ui.chart import EXPORTED, Chart, Trace
 from components.ui.controls import action, attributes
 from components.ui.text import exact, rounded, with_subscripts
+
+# Where a spreadsheet may start a cell that it would run. One that splits on semicolons or tabs
+# ignores the quotes around our field, so a cell can also start within it.
+_BREAKS = r";\t\n\r\v\f\x85\u2028\u2029"
+_SIGNS = r"\-+=@\uff0d\uff0b\uff1d\uff20"  # with their full-width forms
+_BEFORE_A_FORMULA = re.compile(rf'(?<![^{_BREAKS}])(?=(?:[^\S{_BREAKS}]|")*[{_SIGNS}])|^(?=[\t\r])')
 
 
 @dataclass(frozen=True)
@@ -95,27 +104,50 @@ def table_csv(table: Table) -> str:
 
 def chart_table(chart: Chart) -> Table:
     """Return a chart's data: a column for each curve if they share their x, else a row a point."""
-    traces = [trace for trace in chart.traces if not trace.get("meta", {}).get("decoration")]
-    flat = traces and all("z" not in each and "x" in each and "y" in each for each in traces)
-    if flat and all(np.array_equal(each["x"], traces[0]["x"]) for each in traces):
+    traces = [
+        trace | trace.get(EXPORTED, {})
+        for trace in chart.traces
+        if not trace.get("meta", {}).get("decoration")
+    ]
+    if traces and all(_is_curve_over(traces[0].get("x", ()), each) for each in traces):
         names = [chart.x.title, *(each.get("name") or chart.y.title for each in traces)]
         return Table("", names, list(zip(traces[0]["x"], *(t["y"] for t in traces), strict=True)))
-    columns = ["Series", chart.x.title, chart.y.title]
+    axes = {"x": chart.x.title, "y": chart.y.title}
     if any("z" in trace for trace in traces):
-        columns.append(chart.z.title if chart.z else "Value")
-    rows = [(each.get("name", ""), *row) for each in traces for row in _points(each)]
-    return Table("", columns, rows)
+        axes["z"] = chart.z.title if chart.z else "Value"
+    more = list(dict.fromkeys(title for each in traces for title in each.get("columns", ())))
+    rows: list[list[Cell]] = []
+    lines: Counter[str] = Counter()
+    for trace in traces:
+        name, points = trace.get("name", ""), _points(trace, list(axes), more)
+        # Lines that share a name are numbered, or a reader of the file would join them.
+        numbered = "lines" in trace.get("mode", "") and not trace.get("columns")
+        for gap, piece in groupby(points, lambda row: not any(map(_field, row[: len(axes)]))):
+            if not gap:
+                lines[name] += numbered
+                rows += [[name, *row, lines[name] if numbered else None] for row in piece]
+    columns = ["Series", *axes.values(), *more]
+    if max(lines.values(), default=0) > 1:
+        return Table("", [*columns, "Line"], rows)
+    return Table("", columns, [row[:-1] for row in rows])
 
 
-def _points(trace: Trace) -> Iterator[tuple[Any, ...]]:
+def _is_curve_over(x: Any, trace: Trace) -> bool:
+    """Whether a trace has one number for each of `x`, and nothing more."""
+    plain = "z" not in trace and not trace.get("columns") and trace.get("orientation") != "h"
+    return plain and "x" in trace and "y" in trace and np.array_equal(trace["x"], x)
+
+
+def _points(trace: Trace, axes: list[str], more: list[str]) -> Iterator[tuple[Any, ...]]:
     if "z" in trace and np.ndim(trace["z"]) == 2:
         for y, values in zip(trace["y"], trace["z"], strict=False):
-            yield from ((x, y, z) for x, z in zip(trace["x"], values, strict=False))
+            yield from (
+                (x, y, z, *[None] * len(more)) for x, z in zip(trace["x"], values, strict=False)
+            )
         return
-    length = max(len(trace.get(axis, ())) for axis in "xy")
-    columns = [trace.get(axis, [None] * length) for axis in "xyz" if axis in trace or axis != "z"]
-    # A row of NaNs is only a gap in the line.
-    yield from (row for row in zip(*columns, strict=True) if any(map(_field, row)))
+    empty = [None] * max(len(trace.get(axis, ())) for axis in "xy")
+    own = [trace.get("columns", {}).get(title, empty) for title in more]
+    yield from zip(*(trace.get(axis, empty) for axis in axes), *own, strict=True)
 
 
 def _is_number(value: object) -> bool:
@@ -126,9 +158,7 @@ def _field(cell: Any) -> str:
     value: Any = cell.value if isinstance(cell, Shown) else cell
     if value is None or _is_number(value):
         return "" if value is None or math.isnan(value) else exact(value)
-    text = str(value)
-    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
-    return f"'{text}" if is_formula else text
+    return _BEFORE_A_FORMULA.sub("'", str(value))
 
 
 def cell(text: str) -> Shown:

@@ -31,3 +31,19 @@ def shown(reply, element):
     """Return the text of an element of the summary."""
     text = json.dumps(reply["panels"]["summary"], ensure_ascii=False)
     return re.search(f'"children": "([^"]*)", "id": "{element}"', text)[1]
+
+
+def buttons_in(blocks):
+    """Return the change that each button makes to the link, by the button's name."""
+    if isinstance(blocks, list):
+        return {name: change for each in blocks for name, change in buttons_in(each).items()}
+    props = blocks.get("props", {}) if isinstance(blocks, dict) else {}
+    if "data-set" in props:
+        return {props.get("aria-label") or str(props["children"]): json.loads(props["data-set"])}
+    return buttons_in(props["children"]) if props.get("children") else {}
+
+
+def pressed(page, query, panel, button):
+    """Return the query after a press of one of a panel's buttons, without `fresh`."""
+    change = buttons_in(answers(page, query, [panel])["panels"][panel]["blocks"])[button]
+    return {key: value for key, value in (query | change).items() if value is not None}

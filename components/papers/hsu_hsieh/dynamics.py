@@ -9,7 +9,7 @@ from components.panels.panel import Answer, Panel
 from components.state.context import Context
 from components.state.link import initial_key
 from components.ui import palette
-from components.ui.chart import Axis, Chart, Mark, Trace, decoration, line, points, with_gaps
+from components.ui.chart import Axis, Chart, Mark, Trace, line, points, with_gaps
 from components.ui.controls import button, row
 from components.ui.table import Table
 from components.ui.text import rounded, time_title
@@ -157,7 +157,7 @@ def _saddle(context: Context) -> Answer:
         _bundle("Some escape", found.contained, palette.DIES_OUT, 1.4, "solid"),
         _bundle("S runs out", found.overrun, palette.PERSISTS, 1.4, "dash"),
         _bundle("Into the saddle", found.dividing, palette.INK, 2.4, "solid"),
-        decoration(points("Saddle E_c", [W1], [W2], hollow=True, size=11)),
+        points("Saddle E_c", [W1], [W2], hollow=True, size=11),
     ]
     middle = [W1, *(rows[0, 0] for rows in found.dividing)]
     x = Axis("S/I", True, (min(middle) / 30, max(middle) * 30))

@@ -19,6 +19,7 @@ from components.ui.chart import (
     clickable,
     current_mark,
     decoration,
+    exported,
     line,
     listed_once,
     parameter_axis,
@@ -87,7 +88,10 @@ def _multipliers(context: Context) -> Answer:
         decoration(
             line("Modulus 1", circle.real, circle.imag, palette.MUTED, dash="dot", width=1.5)
         ),
-        points("Multipliers", values.real, values.imag, palette.ACCENT, size=7, hollow=True),
+        exported(
+            points("Multipliers", values.real, values.imag, palette.ACCENT, size=7, hollow=True),
+            "Imaginary part",
+        ),
     ]
     y = Axis("Imaginary part", more={"scaleanchor": "x"})
     largest = float(np.abs(values).max(initial=0))

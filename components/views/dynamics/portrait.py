@@ -1,6 +1,6 @@
 """The phase portrait."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,12 +17,13 @@ from components.ui.chart import (
     clickable,
     decade_ticks,
     decoration,
+    exported,
     line,
     points,
     thinned,
     with_gaps,
 )
-from components.ui.text import rounded, symbol_of, time_units, with_unit
+from components.ui.text import rounded, symbol_of, time_title, time_units, with_unit
 from qcore.analysis.equilibria.support import is_closed
 from qcore.analysis.long_run.portrait import Portrait, Trajectory, Window, phase_portrait
 from qcore.arrays import Floats
@@ -50,7 +51,7 @@ def _draw(context: Context) -> Answer:
     model, scale = context.model, context[SCALE]
     names = [name for name in (context[ACROSS], context[UP], context[DEPTH]) if name != _FLAT]
     found = phase_portrait(context.scenario, names, context.days, _SCALES[scale])
-    keys = [initial_key(name) for name in names]
+    keys, time = [initial_key(name) for name in names], time_title(model)
 
     traces: list[Trace] = []
     lasting = "The susceptible run out" if is_closed(model) else "Persists"
@@ -59,9 +60,10 @@ def _draw(context: Context) -> Answer:
         (False, "Some escape" if is_closed(model) else "Dies out", palette.DIES_OUT),
         (True, lasting, palette.PERSISTS),
     ):
-        if runs := [run for run in found.others if run.takes_hold is fate]:
-            traces += _runs(name, runs, found.window, colour, 1.1, keys)
-    traces += _runs("Current start", [found.current], found.window, palette.ACCENT, 2.4, keys)
+        if runs := {k: run for k, run in enumerate(found.others, 2) if run.takes_hold is fate}:
+            traces += _runs(name, runs, found.window, colour, 1.1, keys, time)
+    current = {1: found.current}
+    traces += _runs("Current start", current, found.window, palette.ACCENT, 2.4, keys, time)
     traces += _landmarks(found, model, names)
 
     axes = [_axis(model, found, name, k) for k, name in enumerate(names)]
@@ -121,23 +123,26 @@ def _dots(name: str, rows: Floats, colour: str, **more: Any) -> Trace:
 
 def _runs(
     name: str,
-    runs: Sequence[Trajectory],
+    runs: Mapping[int, Trajectory],
     window: Window,
     colour: str,
     width: float,
     keys: list[str],
+    time: str,
 ) -> Iterator[Trace]:
-    drawn = [
-        (run.points[kept], arrow)
-        for run in runs
-        for kept, arrow in [thinned(window.shares(run.points))]
-    ]
+    drawn, stamps = [], []
+    for number, run in runs.items():
+        kept, arrow = thinned(window.shares(run.points))
+        drawn.append((run.points[kept], arrow))
+        stamps.append(np.column_stack([np.full(len(kept), number), run.t[kept]]))
     rows = with_gaps((path for path, _ in drawn), len(keys))
     curve = _curve(name, rows, colour, width=width, legendgroup=name, opacity=min(0.6 * width, 1))
+    numbers, times = with_gaps(stamps, 2).T
+    curve = exported(curve, columns={"Run": numbers, time: times})
     # A flat plot takes a click anywhere; in three dimensions only a curve has a place.
     yield curve if len(keys) == 2 else clickable(curve, keys, rows)
     quiet = {"showlegend": False, "legendgroup": name, "hoverinfo": "skip"}
-    starts = np.array([run.points[0] for run in runs])
+    starts = np.array([run.points[0] for run in runs.values()])
     yield decoration(_dots(f"{name}: start", starts, colour, size=2.5 * width, **quiet))
     if len(keys) == 2:
         pairs = np.vstack([path[arrow - 1 : arrow + 1] for path, arrow in drawn])
@@ -149,10 +154,11 @@ def _runs(
 
 def _landmarks(found: Portrait, model: Model, names: list[str]) -> Iterator[Trace]:
     kind = "orbit" if model.periodic else "cycle"
-    for cycle in found.cycles:
+    for number, cycle in enumerate(found.cycles, len(found.others) + 2):
         rows = np.column_stack([cycle[name] for name in names])
         title, dash = (f"Stable {kind}", "solid") if cycle.stable else (f"Unstable {kind}", "dash")
-        yield _curve(title, rows, palette.OSCILLATES, dash=dash, width=3.6)
+        curve = _curve(title, rows, palette.OSCILLATES, dash=dash, width=3.6)
+        yield exported(curve, columns={"Run": [number] * len(rows), time_title(model): cycle.t})
     for stable, title in ((True, "Stable equilibrium"), (False, "Unstable equilibrium")):
         states = [each.state for each in found.equilibria if each.stable == stable]
         if states:
@@ -161,7 +167,8 @@ def _landmarks(found: Portrait, model: Model, names: list[str]) -> Iterator[Trac
             at_edge = np.where(rows == 0, 1.01 * found.window.low, rows)
             text = [", ".join(map(rounded, row)) for row in rows]
             more = {"hovertext": text, "hoverinfo": "text+name"}
-            yield decoration(_dots(title, at_edge, palette.INK, hollow=not stable, size=11, **more))
+            dots = _dots(title, at_edge, palette.INK, hollow=not stable, size=11, **more)
+            yield exported(dots, None, None, **dict(zip("xyz", rows.T, strict=False)))
 
 
 PORTRAIT = Panel(

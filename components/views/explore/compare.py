@@ -8,6 +8,7 @@ from components.panels.panel import Answer, Panel
 from components.state import link
 from components.state.baselines import PINS, SLOTS, Baseline, baselines, packed
 from components.state.context import Context
+from components.state.interventions import replacement
 from components.ui.controls import box, button, row
 from components.ui.labels import measure_labels
 from components.ui.table import Cell, Shown, Table
@@ -35,7 +36,8 @@ def _compare(context: Context) -> Answer:
     rows += _differences(scenarios)
     span = f"{exact(context.days)} {time_units(context.model) or 'units of time'}"
     table = Table(f"Outcomes over {span}", ["Quantity", *names], rows)
-    return Answer(blocks=[_pin_button(context, pinned), *map(_handles, pinned), table], notes=notes)
+    handles = [_handles(context, each) for each in pinned]
+    return Answer(blocks=[_pin_button(context, pinned), *handles, table], notes=notes)
 
 
 def _pin_button(context: Context, pinned: list[Baseline]) -> html.Div:
@@ -47,9 +49,12 @@ def _pin_button(context: Context, pinned: list[Baseline]) -> html.Div:
     return row(button("Pin as a baseline", changes, primary=True), hint)
 
 
-def _handles(baseline: Baseline) -> html.Div:
+def _handles(context: Context, baseline: Baseline) -> html.Div:
     slot, settings = baseline.slot, baseline.settings
-    restored = link.write(settings.scenario, settings.preset, settings.days)
+    ranges = replacement(
+        context.query, context.scenario.interventions, baseline.scenario.interventions
+    )
+    restored = {**link.write(settings.scenario, settings.preset, settings.days), **ranges}
     removed = dict.fromkeys([slot.scenario.key, slot.name.key])
     return row(
         box(slot.name.key, f"Name of baseline {slot.number}", slot.default_name, numeric=False),

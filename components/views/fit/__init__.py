@@ -36,4 +36,4 @@ def _sources(model: Model) -> Any:
     )
 
 
-VIEW = View("fit", "Fit", 40, (COUNTS, SETUP, RESULTS), header=_sources)
+VIEW = View("fit", "Fit", 40, (COUNTS, SETUP, RESULTS), header=_sources, prefixes=("fit.",))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from components.state.context import Context
+from components.state.interventions import FREE
 from components.state.options import Choice, Number, OptionalNumber, Text, Toggle
 from components.ui.text import named, symbol_of
 from qcore.analysis.fitting.observations import Observations, observations_of
@@ -20,10 +21,9 @@ SAMPLE = Toggle("fit.sample", "Simulated sample")
 # Corrections quote the file, so they live under "local.", which never reaches the address.
 _CORRECTION = "local.cases."
 _WHERE = "where."
-NOTHING = "-"  # a list with no names, as an empty value would mean the default
 
 # The choices depend on the counts or the scenario, so the core checks them.
-OBSERVE, FREE = Text("fit.observe"), Text("fit.free")
+OBSERVE = Text("fit.observe")
 FIRST, LAST = Text("local.fit.first"), Text("local.fit.last")
 LIKELIHOOD = Choice(
     "fit.likelihood",

@@ -11,6 +11,7 @@ from dash import html
 from components.panels.panel import Answer, Panel
 from components.state import link
 from components.state.context import Context
+from components.state.interventions import FREE
 from components.state.link import valid_keys
 from components.state.ranges import JOINT_KEY, RANGE_PREFIX, write_joint
 from components.ui import palette
@@ -23,7 +24,6 @@ from components.views.fit.plan import (
     COMPARISON,
     FILE,
     FRACTION,
-    FREE,
     LIKELIHOOD,
     LOG,
     Plan,

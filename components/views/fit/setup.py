@@ -8,6 +8,7 @@ from dash import html
 from components.panels.panel import Answer, Panel
 from components.state import link
 from components.state.context import Context
+from components.state.interventions import FREE, NOTHING, removal
 from components.state.link import addition, valid_keys
 from components.state.options import parameter_choices
 from components.ui.controls import box, button, menu
@@ -16,7 +17,6 @@ from components.views.fit import plan as settings
 from components.views.fit.plan import (
     COMPARISON,
     FILE,
-    FREE,
     LIKELIHOOD,
     Plan,
     Source,
@@ -73,7 +73,7 @@ def _thinned(labels: list[str]) -> list[str]:
 
 
 def _listed(names: list[str]) -> str:
-    return ",".join(names) or settings.NOTHING
+    return ",".join(names) or NOTHING
 
 
 def _free(context: Context) -> Iterator[Any]:
@@ -97,15 +97,12 @@ def _interventions(context: Context, plan: Plan) -> Iterator[Any]:
     keys = valid_keys(context.query, context.settings)
     for number, (key, each) in enumerate(zip(keys, context.scenario.interventions, strict=True), 1):
         begins, ends = [*context.query[key].split(":"), "", ""][3:5]
-        # Later interventions move up, and so must their names among the free quantities.
-        renamed = {f"intervention.{k + 1}": f"intervention.{k}" for k in range(number, len(keys))}
-        left = [renamed.get(name, name) for name in names if name != f"intervention.{number}"]
         fields = [
             menu(key, f"{number}. A change in", parameter_choices(model), part=0),
             box(key, "By a factor of" if each.value is None else "To the value", part=2),
             menu(key, "Begins", {begins: f"t = {each.start:g}"} | dates, part=3),
             menu(key, "Is lifted", {ends: f"t = {each.end:g}", "": "Never"} | dates, part=4),
-            button(f"Remove intervention {number}", {key: None, FREE.key: _listed(left)}),
+            button(f"Remove intervention {number}", removal(context.model, context.query, [key])),
         ]
         yield html.Div(fields, className="fields")
     if model.parameters and len(keys) < limits.MAX_INTERVENTIONS:

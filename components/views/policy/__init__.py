@@ -12,4 +12,5 @@ VIEW = View(
     20,
     (NEED, assurance_panel(in_policy_view=True), EDITOR, EFFECT, EFFECTIVE_R, DELAY),
     applies=lambda model: bool(model.infected and model.parameters),
+    prefixes=("do.",),
 )

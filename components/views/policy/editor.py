@@ -8,6 +8,7 @@ from components.panels.panel import Answer, Panel
 from components.state import link
 from components.state.context import Context
 from components.state.goal import usual_control
+from components.state.interventions import FREE, removal
 from components.state.link import addition, usual_start
 from components.state.options import parameter_choices
 from components.ui.controls import attributes, box, button, menu, row
@@ -29,7 +30,7 @@ def _draw(context: Context) -> Answer:
         added = addition(context.query, _suggestion(context))
         buttons.append(button("Add an intervention", added, primary=not keys))
     if len(keys) > 1:
-        buttons.append(button("Remove all", link.removal(context.model, keys)))
+        buttons.append(button("Remove all", removal(context.model, context.query, keys)))
     hint = _EXPLANATION if keys else "Set or scale any parameter between two times."
     return Answer(blocks=[*rows, row(*buttons, html.Span(hint, className="hint"))])
 
@@ -43,7 +44,11 @@ def _row(context: Context, key: str) -> html.Div:
         box(key, "Factor or value", part=2, bare=True),
         box(key, f"from {unit}", placeholder="0", part=3),
         box(key, f"until {unit}", placeholder="for ever", part=4),
-        button("Remove", link.removal(model, [key]), name=f"Remove intervention {number}"),
+        button(
+            "Remove",
+            removal(context.model, context.query, [key]),
+            name=f"Remove intervention {number}",
+        ),
     ]
     problem = context.settings.problems.get(key)
     return html.Div(
@@ -66,4 +71,6 @@ def _suggestion(context: Context) -> str:
     return f"{name}:{change}:{exact(usual_start(context.days))}:{exact(end)}"
 
 
-EDITOR = Panel("interventions", "Timed interventions", _draw, "live", plot=False, width="full")
+EDITOR = Panel(
+    "interventions", "Timed interventions", _draw, "live", plot=False, width="full", reads=[FREE]
+)

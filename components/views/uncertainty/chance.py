@@ -10,7 +10,7 @@ from components.state.options import Choice, Toggle
 from components.state.ranges import RUNS, runs_asked, seed_of
 from components.ui import palette
 from components.ui import statistical_charts as charts
-from components.ui.chart import Axis, Chart, Trace, line, points
+from components.ui.chart import Axis, Chart, Trace, exported, line, points
 from components.ui.labels import (
     ALL_INFECTED,
     chance_text,
@@ -40,6 +40,11 @@ _PATHS = 5
 SHOW = Choice("paths.show", "Show", curve_labels)
 LOG = Toggle("paths.log", "Log axis")
 _FIRST_CASES = (1, 2, 3, 5)
+_EARLY = (
+    "An outbreak takes off once it has had as many new cases as the last column says. The runs and "
+    "the branching process both give the chance that it ends before that, within the time span."
+)
+_LATE = 0.01  # a chance of ending late that is worth a note
 
 
 @dataclass(frozen=True)
@@ -79,7 +84,9 @@ def _paths(context: Context) -> Answer:
     equations = run.infected if series == ALL_INFECTED else run[series]
     faint = palette.faded(charts.ORANGE, 0.6)
     examples = [
-        line(f"Run {k}" if k > 1 else "Single runs", t, path, faint, width=0.9)
+        exported(
+            line(f"Run {k}" if k > 1 else "Single runs", t, path, faint, width=0.9), f"Run {k}"
+        )
         | {"showlegend": k == 1, "legendgroup": "runs"}
         for k, path in enumerate(found.examples, start=1)
     ]
@@ -154,6 +161,10 @@ def _extinction(context: Context) -> Answer:
             rows, notes = [*rows, _row("Current", current)], current.notes
         except NotApplicableError as error:
             notes = (str(error), *notes)
+    if one.branching and one.predicted is not None and one.branching.value > one.predicted + _LATE:
+        ever = percent(round(one.branching.value, 4))
+        late = f"From one case, the branching process ends sooner or later with a chance of {ever}."
+        notes += (f"{late} An ending after take-off, or after the time span, is not early.",)
     if any(CHANCES_DIFFER in found.notes for found in starts.values()):
         notes += (CHANCES_DIFFER,)
 
@@ -168,39 +179,33 @@ def _extinction(context: Context) -> Answer:
         "Neither",
         "Take-off at",
     ]
-    blocks = [
-        Table("Early extinction", columns, rows, 3),
-        "A run takes off once it has had as many new cases as the last column says.",
-    ]
-    chart = Chart(_extinction_traces(starts, first), x, y, layout=charts.LEGEND)
+    blocks = [Table("Early extinction", columns, rows, 3), _EARLY]
+    chart = Chart(_extinction_traces(starts), x, y, layout=charts.LEGEND)
     return Answer(chart, f"{summary} Seed {one.seed}.", blocks, notes)
 
 
-def _extinction_traces(starts: dict[int, Extinction], first: str) -> list[Trace]:
+def _extinction_traces(starts: dict[int, Extinction]) -> list[Trace]:
     shares = [found.simulated for found in starts.values()]
-    error = charts.error_bars(shares, 100)
     y = [100 * each.value for each in shares]
-    traces = [
-        points("Stochastic runs, with 95 % interval", list(starts), y, charts.ORANGE, error_y=error)
-    ]
-    if branching := starts[1].branching:
-        cases = np.arange(1, _FIRST_CASES[-1] + 1)
-        chances = 100 * branching.from_one[first] ** cases
-        traces.insert(0, line("Branching process", cases, chances, charts.BLUE, marker="square"))
+    dots = points("Stochastic runs, with 95 % interval", list(starts), y, charts.ORANGE)
+    traces = [charts.with_intervals(dots, "y", shares, 100)]
+    if chances := {n: 100 * x.predicted for n, x in starts.items() if x.predicted is not None}:
+        cases, y = list(chances), list(chances.values())
+        traces.insert(0, line("Branching process", cases, y, charts.BLUE, marker="square"))
     return traces
 
 
 def _both(found: Extinction) -> str:
-    theory = (
-        f"; the branching process gives {chance_text(found.branching.value)}"
-        if found.branching
-        else ""
-    )
-    return f"{chance_with_interval(found.simulated)} of runs{theory}"
+    runs = f"{chance_with_interval(found.simulated)} of runs"
+    if found.predicted is None:
+        return runs
+    # Its fifth decimal is not sure, and 0 stands for anything smaller.
+    chance = round(found.predicted, 4) if found.predicted > 0.5 else max(found.predicted, 1e-6)
+    return f"{runs}; the branching process gives {chance_text(chance)}"
 
 
 def _row(start: str, found: Extinction) -> list[Cell]:
-    theory = 100 * found.branching.value if found.branching else None
+    theory = None if found.predicted is None else 100 * found.predicted
     counts = found.died_out, found.took_off, found.undecided, found.cases
     return [start, 100 * found.simulated.value, theory, *counts]
 

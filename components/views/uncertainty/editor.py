@@ -6,6 +6,7 @@ from typing import Any
 from dash import html
 
 from components.panels.panel import Answer, Panel
+from components.panels.range_notice import range_notice
 from components.state import ranges
 from components.state.context import Context
 from components.state.options import Choice, parameter_choices
@@ -129,7 +130,7 @@ def _caption(context: Context, entries: list[Entry], joint: Joint | None) -> str
         return "The fit's estimates vary together, as the data allow. Other inputs can be added."
     if not entries:
         return "Nothing is uncertain yet. Choose an input, and add its range."
-    if any(entry.key not in context.query for entry in entries):
+    if any(ranges.is_placeholder(context, entry) for entry in entries):
         return (
             "Until you edit it, a range is the current value give or take a fifth. That is a "
             "placeholder, not an estimate: put in what you know."
@@ -137,4 +138,9 @@ def _caption(context: Context, entries: list[Entry], joint: Joint | None) -> str
     return "Each input is drawn from its range, independently of the others."
 
 
+def _notice(context: Context) -> Answer:
+    return Answer(blocks=range_notice(context))
+
+
+NOTICE = Panel("range-notice", "Check the ranges", _notice, "live", plot=False, width="full")
 EDITOR = Panel("ranges", "What is uncertain?", _draw, "live", plot=False, reads=(_ADD,))

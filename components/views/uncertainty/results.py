@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from components.panels.panel import Answer, Panel
+from components.panels.range_notice import placeholder_caution, without_range_notes
 from components.state.baselines import PINS, SLOTS, baselines
 from components.state.context import Context
 from components.state.options import Choice, Option, Toggle
 from components.state.ranges import draws_of, seed_of, uncertainty_of
 from components.ui import controls, palette
-from components.ui.chart import Axis, Chart, Mark, band, line
+from components.ui.chart import Axis, Chart, Mark, band, exported, line
 from components.ui.labels import (
     ALL_INFECTED,
     curve_labels,
@@ -17,7 +18,7 @@ from components.ui.labels import (
     measure_labels,
     series_title,
 )
-from components.ui.statistical_charts import BLUE, GREY, LEGEND, band_traces, height_axis
+from components.ui.statistical_charts import BLUE, EDGES_95, GREY, LEGEND, band_traces, height_axis
 from components.ui.table import Cell, Table
 from components.ui.text import moment, percent, rounded, time_title
 from qcore.analysis.statistics import Bands, histograms
@@ -46,6 +47,7 @@ class Sampled:
     """The current scenario over the draws, and perhaps a baseline over the same ones."""
 
     spread: Spread
+    caution: str  # of placeholder ranges
     comparison: Comparison | None = None
     baseline_name: str = ""
 
@@ -53,14 +55,17 @@ class Sampled:
     def source(self) -> str:
         """Where the numbers come from, for a caption."""
         failed = f"{len(self.spread.failures):,}" if self.spread.failures else "none"
-        return f"{len(self.spread.draws):,} draws, {failed} failed, seed {self.spread.draws.seed}."
+        counts = f"{len(self.spread.draws):,} draws, {failed} failed"
+        return f"{self.caution} {counts}, seed {self.spread.draws.seed}.".strip()
 
     @property
     def notes(self) -> list[str]:
-        own = self.spread.notes
+        own = without_range_notes(self.spread.notes)
         if not self.comparison:
-            return list(own)
-        theirs = [each for each in self.comparison.baseline.notes if each not in own]
+            return own
+        theirs = [
+            each for each in without_range_notes(self.comparison.baseline.notes) if each not in own
+        ]
         return [*own, *self.comparison.notes, *(f"{self.baseline_name}: {each}" for each in theirs)]
 
 
@@ -68,11 +73,12 @@ def sampled(context: Context, series: str = ALL_INFECTED) -> Sampled:
     """Return the draws' results, which are computed once for all the panels."""
     sampling = context.days, uncertainty_of(context), draws_of(context, 1000, 300), seed_of(context)
     curve = None if series == ALL_INFECTED else series
+    caution = placeholder_caution(context)
     if (against := _baseline(context)) is None:
-        return Sampled(context.cached(spread, context.scenario, *sampling, series=curve))
+        return Sampled(context.cached(spread, context.scenario, *sampling, series=curve), caution)
     name, baseline = against
     both = context.cached(compare, context.scenario, baseline, *sampling, series=curve)
-    return Sampled(both.scenario, both, name)
+    return Sampled(both.scenario, caution, both, name)
 
 
 def _baseline(context: Context) -> tuple[str, Scenario] | None:
@@ -93,7 +99,8 @@ def _bands(context: Context) -> Answer:
     traces, highest = band_traces(t, bands), bands.highest.max()
     if found.comparison:
         other, name = found.comparison.baseline.bands, found.baseline_name
-        behind = band(f"{name}, 95 %", t, other.lowest, other.highest, palette.faded(GREY, 0.2))
+        grey = palette.faded(GREY, 0.2)
+        behind = band(f"{name}, 95 %", t, other.lowest, other.highest, grey, EDGES_95)
         traces = [*behind, *traces, line(f"{name}, median", t, other.median, GREY, dash="dash")]
         highest = max(highest, other.highest.max())
     least = max(bands.lowest[bands.lowest > 0].min(initial=highest) / 2, highest / 10**_DECADES)
@@ -121,6 +128,9 @@ def _distribution(context: Context) -> Answer:
         | {"marker": {"color": palette.faded(colour, 0.75 if len(samples) == 1 else 0.55)}}
         for (label, (_, colour)), share in zip(samples.items(), shares, strict=True)
     ]
+    half = (middles[1] - middles[0]) / 2
+    bins = {"Bin from": middles - half, "Bin to": middles + half}
+    traces = [exported(trace, columns=bins) for trace in traces]
     middle = spread.summary(name)
     low, high = float(middle.lowest), float(middle.highest)
     marks = [Mark("median", float(middle.median), colour=palette.INK)]

@@ -1,8 +1,9 @@
 """What matters most: the sensitivity indices of R, PRCC, and Sobol indices."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from components.panels.panel import Answer, Panel
+from components.panels.range_notice import placeholder_caution
 from components.state.context import Context
 from components.state.options import Choice
 from components.state.ranges import draws_of, seed_of, uncertainty_of
@@ -11,7 +12,7 @@ from components.ui import statistical_charts as charts
 from components.ui.chart import Axis, Chart, Trace
 from components.ui.labels import in_sentence, input_labels, input_symbol, measure_labels
 from components.ui.statistical_charts import BLUE, GREY, LEGEND, ORANGE, bars, ranked_axis
-from components.ui.table import Cell, Table
+from components.ui.table import Cell, Shown, Table
 from components.ui.text import percent, rounded
 from components.views.uncertainty.results import READS, sampled
 from qcore.analysis.reproduction.sensitivity import sensitivity_indices
@@ -24,7 +25,6 @@ PRCC_OF = Choice("prcc.result", "Result", measure_labels)
 SOBOL_OF = Choice("sobol.result", "Result", measure_labels)
 
 _MOST_RANGES = 12
-_INTERVAL = ["95 % from", "to"]
 
 
 def _draw(context: Context) -> Answer:
@@ -36,18 +36,18 @@ def _draw(context: Context) -> Answer:
     labels, shown = input_labels(scenario, found), ranked[:_MOST_BARS]
     traces = []
     for verb, sign, colour in (("Raises", 1, ORANGE), ("Lowers", -1, BLUE)):
-        if values := {labels[name]: index for name, index in shown if sign * index > 0}:
+        if values := {name: index for name, index in shown if sign * index > 0}:
             text = [f"{index:+.3g}".replace("-", "−") for index in values.values()]
             beside = {"textposition": "outside", "textfont": {"color": palette.INK}}
             traces.append(
-                bars(f"{verb} {R}", values, colour, text=text, cliponaxis=False, **beside)
+                bars(f"{verb} {R}", values, labels, colour, text=text, cliponaxis=False, **beside)
             )
-    if rest := {labels[name]: index for name, index in found.ranked[len(shown) :]}:
-        traces.append(bars("Not drawn", rest, palette.MUTED, visible=False))  # for the CSV
+    if rest := dict(found.ranked[len(shown) :]):
+        traces.append(bars("Not drawn", rest, labels, palette.MUTED, visible=False))  # for the CSV
     low, high = min(0, *found.values()), max(0, *found.values())
     room = 0.33 * (high - low)
     x = Axis(f"Change in {R} (%) for 1 % more", range=(low - room * (low < 0), high + room))
-    y = ranked_axis([labels[name] for name, _ in shown])
+    y = ranked_axis([name for name, _ in shown], labels)
     chart = Chart(traces, x, y, layout=LEGEND | {"barmode": "overlay"})
     summary = [_strongest(scenario, ranked, 1), _strongest(scenario, ranked, -1)]
     idle = [name for name, index in found.items() if not index and scenario.parameters[name]]
@@ -81,18 +81,19 @@ def _prcc(context: Context) -> Answer:
     scenario, name, found = context.scenario, context[PRCC_OF], sampled(context)
     result = in_sentence(context.model, name)
     if name not in found.spread.measures:
-        return Answer(summary=f"There is no {result} here.", notes=found.spread.notes)
+        return Answer(summary=f"There is no {result} here.", notes=found.notes)
     indices = prcc(found.spread.draws, found.spread[name], name)
     ranked = sorted(indices, key=lambda each: -abs(indices[each].value))
     labels, shown = input_labels(scenario, ranked), ranked[:_MOST_RANGES]
     groups = (("Raises it", 1, ORANGE), ("Lowers it", -1, BLUE), ("Within noise", 0, GREY))
     traces = [
-        _bars(title, chosen, colour)
+        trace
         for title, sign, colour in groups
-        if (chosen := {labels[n]: indices[n] for n in shown if _sign(indices[n]) == sign})
+        for chosen in [{each: indices[each] for each in ranked if _sign(indices[each]) == sign}]
+        for trace in _bars(title, chosen, shown, labels, colour)
     ]
     x = Axis("Partial rank correlation", range=(-1.05, 1.05))
-    y = charts.ranked_axis([labels[each] for each in shown])
+    y = ranked_axis(shown, labels)
     summary = f"No range has an effect on {result} that stands out from noise."
     if _sign(top := indices[ranked[0]]):
         summary = (
@@ -100,7 +101,7 @@ def _prcc(context: Context) -> Answer:
             f"{input_symbol(scenario, ranked[0])} most closely ({rounded(top.value, 3)})."
         )
     rows = [[labels[each], *_cells(indices[each])] for each in ranked]
-    table = Table("PRCC with intervals", ["Input", "PRCC", *_INTERVAL], rows, 3)
+    table = Table("PRCC with intervals", ["Input", *_columns("PRCC")], rows, 3)
     chart = Chart(traces, x, y, layout=LEGEND | {"barmode": "overlay"})
     return Answer(chart, f"{summary} {found.source}", [table])
 
@@ -120,15 +121,16 @@ def _sobol(context: Context) -> Answer:
     ranked = sorted(found.total, key=lambda each: -found.total[each].value)
     labels, shown = input_labels(scenario, ranked), ranked[:_MOST_RANGES]
     traces = [
-        _bars(title, {labels[each]: indices[each] for each in shown}, colour)
+        trace
         for title, indices, colour in (
             ("Alone (first order)", found.first_order, BLUE),
             ("With its interactions (total)", found.total, ORANGE),
         )
+        for trace in _bars(title, {each: indices[each] for each in ranked}, shown, labels, colour)
     ]
     right = max(1.0, *(each.high for each in (*found.total.values(), *found.first_order.values())))
     x = Axis("Share of the variance", range=(-0.05, 1.03 * right))
-    chart = Chart(traces, x, charts.ranked_axis([labels[each] for each in shown]), layout=LEGEND)
+    chart = Chart(traces, x, ranked_axis(shown, labels), layout=LEGEND)
     result, share = in_sentence(context.model, name), found.first_order[ranked[0]]
     summary = f"No range on its own explains the spread of {result} beyond noise."
     if _sign(share) > 0:
@@ -137,10 +139,11 @@ def _sobol(context: Context) -> Answer:
             f"{percent(round(min(share.value, 1), 2))} of the variance of {result}."
         )
     rows = [[labels[n], *_cells(found.first_order[n]), *_cells(found.total[n])] for n in ranked]
-    columns = ["Input", "First order", *_INTERVAL, "Total", *_INTERVAL]
+    columns = ["Input", *_columns("First order"), *_columns("Total")]
     source = f"{found.evaluations:,} draws, {found.failed or 'none'} failed, seed {found.seed}."
     table = Table("Sobol indices with intervals", columns, rows, 2)
-    return Answer(chart, f"{summary} {source}", [table], found.notes)
+    caption = " ".join(filter(None, [summary, placeholder_caution(context), source]))
+    return Answer(chart, caption, [table], found.notes)
 
 
 def _sign(estimate: Estimate) -> int:
@@ -148,13 +151,27 @@ def _sign(estimate: Estimate) -> int:
     return (estimate.low > 0) - (estimate.high < 0)
 
 
+def _columns(name: str) -> list[Cell]:
+    return [name, Shown("95 % from", f"{name}, 95 % from"), Shown("to", f"{name}, 95 % to")]
+
+
 def _cells(estimate: Estimate) -> list[Cell]:
     return [estimate.value, estimate.low, estimate.high]
 
 
-def _bars(title: str, estimates: Mapping[str, Estimate], colour: str) -> Trace:
-    values = {label: each.value for label, each in estimates.items()}
-    return charts.bars(title, values, colour, error_x=charts.error_bars(list(estimates.values())))
+def _bars(
+    title: str,
+    estimates: Mapping[str, Estimate],
+    shown: list[str],
+    labels: Mapping[str, str],
+    colour: str,
+) -> Iterator[Trace]:
+    """Yield the bars of the inputs that are `shown`, and hidden ones of the rest for the CSV."""
+    for visible in (True, False):
+        if part := {name: x for name, x in estimates.items() if (name in shown) == visible}:
+            values = {name: each.value for name, each in part.items()}
+            trace = bars(title, values, labels, colour, visible=visible)
+            yield charts.with_intervals(trace, "x", list(part.values()))
 
 
 PRCC = Panel(

@@ -32,6 +32,7 @@ _STARTS = {2: np.array(_EDGES), 3: np.array(list(product([0.08, 0.95], repeat=3)
 class Trajectory:
     """A run, as one row of the chosen compartments for each point."""
 
+    t: Floats
     points: Floats
     takes_hold: bool | None  # None unless the outcome depends on the start
 
@@ -114,8 +115,8 @@ def phase_portrait(
         try:
             moved = scenario.replace(initial=dict(zip(names, start, strict=True)))
             holds = basins.takes_hold(moved) if basins and basins.compete else None
-            points = simulate(moved, brief if runs else times).states[:, columns]
-            runs.append(Trajectory(points, holds))
+            t = brief if runs else times
+            runs.append(Trajectory(t, simulate(moved, t).states[:, columns], holds))
         except QcoreError as error:
             if not runs:
                 raise

@@ -6,7 +6,7 @@ from numbers import Real
 
 import numpy as np
 
-from qcore.analysis.policy.critical import requirement
+from qcore.analysis.policy.critical import requirement, rounded_towards
 from qcore.analysis.policy.goals import Goal, measure
 from qcore.analysis.roots import Scan
 from qcore.analysis.statistics import Estimate, checked_threads, share_of
@@ -25,6 +25,7 @@ from qcore.model import Scenario
 
 _FIRST_EFFORTS, _MOST_EFFORTS, _ROOT_EFFORTS = 9, 26, 8
 _FURTHER = (1, 4, 20, 100)  # widths of the window by which the search goes beyond it
+_DIGITS = (4, 5, 6, 8)  # of an effort that is to be printed, for as long as fewer will not do
 _LARGEST_JUMP = 0.08  # in chance, between neighbouring efforts on the curve
 
 
@@ -37,7 +38,10 @@ class Assurance:
     level: float
     value: float | None  # the nearest the current one at which the chance just reaches `level`
     met_above: bool  # whether the chance is higher just above `value`, and not just below
+    advised: float  # `value` rounded to the safe side, or without one the best effort, rounded
+    advised_chance: Estimate  # at exactly that effort
     certain_value: float | None  # what would just meet the goal if the current inputs were exact
+    certain_advised: float | None  # the same, rounded to the safe side
     current: float
     current_chance: Estimate
     values: Floats  # the efforts tried, ascending
@@ -50,8 +54,11 @@ class Assurance:
     @property
     def best(self) -> tuple[float, Estimate]:
         """The effort with the highest chance, the nearest the current one among equals."""
-        pairs = zip(self.values.tolist(), self.chances, strict=True)
-        return max(pairs, key=lambda pair: (pair[1].value, -abs(pair[0] - self.current)))
+        return _best(dict(zip(self.values.tolist(), self.chances, strict=True)), self.current)
+
+
+def _best(chances: dict[float, Estimate], current: float) -> tuple[float, Estimate]:
+    return max(chances.items(), key=lambda pair: (pair[1].value, -abs(pair[0] - current)))
 
 
 @dataclass
@@ -130,8 +137,10 @@ def assurance(
     )
     anchors = [certain.current, *([] if certain.value is None else [certain.value])]
     valid = max(quantity.limits[0], 1e-9 * certain.window[1] if quantity.positive else -math.inf)
-    _survey(trials, certain.window, anchors, (valid, quantity.limits[1]))
+    limits = valid, quantity.limits[1]
+    _survey(trials, certain.window, anchors, limits)
     value, met_above = _crossing(trials, certain.current)
+    advised = _advised(trials, value, met_above, certain.current, limits)
     values = sorted(trials.ratios)
     failed = tuple(len(trials.failures[each]) for each in values)
     worst = values[int(np.argmax(failed))]
@@ -151,7 +160,10 @@ def assurance(
         level=float(level),
         value=value,
         met_above=met_above,
+        advised=advised,
+        advised_chance=trials.chance(advised),
         certain_value=certain.value,
+        certain_advised=certain.advice.value if certain.advice else None,
         current=certain.current,
         current_chance=trials.chance(certain.current),
         values=np.array(values),
@@ -193,3 +205,21 @@ def _crossing(trials: _Trials, current: float) -> tuple[float | None, bool]:
         return None, False
     low, high = min(brackets, key=lambda ends: min(abs(each - current) for each in ends))
     return scan.root(low, high, 1e-5), scan(high) < 0
+
+
+def _advised(
+    trials: _Trials, value: float | None, upwards: bool, current: float, limits: tuple[float, float]
+) -> float:
+    """Return an effort with few digits, which has been tried and is as good as the exact one."""
+    if value is None:
+        effort, best = _best({each: trials.chance(each) for each in trials.ratios}, current)
+        wanted, upwards = best.value, effort > current
+    else:
+        # The root may lie a hair to either side of the crossing; an effort that was tried cannot.
+        enough = [each for each in trials.ratios if trials.shortfall(each) < 0]
+        effort, wanted = min(enough, key=lambda each: abs(each - value)), trials.level - 1e-12
+    for digits in _DIGITS:
+        short = rounded_towards(effort, upwards, digits)
+        if limits[0] <= short <= limits[1] and trials.chance(short).value >= wanted:
+            return short
+    return effort

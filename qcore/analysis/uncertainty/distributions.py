@@ -1,7 +1,7 @@
 """What is not known exactly: a range for one input, or a joint distribution of several."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -123,6 +123,15 @@ class Joint:
         """The middle 95 % of each input."""
         reach = Z_95 * np.array([math.hypot(*row) for row in self.factor])
         return list(zip(*self._shifted(np.array([-reach, reach])).tolist(), strict=True))
+
+    def marginal(self, kept: Mapping[str, str]) -> "Joint":
+        """Return the distribution of some of the inputs. `kept` gives each one's new name."""
+        places = [self.names.index(name) for name in kept]
+        rows = np.array([np.pad(self.factor[k], (0, len(self.names) - k - 1)) for k in places])
+        names, centre = list(kept.values()), [self.centre[k] for k in places]
+        logarithmic = [name for name, k in zip(names, places, strict=True) if self.logarithmic[k]]
+        with np.errstate(over="ignore", invalid="ignore"):  # `joint_of` refuses the result
+            return joint_of(names, centre, rows @ rows.T, logarithmic)
 
     def values(self, normals: Floats) -> Floats:
         """Turn rows of independent standard normal numbers into rows of inputs."""

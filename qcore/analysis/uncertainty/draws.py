@@ -18,6 +18,7 @@ from qcore.model.inputs import inputs_of, quantity_of, with_inputs
 
 LEAST_DRAWS, MAX_DRAWS = 10, 20_000
 MAX_RANGES = 60
+OUTSIDE_ITS_RANGE = "lies outside its range, and the draws ignore it."
 
 # A draw's scenario, or the reason why it has none.
 Drawn = Scenario | str
@@ -122,7 +123,7 @@ def range_notes(scenario: Scenario, draws: Draws) -> tuple[str, ...]:
     # An end of the range itself is never drawn.
     reach = {name: 2 * np.ptp(draws[name]) / len(draws) for name in outside}
     return tuple(
-        f"The current {name} = {current[name]:.6g} lies outside its range, and the draws ignore it."
+        f"The current {name} = {current[name]:.6g} {OUTSIDE_ITS_RANGE}"
         for name in outside
         if np.abs(draws[name] - current[name]).min() > reach[name]
     )

@@ -75,7 +75,7 @@ def test_the_siqr_portrait_turns_three_dimensional_and_refuses_a_repeated_axis(l
     lab.open("siqr?view=dynamics&portrait.z=Q")
     assert_no_panel_failed(lab)
     *_, end = (row for row in lab.csv("Phase portrait") if row[0] == "Current start")
-    assert [float(size) for size in end[1:]] == pytest.approx([0.87359, 1.769666, 0.589889], 1e-5)
+    assert [float(size) for size in end[1:4]] == pytest.approx([0.87359, 1.769666, 0.589889], 1e-5)
 
     box, mouse = lab.page.locator("#phase-portrait").bounding_box(), lab.page.mouse
     for x in range(int(box["width"] / 3), int(box["width"]), 12):  # until a curve is under it

@@ -16,6 +16,7 @@ from tests.helpers.browsing import PAGES
 from tests.helpers.small_models import SIR, model
 
 EVERY_PANEL = [panel.key for panel in VIEW.panels]
+UNSAMPLED = ("range-notice", "sensitivity", "ranges")
 FEW = "random.draws=20&random.runs=8&days=30"
 
 
@@ -41,7 +42,7 @@ def test_every_panel_answers_from_the_default_ranges_and_names_its_seed(page):
         assert "error" not in answer, (key, answer)
         words = answer["summary"] + json.dumps(answer["blocks"])
         assert not re.search(r"\bnan\b", words)
-        assert ("seed 77" in words.lower()) == (key not in ("sensitivity", "ranges")), key
+        assert ("seed 77" in words.lower()) == (key not in UNSAMPLED), key
         if answer["figure"]:
             go.Figure(answer["figure"])  # raises on any setting that Plotly does not know
 

@@ -1,0 +1,70 @@
+"""Remove or replace a link's interventions, together with all that refers to them by number."""
+
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+
+from components.state.link import REMOVED, Query, by_key, intervention_keys
+from components.state.options import Text
+from components.state.ranges import JOINT_KEY, RANGE_PREFIX, read_joint, write_joint
+from qcore.errors import InputError
+from qcore.model import Intervention, Model
+from qcore.model.inputs import INTERVENTION
+
+FREE = Text("fit.free")  # the inputs that a fit estimates
+NOTHING = "-"  # a list with no names, as an empty value would mean the default
+
+Changes = dict[str, str | None]
+
+
+def removal(model: Model, query: Query, removed: Collection[str]) -> Changes:
+    """Return the change to a link that removes the interventions with these keys."""
+    keys = intervention_keys(query)
+    kept = [k for k, key in enumerate(keys) if key not in removed]
+    renamed = {_name(old): _name(new) for new, old in enumerate(kept)}
+    own = by_key(model.interventions)
+    changes = {key: REMOVED if key in own else None for key in removed}
+    changes |= _uncertainty_after(query, renamed)
+    if INTERVENTION in (free := query.get(FREE.key, "")):
+        changes[FREE.key] = ",".join(_survivors(free.split(","), renamed).values()) or NOTHING
+    return changes
+
+
+def replacement(query: Query, old: Sequence[Intervention], new: Sequence[Intervention]) -> Changes:
+    """Return the ranges for new interventions. One that differs only in strength keeps its own."""
+
+    def identity(each: Intervention) -> tuple[object, ...]:
+        return each.parameter, each.start, each.end, each.value is None
+
+    places = dict(enumerate(map(identity, new)))
+    renamed = {}
+    for k, each in enumerate(old):
+        if alike := [place for place, other in places.items() if other == identity(each)]:
+            renamed[_name(k)] = _name(alike[0])
+            del places[alike[0]]
+    return _uncertainty_after(query, renamed)
+
+
+def _name(place: int) -> str:
+    return f"{INTERVENTION}{place + 1}"
+
+
+def _survivors(names: Sequence[str], renamed: Mapping[str, str]) -> dict[str, str]:
+    """Return each input's new name, leaving out the interventions that have none."""
+    return {
+        name: renamed.get(name, name)
+        for name in names
+        if name in renamed or not name.startswith(INTERVENTION)
+    }
+
+
+def _uncertainty_after(query: Query, renamed: Mapping[str, str]) -> Changes:
+    changes: Changes = {key: None for key in query if key.startswith(RANGE_PREFIX + INTERVENTION)}
+    for old, new in renamed.items():
+        if RANGE_PREFIX + old in query:
+            changes[RANGE_PREFIX + new] = query[RANGE_PREFIX + old]
+    if INTERVENTION in query.get(JOINT_KEY, ""):
+        with suppress(InputError):  # the table of ranges names the damage
+            joint = read_joint(query[JOINT_KEY])
+            left = _survivors(joint.names, renamed)
+            changes[JOINT_KEY] = write_joint(joint.marginal(left)) if left else None
+    return changes
