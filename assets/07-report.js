@@ -1,15 +1,18 @@
-// Writes the report: one HTML file with the inputs and each result that still holds for them.
+// Writes the report: one HTML file with every view that the link describes, and what it leaves out.
 (() => {
   const { element } = qlab;
-  const seen = new Map(); // panel -> how it last looked
-  const ALWAYS = { explore: ["time-series", "bifurcation"], flows: ["flow-diagram"] };
+  const seen = new Map(); // view -> how it last looked
+  const ALWAYS = ["explore", "flows"];
+  const SUMMARY = ""; // the panels above the tabs, which belong to no view
+  const INVITATION = /\s*(?:Click (?:anywhere|a curve)|Point at an arrow)[^.]*\./g;
+  let writing = false;
   const STYLE = `
     :root { --ink: #1b2430; --muted: #566171; --accent: #1f5fbf; --card: #fff; --line: #d5dae1; --wash: #eef0f3; }
     body { font: 11pt/1.45 system-ui, sans-serif; color: var(--ink); max-width: 50rem; margin: 2rem auto; padding: 0 1rem; }
     img, svg { max-width: 100%; } a { overflow-wrap: anywhere; } section { break-inside: avoid; margin: 1.5rem 0; }
     table { border-collapse: collapse; } th, td { padding: 2pt 8pt; text-align: left; border-bottom: 1px solid var(--line); }
     tbody th { font-weight: normal; } .number { text-align: right; } .figure-value { margin-right: 0.4em; font-size: 1.4em; font-weight: 600; }
-    .notes { padding-left: 0.7em; border-left: 3px solid #e69f00; list-style: none; } .notes:empty { display: none; }`;
+    .notes, .range-notice, .failure { padding-left: 0.7em; border-left: 3px solid #e69f00; list-style: none; } :is(.notes, .failure):empty { display: none; }`;
 
   /** Copies a panel's text and tables, with each field turned into its value. */
   function frozen(panel) {
@@ -23,42 +26,97 @@
     copy.querySelectorAll("button + .hint, .dropdown > summary, button, .gauge, .unseen, mjx-assistive-mml, script").forEach((each) => each.remove());
     copy.querySelectorAll(".dropdown").forEach((each) => each.replaceWith(...each.childNodes));
     copy.querySelectorAll("details").forEach((each) => (each.open = true));
+    for (const text of copy.querySelector(".caption")?.childNodes ?? []) text.nodeValue &&= text.nodeValue.replace(INVITATION, "");
     return copy;
   }
 
   function describe(control) {
     const input = control.querySelector("select, input:not([type=file])");
     if (!input || getComputedStyle(control).display === "none") return "";
-    const { label, bare } = qlab.data(control, "control");
+    const { key, part, label, bare } = qlab.data(control, "control");
+    const isUnused = part == null && qlab.get(key) === undefined && (bare || control.closest(".dropdown"));
+    if (isUnused || key === "ranges.add") return "";
     const value = input.type === "checkbox" ? (input.checked ? "yes" : "no") : input.selectedOptions?.[0]?.text ?? (input.value || input.placeholder);
     if (value.endsWith("…") && bare) return ""; // a menu's prompt
     return bare ? ` ${value} ` : `${label}: ${value}. `;
   }
 
-  function remember() {
-    for (const panel of document.querySelectorAll("[data-panel]")) {
-      if (!panel.answer) continue;
-      const view = panel.closest("[data-view]");
-      const shared = [...(view?.querySelectorAll(".view-options .control") ?? [])].map(describe).join("");
-      const title = panel.querySelector("h2").textContent;
-      seen.set(panel.dataset.panel, { panel, title, view: view?.dataset, shared, figure: qlab.asSeen(panel), body: frozen(panel) });
-    }
+  function snapshot(panel) {
+    const title = panel.querySelector("h2").textContent;
+    const isJob = qlab.data(panel, "spec").lane === "long";
+    const isRunning = !!panel.querySelector(".job progress");
+    const inputs = panel.answer && !panel.answer.unfinished ? panel.inputs : null;
+    return { panel, key: panel.dataset.panel, title, isJob, isRunning, inputs, figure: panel.answer?.figure && qlab.asSeen(panel), body: frozen(panel) };
   }
 
-  /** Some panels belong in every report, so their views are visited if they are out of date. */
-  async function bringUpToDate() {
-    const [view, paused] = [qlab.get("view") ?? null, qlab.get("plots.paused") ?? null];
-    const holds = (key) => seen.has(key) && seen.get(key).panel.inputs === qlab.inputsOf(seen.get(key).panel);
-    qlab.set({ "plots.paused": null });
-    await qlab.settled();
-    remember();
-    const missing = Object.keys(ALWAYS).filter((name) => !ALWAYS[name].every(holds));
-    for (const next of missing.length ? [...missing, view] : []) {
-      qlab.set({ view: next });
+  function remember() {
+    const view = document.querySelector("[data-view]");
+    if (!view) return;
+    const shared = [...view.querySelectorAll(".view-options .control")].map(describe).join("");
+    const panels = [...document.querySelectorAll("[data-panel]")];
+    seen.set(SUMMARY, { results: panels.filter((panel) => !view.contains(panel)).map(snapshot) });
+    seen.set(view.dataset.view, { shared, results: panels.filter((panel) => view.contains(panel)).map(snapshot) });
+  }
+
+  const holds = (result) => result.inputs === qlab.inputsOf(result.panel);
+  const titleOf = (view) => [...document.querySelectorAll("[data-choice=view]")].find((tab) => qlab.data(tab, "set").view === view)?.textContent ?? view;
+  const hasCounts = () => !!qlab.attachment("cases") || qlab.get("fit.sample") === "1";
+
+  /** Returns the views that the link describes, and any others that were seen with these values. */
+  function viewsToReport() {
+    const { views, keysOfViews } = qlab.facts();
+    const keys = Object.keys(qlab.query());
+    const isInLink = (own) => (own.endsWith(".") ? keys.some((key) => key.startsWith(own)) : keys.includes(own));
+    const isWanted = (view) => ALWAYS.includes(view) || view === qlab.view() || keysOfViews[view].some(isInLink) || seen.get(view)?.results.some(holds);
+    return views.filter((view) => (view === "fit" ? hasCounts() : isWanted(view)));
+  }
+
+  /** Visits each of these views unless all of its results hold, and then returns to the current one. */
+  async function bringUpToDate(views) {
+    const before = { view: qlab.get("view") ?? null, "plots.paused": qlab.get("plots.paused") ?? null };
+    const page = qlab.page();
+    const show = async (view) => {
+      qlab.set({ view, "plots.paused": null });
       await qlab.settled();
+      if (qlab.page() !== page) throw new Error("The report was not made, because the page was left.");
+      remember();
+    };
+    const current = qlab.view();
+    await show(before.view);
+    for (const view of views.filter((each) => each !== current && !seen.get(each)?.results.every(holds))) {
+      qlab.notify(`Making the report: ${titleOf(view)}…`, { lasting: true });
+      await show(view);
     }
-    qlab.set({ "plots.paused": paused });
-    return [...seen.keys()].filter(holds).map((key) => seen.get(key));
+    qlab.set(before);
+    await qlab.settled();
+  }
+
+  function whyMissing({ isJob, isRunning, inputs }) {
+    if (!isJob) return "its inputs changed while the report was made";
+    if (isRunning) return "it had not finished";
+    return inputs ? "it was run with other inputs" : "it runs at the press of a button, and was not run";
+  }
+
+  /** Returns a sentence for each thing that the link or the page has, and the report lacks. */
+  function leftOut(views) {
+    const lines = [...document.querySelectorAll("#problems > *")].map((problem) => problem.textContent);
+    const results = views.flatMap((view) => seen.get(view).results.map((result) => ({ ...result, view })));
+    for (const result of results.filter((each) => !holds(each))) {
+      lines.push(`${titleOf(result.view)}, “${result.title}”: ${whyMissing(result)}.`);
+    }
+    const hasFit = Object.keys(qlab.query()).some((key) => key.startsWith("fit.") || key === "ranges.joint");
+    if (!hasCounts() && (hasFit || qlab.view() === "fit")) {
+      lines.push("The fit and its counts: a link never holds the counts. Give them to the Fit view, and run the fit.");
+    }
+    const others = qlab.facts().views.filter((view) => !views.includes(view) && view !== "fit").map(titleOf);
+    if (others.length) lines.push(`Views with no setting in the link: ${others.join(", ")}. Open one before exporting to include it.`);
+    return lines;
+  }
+
+  async function sectionOf(result, heading) {
+    const image = result.figure && element("img", { alt: result.title, src: await qlab.image(result.figure, "svg") });
+    if (!image && !result.body.textContent.trim()) return "";
+    return element("section", {}, element(heading, {}, result.title), image, result.body.cloneNode(true));
   }
 
   function inputsTable() {
@@ -75,9 +133,10 @@
     return element("table", {}, element("thead", {}, cells("th", ["Name", "Meaning", "Unit", "Value"])), element("tbody", {}, ...rows));
   }
 
-  qlab.actions.report = async () => {
-    const results = await bringUpToDate();
-    const { name, version, views } = qlab.facts();
+  async function write() {
+    const views = viewsToReport();
+    await bringUpToDate(views);
+    const { name, version } = qlab.facts();
     const report = document.implementation.createHTMLDocument(`${name}: report`);
     report.documentElement.lang = "en";
     report.head.insertAdjacentHTML("afterbegin", '<meta charset="utf-8">');
@@ -85,15 +144,32 @@
     report.body.append(
       element("h1", {}, name),
       element("p", {}, `Made with Quarantine Lab ${version} on ${new Date().toISOString().slice(0, 10)}. `, element("a", { href: qlab.link() }, qlab.link())));
-    let heading;
-    for (const result of results.sort((a, b) => views.indexOf(a.view?.view) - views.indexOf(b.view?.view))) {
-      if (result.view && result.view.title !== heading) report.body.append(element("h2", {}, (heading = result.view.title)), element("p", {}, result.shared));
-      const image = result.figure && element("img", { alt: result.title, src: await qlab.image(result.figure, "svg") });
-      report.body.append(element("section", {}, element(result.view ? "h3" : "h2", {}, result.title), image, result.body.cloneNode(true)));
+    // All is read from the page before the first image is awaited, so that it is of one moment.
+    const [missing, inputs] = [leftOut(views), inputsTable()];
+    const parts = [SUMMARY, ...views].map((view) => ({ view, shared: seen.get(view).shared, results: seen.get(view).results.filter(holds) }));
+    const included = new Set(); // a lesson shows Explore's plots too
+    for (const { view, shared, results } of parts) {
+      if (view) report.body.append(element("h2", {}, titleOf(view)), shared && element("p", {}, shared));
+      for (const result of results.filter(({ key }) => !included.has(key))) {
+        included.add(result.key);
+        report.body.append(await sectionOf(result, view ? "h3" : "h2"));
+      }
     }
-    report.body.append(element("h2", {}, "Inputs"), inputsTable());
+    if (missing.length) report.body.append(element("h2", {}, "Left out"), element("ul", { id: "left-out" }, ...missing.map((line) => element("li", {}, line))));
+    report.body.append(element("h2", {}, "Inputs"), inputs);
     if (qlab.page().dataset.page === "custom") report.body.append(element("h2", {}, "Model"), element("pre", {}, qlab.attachment("model").value));
     qlab.save(`${qlab.page().dataset.page}-report.html`, `<!DOCTYPE html>\n${report.documentElement.outerHTML}`);
+  }
+
+  qlab.actions.report = async () => {
+    if (writing) return;
+    writing = true;
+    try {
+      await write();
+    } finally {
+      writing = false;
+      qlab.notify("");
+    }
   };
 
   qlab.on("leaving", remember);
