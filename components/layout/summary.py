@@ -110,13 +110,15 @@ def _zones(found: Outlook, R: float) -> tuple[Zone, ...]:
     if found.depletion and R > 0:
         large, small = found.depletion.from_large_outbreak, found.depletion.from_any_outbreak
         some = R / max(large, 1e-300)
+        if some > 1:  # an outbreak that grows is never green, even if it leaves some people out
+            return (
+                Zone(1, "dies-out", "fades"),
+                Zone(some, "depends", "grows; some escape"),
+                Zone(math.inf, "persists", "can reach all"),
+            )
         return (
-            Zone(min(some, 1), "dies-out", "some escape"),
-            # An outbreak that grows is never green, even if it is sure to leave some people out.
-            Zone(some, "depends", "grows; some escape"),
-            Zone(
-                R / max(small, 1e-300), "depends" if some <= 1 else "persists", "the start decides"
-            ),
+            Zone(some, "dies-out", "some escape"),
+            Zone(R / max(small, 1e-300), "depends", "the start decides"),
             Zone(math.inf, "persists", "nobody escapes"),
         )
     if found.closed:
