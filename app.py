@@ -3,11 +3,10 @@
 from pathlib import Path
 
 import dash
-from dash import ALL, ClientsideFunction, Input, Output
+from dash import ALL, ClientsideFunction, Input
 
 from components.layout.shell import INDEX, shell
-from components.server.answers import Reply, respond
-from components.server.scheduling import Turns
+from components.server.routes import serve_answer
 from components.server.security import harden
 from components.server.settings import path_prefix
 
@@ -27,16 +26,7 @@ app = dash.Dash(
 )
 app.layout = shell()
 server = app.server
-_turns = Turns()
-
-
-@app.callback(Output("reply", "data"), Input("request", "data"), prevent_initial_call=True)
-def answer(request: object) -> Reply:
-    """The one callback on the server. assets/04-requests.js decides when to call it."""
-    with _turns.take(urgent=isinstance(request, dict) and request.get("hurried") is True):
-        return respond(request)
-
-
+server.add_url_rule(f"{path_prefix()}_answer", view_func=serve_answer, methods=["POST"])
 app.clientside_callback(
     ClientsideFunction("qlab", "sliderMoved"),
     Input({"slider": ALL}, "value"),

@@ -1,5 +1,4 @@
-// Calls the server's callback, and rides out a lost connection.
-// Dash's own queue sends every value of a drag and never reports a failure, so it is not used.
+// Asks the server, and rides out a lost connection.
 (() => {
   const PATIENCE = 30_000;
   const RETRY_DELAYS = [200, 500, 1000, 2000, 3000];
@@ -36,18 +35,13 @@
   }).observe({ type: "resource" });
 
   async function post(request) {
-    const response = await fetch(`${qlab.prefix}_dash-update-component${request.hurried ? "?live" : ""}`, {
+    const response = await fetch(`${qlab.prefix}_answer${request.hurried ? "?live" : ""}`, {
       method: "POST",
       headers: { "Content-Type": "application/json" },
       signal: AbortSignal.timeout(PATIENCE),
-      body: JSON.stringify({
-        output: "reply.data",
-        outputs: { id: "reply", property: "data" },
-        inputs: [{ id: "request", property: "data", value: request }],
-        changedPropIds: ["request.data"],
-      }),
+      body: JSON.stringify(request),
     });
-    if (response.ok) return (await response.json()).response.reply.data;
+    if (response.ok) return response.json();
     if (response.status === 429 || response.status > 501) throw new Error("The server is away.");
     if (response.status === 413) return { error: "That is too large for the server to take." };
     return { error: `The server could not answer (error ${response.status}). Change a value, or reload the page.` };

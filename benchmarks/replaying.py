@@ -4,6 +4,7 @@ import json
 from typing import Any
 
 import app
+from components.server import routes
 from components.server.answers import Reply, respond
 
 _replies: dict[str, Reply] = {}
@@ -16,5 +17,5 @@ def _replay(request: Any) -> Reply:
     return _replies[key]
 
 
-vars(app)["respond"] = _replay
+vars(routes)["respond"] = _replay
 server = app.server

@@ -17,7 +17,6 @@ from typing import Any, NamedTuple
 from components.layout import registry
 from qcore.engine.kernels.jit import kernel_folder
 from qcore.io.library import built_in_model
-from scripts.check_server import callback_body
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -80,18 +79,15 @@ class Client:
             "query": query,
             "hurried": hurried,
         }
-        body = callback_body(request)
         headers = {"Content-Type": "application/json", "Accept-Encoding": "gzip"}
         if time.perf_counter() > self._used + 4:  # the server closes an idle connection
             self._connection.close()
         started = time.perf_counter()
-        self._connection.request(
-            "POST", "/_dash-update-component", json.dumps(body).encode(), headers
-        )
+        self._connection.request("POST", "/_answer", json.dumps(request).encode(), headers)
         response = self._connection.getresponse()
         content = response.read()
         self._used = time.perf_counter()
         if response.status != 200:
             return self._used - started, {}
         text = gzip.decompress(content) if response.getheader("Content-Encoding") else content
-        return self._used - started, json.loads(text)["response"]["reply"]["data"]
+        return self._used - started, json.loads(text)

@@ -35,16 +35,6 @@ def router_body(path: str, search: str = "") -> dict[str, Any]:
     }
 
 
-def callback_body(request: object) -> dict[str, Any]:
-    """What the browser sends to the app's own callback."""
-    return {
-        "output": "reply.data",
-        "outputs": {"id": "reply", "property": "data"},
-        "inputs": [{"id": "request", "property": "data", "value": request}],
-        "changedPropIds": ["request.data"],
-    }
-
-
 def page_layout(home: str, page: str) -> str:
     """What the browser gets when it asks Dash's router for a page."""
     request = router_body(urlsplit(home).path + page)

@@ -34,7 +34,5 @@ def shell() -> html.Div:
         [
             html.Header(header, className="top"),
             html.Main([html.Div(id="notice", role="alert"), dash.page_container]),
-            dcc.Store(id="request"),
-            dcc.Store(id="reply"),
         ]
     )

@@ -22,6 +22,11 @@ class Turns:
         self._holder: tuple[float, int] | None = None
         self._lapses = 0.0
 
+    @property
+    def crowded(self) -> bool:
+        """Whether anyone is waiting for a turn."""
+        return bool(self._waiting)
+
     @contextmanager
     def take(self, *, urgent: bool) -> Iterator[None]:
         """Wait for a turn. Urgent work passes other work that came up to `head_start` earlier."""

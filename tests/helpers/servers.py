@@ -13,7 +13,7 @@ from urllib.request import ProxyHandler, Request, build_opener
 
 import pytest
 
-from scripts.check_server import callback_body, fetch
+from scripts.check_server import fetch
 from tests.helpers.files import ROOT
 
 COMMAND = [sys.executable, str(ROOT / "command.py")]
@@ -100,8 +100,7 @@ def free_port():
 
 def panel(address, page, name, **query):
     request = {"kind": "panels", "page": page, "names": [name], "query": query}
-    reply = json.loads(fetch(address + "_dash-update-component", callback_body(request)))
-    return reply["response"]["reply"]["data"]["panels"][name]
+    return json.loads(fetch(address + "_answer", request))["panels"][name]
 
 
 def job(address, page, name, query):

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from scripts.check_server import callback_body, router_body
+from scripts.check_server import router_body
 from tests.helpers.asking import request_for, shown
 from tests.helpers.files import ROOT
 from tests.helpers.manual import examples
@@ -20,7 +20,8 @@ import qcore
 qcore.__path__.append(sys.argv[1])
 from app import server
 post, bodies = server.test_client().post, json.load(sys.stdin)
-print(json.dumps([post("/_dash-update-component", json=each).json for each in bodies]))
+paths = ["/_answer" if "kind" in each else "/_dash-update-component" for each in bodies]
+print(json.dumps([post(path, json=each).json for path, each in zip(paths, bodies)]))
 """
 
 
@@ -47,8 +48,8 @@ def test_a_sixth_paper_gets_its_card_its_page_and_its_own_panel_from_new_files(t
         router_body("/"),
         router_body("/sirs", "?view=paper"),
         router_body("/siqs", "?view=paper"),
-        callback_body(request_for("sirs", {}, ["summary", "time-series", "bifurcation"])),
-        callback_body(request_for("sirs", paper, ["threshold", "paper-checks"])),
+        request_for("sirs", {}, ["summary", "time-series", "bifurcation"]),
+        request_for("sirs", paper, ["threshold", "paper-checks"]),
     ]
     process = subprocess.run(
         [sys.executable, "-c", POST_EACH, str(ROOT / "qcore")], cwd=tmp_path,
@@ -58,7 +59,7 @@ def test_a_sixth_paper_gets_its_card_its_page_and_its_own_panel_from_new_files(t
     replies = json.loads(process.stdout)
     assert all(replies), process.stderr
     home, page, other_page = map(json.dumps, replies[:3])
-    explored, reviewed = (each["response"]["reply"]["data"] for each in replies[3:])
+    explored, reviewed = replies[3:]
 
     cards = re.findall(r'"href": "/([\w-]+)\?preset=', home)
     assert cards[5:] == ["sirs"]

@@ -15,11 +15,11 @@ from components.state import link
 from components.state.options import Choice, Number, OptionalNumber, Toggle
 from qcore.io.library import BUILT_IN, built_in_model, starter_text
 from qcore.io.model_file.reader import parse_model
-from scripts.check_server import callback_body, router_body
+from scripts.check_server import router_body
 from tests.helpers.asking import answers, request_for, shown
 from tests.helpers.files import REFERENCE
 
-UPDATE = "/_dash-update-component"
+ANSWER, ROUTER = "/_answer", "/_dash-update-component"
 # QLAB_TEST_ROUNDS=20 makes a longer search.
 ROUNDS = int(os.environ.get("QLAB_TEST_ROUNDS", "1"))
 VALUES = [
@@ -51,7 +51,7 @@ def model_on(page):
 
 
 def body_for(page, query, names, kind="panels"):
-    return callback_body(request_for(OWN_MODEL if page == "custom" else page, query, names, kind))
+    return request_for(OWN_MODEL if page == "custom" else page, query, names, kind)
 
 
 def quantities_of(model):
@@ -83,14 +83,15 @@ def spoiled(body, rng):
 
 def send(client, body):
     """Return the app's reply, or {"error": text} if the request is turned away before it."""
-    answer = client.post(UPDATE, data=json.dumps(body), content_type="application/json")
-    sent = ascii(body.get("inputs"))[:500]
+    path = ROUTER if body.keys() & {"inputs", "outputs"} else ANSWER
+    answer = client.post(path, data=json.dumps(body), content_type="application/json")
+    sent = ascii(body.get("inputs", body))[:500]
     assert answer.status_code in (200, 204, 400, 404), sent
     if answer.status_code >= 400:
         assert answer.mimetype == "text/plain", sent
         assert re.search("callback|request|address", answer.text), sent
         return {"error": answer.text}
-    reply = answer.json["response"].get("reply", {}).get("data", {}) if answer.data else {}
+    reply = answer.json if path == ANSWER else {}
     for part in (reply, *reply.get("panels", {}).values()):
         if "error" in part:
             assert part.keys() <= {"error", "invalid"}, f"a result beside an error: {sent}"
@@ -118,9 +119,9 @@ def test_malformed_callback_bodies_are_refused_or_answered(client, page):
     rng, change = random.Random(page), {model_on(page).lead[0]: "1"}
     originals = [
         router_body(f"/{page}", "?" + urlencode(change)),
-        body_for(page, change, ["summary"]),
+        body_for(page, change, ["summary"]) | {"priority": "slider"},
         body_for(page, {"days": "9"}, ["time-series"], "csv"),
-        callback_body(request_for("custom", {}, [], "workbench", model="a")),
+        request_for("custom", {}, [], "workbench", model="a"),
     ]
     bodies = [spoiled(body, rng) for body in originals for _ in range(25 * ROUNDS)]
     assert {"error" in send(client, body) for body in bodies} == {True, False}
@@ -183,7 +184,7 @@ def test_malformed_links_are_refused_or_answered_in_every_view(client, page):
                     assert quantities[key].title in reply["problems"][key]
         query = {"view": view.key} | {key: rng.choice(TEXTS) for key in rng.sample(keys, 4)}
         search = "?" + urlencode(query, errors="surrogatepass")
-        assert f"page-{page}" in client.post(UPDATE, json=router_body(f"/{page}", search)).text
+        assert f"page-{page}" in client.post(ROUTER, json=router_body(f"/{page}", search)).text
     assert_still_right(client, page)
 
 

@@ -33,7 +33,7 @@ def test_the_page_recovers_from_a_killed_worker(gunicorn, new_lab):
     lab = new_lab(gunicorn.address).open("siqs")
     worker = worker_of(gunicorn)
     os.kill(worker, signal.SIGSTOP)  # so that it dies with the request unanswered
-    with lab.page.expect_request("**/_dash-update-component*"):
+    with lab.page.expect_request("**/_answer*"):
         lab.box("phi").fill("1")
         lab.box("phi").press("Enter")
     os.kill(worker, signal.SIGKILL)
