@@ -1,18 +1,16 @@
 """Share independent pieces of work among threads, with results that do not depend on how many."""
 
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from typing import TypeVar
 
+from qcore.cores import default_parallelism
 from qcore.engine.time_budget import check_time_budget
 
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 Progress = Callable[[float], None] | None
-
-_MOST_BY_DEFAULT = 4  # a server has other requests to answer
 
 
 def in_threads(
@@ -25,17 +23,21 @@ def in_threads(
 
     `progress` is called from the caller's thread, and may raise to cancel.
     """
-    count = min(threads or min(os.cpu_count() or 1, _MOST_BY_DEFAULT), len(pieces))
+    count = min(threads or default_parallelism(), len(pieces))
     pool = ThreadPoolExecutor(count) if count > 1 else None
     callers = copy_context()  # holds the time_budget, which a new thread would not inherit
 
+    def charged(piece: Piece) -> Result:
+        result = work(piece)
+        check_time_budget()  # only the thread itself can read its clock
+        return result
+
     def do(piece: Piece) -> Result:
-        return callers.copy().run(work, piece)
+        return callers.copy().run(charged, piece)
 
     results = []
     try:
-        for result in pool.map(do, pieces) if pool else map(work, pieces):
-            check_time_budget()
+        for result in pool.map(do, pieces) if pool else map(charged, pieces):
             results.append(result)
             if progress:
                 progress(len(results) / len(pieces))

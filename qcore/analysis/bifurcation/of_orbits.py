@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
 from itertools import groupby, pairwise
 
 import numpy as np
@@ -30,6 +29,7 @@ from qcore.analysis.runs.period_map import period_of
 from qcore.arrays import Bools, Floats, by_name
 from qcore.engine.system import system_of
 from qcore.errors import NotApplicableError, QcoreError
+from qcore.lazy import cached_property
 from qcore.model import Scenario
 
 _COLUMNS, _DISCARDED, _KEPT = 40, 400, 24

@@ -1,7 +1,5 @@
 """The disease-free equilibrium and R along a parameter's axis, and every place where R = 1."""
 
-from functools import cached_property
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,6 +8,7 @@ from qcore.analysis.reproduction.disease_free import disease_free_states
 from qcore.analysis.reproduction.next_generation import reproduction_numbers
 from qcore.analysis.roots import Scan
 from qcore.arrays import Floats
+from qcore.lazy import cached_property
 
 _GAP = 1e-9  # the share of the range left out at a bound, where a compartment may vanish
 _NEAR_ENDS = 10.0 ** np.array([-7, -5, -4, -3, -2.5, -2])

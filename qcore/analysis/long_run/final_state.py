@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from qcore.analysis.runs.spans import VANISHED, doubling_spans, halved
 from qcore.arrays import Floats, by_name
 from qcore.engine.system import LONG_RUN, System, system_of
 from qcore.errors import NotApplicableError, QcoreError, SolverError, unknown
+from qcore.lazy import cached_property
 from qcore.model import Scenario
 
 _RTOL = 1e-10

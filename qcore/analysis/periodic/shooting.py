@@ -7,7 +7,6 @@ of the period if the model sets none, and last the position s of the parameter t
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.linalg import null_space
@@ -18,6 +17,7 @@ from qcore.analysis.conservation import conservation_laws
 from qcore.analysis.runs.period_map import RTOL, Period, period_of
 from qcore.arrays import Complexes, Floats, Ints
 from qcore.errors import QcoreError, SolverError
+from qcore.lazy import cached_property
 
 ROUGH = 1e-3  # a last Newton update of this size leaves an error of about its square
 

@@ -1,7 +1,6 @@
 """One period of a model's motion: its length, its map, and that map's derivative."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -14,6 +13,7 @@ from qcore.engine.ode.switches import switch_times
 from qcore.engine.ode.variational import deviation_kernel
 from qcore.engine.system import System
 from qcore.errors import NotApplicableError
+from qcore.lazy import cached_property
 
 RTOL = 1e-10
 
