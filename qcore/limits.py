@@ -23,6 +23,7 @@ MAX_XML_BREADTH = 1_500
 MAX_MAGNITUDE = 1e100
 MAX_TIME = 1e7
 MAX_TIMES = 1_000_000
+MAX_PERIODS = 40_000  # of a periodic model, in a run that is sampled to show each of them
 MAX_INTERVENTIONS = 100
 MAX_SWITCHES = 5_000
 MAX_STEPS = 2_000_000

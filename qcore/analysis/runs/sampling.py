@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qcore import limits
 from qcore.analysis.roots import vertex
 from qcore.analysis.runs.simulation import Run, checked_days, weights_of
 from qcore.arrays import Bools, Floats, Ints
 from qcore.engine.initial_state import initial_state
 from qcore.engine.ode.integrate import Stretch, integrate, stretches_of
 from qcore.engine.system import System, system_of
+from qcore.errors import InputError
 from qcore.model import Scenario
 
 INTERVALS = 400  # the even steps of a polyline
@@ -38,7 +40,13 @@ def time_grid(
     days, wanted = max(each.end for each in stretches), float(_FORCED * system.varies_in_time)
     if system.model.periodic:
         vectors = {each.p.tobytes(): each.p for each in stretches}.values()
-        wanted = _PER_PERIOD * days / min(map(system.period_length, vectors))
+        period = min(map(system.period_length, vectors))
+        if days > limits.MAX_PERIODS * period:
+            raise InputError(
+                f"A run may span {limits.MAX_PERIODS:,} of the model's cycles. Shorten the time "
+                f"span to {limits.MAX_PERIODS * period:,.10g} or less, or lengthen the cycle."
+            )
+        wanted = _PER_PERIOD * days / period
     count = least * max(math.ceil(min(wanted, most) / least), 1)
     return _grid(tuple(sorted({x for each in stretches for x in each[:2]})), count, opening)
 

@@ -1,7 +1,6 @@
 """How does the outbreak unfold?"""
 
 from dataclasses import dataclass
-from functools import cached_property
 from numbers import Real
 
 import numpy as np
@@ -16,6 +15,7 @@ from qcore.engine.ode.integrate import integrate, stretches_of
 from qcore.engine.ode.switches import after_events
 from qcore.engine.system import system_of
 from qcore.errors import InputError, unknown
+from qcore.lazy import cached_property
 from qcore.model import Model, Scenario
 
 # Totals start at 0 and may fall as well as rise, so they get an absolute tolerance too.
@@ -143,7 +143,7 @@ def weights_of(model: Model, *names: str) -> tuple[Floats, Floats]:
 def checked_times(times: ArrayLike) -> Floats:
     """Return `times` as a new array, or say what is wrong with them."""
     try:
-        t = np.array(times, dtype=float, ndmin=1)
+        t = np.empty(0) if _is_oversized(times) else np.array(times, dtype=float, ndmin=1)
     except (TypeError, ValueError, OverflowError):
         raise InputError("The times must be a list of numbers.") from None
     if t.ndim != 1 or not 0 < len(t) <= limits.MAX_TIMES:
@@ -151,6 +151,15 @@ def checked_times(times: ArrayLike) -> Floats:
     if not (t[0] >= 0 and t[-1] <= limits.MAX_TIME and (t[1:] >= t[:-1]).all()):
         raise InputError(f"The times must ascend, and lie between 0 and {limits.MAX_TIME:g}.")
     return t
+
+
+def _is_oversized(times: object) -> bool:
+    """Whether there are too many times to copy. A range of any length takes no memory yet."""
+    if isinstance(times, np.ndarray):
+        return times.size > limits.MAX_TIMES
+    if isinstance(times, range):
+        return bool(times[limits.MAX_TIMES :])  # len() itself can overflow
+    return isinstance(times, list | tuple) and any(map(_is_oversized, times[:1]))
 
 
 def checked_days(days: float) -> float:

@@ -149,6 +149,7 @@ def _failure(system: System, stop: Stop, time: float, y: Floats) -> SolverError:
             "I^8 / (I^8 + 100^8), or else shorten the time span."
         )
     return SolverError(
-        f"The solver ran out of steps at t = {time:.6g}: some rates are too fast for so long a "
-        "run. Shorten the time span, or lower the largest rate."
+        f"The solver ran out of steps at t = {time:.6g}: the time span is too long, or some rates "
+        f"are too fast, for the limit of {limits.MAX_STEPS:,} steps (fewer for a large model). "
+        "Shorten the time span, or lower the largest rate."
     )
