@@ -14,13 +14,16 @@ from components.server import settings
 from components.server.cache.codec import DamagedError, decode, encode
 from components.server.cache.disk_store import DiskStore
 from components.server.cache.keys import call_key, digest_of
+from components.server.scheduling import step_aside
 from components.state.context import Cache
+from qcore.engine.time_budget import check_time_budget, seconds_left
 
 T = TypeVar("T")
 P = ParamSpec("P")
 
 _LARGEST_ENTRY = 16_000_000  # bytes
 _PATIENCE = 10.0  # seconds to wait for someone else who is computing the same
+_POLL = 0.01  # seconds
 _REST = 5.0  # seconds for which a store that has failed is left alone
 _MISSING: Any = object()
 
@@ -100,22 +103,28 @@ class ResultCache:
     @contextmanager
     def _turn(self, key: str) -> Iterator[None]:
         """Wait until no other thread or process is computing `key`, but not for ever."""
-        deadline = time.monotonic() + _PATIENCE
+        deadline = time.monotonic() + min(_PATIENCE, seconds_left())
         with self._guard:
             lock = self._turns.setdefault(key, threading.Lock())
         with ExitStack() as held:
-            if not self._resting and lock.acquire(timeout=_PATIENCE):
-                held.callback(lock.release)
-            while time.monotonic() < deadline:
-                with ExitStack() as attempt:
-                    if (
-                        self._use(lambda store: attempt.enter_context(store.claim(key)))
-                        is not False
-                    ):
-                        held.push(attempt.pop_all())
-                        break
-                time.sleep(0.01)
+            while not (self._resting or self._claim(key, lock, held)):
+                if time.monotonic() > deadline:
+                    break
+                step_aside()
+                time.sleep(_POLL)
+                check_time_budget()
             yield
+
+    def _claim(self, key: str, lock: threading.Lock, held: ExitStack) -> bool:
+        """Try to become the one that computes `key`, for as long as `held` is open."""
+        with ExitStack() as attempt:
+            if not lock.acquire(blocking=False):
+                return False
+            attempt.callback(lock.release)
+            if self._use(lambda store: attempt.enter_context(store.claim(key))) is False:
+                return False
+            held.push(attempt.pop_all())
+        return True
 
     def _read(self, key: str) -> Any:
         entry = self._use(lambda store: store.get(key))
