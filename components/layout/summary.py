@@ -138,6 +138,12 @@ def _summarise(context: Context) -> Answer:
     return Answer(blocks=[_strip(reading, context.model)], notes=reading.notes)
 
 
+def _stand_in(context: Context) -> Answer:
+    R = _reproduction_alone(context.scenario.without_interventions())
+    reading = Reading(_undecided("Working out the verdict…"), R)
+    return Answer(blocks=[_strip(reading, context.model)])
+
+
 def _strip(reading: Reading, model: Model) -> html.Div:
     R, (about, aside) = reading.reproduction, reading.aside
     value = html.Span(_precisely(R), id="reproduction-number", className="figure-value")
@@ -184,4 +190,6 @@ def _precisely(R: float | None) -> str:
     return f"{R:#.{digits}g}".removesuffix(".")
 
 
-SUMMARY = Panel("summary", "Verdict", _summarise, lane="live", plot=False, width="full")
+SUMMARY = Panel(
+    "summary", "Verdict", _summarise, lane="live", plot=False, width="full", stand_in=_stand_in
+)

@@ -42,6 +42,8 @@ class Panel:
     attachments: Sequence[str] = ()
     applies: Callable[[Model], bool] = lambda model: True
     button: str = "Run"  # starts a long job
+    # Shown until the slow lane answers, when a live panel would hold the time series up.
+    stand_in: Callable[[Context], Answer] | None = None
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import base64
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -19,7 +20,7 @@ from components.ui.figure import figure
 from components.ui.table import Table, chart_table, table_csv, table_html
 from components.ui.text import with_subscripts
 from qcore.analysis.long_run.outlook import dwindling
-from qcore.engine.time_budget import time_budget
+from qcore.engine.time_budget import OutOfTimeError, time_budget
 from qcore.errors import InputError, NotApplicableError, QcoreError, unknown
 from qcore.io.library import built_in_model
 from qcore.io.model_file.reader import parse_model
@@ -28,6 +29,7 @@ from qcore.model import Model
 MAX_KEYS = 1_000
 MAX_VALUE_LENGTH = 8_000
 MAX_SECONDS = 20  # of computing for one panel or file; a job has its own deadline
+HURRIED_SECONDS = 0.25  # after which a panel's stand-in is sent, if it has one
 
 Reply = dict[str, Any]
 _recent_model = lru_cache(maxsize=16)(parse_model)
@@ -113,9 +115,14 @@ def _panel(view: View, model: Model, name: str, *, long: bool) -> Panel:
 
 
 def _answer(view: View, panel: Panel, context: Context) -> Answer:
-    undeclared = registry.option_keys() - view.keys_read_by(panel)
+    context = replace(context, undeclared=registry.option_keys() - view.keys_read_by(panel))
+    if context.hurried and panel.stand_in:
+        with suppress(OutOfTimeError), time_budget(HURRIED_SECONDS):
+            return panel.compute(context)
+        with time_budget(MAX_SECONDS):
+            return replace(panel.stand_in(context), unfinished=True)
     with time_budget(math.inf if panel.lane == "long" else MAX_SECONDS):
-        return panel.compute(replace(context, undeclared=undeclared))
+        return panel.compute(context)
 
 
 def _drawn(view: View, panel: Panel, context: Context) -> Reply:
