@@ -5,6 +5,8 @@ x-app: &app
     QLAB_REDIS_URL: redis://redis:6379/0
   depends_on: [redis]
   init: true
+  read_only: true
+  tmpfs: [/tmp]
   restart: unless-stopped
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
@@ -45,6 +47,8 @@ configs:
     content: |
       server {
         listen 80;
+        access_log off; # a link holds a user's settings
+        error_log stderr crit;
         resolver 127.0.0.11 valid=5s;
         client_max_body_size 16m;
         location / {

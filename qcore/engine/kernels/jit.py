@@ -6,11 +6,14 @@ address, so each solver is compiled once, whatever the model.
 """
 
 import hashlib
+import logging
 import os
+import stat
+import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -31,6 +34,7 @@ _SIGNATURE = types.void(types.float64, _DOUBLES, _DOUBLES, _DOUBLES, types.CPoin
 # Fused multiply-add only: full fastmath would assume away the NaNs that the solvers test for.
 _OPTIONS = {"cache": True, "error_model": "numpy", "fastmath": {"contract"}}
 
+_log = logging.getLogger("quarantine_lab.kernels")
 _lock = threading.RLock()
 _fingerprints: dict[str, str] = {}
 _addresses: dict[Callable[..., None], Any] = {}
@@ -40,14 +44,63 @@ _addresses: dict[Callable[..., None], Any] = {}
 def kernel_folder() -> Path:
     """Return a private, writable folder for compiled code: a temporary one if need be."""
     cache_root = os.environ.get("QLAB_CACHE_DIR") or platformdirs.user_cache_dir("quarantine-lab")
-    folder = Path(os.environ.get("QLAB_KERNEL_DIR") or Path(cache_root, "kernels"))
+    folder = _named_folder() or Path(cache_root, "kernels")
     try:
         folder.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         folder.mkdir(mode=0o700, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError:
-        return Path(tempfile.mkdtemp(prefix="quarantine-lab-"))
+        instead = _temporary_folder()
+        _log.warning("%s cannot be written, so compiled solvers are kept in %s", folder, instead)
+        return instead
     return folder
+
+
+def source_file(name: str) -> Path:
+    """Return the place of a generated source file. Numba finds its machine code by that path."""
+    named = _named_folder()
+    return (named if named and os.access(named / name, os.R_OK) else kernel_folder()) / name
+
+
+def _named_folder() -> Path | None:
+    name = os.environ.get("QLAB_KERNEL_DIR")
+    return Path(name) if name else None
+
+
+def _temporary_folder() -> Path:
+    """Return a folder for all of this user's processes, with the kernels that were shipped.
+
+    It is a copy, because Numba reads no cache that it cannot write to.
+    """
+    named, shipped = _named_folder(), []
+    with suppress(OSError):
+        shipped = sorted(named.iterdir()) if named else []
+    user = os.getuid() if sys.platform != "win32" else 0
+    digest = hashlib.sha256(repr([user, shipped]).encode()).hexdigest()[:16]
+    shared = Path(tempfile.gettempdir(), f"quarantine-lab-{digest}")
+    if _is_private(shared, user):
+        return shared
+    own = Path(tempfile.mkdtemp(prefix="quarantine-lab-"))
+    for file in (file for each in shipped for file in each.glob("*/*.nb[ic]")):
+        with suppress(OSError):  # then it is compiled again
+            copy = own.joinpath(*file.parts[-3:])
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            copy.write_bytes(file.read_bytes())
+    try:
+        return own.rename(shared)
+    except OSError:  # the name is taken
+        return own
+
+
+def _is_private(folder: Path, user: int) -> bool:
+    """Whether it exists, and nobody else can have put machine code there."""
+    try:
+        status = folder.lstat()
+    except OSError:
+        return False
+    if sys.platform == "win32":  # each user has a temporary folder of their own
+        return True
+    return status.st_uid == user and stat.S_ISDIR(status.st_mode) and not status.st_mode & 0o077
 
 
 def _fingerprint(function: Callable[..., Any]) -> str:

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from qcore.arrays import Ints
-from qcore.engine.kernels.jit import address_of, kernel_folder
+from qcore.engine.kernels.jit import address_of, source_file
 from qcore.formulas.operators import OPERATORS
 from qcore.formulas.tape import LOAD_CONSTANT, LOAD_PARAMETER, LOAD_STATE, LOAD_TIME, Tape
 
@@ -24,7 +24,7 @@ def native_kernel(tape: Tape) -> Ints:
     name = f"kernel_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
     if name not in sys.modules:
         # Numba caches only functions that have a file, and finds their module again by name.
-        path = kernel_folder() / f"{name}.py"
+        path = source_file(f"{name}.py")
         _keep_on_disk(path, source)
         module = types.ModuleType(name)
         exec(compile(source, path, "exec"), module.__dict__)
