@@ -1,7 +1,10 @@
 """A `respond` whose jobs do as they are told."""
 
 import os
+import threading
 import time
+
+THREADS_AT_IMPORT = threading.active_count()
 
 
 def respond(body, progress):
@@ -13,4 +16,9 @@ def respond(body, progress):
     progress(0.5)
     if body.get("do") == "hang":
         time.sleep(100)
-    return {"echo": body.get("text"), "pid": os.getpid()}
+    return {
+        "echo": body.get("text"),
+        "pid": os.getpid(),
+        "threads at import": THREADS_AT_IMPORT,
+        "input is empty": os.path.sameopenfile(0, os.open(os.devnull, os.O_RDONLY)),
+    }

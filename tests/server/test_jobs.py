@@ -81,3 +81,9 @@ def test_jobs_run_and_are_limited_without_a_folder(new_worker, monkeypatch):
     job = half_way(worker)
     assert lines(worker) == [{"busy": True}]
     job.close()
+
+
+def test_a_runner_imports_before_it_listens_and_leaves_standard_input_alone(new_worker):
+    reply = lines(new_worker[0]())[-1]["reply"]
+    assert reply["threads at import"] == 1
+    assert reply["input is empty"]

@@ -1,6 +1,7 @@
 """Hand jobs to Celery workers, whose lines come back through Redis. It needs the `redis` extra."""
 
 import logging
+import ssl
 import time
 import uuid
 from collections.abc import Generator
@@ -96,6 +97,8 @@ def _celery(url: str) -> Celery:
         worker_hijack_root_logger=False,
         worker_prefetch_multiplier=1,
     )
+    if url.startswith("rediss://"):  # by default, Celery would accept any certificate
+        app.conf.broker_use_ssl = {"ssl_cert_reqs": ssl.CERT_REQUIRED, "ssl_check_hostname": True}
     app.task(name=_TASK, shared=False)(_run_here)
     return app
 

@@ -32,7 +32,9 @@ class _Runner:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             encoding="utf-8",
-            start_new_session=True,  # Ctrl-C is for the server, whose end ends the runner
+            # Ctrl-C is for the server, whose end ends the runner. In a session of its own, Linux
+            # would give the runner an equal share of the processors, however nice it is.
+            process_group=None if sys.platform == "win32" else 0,
         )
         self.lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()  # None: it has ended
         self.idle_since = time.monotonic()
@@ -45,6 +47,10 @@ class _Runner:
         )
 
     def send(self, request: str) -> None:
+        """Return at once, although a runner that is still starting reads nothing yet."""
+        threading.Thread(target=self._write, args=[request], daemon=True).start()
+
+    def _write(self, request: str) -> None:
         assert self.process.stdin is not None
         with suppress(OSError, ValueError):  # its end is reported through `lines`
             self.process.stdin.write(request + "\n")

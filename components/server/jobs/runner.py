@@ -13,6 +13,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from importlib import import_module
+from pathlib import Path
 from typing import Any, TextIO
 
 from components.server.settings import log_to_stderr
@@ -39,12 +40,16 @@ def main(module: str) -> None:
     """Answer requests with the `respond` of `module`."""
     out = os.fdopen(os.dup(1), "w", encoding="utf-8", buffering=1)
     os.dup2(2, 1)  # whatever a library prints goes to the log
-    requests: queue.SimpleQueue[str] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=[requests], daemon=True).start()
+    # On Windows, loading a library hangs while a thread reads standard input (NumPy issue 24290).
+    source = os.fdopen(os.dup(0), encoding="utf-8")
+    with Path(os.devnull).open("rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
     log_to_stderr()
     if sys.platform != "win32":
         os.nice(10)  # sliders come first
     respond = import_module(module).respond
+    requests: queue.SimpleQueue[str] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=[source, requests], daemon=True).start()
     respond({"kind": "view", "page": "siqs"}, lambda _: None)  # loads every view
     with suppress(queue.Empty):
         while True:
@@ -52,8 +57,8 @@ def main(module: str) -> None:
     os._exit(0)
 
 
-def _listen(requests: queue.SimpleQueue[str]) -> None:
-    for line in sys.stdin:
+def _listen(source: TextIO, requests: queue.SimpleQueue[str]) -> None:
+    for line in source:
         requests.put(line)
     os._exit(0)  # the server has gone, and its job goes with it
 
