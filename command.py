@@ -6,25 +6,23 @@ import errno
 import gc
 import importlib
 import os
-import runpy
 import signal
 import socket
 import subprocess
 import sys
 from collections.abc import Sequence
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NoReturn
+
+from qcore.version import __version__
 
 ROOT = Path(__file__).resolve().parent
 HOST = "127.0.0.1"
 PORT = 8050
-WORKERS = min(os.cpu_count() or 1, 4)
-THREADS = 16
+THREADS = 64  # cards, frames and jobs may hold half of them, and the rest are for sliders
 
 GUNICORN_SETTINGS: dict[str, Any] = {
     "bind": f"{HOST}:{PORT}",
-    "workers": WORKERS,
     "worker_class": "gthread",  # the kernels release the GIL
     "threads": THREADS,
     "preload_app": sys.platform != "darwin",  # a worker that dies is replaced at once
@@ -50,6 +48,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except (OSError, UnicodeError) as error:
         _cannot_listen(options, error)
     prepare()
+    from components.server.settings import workers
+
     try:
         listener.listen(2048)  # from here on, requests wait for the first worker
     except OSError as error:
@@ -59,10 +59,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     print(f"Quarantine Lab is at {url} (Ctrl-C stops it)", flush=True)
     if not options.no_browser:
         _open_browser(url)
-    if sys.platform == "win32":
-        _serve_with_waitress(listener, options.workers)
-    else:
-        _serve_with_gunicorn(listener, options.workers)
+    serve = _serve_with_waitress if sys.platform == "win32" else _serve_with_gunicorn
+    serve(listener, options.workers or workers())
 
 
 def prepare() -> None:
@@ -71,6 +69,7 @@ def prepare() -> None:
 
     check()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # read when NumPy is first imported
+    sys.setswitchinterval(0.001)  # how long a new request waits for the GIL, at each of its reads
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, lambda *_: os._exit(0))  # the compiler can swallow an exception
     print("Preparing the solvers. The first start takes about a minute.", flush=True)
@@ -107,9 +106,8 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser.add_argument(
         "--workers",
         type=int,
-        default=WORKERS,
         metavar="N",
-        help="server processes (default: one for each core, up to 4)",
+        help="server processes (default: WEB_CONCURRENCY, or one for each core, up to 4)",
     )
     parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
     parser.add_argument(
@@ -117,26 +115,17 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         action="store_true",
         help="serve no pages, and run the long jobs of the replicas that share QLAB_REDIS_URL",
     )
-    parser.add_argument("--version", action="version", version=f"%(prog)s {_version()}")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     options = parser.parse_args(arguments)
     if not options.host.strip():  # an empty host would mean every interface
         parser.error("--host must name an address")
     if not 0 <= options.port <= 65535:
         parser.error("--port must be between 0 and 65535")
-    if options.workers < 1:
+    if options.workers is not None and options.workers < 1:
         parser.error("--workers must be at least 1")
     if options.job_worker and not os.environ.get("QLAB_REDIS_URL"):
         parser.error("--job-worker needs QLAB_REDIS_URL")
     return options
-
-
-def _version() -> str:
-    """Read the version without importing qcore, which would load NumPy too early."""
-    spec = find_spec("qcore")
-    assert spec is not None
-    assert spec.submodule_search_locations
-    file = Path(spec.submodule_search_locations[0], "version.py")
-    return str(runpy.run_path(str(file))["__version__"])
 
 
 def _started_from_app_file() -> bool:
@@ -234,11 +223,25 @@ def _serve_with_gunicorn(listener: socket.socket, workers: int) -> None:
     Application().run()
 
 
-def _serve_with_waitress(listener: socket.socket, workers: int) -> None:
+def _serve_with_waitress(listener: socket.socket, _workers: int) -> None:
+    """Serve from this one process, since Waitress has no workers."""
     import waitress
 
-    # Waitress has one process, so each worker becomes a share of its threads.
-    waitress.serve(_load_server(), sockets=[listener], threads=workers * THREADS)
+    from components.server.security import MAX_REQUEST_BYTES
+
+    waitress.serve(
+        _load_server(),
+        sockets=[listener],
+        threads=THREADS,
+        connection_limit=500,  # Windows can watch 512 sockets, and a browser opens up to six
+        channel_timeout=10,  # so idle ones must make room
+        cleanup_interval=2,
+        channel_request_lookahead=1,  # notices a client that has left
+        # Nothing goes through a temporary file.
+        max_request_body_size=MAX_REQUEST_BYTES + 1,
+        inbuf_overflow=2 * MAX_REQUEST_BYTES,
+        outbuf_overflow=sys.maxsize,
+    )
 
 
 if __name__ == "__main__":

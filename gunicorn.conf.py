@@ -3,8 +3,9 @@
 import os
 
 import command
+from components.server import settings
 
-globals().update(command.GUNICORN_SETTINGS)
+globals().update(command.GUNICORN_SETTINGS, workers=settings.workers())
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # --preload imports the app before any hook
 
 

@@ -6,7 +6,8 @@ from typing import Any
 import flask
 from werkzeug.exceptions import BadRequest, UnsupportedMediaType
 
-_KEYS = {"output", "outputs", "inputs", "state", "changedPropIds", "parsedChangedPropsIds"}
+# These lead into Dash's streaming, which the app does not use. Other keys are Dash's own affair.
+_STREAMING = ("streamCancel", "streamDownlink")
 _DEEPEST = 40
 
 
@@ -32,7 +33,7 @@ def check_callback(body: Mapping[str, Any], callbacks: Mapping[str, Any]) -> Non
         raise BadRequest("There is no such callback. Reload the page.")
     changed = body.get("changedPropIds", [])
     if not (
-        body.keys() <= _KEYS
+        all(body.get(key) is None for key in _STREAMING)
         and isinstance(changed, list)
         and all(isinstance(each, str) and "." in each for each in changed)
         and _matches(body.get("inputs", []), callback["inputs"])

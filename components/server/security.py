@@ -3,6 +3,7 @@
 import base64
 import gzip
 import hashlib
+import mimetypes
 import re
 from functools import cache, lru_cache
 
@@ -25,6 +26,8 @@ _HEADERS = {
     "Cross-Origin-Opener-Policy": "same-origin",
     "Permissions-Policy": "camera=(), microphone=(), geolocation=()",
 }
+# Python takes types from the machine's own settings, and with nosniff a wrong one blanks the page.
+_TYPES = {".js": "text/javascript", ".mjs": "text/javascript", ".css": "text/css"}
 # Plotly and MathJax write styles into the page; images are exported by way of blobs.
 _POLICY = (
     "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; "
@@ -40,6 +43,8 @@ def harden(app: dash.Dash) -> None:
     server.config["COMPRESS_LEVEL"] = 1  # binary arrays pack no better at a slower level
     prefix = app.config.routes_pathname_prefix
     log_to_stderr()
+    for extension, kind in _TYPES.items():
+        mimetypes.add_type(kind, extension)
 
     for path in {"/healthz", f"{prefix}healthz"}:
         server.add_url_rule(path, f"health at {path}", lambda: _plain("OK", 200))

@@ -8,10 +8,12 @@ from pathlib import Path
 
 import platformdirs
 
+from qcore.cores import default_parallelism
+
 
 def check() -> None:
     """Stop with a message if a setting is wrong, so that no request has to find out."""
-    for setting in (path_prefix, cache_bytes, jobs_at_once, job_seconds):
+    for setting in (path_prefix, cache_bytes, workers, jobs_at_once, job_seconds):
         setting()
     if redis_url() and not redis_url().startswith(("redis://", "rediss://")):
         raise SystemExit("QLAB_REDIS_URL must start with redis:// or rediss://.")
@@ -40,9 +42,14 @@ def cache_bytes() -> int:
     return _whole_number("QLAB_CACHE_MB", 256) * 1_000_000
 
 
+def workers() -> int:
+    """Return how many processes serve pages, unless the command line says."""
+    return _whole_number("WEB_CONCURRENCY", default_parallelism())
+
+
 def jobs_at_once() -> int:
     """Return how many long jobs one machine runs together."""
-    return _whole_number("QLAB_JOBS", min(os.cpu_count() or 1, 4))
+    return _whole_number("QLAB_JOBS", default_parallelism())
 
 
 def job_seconds() -> int:
