@@ -7,7 +7,8 @@ from importlib.util import find_spec
 
 from benchmarks import table
 
-GROUPS = ("solvers", "periodic", "moves", "classroom", "footprint")
+GROUPS = ("solvers", "periodic", "sliders", "hall", "footprint")
+PEERS = {"solvers": ("heyoka", "roadrunner"), "periodic": ("roadrunner",)}
 
 
 def main() -> None:
@@ -17,7 +18,8 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.groups) - set(GROUPS):
         parser.error(f"there is no group {', '.join(unknown)}")
-    if missing := [name for name in ("heyoka", "roadrunner") if not find_spec(name)]:
+    peers = {name for group in options.groups or GROUPS for name in PEERS.get(group, ())}
+    if missing := [name for name in sorted(peers) if not find_spec(name)]:
         parser.error(f"{' and '.join(missing)} must be installed: see docs/performance.md")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in the server
     import_module("qcore.warm").warm_up()

@@ -1,5 +1,6 @@
 """The time to start, and a worker's memory. It reads Linux's /proc."""
 
+import asyncio
 import random
 import re
 import time
@@ -18,10 +19,15 @@ _PAGES = [*(page for page in BUILT_IN if page != "seasonal")] * 5 + ["seasonal"]
 
 def measure() -> Iterator[Row]:
     started = time.perf_counter()
-    with serving(workers=1) as server:
+    with serving(workers=1) as server, asyncio.Runner() as loop:
         client, rng = Client(server), random.Random(1)
+
+        def ask(page: str, query: dict[str, str], lane: str) -> None:
+            priority = "slider" if lane == "live" else "card"
+            loop.run(client.ask(page, query, panels_in(lane, page), priority))
+
         page_layout(f"http://127.0.0.1:{server.port}/", "mass-quarantine")
-        client.ask("mass-quarantine", {}, "live")
+        ask("mass-quarantine", {}, "live")
         seconds = time.perf_counter() - started
         work = "From the start to a first page with its plots, kernels cached"
         yield Row(work, duration(seconds), "", "", "≤ 5 s", seconds <= 5)
@@ -31,12 +37,13 @@ def measure() -> Iterator[Row]:
             model = built_in_model(page)
             name = rng.choice(model.lead[:4])
             query = {name: repr(rng.uniform(*model.parameters[name].slider))}
-            client.ask(page, query, "live")
+            ask(page, query, "live")
             if move % 100 == 0 and panels_in("slow", page):
-                client.ask(page, query, "slow")
+                ask(page, query, "slow")
             if move == _MOVES // 10:
                 early = _megabytes(server)
         late = _megabytes(server)
+        client.close()
     against = f"after {_MOVES // 10:,} moves: {early:.0f} MB"
     met = late < 400 and late < 1.05 * early
     work = f"A worker's memory after {_MOVES:,} moves"

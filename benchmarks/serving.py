@@ -1,9 +1,10 @@
 """Start a server on loopback, and ask it what a browser would."""
 
+import asyncio
 import gzip
-import http.client
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -19,6 +20,11 @@ from qcore.engine.kernels.jit import kernel_folder
 from qcore.io.library import built_in_model
 
 ROOT = Path(__file__).resolve().parent.parent
+HOST = "127.0.0.1"
+_HEAD = (
+    b"POST /_answer HTTP/1.1\r\nHost: localhost\r\nAccept-Encoding: gzip\r\n"
+    b"Content-Type: application/json\r\nContent-Length: %d\r\n\r\n"
+)
 
 
 class Server(NamedTuple):
@@ -27,16 +33,16 @@ class Server(NamedTuple):
 
 
 @contextmanager
-def serving(application: str = "app:server", workers: int = 2) -> Iterator[Server]:
+def serving(workers: int = 2) -> Iterator[Server]:
     """Run gunicorn with the app's own settings and an empty cache. Requests wait until it is up."""
-    with tempfile.TemporaryDirectory() as folder, socket.create_server(("127.0.0.1", 0)) as socket_:
+    with tempfile.TemporaryDirectory() as folder, socket.create_server((HOST, 0)) as socket_:
         socket_.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # before the first client
         outside = {
             name: value for name, value in os.environ.items() if not name.startswith("QLAB_")
         }
         options = [f"--bind=fd://{socket_.fileno()}", f"--workers={workers}", "--log-level=error"]
         with subprocess.Popen(
-            [sys.executable, "-m", "gunicorn", *options, application],
+            [sys.executable, "-m", "gunicorn", *options, "app:server"],
             cwd=ROOT,
             env=outside | {"QLAB_CACHE_DIR": folder, "QLAB_KERNEL_DIR": str(kernel_folder())},
             stdout=subprocess.DEVNULL,
@@ -55,39 +61,67 @@ def panels_in(lane: str, page: str) -> list[str]:
     return ["summary", *main] if lane == "live" else main
 
 
+class Reply(NamedTuple):
+    seconds: float
+    busy: bool
+    panels: dict[str, Any]  # empty if the request failed as a whole
+
+    @property
+    def good(self) -> bool:
+        return bool(self.panels) and not any("error" in each for each in self.panels.values())
+
+
 class Client:
-    """One connection to a server."""
+    """A browser's connections. They are plain streams, to leave the processors to the server."""
 
     def __init__(self, server: Server) -> None:
-        self._connection = http.client.HTTPConnection("127.0.0.1", server.port, timeout=120)
-        self._used = 0.0
+        self._port = server.port
+        self._idle: list[tuple[asyncio.StreamReader, asyncio.StreamWriter]] = []
 
-    def ask(self, page: str, query: Mapping[str, str], lane: str) -> tuple[float, bool]:
-        """Return how long a lane's panels took, and whether all came without an error."""
-        seconds, reply = self.post(page, query, panels_in(lane, page), hurried=lane == "live")
-        return seconds, "panels" in reply and not any(
-            "error" in p for p in reply["panels"].values()
-        )
-
-    def post(
-        self, page: str, query: Mapping[str, str], names: Sequence[str], *, hurried: bool
-    ) -> tuple[float, Any]:
-        request = {
-            "kind": "panels",
-            "page": page,
-            "names": names,
-            "query": query,
-            "hurried": hurried,
-        }
-        headers = {"Content-Type": "application/json", "Accept-Encoding": "gzip"}
-        if time.perf_counter() > self._used + 4:  # the server closes an idle connection
-            self._connection.close()
+    async def ask(
+        self, page: str, query: Mapping[str, str], names: Sequence[str], priority: str
+    ) -> Reply:
+        request = {"kind": "panels", "page": page, "names": names, "query": query}
+        hurried = priority in ("slider", "frame")
+        body = json.dumps(request | {"priority": priority, "hurried": hurried}).encode()
         started = time.perf_counter()
-        self._connection.request("POST", "/_answer", json.dumps(request).encode(), headers)
-        response = self._connection.getresponse()
-        content = response.read()
-        self._used = time.perf_counter()
-        if response.status != 200:
-            return self._used - started, {}
-        text = gzip.decompress(content) if response.getheader("Content-Encoding") else content
-        return self._used - started, json.loads(text)
+        head, content = await self._post(body)
+        seconds = time.perf_counter() - started
+        status = int(head.split()[1])
+        if status != 200:
+            return Reply(seconds, status == 503, {})
+        text = gzip.decompress(content) if b"content-encoding: gzip" in head else content
+        return Reply(seconds, False, json.loads(text).get("panels", {}))
+
+    def close(self) -> None:
+        while self._idle:
+            self._idle.pop()[1].close()
+
+    async def _post(self, body: bytes) -> tuple[bytes, bytes]:
+        while True:
+            reused = bool(self._idle)
+            reader, writer = (
+                self._idle.pop() if reused else await asyncio.open_connection(HOST, self._port)
+            )
+            try:
+                writer.write(_HEAD % len(body) + body)
+                head = (await reader.readuntil(b"\r\n\r\n")).lower()
+                (length,) = re.findall(rb"content-length: (\d+)", head)
+                content = await reader.readexactly(int(length))
+            except BaseException as error:
+                writer.close()
+                # The server closes idle connections, and a browser then opens another.
+                if not (reused and isinstance(error, OSError | EOFError)):
+                    raise
+            else:
+                self._idle.append((reader, writer))
+                return head, content
+
+
+async def warm_up(server: Server, pages: Sequence[str]) -> None:
+    """Wait for the server, and make the first requests of each worker, which load more code."""
+    client = Client(server)
+    for page in pages:
+        names = panels_in("live", page) + panels_in("slow", page)
+        await asyncio.gather(*(client.ask(page, {}, names, "card") for _ in range(8)))
+    client.close()

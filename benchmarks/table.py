@@ -1,13 +1,14 @@
 """Rows of results, how they are timed, and their table in docs/performance.md."""
 
-import os
 import platform
 import re
 import time
 from collections.abc import Callable, Iterable, Mapping
-from importlib.metadata import version
+from importlib.metadata import distributions
 from pathlib import Path
 from typing import NamedTuple
+
+from qcore.cores import usable_cores
 
 DOCUMENT = Path(__file__).resolve().parent.parent / "docs" / "performance.md"
 _HEAD = "| Work | Takes | Against | Result | Target | |\n|---|---|---|---|---|---|"
@@ -81,8 +82,9 @@ def write(groups: Mapping[str, list[Row]]) -> None:
 def hardware() -> str:
     found = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     names = ("numba", "scipy", "dash", "libroadrunner", "heyoka")
+    versions = [f"{name} {each.version}" for name in names for each in distributions(name=name)]
     return (
-        f"Measured on {os.cpu_count()} cores ({found[1] if found else platform.machine()}) under "
+        f"Measured on {usable_cores()} cores ({found[1] if found else platform.machine()}) under "
         f"{platform.system()}, with Python {platform.python_version()}, "
-        f"{', '.join(f'{name} {version(name)}' for name in names)}."
+        f"{', '.join(versions)}."
     )
