@@ -18,25 +18,29 @@ from functools import partial
 from qcore.engine.time_budget import Interruption, supervised
 
 
+LONG = 0.25  # seconds of computing, after which a request makes way for quicker ones
+
+
 @dataclass(frozen=True)
 class Priority:
     """How a kind of request is treated. Lower ranks go first."""
 
     rank: int
-    rank_when_long: int  # once it has computed for LONG seconds
+    rank_when_long: int
     places: float  # it is refused if this many of its kind are here already
     patience: float  # seconds without a turn after which it is refused after all
+    rotation: float = math.inf  # seconds after which one of the same rank has a turn
     optional: bool = False  # whether a busy worker refuses it at once
 
 
-SLIDER = Priority(0, 2, places=math.inf, patience=math.inf)
+SLIDER = Priority(0, 2, places=math.inf, patience=math.inf, rotation=LONG)
 PRIORITIES = {
     "slider": SLIDER,
-    "card": Priority(1, 3, places=24, patience=10),  # the page waits 30 s, and a card may take 20
-    "frame": Priority(4, 4, places=2, patience=0.25, optional=True),
+    # Cards do not rotate, or all would end as late as the last. The page waits 30 s for one.
+    "card": Priority(1, 3, places=24, patience=10),
+    "frame": Priority(4, 4, places=4, patience=2, rotation=0.05, optional=True),
     "background": Priority(5, 5, places=2, patience=10, optional=True),
 }
-LONG = 0.25  # seconds
 _REVIEW = 0.05  # seconds between looks at a request's rank, and at whether its client is there
 # Seconds without a checkpoint after which the next request goes ahead, if it is a slider or not.
 _LAPSE_FOR_SLIDERS, _LAPSE = 0.1, 1.0
@@ -63,11 +67,8 @@ class _Ticket:
     refused: bool = False
 
     def order(self) -> tuple[int, float, int]:
-        if self.used < LONG:
-            return self.priority.rank, 0, self.number
-        # Long sliders take turns. Long cards do not, or all would end as late as the last.
-        rounds = self.used // LONG if self.priority is SLIDER else 0
-        return self.priority.rank_when_long, rounds, self.number
+        rank = self.priority.rank if self.used < LONG else self.priority.rank_when_long
+        return rank, self.used // self.priority.rotation, self.number
 
 
 class Turns:
@@ -135,7 +136,7 @@ class Turns:
                     return
                 if ticket.reviewed > arrived + ticket.priority.patience:
                     break
-                ticket.called.wait(lapse if ticket.priority.patience > _LAPSE else _REVIEW)
+                ticket.called.wait(lapse)
             ticket.refused = True  # for its other threads
             ticket.called.notify_all()
         raise Refusal

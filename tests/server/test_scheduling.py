@@ -93,6 +93,13 @@ def test_a_quick_card_passes_long_work(worker, long):
     slow.finish()
 
 
+def test_a_new_frame_does_not_wait_for_the_end_of_a_slow_one(worker):
+    slow = running(worker, "frame")
+    slow.compute(0.0625)
+    running(worker, "frame").finish()
+    slow.finish()
+
+
 def test_a_full_worker_refuses_cards_and_never_a_slider(worker):
     cards = [Request(worker, "card") for _ in range(PRIORITIES["card"].places)]
     assert Request(worker, "card").report() == "refused"
