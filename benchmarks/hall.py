@@ -11,13 +11,15 @@ import numpy as np
 
 from benchmarks.serving import Client, Reply, Server, panels_in, serving, warm_up
 from benchmarks.table import Row, duration
+from components.state.link import parameter_key
 from qcore.io.library import built_in_model
 
 HALLS = ((200, ("mass-quarantine", "siqs", "siqr")), (60, ("seasonal", "sars")))
 _CYCLE, _DRAG, _CYCLES = 5.0, 1.0, 6  # seconds, seconds, and how many of them
 _TARGET = 0.5
-# The page's own pace, in seconds: between frames, before slow cards, and after "busy".
-_FRAME, _REST, _BACK_OFF = 1 / 60, 0.12, 0.25
+# The page's own pace, in seconds. After "busy" it waits for between one and two times as long.
+_BETWEEN_FRAMES, _AFTER_BUSY = 0.065, 0.4
+_BEFORE = {"card": 0.12, "background": 0.4}
 
 
 @dataclass
@@ -69,7 +71,8 @@ class _Student:
         self.model, self.client = built_in_model(page), Client(server)
         self.live, self.slow = panels_in("live", page), panels_in("slow", page)
         self.query: dict[str, str] = {}
-        self.lanes: dict[str, asyncio.Task[None]] = {}
+        self.lanes: list[asyncio.Task[None]] = []
+        self.jitter = random.Random(-seed)  # apart, so that the drags are the same in every run
 
     async def attend(self, cycles: int) -> None:
         # Students keep no common beat, so each drag falls anywhere within its five seconds.
@@ -78,11 +81,15 @@ class _Student:
             begins = start + cycle * _CYCLE + self.rng.uniform(0, _CYCLE - 2 * _DRAG)
             await _sleep_until(begins)
             await self._drag(begins + _DRAG)
-        await asyncio.gather(*self.lanes.values())
+        await _sleep_until(start + cycles * _CYCLE)
+        for lane in self.lanes:
+            lane.cancel()
         self.client.close()
 
     async def _drag(self, ends: float) -> None:
-        name = self.rng.choice(self.model.lead[:4])
+        for lane in self.lanes:  # what the drag outdates is called off
+            lane.cancel()
+        name, other = self.rng.sample(self.model.lead[:4], 2)
         parameter = self.model.parameters[name]
         first = float(self.query.get(name, parameter.value))
         last = self.rng.uniform(*parameter.slider)
@@ -91,40 +98,40 @@ class _Student:
             while (left := ends - (sent := time.perf_counter())) > 0:
                 query = self.query | {name: repr(last + (first - last) * min(left / _DRAG, 1))}
                 reply = await self._ask("frame", ["bifurcation"], query)
-                await _sleep_until(sent + (_BACK_OFF if reply.busy else _FRAME))
+                await _sleep_until(sent + (self._back_off() if reply.busy else _BETWEEN_FRAMES))
 
         # Along the diagram's own parameter, only the marker moves.
-        if "bifurcation" in self.live and name != self.model.lead[0]:
-            self.lanes["frame"] = asyncio.create_task(send_frames())
+        frames = "bifurcation" in self.live and name != self.model.lead[0]
+        self.lanes = [asyncio.create_task(send_frames())] if frames else []
         await _sleep_until(ends)
         self.query = self.query | {name: repr(last)}
         reply = await self._ask("slider", self.live, self.query)
         unfinished = [key for key, panel in reply.panels.items() if panel.get("unfinished")]
         if "summary" in unfinished:  # a stand-in is not the exact answer
-            await self._until_answered("card", ["summary"], ends)
+            await self._until_answered("card", ["summary"])
             unfinished.remove("summary")
         self.found.waits.append(time.perf_counter() - ends)
-        for priority, names in (("card", unfinished + self.slow), ("background", ["tracks"])):
-            if priority not in self.lanes or self.lanes[priority].done():
-                self.lanes[priority] = asyncio.create_task(
-                    self._until_answered(priority, names, ends)
-                )
+        self.lanes.append(asyncio.create_task(self._follow_up(unfinished + self.slow, other)))
 
-    async def _until_answered(self, priority: str, names: Sequence[str], let_go: float) -> None:
-        await _sleep_until(let_go + _REST)
+    async def _follow_up(self, cards: Sequence[str], slider: str) -> None:
+        await self._until_answered("card", cards)
+        await self._until_answered("background", [parameter_key(slider)])
+
+    async def _until_answered(self, priority: str, names: Sequence[str]) -> None:
+        await asyncio.sleep(_BEFORE[priority])
         for name in names:
-            pause = _BACK_OFF
+            refusals = 0
             while (await self._ask(priority, [name], self.query)).busy:
-                if name != "summary" and time.perf_counter() + pause > let_go + _CYCLE - _DRAG:
-                    return
-                await asyncio.sleep(pause)
-                pause *= 2
+                await asyncio.sleep(self._back_off() * 2**refusals)
+                refusals += 1
+
+    def _back_off(self) -> float:
+        return _AFTER_BUSY * (1 + self.jitter.random())
 
     async def _ask(self, priority: str, names: Sequence[str], query: dict[str, str]) -> Reply:
-        if names == ["tracks"]:
-            names, query = ["bifurcation"], query | {"diagram.vary": self.model.lead[1]}
-        reply = await self.client.ask(self.page, query, names, priority)
-        outcome = "busy" if reply.busy else "answered" if reply.panels else "failed"
+        kind = "track" if priority == "background" else "panels"
+        reply = await self.client.ask(self.page, query, names, priority, kind)
+        outcome = "busy" if reply.busy else "failed" if reply.failed else "answered"
         self.found.replies[priority, outcome] += 1
         return reply
 

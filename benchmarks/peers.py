@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import heyoka
 import libsbml
 import roadrunner
 import sympy
@@ -40,6 +39,8 @@ class Peers:
         return solve
 
     def taylor_integrator(self, tolerance: float) -> Any:
+        import heyoka  # only the solvers' group needs it
+
         known = {sympy.Symbol(name): heyoka.par[k] for k, name in enumerate(self.values)}
         equations = [
             (heyoka.expression(state.name), heyoka.from_sympy(slope, known | {TIME: heyoka.time}))

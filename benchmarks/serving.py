@@ -64,11 +64,14 @@ def panels_in(lane: str, page: str) -> list[str]:
 class Reply(NamedTuple):
     seconds: float
     busy: bool
-    panels: dict[str, Any]  # empty if the request failed as a whole
+    failed: bool  # as a whole
+    panels: dict[str, Any]
 
     @property
     def good(self) -> bool:
-        return bool(self.panels) and not any("error" in each for each in self.panels.values())
+        return not (self.busy or self.failed) and not any(
+            "error" in each for each in self.panels.values()
+        )
 
 
 class Client:
@@ -79,9 +82,14 @@ class Client:
         self._idle: list[tuple[asyncio.StreamReader, asyncio.StreamWriter]] = []
 
     async def ask(
-        self, page: str, query: Mapping[str, str], names: Sequence[str], priority: str
+        self,
+        page: str,
+        query: Mapping[str, str],
+        names: Sequence[str],
+        priority: str,
+        kind: str = "panels",
     ) -> Reply:
-        request = {"kind": "panels", "page": page, "names": names, "query": query}
+        request = {"kind": kind, "page": page, "names": names, "query": query}
         hurried = priority in ("slider", "frame")
         body = json.dumps(request | {"priority": priority, "hurried": hurried}).encode()
         started = time.perf_counter()
@@ -89,9 +97,10 @@ class Client:
         seconds = time.perf_counter() - started
         status = int(head.split()[1])
         if status != 200:
-            return Reply(seconds, status == 503, {})
+            return Reply(seconds, status == 503, status != 503, {})
         text = gzip.decompress(content) if b"content-encoding: gzip" in head else content
-        return Reply(seconds, False, json.loads(text).get("panels", {}))
+        reply = json.loads(text)
+        return Reply(seconds, False, "error" in reply, reply.get("panels", {}))
 
     def close(self) -> None:
         while self._idle:
