@@ -1,5 +1,6 @@
 """The route that answers the page: POST a request as JSON, and get its reply as JSON."""
 
+import json
 import select
 import socket
 from collections.abc import Callable, Mapping
@@ -8,12 +9,14 @@ from typing import Any
 
 import flask
 from plotly.io.json import to_json_plotly
+from plotly.utils import PlotlyJSONEncoder
 from werkzeug.exceptions import BadRequest
 
 from components.server.answers import respond
 from components.server.requests import json_body
 from components.server.scheduling import PRIORITIES, Priority, Refusal, Turns
 
+_ENCODER = PlotlyJSONEncoder()  # knows Dash's elements and NumPy's values
 _turns = Turns()
 
 
@@ -53,5 +56,8 @@ def _is_closed(connection: socket.socket) -> bool:
 
 
 def _json(reply: object, status: int) -> flask.Response:
-    headers = {"Cache-Control": "no-store"}
-    return flask.Response(to_json_plotly(reply), status, headers, mimetype="application/json")
+    try:
+        text = json.dumps(reply, allow_nan=False, separators=(",", ":"), default=_ENCODER.default)
+    except ValueError:  # Plotly's own way is slower, but turns NaN into null
+        text = to_json_plotly(reply)
+    return flask.Response(text, status, {"Cache-Control": "no-store"}, mimetype="application/json")
