@@ -105,6 +105,7 @@ class SampledRun:
         states = integrate(system, system.rhs.kernel, initial, stretches, times)
         parts = np.split(states, np.cumsum([len(each) for each in grids[:-1]], dtype=int))
         self._pieces = list(map(_Piece, stretches, grids, parts))
+        self._peaks: dict[tuple[str, ...], tuple[float, float]] = {}
 
     @property
     def end(self) -> Run:
@@ -114,9 +115,11 @@ class SampledRun:
 
     def peak(self, names: Sequence[str]) -> tuple[float, float]:
         """Return the time and the height of the greatest sum of compartments, flows or outputs."""
-        t, (curve,) = self._resolved([names], _rivals)
-        day, height, _ = crest_of(t, curve)
-        return (0.0 if day < 1e-300 else day), height
+        if (key := tuple(names)) not in self._peaks:
+            t, (curve,) = self._resolved([names], _rivals)
+            day, height, _ = crest_of(t, curve)
+            self._peaks[key] = (0.0 if day < 1e-300 else day), height
+        return self._peaks[key]
 
     def polyline(self) -> Floats:
         """Return few times, between which straight lines lose no visible crest of any curve.
