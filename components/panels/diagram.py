@@ -49,7 +49,8 @@ _KINDS = {
     "hopf": ("Hopf point", "triangle-up"),
     "period-doubling": ("Period doubling", "triangle-down"),
 }
-_recent = lru_cache(maxsize=64)(bifurcation_diagram)  # too quick to be worth a write to disk
+# Too quick to be worth a write to disk. There is room for each student of a hall.
+_recent = lru_cache(maxsize=256)(bifurcation_diagram)
 _ENDEMIC, _HEALTHY = palette.PERSISTS, palette.DIES_OUT
 _POINTS = 61
 
