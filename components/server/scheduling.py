@@ -80,6 +80,7 @@ class Turns:
         self._numbers = itertools.count()
         self._tickets: list[_Ticket] = []
         self._holder: _Ticket | None = None
+        self._next: _Ticket | None = None  # it watches for the holder's lapse
         self._since = clock()
         self._load = 0.0
 
@@ -136,7 +137,7 @@ class Turns:
                     return
                 if ticket.reviewed > arrived + ticket.priority.patience:
                     break
-                ticket.called.wait(lapse)
+                ticket.called.wait(lapse if self._next is ticket else _LAPSE)
             ticket.refused = True  # for its other threads
             ticket.called.notify_all()
         raise Refusal
@@ -154,13 +155,14 @@ class Turns:
         self._load = sliding + (self._load - sliding) * math.exp(-elapsed / _LOAD_MEMORY)
         if holder:
             holder.used += elapsed
-        first = min(
-            (each for each in self._tickets if each.queued), key=_Ticket.order, default=None
-        )
+        queue = sorted((each for each in self._tickets if each.queued), key=_Ticket.order)
+        first, second, *_ = *queue, None, None
         if first and first is not holder:
             first.seen = now
             first.called.notify_all()
-        self._holder = first
+        if second and second is not self._next:
+            second.called.notify_all()
+        self._holder, self._next = first, second
 
 
 def step_aside() -> None:
