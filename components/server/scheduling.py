@@ -26,20 +26,20 @@ class Priority:
     """How a kind of request is treated. Lower ranks go first."""
 
     rank: int
-    rank_when_long: int
     places: float  # it is refused if this many of its kind are here already
     patience: float  # seconds without a turn after which it is refused after all
-    rotation: float = math.inf  # seconds after which one of the same rank has a turn
+    demoted_after: float = math.inf  # seconds of computing after which it drops one rank
+    rotation: float = math.inf  # seconds after which the others of its rank have a turn
     optional: bool = False  # whether a busy worker refuses it at once
 
 
-SLIDER = Priority(0, 2, places=math.inf, patience=math.inf, rotation=LONG)
+SLIDER = Priority(0, places=math.inf, patience=math.inf, demoted_after=1, rotation=LONG)
 PRIORITIES = {
     "slider": SLIDER,
     # Cards do not rotate, or all would end as late as the last. The page waits 30 s for one.
-    "card": Priority(1, 3, places=24, patience=10),
-    "frame": Priority(4, 4, places=4, patience=2, rotation=0.05, optional=True),
-    "background": Priority(5, 5, places=2, patience=10, optional=True),
+    "card": Priority(1, places=24, patience=10, demoted_after=LONG),
+    "frame": Priority(3, places=4, patience=2, rotation=0.05, optional=True),
+    "background": Priority(4, places=2, patience=10, optional=True),
 }
 _REVIEW = 0.05  # seconds between looks at a request's rank, and at whether its client is there
 # Seconds without a checkpoint after which the next request goes ahead, if it is a slider or not.
@@ -67,8 +67,9 @@ class _Ticket:
     refused: bool = False
 
     def order(self) -> tuple[int, float, int]:
-        rank = self.priority.rank if self.used < LONG else self.priority.rank_when_long
-        return rank, self.used // self.priority.rotation, self.number
+        if self.used >= self.priority.demoted_after:
+            return self.priority.rank + 1, 0, self.number
+        return self.priority.rank, self.used // self.priority.rotation, self.number
 
 
 class Turns:
@@ -154,6 +155,8 @@ class Turns:
         sliding = holder is not None and holder.priority is SLIDER
         self._load = sliding + (self._load - sliding) * math.exp(-elapsed / _LOAD_MEMORY)
         if holder:
+            if holder.used % holder.priority.rotation + elapsed >= holder.priority.rotation:
+                holder.number = next(self._numbers)
             holder.used += elapsed
         queue = sorted((each for each in self._tickets if each.queued), key=_Ticket.order)
         first, second, *_ = *queue, None, None

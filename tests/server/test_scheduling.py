@@ -85,12 +85,27 @@ def test_a_slider_starts_at_once_among_sixteen_cards_which_pause_for_it(worker):
         card.finish()
 
 
-@pytest.mark.parametrize("long", ["card", "slider"])
-def test_a_quick_card_passes_long_work(worker, long):
-    slow = running(worker, long)
+@pytest.mark.parametrize("priority", ["card", "slider"])
+def test_quick_work_passes_long_work_of_its_kind(worker, priority):
+    slow = running(worker, priority)
     slow.compute(LONG)
-    running(worker, "card").finish()
+    running(worker, priority).finish()
     slow.finish()
+
+
+def test_a_very_long_slider_and_the_cards_take_turns(worker):
+    slider = running(worker, "slider")
+    slider.compute(1)
+    card = Request(worker, "card")
+    worker.now += LONG
+    slider.steps.put(check_time_budget)
+    assert card.report() == "started"
+    later = Request(worker, "card")
+    card.finish()
+    assert slider.report() == "done"
+    assert later not in worker.started
+    for each in (slider, later):
+        each.finish()
 
 
 def test_a_new_frame_does_not_wait_for_the_end_of_a_slow_one(worker):
