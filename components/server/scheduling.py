@@ -17,7 +17,6 @@ from functools import partial
 
 from qcore.engine.time_budget import Interruption, supervised
 
-
 LONG = 0.25  # seconds of computing, after which a request makes way for quicker ones
 
 
