@@ -1,7 +1,6 @@
 """Ask the server's side of a page as the browser does, but in this process."""
 
 import json
-import re
 
 from plotly.io.json import to_json_plotly
 
@@ -29,8 +28,16 @@ def answers(page, query, names=None, kind="panels", **attachments):
 
 def shown(reply, element):
     """Return the text of an element of the summary."""
-    text = json.dumps(reply["panels"]["summary"], ensure_ascii=False)
-    return re.search(f'"children": "([^"]*)", "id": "{element}"', text)[1]
+
+    def text_of(node, inside):
+        if isinstance(node, list):
+            return "".join(text_of(each, inside) for each in node)
+        if isinstance(node, dict):
+            props = node["props"]
+            return text_of(props.get("children"), inside or props.get("id") == element)
+        return str(node) if inside and node is not None else ""
+
+    return text_of(reply["panels"]["summary"]["blocks"], False)
 
 
 def buttons_in(blocks):
