@@ -3,9 +3,8 @@
 from pathlib import Path
 
 import dash
-from dash import ALL, ClientsideFunction, Input
 
-from components.layout.shell import INDEX, shell
+from components.layout.shell import INDEX, RENDERER, scripts, shell
 from components.server.routes import serve_answer
 from components.server.security import harden
 from components.server.settings import path_prefix
@@ -18,20 +17,18 @@ app = dash.Dash(
     use_pages=True,
     pages_folder=str(ROOT / "pages"),
     assets_folder=str(ROOT / "assets"),
+    assets_ignore=r"\.m?js$",  # `scripts` loads them, in order
+    external_scripts=scripts(ROOT / "assets", f"{path_prefix()}assets/"),
     url_base_pathname=path_prefix(),
     index_string=INDEX,
     update_title=None,
     suppress_callback_exceptions=True,
     compress=True,
 )
+app.renderer = RENDERER
 app.layout = shell()
 server = app.server
 server.add_url_rule(f"{path_prefix()}_answer", view_func=serve_answer, methods=["POST"])
-app.clientside_callback(
-    ClientsideFunction("qlab", "sliderMoved"),
-    Input({"slider": ALL}, "value"),
-    prevent_initial_call=True,
-)
 harden(app)
 
 if __name__ == "__main__":

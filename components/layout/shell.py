@@ -1,5 +1,8 @@
 """What surrounds every page."""
 
+from pathlib import Path
+from typing import Any
+
 import dash
 from dash import dcc, html
 
@@ -15,6 +18,17 @@ INDEX = """<!DOCTYPE html>
 <footer>{%config%}{%scripts%}{%renderer%}</footer>
 </body>
 </html>"""
+# Modules run only once the page is parsed, and ours must be listening before Dash draws.
+RENDERER = 'addEventListener("DOMContentLoaded", () => new DashRenderer());'
+
+
+def scripts(folder: Path, address: str) -> list[str | dict[str, Any]]:
+    """Return the entry module, and after it the plain scripts, which use its `qlab`."""
+    plain = sorted(file.name for file in folder.glob("*.js"))
+    return [
+        {"src": f"{address}main.mjs", "type": "module"},
+        *({"src": address + name, "defer": "defer"} for name in plain),
+    ]
 
 
 def page_link(label: str, path: str, class_name: str | None = None) -> dcc.Link:

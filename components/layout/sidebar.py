@@ -1,43 +1,33 @@
 """The presets and sliders at the left of a model page."""
 
-import math
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+from dataclasses import asdict
 
-from dash import dcc, html
+from dash import html
 
-from components.state.link import DAYS, Settings, by_key, initial_key, parameter_key
-from components.ui.controls import action, attributes, box, choice_button
-from components.ui.text import exact, symbol_of, time_units, with_subscripts
-from qcore.model import Model, Preset, Quantity
+from components.layout.tracks import REGIMES
+from components.state.link import by_key, initial_key, parameter_key
+from components.state.sliders import Slider, sliders_of
+from components.ui.controls import action, attributes, box, choice_button, slider
+from components.ui.text import exact, symbol_of, with_subscripts
+from qcore.model import Model, Preset
 
-_LOG_STEP = 0.02  # decades
 
-
-def sidebar(settings: Settings) -> html.Aside:
+def sidebar(model: Model) -> html.Aside:
     """Return the presets, the leading parameters, and all else in folded groups."""
-    scenario, model = settings.scenario, settings.scenario.model
-
-    def parameter(name: str) -> html.Div:
-        quantity = model.parameters[name]
-        zero = any(preset.parameters[name] == 0 for preset in model.presets.values())
-        return _slider(parameter_key(name), name, quantity, scenario.parameters[name], zero=zero)
-
+    sliders = sliders_of(model)
     groups: dict[str, list[html.Div]] = defaultdict(list)
     for name, quantity in model.parameters.items():
         if name not in model.lead:
-            groups[quantity.group or "More parameters"].append(parameter(name))
-    starts = [
-        _slider(initial_key(name), initial_key(name), quantity, scenario.initial[name], zero=True)
-        for name, quantity in model.compartments.items()
-    ]
+            groups[quantity.group or "More parameters"].append(_row(sliders[parameter_key(name)]))
+    starts = [_row(sliders[initial_key(name)]) for name in model.compartments]
     folded = {"Initial state": starts} | {f"{title} ": rows for title, rows in groups.items()}
     body = [
         _presets(model),
-        *(parameter(name) for name in model.lead),
-        _slider("days", "days", _time_span(model), settings.days, zero=False),
+        *(_row(sliders[parameter_key(name)]) for name in model.lead),
+        _row(sliders["days"]),
+        _key_to_tracks(),
         *(html.Details([html.Summary(title.strip()), *rows]) for title, rows in folded.items()),
     ]
     return html.Aside(
@@ -71,38 +61,12 @@ def _presets(model: Model) -> html.Div:
     )
 
 
-def _time_span(model: Model) -> Quantity:
-    spans = [model.days, *(preset.days for preset in model.presets.values())]
-    low, high = (
-        10 ** math.floor(math.log10(min(spans)) - 1),
-        10 ** math.ceil(math.log10(max(spans)) + 1),
-    )
-    ends = (low, min(high, DAYS.limits[1]))
-    return replace(DAYS, symbol="T", unit=time_units(model), slider=ends, logarithmic=True)
-
-
-def _slider(key: str, name: str, quantity: Quantity, value: float, *, zero: bool) -> html.Div:
-    """Return one row. With `zero`, a log slider's lowest notch stands for 0."""
-    low, high = quantity.slider
-    if quantity.logarithmic:
-        low, high, step = math.log10(low) - zero * 5 * _LOG_STEP, math.log10(high), _LOG_STEP
-        position = math.log10(value) if value > 0 else low
-    else:
-        position, step = value, _step(high - low)
-    scale: dict[str, Any] = {"key": key, "low": low, "high": high, "log": quantity.logarithmic}
+def _row(each: Slider) -> html.Div:
+    """Return a slider, with its meaning and the box for its exact value."""
+    quantity, initial = each.quantity, each.key.startswith("initial.")
     spoken = f"{quantity.label or quantity.name}, {symbol_of(quantity).replace('_', ' ')}"
-    if key.startswith("initial."):
+    if initial:
         spoken = f"Initial {spoken}"
-    scale |= {"zero": zero and quantity.logarithmic, "name": spoken}
-    slider = dcc.Slider(
-        low, high, step,
-        marks=None,
-        value=min(max(position, low), high),
-        id={"slider": key},
-        updatemode="drag",
-        allow_direct_input=False,
-    )  # fmt: skip
-    empty = "by formula" if key.startswith("initial.") else ""
     words = [
         html.Span(with_subscripts(symbol_of(quantity)), className="symbol"),
         html.Span([quantity.label, " ", html.Span(quantity.unit, className="unit")]),
@@ -110,15 +74,18 @@ def _slider(key: str, name: str, quantity: Quantity, value: float, *, zero: bool
     return html.Div(
         [
             html.Div(words, className="meaning", title=quantity.source or None),
-            slider,
-            box(key, f"{spoken}: exact value", placeholder=empty, bare=True),
+            box(each.key, f"{spoken}: exact value", placeholder="by formula" * initial, bare=True),
+            slider(each.key, spoken, asdict(each.scale)),
         ],
         className="parameter",
-        **attributes(data_parameter=name, data_scale=scale),
+        **attributes(data_parameter=each.name or each.key),
     )
 
 
-def _step(width: float) -> float:
-    """Return a round step that gives 100 to 250 notches."""
-    power = 10.0 ** math.floor(math.log10(width / 100))
-    return float(f"{power * max(m for m in (1, 2, 5) if m * power <= width / 99.9):.3g}")
+def _key_to_tracks() -> html.Div:
+    """Return the key to the tracks' patterns. The style sheet shows those that are in use."""
+    entries = [
+        html.Span([html.Span(className=f"regime {name}"), words], className=name)
+        for name, words in REGIMES.items()
+    ]
+    return html.Div([html.Span("In the long run:"), *entries], className="track-key")

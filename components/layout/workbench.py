@@ -22,7 +22,7 @@ _GRAPH_CONFIG: Any = {
     "displaylogo": False,
     "modeBarButtons": [["zoom2d", "pan2d", "resetViews"]],
     "showTips": False,
-    "doubleClick": False,  # assets/03-plots.js undoes a zoom
+    "doubleClick": False,  # assets/js/plots/gestures.mjs undoes a zoom
 }
 _BLANK = {"data": [], "layout": {"xaxis": {"visible": False}, "yaxis": {"visible": False}}}
 
@@ -67,7 +67,7 @@ def workbench(settings: link.Settings, query: link.Query) -> html.Div:
         html.Div(view_body(chosen_view(model, query), model), id="view-body"),
     ]
     return html.Div(
-        [sidebar(settings), html.Div(results, className="results")],
+        [sidebar(model), html.Div(results, className="results")],
         id=f"model-{model.key[:16]}",
         className="workbench",
         **attributes(data_workbench=facts),

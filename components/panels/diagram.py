@@ -1,9 +1,10 @@
 """The bifurcation plot: equilibria, orbits or, where no infection can last, the outbreak's end."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from components.ui.chart import (
     parameter_axis,
     points,
 )
+from components.ui.figure import for_canvas
 from components.ui.text import named, rounded, symbol_of, with_unit
 from qcore.analysis.axis import ParameterAxis, axis_around
 from qcore.analysis.bifurcation.branches import Branch, Diagram, SpecialPoint
@@ -76,6 +78,26 @@ def reproduction_axis(model: Model, axis: ParameterAxis) -> Axis:
     return Axis(f"{model.reproduction_symbol}, as {symbol_of(model.parameters[axis.name])} varies")
 
 
+class Rail(NamedTuple):
+    """A curve of a diagram, on which the marker runs during a drag of the diagram's parameter."""
+
+    trace: int  # its place among the chart's
+    values: Floats  # of the parameter, at each of its points
+    dot: Trace | None = None
+
+
+def marker_preview(axis: ParameterAxis, rails: Sequence[Rail], *, direct: bool) -> dict[str, Any]:
+    """Return what the page needs to move the marker. With `direct`, x is the parameter itself."""
+    parts = {"key": parameter_key(axis.name), "rails": [rail._asdict() for rail in rails]}
+    return {"kind": "diagram", "direct": direct} | for_canvas(parts)
+
+
+def _current_dot(x: float, y: float, *, stable: bool = True, name: str = "") -> Trace:
+    name = name or f"Current, {'stable' if stable else 'unstable'}"
+    style: dict[str, Any] = {"hollow": not stable, "showlegend": False, "meta": {"current": True}}
+    return points(name, [x], [y], palette.ACCENT, **style)
+
+
 def _heights(model: Model) -> dict[str, str]:
     each = {f"only:{name}": named(quantity) for name, quantity in model.compartments.items()}
     return {"infected": "All infected"} | each
@@ -116,7 +138,14 @@ def _draw(context: Context) -> Answer:
     if ending := _final_size_plot(context, sweep, diagram, chosen, by_R=plane.by_reproduction):
         return ending
 
-    traces = listed_once([trace for branch in diagram.branches for trace in _branch(branch, plane)])
+    traces: list[Trace] = []
+    rails = []
+    for branch in diagram.branches:
+        traces += _branch(branch, plane)
+        dotted = not model.periodic and branch.least is None
+        dot = _current_dot(0, 0, stable=branch.stable) if dotted else None
+        rails.append(Rail(len(traces) - 1, branch.values, dot))
+    traces = listed_once(traces)
     traces += _special_points(diagram, plane)
     marks = list(_bistable_zones(diagram, plane))
     try:
@@ -140,7 +169,9 @@ def _draw(context: Context) -> Answer:
     )
     y = Axis(with_unit(f"{height}, {when}", shown.unit), range=_heights_shown(traces))
     chart = Chart(traces, x, y, marks=marks, layout={"showlegend": True})
-    return Answer(chart, _caption(diagram, plane), notes=diagram.notes, unfinished=not whole)
+    preview = marker_preview(sweep, rails, direct=not plane.by_reproduction)
+    caption = _caption(diagram, plane)
+    return Answer(chart, caption, notes=diagram.notes, unfinished=not whole, preview=preview)
 
 
 def _diagram(context: Context, axis: ParameterAxis) -> tuple[Diagram, bool]:
@@ -213,8 +244,7 @@ def _bistable_zones(diagram: Diagram, plane: _Plane) -> Iterator[Mark]:
 def _current_equilibria(scenario: Scenario, plane: _Plane, current: float) -> Iterator[Trace]:
     for each in equilibria(scenario):
         y = sum(each.state[name] for name in plane.parts)
-        name = f"Current, {'stable' if each.stable else 'unstable'}"
-        dot = points(name, [current], [y], palette.ACCENT, hollow=not each.stable, showlegend=False)
+        dot = _current_dot(current, y, stable=each.stable)
         yield decoration(
             dot
             | {
@@ -281,7 +311,7 @@ def _final_size_plot(
     title = f"{first.label or parts[0] if len(parts) == 1 else 'Susceptible'} at the end"
     traces = [
         line(title, curve.reproduction if by_R else values, y, palette.DIES_OUT, width=2.8),
-        points("Current", [current], [left], palette.ACCENT, showlegend=False),
+        _current_dot(current, left, name="Current"),
     ]
     threshold = f"{model.reproduction_symbol} = 1"
     marks = [Mark(threshold, 1.0 if by_R else each.value, row=2) for each in diagram.points]
@@ -298,4 +328,5 @@ def _final_size_plot(
         *(f"Threshold at {symbol} = {rounded(each.value)}." for each in diagram.points[:6]),
     ]
     gaps = ["The curve has gaps where the outbreak's end could not be found."]
-    return Answer(chart, " ".join(caption), notes=gaps if np.isnan(y).any() else [])
+    preview = marker_preview(sweep, [Rail(0, values, traces[1])], direct=not by_R)
+    return Answer(chart, " ".join(caption), notes=gaps * int(np.isnan(y).any()), preview=preview)

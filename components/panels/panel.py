@@ -20,14 +20,15 @@ class Answer:
     blocks: Sequence[Any] = ()  # Tables, paragraphs as plain strings, and Dash elements
     notes: Sequence[str] = ()  # warnings, and why an answer is partial
     unfinished: bool = False  # a hurried answer, to be asked for again in the slow lane
+    preview: Mapping[str, Any] | None = None  # how the chart follows a drag: see assets/js/preview/
 
 
 @dataclass(frozen=True)
 class Panel:
     """One card of a view.
 
-    The `lane` says when it is computed: "live" with every move of a slider (up to about 10 ms),
-    "slow" on its own once the slider rests (up to 2 s), "long" as a job at the press of a button.
+    The `lane` says when it is computed: "live" during a drag and as soon as it ends (up to about
+    10 ms), "slow" on its own a moment later (up to 2 s), "long" as a job at the press of a button.
     """
 
     key: str  # its id in the page, unique among all views

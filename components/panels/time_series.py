@@ -2,18 +2,22 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from components.panels.panel import Answer, Panel
-from components.state.baselines import PINS, baselines
+from components.state.baselines import PINS, Baseline, baselines
 from components.state.context import Context
+from components.state.link import initial_key, parameter_key
 from components.state.options import Choice, Toggle
 from components.ui import palette
 from components.ui.chart import Axis, Chart, Trace, decoration, intervention_marks, line, points
+from components.ui.figure import for_canvas
 from components.ui.labels import described
 from components.ui.text import moment, named, rounded, symbol_of, time_title, with_unit
 from qcore.analysis.runs.outcomes import running_total
+from qcore.analysis.runs.program import program_of, setup_of
 from qcore.analysis.runs.sampling import finely_sampled, times_to_draw
 from qcore.analysis.runs.simulation import Run, simulate
 from qcore.arrays import Floats
@@ -75,16 +79,16 @@ def _draw(context: Context) -> Answer:
     values = headline.of(run)
     top = float(values[np.searchsorted(times, top_day)])
     traces = [line(headline.label, times, values, headline.colour, width=2.6)]
-    traces += _compartments(
-        run, {"infected": model.infected, "all": model.compartments}.get(show, ())
-    )
+    beside = {"infected": model.infected, "all": model.compartments}.get(show, ())
+    names = [name for name in model.compartments if name in beside]
+    traces += _compartments(run, names)
     for baseline in pinned:
         earlier = headline.of(simulate(baseline.scenario, times))
         dash = _DASHES[baseline.slot.number - 1]
         traces.append(line(baseline.name, times, earlier, palette.MUTED, dash=dash, opacity=0.75))
+    # Plotly's hover would prefer a neighbouring sample to any larger marker.
+    dot = points("Peak", [top_day], [top], headline.colour, size=6, showlegend=False)
     if 0 < top_day < days:
-        # Plotly's hover would prefer a neighbouring sample to any larger marker.
-        dot = points("Peak", [top_day], [top], headline.colour, size=6, showlegend=False)
         traces.append(decoration(dot))
 
     title = headline.label if ":" in show else "Infected" if show == "infected" else "Population"
@@ -97,7 +101,30 @@ def _draw(context: Context) -> Answer:
         layout={"showlegend": True},
     )
     summary = _caption(model, headline, (top_day, top), (days, float(values[-1])))
-    return Answer(chart, summary, notes=[*run.notes, *notes])
+    preview = _preview(context, headline, names, pinned, dot)
+    return Answer(chart, summary, notes=[*run.notes, *notes], preview=preview)
+
+
+def _preview(
+    context: Context, headline: _Headline, names: list[str], pinned: list[Baseline], dot: Trace
+) -> dict[str, Any]:
+    """Return what the page needs to solve for the same curves at other values of the sliders."""
+    model, curves = context.model, (headline.parts, *((name,) for name in names))
+    program = program_of(model, curves, running=headline.running)
+    # What has been left out as invalid may be valid at other values.
+    if program is None or any(
+        key.startswith(("do.", "initial")) for key in context.settings.problems
+    ):
+        return {"kind": "frames"}
+    return {
+        "kind": "series",
+        "program": program,
+        "setup": setup_of(context.scenario),
+        "baselines": [setup_of(each.scenario) for each in pinned],
+        "keys": [*map(parameter_key, model.parameters), *map(initial_key, model.compartments)],
+        "days": context.days,
+        "peak": None if headline.running else for_canvas(dot),
+    }
 
 
 def _headline(model: Model, show: str) -> _Headline:

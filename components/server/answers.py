@@ -12,6 +12,7 @@ from dash import html
 
 from components.layout import registry, workbench
 from components.layout.summary import SUMMARY
+from components.layout.tracks import track
 from components.panels.panel import Answer, Panel, View
 from components.server.cache.results import SharedCache
 from components.state import link
@@ -43,7 +44,7 @@ class Request:
     page: str
     query: Mapping[str, str]
     attachments: Mapping[str, str]
-    names: tuple[str, ...]  # of panels, or of a download
+    names: tuple[str, ...]  # of panels, or of a download or a slider
     hurried: bool
 
 
@@ -62,6 +63,9 @@ def respond(body: object, progress: Callable[[float], None] | None = None) -> Re
         if request.kind == "view":
             return {"children": workbench.view_body(view, model)}
         context = replace(context, progress=progress or context.progress, hurried=request.hurried)
+        if request.kind == "track":
+            with time_budget(MAX_SECONDS):
+                return {"track": track(context, request.names[0])}
         panels = [_panel(view, model, name, long=progress is not None) for name in request.names]
         if request.kind == "csv":
             return {"csv": _csvs(_answer(view, panels[0], context))}
@@ -81,7 +85,7 @@ def _checked(body: object) -> Request:
     kind, page, names = fields.get("kind"), fields.get("page"), fields.get("names", [])
     query, attachments = fields.get("query", {}), fields.get("attachments", {})
     if not (
-        kind in ("workbench", "view", "panels", "csv", "download")
+        kind in ("workbench", "view", "panels", "csv", "download", "track")
         and isinstance(page, str)
         and is_text_map(query)
         and is_text_map(attachments)
@@ -146,6 +150,7 @@ def _drawn(view: View, panel: Panel, context: Context) -> Reply:
         "blocks": blocks,
         "notes": list(dict.fromkeys(answer.notes)),
         "unfinished": answer.unfinished,
+        "preview": answer.preview,
         # Other panels are simply computed again when their data are asked for.
         "csv": _csvs(answer) if panel.lane == "long" else None,
     }

@@ -45,6 +45,7 @@ class Mark:
     axis: str = "x"
     dash: str = "dot"
     row: int = 0  # lowers the label by so many lines, clear of another
+    name: str = ""  # by which the page finds it
 
 
 @dataclass(frozen=True)
@@ -149,7 +150,7 @@ def decade_ticks(low: float, high: float) -> dict[str, int]:
 
 def current_mark(value: float) -> Mark:
     """Return the line that marks the current value."""
-    return Mark("current", value, colour=palette.ACCENT, dash="solid")
+    return Mark("current", value, colour=palette.ACCENT, dash="solid", name="current")
 
 
 def intervention_marks(scenario: Scenario, days: float) -> Iterator[Mark]:

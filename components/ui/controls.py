@@ -1,4 +1,4 @@
-"""Fields and buttons that change the link. assets/02-controls.js brings them to life."""
+"""Fields and buttons that change the link. assets/js/controls/ brings them to life."""
 
 import json
 from collections.abc import Mapping
@@ -62,6 +62,11 @@ def menu(
 def tick(key: str, label: str, *, default: bool = False) -> html.Div:
     """Return a checkbox, whose value is 1 or 0."""
     return _control("tick", key, label, default=str(int(default)))
+
+
+def slider(key: str, label: str, scale: Mapping[str, object]) -> html.Div:
+    """Return a slider with its track and its Play button."""
+    return _control("slider", key, label, scale=scale)
 
 
 def upload(name: str, label: str, accept: str, most_bytes: int) -> html.Div:

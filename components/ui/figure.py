@@ -26,8 +26,8 @@ def figure(chart: Chart) -> dict[str, Any]:
     layout: dict[str, Any] = {"scene": drawn} if chart.z else dict(drawn)
     marks = [mark for mark in chart.marks if mark.start > 0 or not _axis_of(chart, mark).log]
     layout |= {
-        "shapes": [_shape(mark) for mark in marks],
-        "annotations": [_label(mark, chart) for mark in marks if mark.label],
+        "shapes": [_shape(mark) | _name(mark) for mark in marks],
+        "annotations": [_label(mark, chart) | _name(mark) for mark in marks if mark.label],
         # Zoom and hidden curves last for as long as the axes mean the same.
         "uirevision": _digest([(axis.title, axis.log) for axis in axes.values()]),
         "meta": {"click": chart.click, "also": dict(chart.click_also)},
@@ -44,6 +44,11 @@ def figure(chart: Chart) -> dict[str, Any]:
         plotted = {key: value for key, value in trace.items() if key != EXPORTED}
         data.append({"uid": _digest([name, seen[name]]), **_encoded(plotted)})
     return {"data": data, "layout": layout}
+
+
+def for_canvas(parts: Mapping[str, Any]) -> dict[str, Any]:
+    """Return traces and arrays in the form that a figure gives them, for the page's previews."""
+    return dict(_encoded(parts))
 
 
 def _axis(axis: Axis) -> dict[str, Any]:
@@ -70,6 +75,10 @@ def _axis_of(chart: Chart, mark: Mark) -> Axis:
 
 def _place(value: float, axis: Axis) -> float:
     return math.log10(max(value, 1e-300)) if axis.log else float(value)
+
+
+def _name(mark: Mark) -> dict[str, str]:
+    return {"name": mark.name} if mark.name else {}
 
 
 def _shape(mark: Mark) -> dict[str, Any]:

@@ -1,16 +1,12 @@
-"""The R gauge, in plain elements: these paint faster than a Plotly indicator."""
+"""The R gauge. assets/js/panels/gauge.mjs draws it, since it must follow a drag."""
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from dash import html
 
 from components.ui.controls import attributes
-from components.ui.text import rounded
-
-_TICKS = (0, 0.25, 0.5, 2, 4, 10)
-_TICK_ROOM = 8  # per cent of the gauge's length
 
 
 class Zone(NamedTuple):
@@ -23,33 +19,11 @@ class Zone(NamedTuple):
 
 def gauge(value: float, zones: Sequence[Zone]) -> html.Div:
     """Return a bar on which R = 1 is the middle, and every R has a place."""
-    starts = [0.0, *(zone.end for zone in zones)]
-    shown = [(start, zone) for start, zone in zip(starts, zones, strict=False) if zone.end > start]
-    bars = [
-        html.Div(
-            className=f"zone outcome-{zone.outcome}",
-            style={"left": f"{_place(start)}%", "right": f"{100 - _place(zone.end)}%"},
-        )
-        for start, zone in shown
-    ]
-    ticks: list[float] = []
-    for tick in (1, *(start for start, _ in shown), *_TICKS):
-        if all(abs(_place(tick) - _place(other)) >= _TICK_ROOM for other in ticks):
-            ticks.append(tick)
-    labels = [
-        html.Span(rounded(tick, 3), className="tick", style={"left": f"{_place(tick)}%"})
-        for tick in ticks
-    ]
-    key = [html.Span(zone.label, className=f"outcome-{zone.outcome}") for _, zone in shown]
-    needle = html.Div(className="needle", style={"left": f"{_place(value)}%"})
-    spoken = "; ".join(f"from {rounded(start, 3)}: {zone.label}" for start, zone in shown)
-    return html.Div(
-        [html.Div(bars), html.Div(labels), needle, html.Div(key, className="key")],
-        className="gauge",
-        role="img",
-        **attributes(aria_label=f"Gauge at {rounded(value)}. Its zones are {spoken}."),
-    )
+    reading = {"value": value, "zones": zones_data(zones)}
+    return html.Div(className="gauge", role="img", **attributes(data_gauge=reading))
 
 
-def _place(value: float) -> float:
-    return round(100 * value / (1 + value), 2) if math.isfinite(value) else 100
+def zones_data(zones: Sequence[Zone]) -> list[dict[str, Any]]:
+    """Return zones as JSON can hold them, with None for no end."""
+    ends = [float(zone.end) if math.isfinite(zone.end) else None for zone in zones]
+    return [zone._asdict() | {"end": end} for zone, end in zip(zones, ends, strict=True)]

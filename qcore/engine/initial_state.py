@@ -6,8 +6,10 @@ import numpy as np
 import sympy
 
 from qcore.arrays import Floats
-from qcore.engine.system import Formulas, interpreted, system_of
+from qcore.engine.kernels.interpreter import interpreted_kernel
+from qcore.engine.system import Formulas, system_of
 from qcore.formulas.calculus import Calculus
+from qcore.formulas.tape import Tape, record
 from qcore.model import Model, Scenario
 
 
@@ -28,7 +30,13 @@ def initial_states(scenario: Scenario, p: Floats) -> Floats:
 @lru_cache(maxsize=24)
 def initial_formulas(model: Model, following: tuple[str, ...]) -> Formulas:
     """Return the start, from the parameters and from a state that holds the values given."""
+    return Formulas(interpreted_kernel(initial_tape(model, following)), len(model.compartments))
+
+
+@lru_cache(maxsize=24)
+def initial_tape(model: Model, following: tuple[str, ...]) -> Tape:
+    """Return the tape of `initial_formulas`."""
     system, given = system_of(model), model.compartments.keys() - following
     calculus = Calculus({k: v for k, v in model.initial_formulas.items() if k not in given})
     states = [each if each.name in given else sympy.Dummy() for each in system.states]
-    return interpreted(system.states, calculus, states, system.parameters)
+    return record(system.states, calculus, states, system.parameters)

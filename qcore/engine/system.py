@@ -18,7 +18,7 @@ from qcore.errors import NotApplicableError
 from qcore.formulas.calculus import Calculus
 from qcore.formulas.parser import TIME, Expression
 from qcore.formulas.polynomial import exact
-from qcore.formulas.tape import record
+from qcore.formulas.tape import Tape, record
 from qcore.model import Model
 from qcore.model.infection import Part
 
@@ -113,11 +113,18 @@ class System:
         if key not in self._formulas:
             with self.lock:
                 if key not in self._formulas:
-                    parameters = [*self.parameters, _INFECTION_SCALE, _IMPORTS_ON]
-                    tape = record(build(), self.calculus, [*self.states, *more_states], parameters)
+                    tape = self.tape(build(), more_states)
                     make = native_kernel if hot and self.model.built_in else interpreted_kernel
                     self._formulas[key] = Formulas(make(tape), len(tape.outputs))
         return self._formulas[key]
+
+    def tape(
+        self, expressions: Sequence[Expression], more_states: Sequence[Expression] = ()
+    ) -> Tape:
+        """Return the tape of expressions in time, the state and a parameter vector."""
+        parameters = [*self.parameters, _INFECTION_SCALE, _IMPORTS_ON]
+        with self.lock:
+            return record(expressions, self.calculus, [*self.states, *more_states], parameters)
 
     @property
     def rhs(self) -> Formulas:

@@ -55,10 +55,10 @@ class Lab:
         return float(self.text(selector).replace(",", ""))
 
     def box(self, parameter):
-        return self.page.locator(f'[data-parameter="{parameter}"] input')
+        return self.page.locator(f'[data-parameter="{parameter}"] input[type=text]')
 
     def slider(self, parameter):
-        return self.page.locator(f'[data-parameter="{parameter}"] [role=slider]')
+        return self.page.locator(f'[data-parameter="{parameter}"] input[type=range]')
 
     def type(self, key, text):
         """Type into the box of a parameter or an option, unfolding its group if need be."""

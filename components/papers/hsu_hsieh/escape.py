@@ -9,7 +9,9 @@ from components.panels.diagram import (
     FROM,
     PARAMETER,
     TO,
+    Rail,
     chosen_axis,
+    marker_preview,
     reproduction_axis,
     x_axes,
 )
@@ -69,7 +71,8 @@ def _draw(context: Context) -> Answer:
     ]
     side = Axis("Never infected (% of people)", range=(-3, 103))
     chart = Chart(traces, bottom, side, marks=[*marks, current_mark(current)])
-    return Answer(chart, _caption(curve, symbol, at), notes=curve.notes)
+    preview = marker_preview(sweep, [Rail(0, curve.values)], direct=x is curve.values)
+    return Answer(chart, _caption(curve, symbol, at), notes=curve.notes, preview=preview)
 
 
 def _caption(curve: sars.EscapeCurve, symbol: str, at: dict[str, float]) -> str:

@@ -60,7 +60,16 @@ def _sign_changes(formula: Formulas, grid: Floats, x: Floats, p: Floats) -> list
 
 @lru_cache(maxsize=24)
 def _switch_formulas(system: System) -> tuple[Formulas | None, list[Formulas]]:
-    """Return the functions of time whose zeros are switches: the linear ones, and the others."""
+    straight, curved = switch_gaps(system)
+    lines = _ready(system, *straight) if straight else None
+    return lines, [_ready(system, gap) for gap in curved]
+
+
+def switch_gaps(system: System) -> tuple[list[Expression], list[Expression]]:
+    """Return the functions of time whose zeros are switches.
+
+    First come the linear ones, each followed by its slope, and then the others.
+    """
     straight: list[Expression] = []
     curved: list[Expression] = []
     with system.lock:
@@ -71,8 +80,7 @@ def _switch_formulas(system: System) -> tuple[Formulas | None, list[Formulas]]:
                 curved.append(gap)
             else:
                 straight += [gap, slope]
-    lines = _ready(system, *straight) if straight else None
-    return lines, [_ready(system, gap) for gap in curved]
+    return straight, curved
 
 
 def _ready(system: System, *expressions: Expression) -> Formulas:

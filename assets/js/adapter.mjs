@@ -1,0 +1,146 @@
+// All that the modules know of Dash's and Plotly's insides. After an upgrade, look here first.
+
+import { find, mark } from "./dom.mjs";
+
+/**
+ * @typedef {any} Block A Dash element as JSON, a text, or a list of either.
+ * @typedef {Record<string, any>} Trace
+ * @typedef {{data: Trace[], layout: Record<string, any>}} Figure
+ * @typedef {HTMLElement & Figure & {on(name: string, listener: (event: any) => void): void}} Plot
+ * @typedef {[number, number]} Range On a logarithmic axis, in powers of ten.
+ * @typedef {{range: Range, log: boolean, offset: number, length: number}} DrawnAxis In pixels.
+ */
+
+/** @type {string} The path under which the app is served. */
+export const prefix = JSON.parse(
+  find("#_dash-config")?.textContent ?? "{}",
+).requests_pathname_prefix;
+
+/** The events by which Dash's router hears of a new address. */
+export const ROUTER_EVENTS = ["popstate", "_dashprivate_pushstate"];
+
+/** Hands properties to a Dash element, which draws them later. @param {string} id @param {object} props */
+export const setProps = (id, props) =>
+  /** @type {any} */ (window).dash_clientside.set_props(id, props);
+
+/** @param {Block} blocks @returns {Block[]} */
+const listed = (blocks) => [blocks].flat(Infinity).filter((each) => each != null && each !== "");
+
+/** @param {Block} blocks @returns {string} */
+export const textIn = (blocks) =>
+  listed(blocks)
+    .map((block) => (block.props ? textIn(block.props.children) : block))
+    .join("");
+
+/** Returns the properties of each element that has one. @param {Block} blocks @param {string} name @returns {Record<string, any>[]} */
+export const propsWith = (blocks, name) =>
+  listed(blocks).flatMap(({ props }) =>
+    props?.[name] ? [props] : propsWith(props?.children, name),
+  );
+
+/** @param {Block} block @returns {string} */
+export const idOf = (block) => block.props.id;
+
+/**
+ * Shows blocks of plain HTML at once and without React, which could not share them with a preview.
+ * Elements that are already there are kept, and with them the focus.
+ * @param {Element} parent @param {Block} blocks
+ */
+export function showBlocks(parent, blocks) {
+  const wanted = listed(blocks);
+  wanted.forEach((block, k) => {
+    const old = parent.childNodes[k];
+    if (!block.props) {
+      if (old instanceof Text) old.data = String(block);
+      else if (old) old.replaceWith(String(block));
+      else parent.append(String(block));
+      return;
+    }
+    const tag = block.type.toLowerCase();
+    const node =
+      old instanceof HTMLElement && old.localName === tag ? old : document.createElement(tag);
+    const { children, className, style, ...attributes } = {
+      ...block.props,
+      class: block.props.className,
+    };
+    for (const name of node.getAttributeNames())
+      if (name !== "open") mark(node, name, attributes[name] ?? null);
+    for (const [name, value] of Object.entries(attributes))
+      if (value != null) mark(node, name, String(value));
+    Object.assign(node.style, style);
+    showBlocks(node, children);
+    if (!old) parent.append(node);
+    else if (old !== node) old.replaceWith(node);
+  });
+  while (parent.childNodes.length > wanted.length) parent.lastChild?.remove();
+}
+
+export const PLOT = ".js-plotly-plot";
+/** The part of a plot that takes a press between its axes. */
+export const PLOT_AREA = ".nsewdrag";
+export const RESET_BUTTON = ".modebar-btn[data-title^=Reset]";
+
+/** Returns a panel's plot, once Plotly has loaded. @param {HTMLElement} panel */
+export function plotOf(panel) {
+  const plot = /** @type {Plot | null} */ (find(PLOT, panel));
+  return plot?.on ? plot : null;
+}
+
+/** @param {Plot | null} plot */
+const fullLayout = (plot) => /** @type {any} */ (plot)?._fullLayout ?? {};
+
+/**
+ * Returns the size and the axes of a flat plot as it is drawn, or null.
+ * @param {Plot | null} plot
+ * @returns {{x: DrawnAxis, y: DrawnAxis, width: number, height: number, meaning: string} | null}
+ */
+export function drawnAxes(plot) {
+  const { xaxis, yaxis, width, height, uirevision } = fullLayout(plot);
+  if (!xaxis?._length || !yaxis?._length || !uirevision) return null;
+  const [x, y] = [xaxis, yaxis].map((axis) => ({
+    range: /** @type {Range} */ ([...axis.range]),
+    log: axis.type === "log",
+    offset: axis._offset,
+    length: axis._length,
+  }));
+  return { x, y, width, height, meaning: uirevision };
+}
+
+/** @param {Plot} plot @returns {number} */
+export function legendHeight(plot) {
+  const { showlegend, legend } = fullLayout(plot);
+  return (showlegend && legend?._height) || 0;
+}
+
+const LAYERS = {
+  data: ".scatterlayer, .shapelayer, .infolayer > .annotation",
+  x: ".xaxislayer-above, .gridlayer > .x, .xzl",
+  y: ".yaxislayer-above, .gridlayer > .y, .yzl",
+};
+
+// A plot's `data-covered` lists the layers that a canvas draws in Plotly's place.
+const covering = new CSSStyleSheet();
+for (const [name, parts] of Object.entries(LAYERS)) {
+  covering.insertRule(`[data-covered~="${name}"] :is(${parts}) { display: none; }`);
+}
+document.adoptedStyleSheets = [...document.adoptedStyleSheets, covering];
+
+/** Returns the numbers of one of Plotly's arrays, which may be packed. @param {any} array @returns {ArrayLike<number>} */
+export function numbersOf(array) {
+  if (!array?.bdata) return Array.isArray(array) ? array.map((each) => each ?? NaN) : (array ?? []);
+  const text = atob(array.bdata);
+  const bytes = new Uint8Array(text.length);
+  for (let k = 0; k < text.length; k++) bytes[k] = text.charCodeAt(k);
+  return array.dtype === "f4" ? new Float32Array(bytes.buffer) : new Float64Array(bytes.buffer);
+}
+
+/**
+ * Returns which of a curve's points Plotly marks, where `maxdisplayed` thins them.
+ * @param {number} points @param {number} most @param {number} earlier Such curves before this one.
+ */
+export function markedPoints(points, most, earlier) {
+  const gap = Math.ceil(points / most);
+  const shift = Math.round((earlier * gap) / 3 + (Math.floor(earlier / 3) * gap) / 7.1);
+  const first = (gap - (shift % gap)) % gap;
+  return Array.from({ length: Math.ceil((points - first) / gap) }, (_, k) => first + k * gap);
+}

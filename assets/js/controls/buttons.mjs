@@ -1,0 +1,73 @@
+// Every button that changes the link or calls an action, and the menus that hold some of them.
+
+import { propsWith, textIn } from "../adapter.mjs";
+import { around, dataOf, find, findAll, mark, pause, write } from "../dom.mjs";
+import { isDue } from "../panels/inputs.mjs";
+import { notify } from "../requests.mjs";
+import { rest } from "../state/hand.mjs";
+import { attach, get, isPaused, set, step } from "../state/link.mjs";
+import { preset, view } from "../state/page.mjs";
+import { on, stateOf } from "../state/store.mjs";
+
+/** @type {Record<string, (value: string, button: HTMLElement) => unknown>} By `data-action`. */
+export const actions = {
+  reset: () => step({ preset: get("preset") ? preset().name || null : null }, { fresh: true }),
+  detach: (name) => attach(name, null),
+};
+
+function showChoices() {
+  /** @type {Record<string, string>} */
+  const chosen = { preset: preset().name, view: view() };
+  for (const button of findAll("[data-choice]")) {
+    const key = button.dataset.choice ?? "";
+    mark(button, "aria-pressed", String((chosen[key] ?? get(key)) === dataOf(button, "set")[key]));
+  }
+  const description = find("#preset-description");
+  if (preset().description) write(description, preset().description);
+  else if (description?.firstChild) description.replaceChildren();
+}
+
+/** The server writes a button's changes, so one that is about to be rewritten is waited for. @param {HTMLElement} button */
+async function press(button) {
+  const panel = around(button, "[data-panel]");
+  const name = button.ariaLabel ?? button.textContent;
+  let { set: written = "{}", fresh } = button.dataset;
+  if (panel && isDue(panel)) {
+    rest();
+    do await pause(20);
+    while (panel.isConnected && isDue(panel));
+    if (!panel.isConnected) return;
+  }
+  // React may not have drawn the newest answer yet.
+  const buttons = propsWith(panel && stateOf(panel).answer?.blocks, "data-set");
+  const alike = buttons.filter((each) => (each["aria-label"] ?? textIn(each.children)) === name);
+  if (alike.length === 1) ({ "data-set": written, "data-fresh": fresh } = alike[0]);
+  const changes = JSON.parse(written);
+  // During a pause the button's own card still answers it.
+  if (panel && isPaused()) stateOf(panel).pressed = true;
+  (fresh || "view" in changes ? step : set)(changes, { fresh: !!fresh });
+}
+
+document.addEventListener("click", async ({ target }) => {
+  const button = around(target, "[data-set], [data-action]");
+  for (const menu of findAll(".dropdown[open]")) {
+    if (button || !menu.contains(/** @type {Node} */ (target))) mark(menu, "open", null);
+  }
+  try {
+    if (button?.dataset.set) await press(button);
+    else if (button)
+      await actions[button.dataset.action ?? ""]?.(button.dataset.value ?? "", button);
+  } catch (error) {
+    notify(error instanceof Error ? error.message : String(error));
+  }
+});
+
+document.addEventListener("keydown", ({ key }) => {
+  const menu = key === "Escape" && find(".dropdown[open]");
+  if (!menu) return;
+  mark(menu, "open", null);
+  find("summary", menu)?.focus();
+});
+
+on("change", ({ slid }) => slid || showChoices());
+on("render", showChoices);

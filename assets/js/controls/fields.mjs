@@ -1,0 +1,276 @@
+// Native fields for the placeholders of components/ui/controls.py.
+
+import { around, dataOf, element, findAll } from "../dom.mjs";
+import { notify } from "../requests.mjs";
+import { attach, get, set } from "../state/link.mjs";
+import { preset } from "../state/page.mjs";
+import { on } from "../state/store.mjs";
+import { makeSlider } from "./sliders.mjs";
+
+/** @import { Scale } from "./sliders.mjs" */
+
+/**
+ * @typedef {object} Spec
+ * @property {keyof typeof makers | "slider"} kind
+ * @property {string} key
+ * @property {string} label
+ * @property {string} default
+ * @property {number | null} [part] The field of a colon-separated value that it edits.
+ * @property {string} [placeholder]
+ * @property {boolean} [numeric]
+ * @property {boolean} [bare]
+ * @property {[string, string][]} [choices]
+ * @property {string} [accept]
+ * @property {number} most Bytes in a file.
+ * @property {Scale} scale
+ *
+ * @typedef {{spec: Spec, root: HTMLElement, show?: (value: string) => void}} Field
+ */
+
+const MOST_KEPT = 600;
+/** @type {Map<string, Field>} Kept across redraws, so that focus and half-typed text survive. */
+const fields = new Map();
+/** @type {WeakMap<Node, string | undefined>} The description for which a placeholder was filled. */
+const filled = new WeakMap();
+/** @type {{target: HTMLElement, panel: HTMLElement | null, moved?: boolean} | null} */
+let focused = null;
+/** @type {(() => void)[] | null} While a button is pressed: what to do on its release. */
+let held = null;
+
+/** @param {Spec} spec */
+const fallback = (spec) => preset().values.get(spec.key) ?? spec.default;
+
+/** @param {Spec} spec */
+const written = (spec) => get(spec.key) ?? preset().values.get(spec.key);
+
+/** @param {Spec} spec */
+function currentValue(spec) {
+  const text = written(spec);
+  return spec.part == null
+    ? (text ?? spec.default)
+    : (text?.split(":")[spec.part] ?? spec.default);
+}
+
+/** @param {Spec} spec @param {string} typed */
+function commit(spec, typed) {
+  if (spec.part == null)
+    return set({ [spec.key]: typed === "" || typed === fallback(spec) ? null : typed });
+  const parts = (written(spec) ?? "").split(":");
+  for (const { spec: other, root } of written(spec) === undefined ? fields.values() : []) {
+    if (other.key === spec.key && other.part != null && root.isConnected)
+      parts[other.part] = other.default;
+  }
+  parts[spec.part] = typed.replaceAll(":", " ");
+  set({ [spec.key]: Array.from(parts, (part) => part ?? "").join(":") });
+}
+
+/**
+ * 0,5 goes into the link as 0.5. A comma that might group thousands is left for the server to query.
+ * @param {string} text
+ */
+const tidy = (text) =>
+  /^[+-]?[1-9]\d{0,2},\d{3}$/.test(text)
+    ? text
+    : text.replace(/^([+-]?\d*),(\d+(e[+-]?\d+)?)$/i, "$1.$2");
+
+/** @param {number} bytes */
+const megabytes = (bytes) => `${+(bytes / 2 ** 20).toFixed(1)} MB`;
+
+/** @param {Spec} spec @param {Blob} blob @param {string} name */
+function attachFile(spec, blob, name) {
+  if (blob.size > spec.most) {
+    return notify(
+      `${name || "That text"} is too large: ${megabytes(blob.size)}, and the limit is ${megabytes(spec.most)}.`,
+    );
+  }
+  const reader = new FileReader();
+  reader.onload = () =>
+    attach(spec.key, blob.size ? String(reader.result).replace(/^.*base64,/, "") : null, name);
+  reader.onerror = () => notify(`${name} could not be read.`);
+  if (name && !blob.size) notify(`${name} is empty.`);
+  else reader.readAsDataURL(blob);
+}
+
+/** Each returns its input, and gives the field a way to show a value. */
+const makers = {
+  /** @param {Field} field */
+  box(field) {
+    const { placeholder, numeric } = field.spec;
+    const input = element("input", {
+      type: "text",
+      autocomplete: "off",
+      spellcheck: false,
+      placeholder,
+    });
+    if (numeric) input.inputMode = "decimal";
+    let typing = false;
+    const send = () => {
+      typing = false;
+      commit(field.spec, numeric ? tidy(input.value.trim()) : input.value.trim());
+    };
+    // An answer that came during a press could move the button from under the pointer.
+    const leave = () => (held ? held.push(() => typing && send()) : send());
+    input.addEventListener("input", () => {
+      typing = true;
+    });
+    input.addEventListener("change", () => input.isConnected && typing && leave());
+    input.addEventListener("blur", () =>
+      queueMicrotask(() => typing && document.activeElement !== input && leave()),
+    );
+    input.addEventListener("keydown", ({ key }) => key === "Enter" && send());
+    field.show = (value) => {
+      if (!typing && input.value !== value) input.value = value;
+    };
+    return input;
+  },
+  /** @param {Field} field */
+  menu(field) {
+    const options = (field.spec.choices ?? []).map(([value, label]) =>
+      element("option", { value }, label),
+    );
+    const input = element("select", {}, ...options);
+    input.addEventListener("change", () => commit(field.spec, input.value));
+    field.show = (value) => {
+      if (input.value !== value) input.value = value;
+    };
+    return input;
+  },
+  /** @param {Field} field */
+  tick(field) {
+    const input = element("input", { type: "checkbox" });
+    input.addEventListener("change", () => commit(field.spec, input.checked ? "1" : "0"));
+    field.show = (value) => {
+      input.checked = value === "1";
+    };
+    return input;
+  },
+  /** @param {Field} field */
+  upload({ spec }) {
+    const input = element("input", { type: "file", accept: spec.accept });
+    input.addEventListener("click", () => {
+      input.value = ""; // so that a file can be chosen again once edited
+    });
+    input.addEventListener(
+      "change",
+      () => input.files?.[0] && attachFile(spec, input.files[0], input.files[0].name),
+    );
+    return input;
+  },
+  /** @param {Field} field */
+  paste({ spec }) {
+    const input = element("textarea", { rows: 4, spellcheck: false });
+    let waiting = 0;
+    const send = () => {
+      clearTimeout(waiting);
+      waiting = 0;
+      attachFile(spec, new Blob([input.value]), "");
+    };
+    input.addEventListener("input", () => {
+      clearTimeout(waiting);
+      waiting = setTimeout(send, 400);
+    });
+    input.addEventListener("blur", () => waiting && send());
+    return input;
+  },
+};
+
+/** @param {Spec} spec @returns {Field} */
+function makeField(spec) {
+  if (spec.kind === "slider") return { spec, ...makeSlider(spec.key, spec.label, spec.scale) };
+  const field = {
+    spec,
+    root: element(
+      "label",
+      {},
+      element("span", { className: spec.bare ? "unseen" : "" }, spec.label),
+    ),
+  };
+  const input = makers[spec.kind](field);
+  input.name = spec.part == null ? spec.key : `${spec.key}:${spec.part}`;
+  field.root.append(input);
+  return field;
+}
+
+/** @param {HTMLElement} host */
+function fill(host) {
+  /** @type {Spec} */
+  const spec = dataOf(host, "control");
+  const { kind, key, part, label, choices, placeholder, scale } = spec;
+  const id = JSON.stringify([
+    host.closest("[data-panel]")?.id,
+    kind,
+    key,
+    part,
+    label,
+    choices,
+    placeholder,
+    scale,
+  ]);
+  const field = fields.get(id) ?? makeField(spec);
+  fields.set(id, Object.assign(field, { spec }));
+  filled.set(host, host.dataset.control);
+  if (host.firstChild !== field.root) host.replaceChildren(field.root);
+}
+
+/** @param {string[]} [keys] The only ones that have changed. */
+function show(keys) {
+  for (const [id, field] of fields) {
+    if (keys && !keys.includes(field.spec.key)) continue;
+    if (field.root.isConnected) field.show?.(currentValue(field.spec));
+    else if (fields.size > MOST_KEPT) fields.delete(id);
+  }
+}
+
+/** After a redraw has replaced the focused control, focuses its successor. */
+function restoreFocus() {
+  if (!focused || document.activeElement !== document.body) return;
+  const { target, panel, moved } = focused;
+  if (target.isConnected && moved) target.focus({ preventScroll: true });
+  if (target.isConnected || !panel?.isConnected) return;
+  const name = target.getAttribute("name");
+  const alike = findAll("button, input, select", panel).find((each) =>
+    name ? each.getAttribute("name") === name : each.textContent === target.textContent,
+  );
+  panel.tabIndex = -1;
+  (alike ?? panel).focus({ preventScroll: true });
+}
+
+document.addEventListener("focusin", ({ target }) => {
+  focused = { target: /** @type {HTMLElement} */ (target), panel: around(target, "[data-panel]") };
+});
+document.addEventListener("pointerdown", ({ target }) => {
+  focused = null;
+  if (around(target, "button, a, summary, .control.tick")) held ??= [];
+});
+for (const name of ["pointerup", "pointercancel", "contextmenu"]) {
+  const release = () => {
+    for (const send of held ?? []) send();
+    held = null;
+  };
+  document.addEventListener(name, release, true);
+}
+for (const name of /** @type {const} */ (["dragover", "drop"])) {
+  document.addEventListener(name, (event) => {
+    const host = around(event.target, ".control.upload");
+    if (!host) return;
+    event.preventDefault();
+    const file = name === "drop" && event.dataTransfer?.files[0];
+    if (file) attachFile(dataOf(host, "control"), file, file.name);
+  });
+}
+
+on("change", ({ keys, slid }) => show(slid ? keys : undefined));
+on("render", () => {
+  if (focused) focused.moved = !focused.target.isConnected;
+  // React may reuse a placeholder for something else, and knows nothing of the field inside it.
+  for (const { root } of fields.values()) {
+    if (!root.parentElement || root.parentElement.dataset.control) continue;
+    filled.delete(root.parentElement);
+    root.remove();
+  }
+  for (const host of findAll("[data-control]")) {
+    if (filled.get(host) !== host.dataset.control || !host.firstChild) fill(host);
+  }
+  show();
+  restoreFocus();
+});

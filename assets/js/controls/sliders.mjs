@@ -1,0 +1,99 @@
+// Native sliders. A logarithmic one carries the exponent; the box beside it holds the exact value.
+
+import { element, mark } from "../dom.mjs";
+import { rest, STILL, slide, take } from "../state/hand.mjs";
+import { get } from "../state/link.mjs";
+
+/**
+ * The notches of components/state/sliders.py.
+ * @typedef {object} Scale
+ * @property {number} low
+ * @property {number} high
+ * @property {number} step
+ * @property {number} last The number of the last notch, counted from 0.
+ * @property {boolean} log
+ * @property {boolean} zero The lowest notch stands for 0.
+ *
+ * @typedef {{key: string, scale: Scale, root: HTMLElement, input: HTMLInputElement}} Slider
+ */
+
+/** @type {WeakMap<Element, Slider>} By their roots. */
+const sliders = new WeakMap();
+
+/** Returns the slider that an element is part of. @param {Element | null} node */
+export function sliderAt(node) {
+  const root = node?.closest(".slide");
+  return root ? sliders.get(root) : undefined;
+}
+
+/** @param {Scale} scale @param {number} notch */
+export function valueAt({ low, high, step, log, zero }, notch) {
+  const position = Math.min(low + notch * step, high);
+  if (log) return zero && notch === 0 ? 0 : +(10 ** position).toPrecision(3);
+  return Math.abs(position) < 1e-9 * step ? 0 : +position.toPrecision(10);
+}
+
+/** Returns the notch nearest to a value. @param {Scale} scale @param {number} value */
+export function notchOf({ low, high, step, last, log }, value) {
+  const position = log ? Math.log10(Math.max(value, 0)) : value;
+  return position >= high ? last : Math.min(Math.max(Math.round((position - low) / step), 0), last);
+}
+
+/** @param {Slider} slider */
+export const notchNow = ({ scale, input }) =>
+  Math.round((input.valueAsNumber - scale.low) / scale.step);
+
+/** @param {string} key @param {string} label @param {Scale} scale */
+export function makeSlider(key, label, scale) {
+  const { low, step, last } = scale;
+  // The browser's steps are decimal, so a little is added to keep the last notch within reach.
+  const ends = { min: String(low), max: String(+(low + (last + 1e-6) * step).toPrecision(14)) };
+  const input = element("input", { type: "range", ariaLabel: label, ...ends, step: String(step) });
+  const play = element("button", {
+    type: "button",
+    className: "play",
+    ariaLabel: `Play: ${label}`,
+    ariaPressed: "false",
+    title: "Sweep back and forth",
+  });
+  const track = element("div", { className: "track", ariaHidden: "true" });
+  const root = element(
+    "div",
+    { className: "slide" },
+    element("div", { className: "rail" }, track, input),
+    play,
+  );
+  const slider = { key, scale, root, input };
+  sliders.set(root, slider);
+
+  let pressed = false;
+  const letGo = () => {
+    if (pressed) rest();
+    pressed = false;
+  };
+  input.addEventListener("pointerdown", () => {
+    pressed = true;
+    take(key);
+  });
+  // A finger's last `input` comes after its `pointerup`, and a key's `change` is no letting go.
+  input.addEventListener("change", letGo);
+  input.addEventListener("pointerup", () => setTimeout(letGo));
+  input.addEventListener("keydown", () => {
+    pressed = false;
+  });
+  input.addEventListener("focus", () => take(key));
+  input.addEventListener("input", () =>
+    slide(key, valueAt(scale, notchNow(slider)), pressed ? STILL.pointer : STILL.key),
+  );
+
+  /** @param {string | undefined} text */
+  function show(text) {
+    const value = text?.trim() ? Number(text) : NaN;
+    if (!Number.isNaN(value) && value !== valueAt(scale, notchNow(slider))) {
+      input.valueAsNumber = low + notchOf(scale, value) * step;
+    }
+    mark(input, "aria-valuetext", text ?? null);
+    root.closest(".parameter")?.classList.toggle("changed", get(key) !== undefined);
+  }
+  return { root, show };
+}

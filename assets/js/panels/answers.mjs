@@ -1,0 +1,105 @@
+// Shows the server's answers, and marks whatever is out of date.
+
+import { setProps, showBlocks } from "../adapter.mjs";
+import { element, find, findAll, mark, write } from "../dom.mjs";
+import { plot } from "../plots/plots.mjs";
+import { facts, viewIsShown } from "../state/page.mjs";
+import { emit, on, stateOf } from "../state/store.mjs";
+import { drawGauge } from "./gauge.mjs";
+import { inputsOf, isFrozen, keyOf, panels, specOf } from "./inputs.mjs";
+
+/** @import { Answer } from "../state/store.mjs" */
+
+export const SUMMARY = "summary";
+/** @type {Set<string>} The lanes that have a request in flight. */
+export const busyLanes = new Set();
+/** @type {Map<string, {answer: Answer, inputs: string}>} By key, for the return to a tab. */
+export const remembered = new Map();
+
+/** @param {HTMLElement} panel @param {string} name */
+const partOf = (panel, name) => find(`:scope > .${name}`, panel);
+
+/** Writes a caption as text, lowering the subscript of each symbol such as η_q. @param {HTMLElement} panel @param {string} text */
+export function showCaption(panel, text) {
+  const state = stateOf(panel);
+  if ((state.caption ?? "") === text) return;
+  state.caption = text;
+  const pieces = text.split(/(?<=(?<![\p{L}\d_])\p{L})_([\p{L}\d]{1,3})(?![\p{L}\d_])/u);
+  const nodes = pieces.map((piece, k) => (k % 2 ? element("sub", {}, piece) : piece));
+  partOf(panel, "caption")?.replaceChildren(...nodes.filter(Boolean));
+}
+
+/** Shows the summary's own answer, in place of any preview. @param {HTMLElement} panel */
+export function showSummary(panel) {
+  const host = partOf(panel, "blocks");
+  if (host) showBlocks(host, stateOf(panel).answer?.blocks);
+  for (const gauge of findAll(".gauge", host)) drawGauge(gauge);
+}
+
+/**
+ * Shows an answer, or its error and nothing else.
+ * @param {HTMLElement} panel @param {Answer} answer @param {string} inputs Those it was computed from.
+ */
+export function show(panel, answer, inputs) {
+  if (!panel.isConnected) return;
+  const [key, state] = [keyOf(panel), stateOf(panel)];
+  remembered.set(key, { answer, inputs });
+  Object.assign(state, { answer, inputs, pressed: false, frame: undefined });
+  mark(panel, "data-state", answer.error ? "failed" : answer.figure ? "plotted" : "answered");
+  const [failure, notes] = [partOf(panel, "failure"), partOf(panel, "notes")];
+  mark(failure, "role", answer.invalid ? "alert" : "status");
+  if (failure && failure.textContent !== (answer.error ?? ""))
+    failure.textContent = answer.error ?? "";
+  showCaption(panel, answer.summary ?? "");
+  if (partOf(panel, "plot")) plot(panel, answer.figure ?? null);
+  const blocks = JSON.stringify(answer.blocks ?? []);
+  if (key === SUMMARY) showSummary(panel);
+  else if (blocks !== (state.blocks ?? "[]"))
+    setProps(`${key}-blocks`, { children: JSON.parse(blocks) });
+  state.blocks = blocks;
+  if (notes && notes.textContent !== (answer.notes ?? []).join("")) {
+    notes.replaceChildren(...(answer.notes ?? []).map((note) => element("li", {}, note)));
+  }
+  emit("answer", panel);
+  markStale();
+}
+
+/** @param {Record<string, string>} problems Messages, by the key of the bad value. */
+export function showProblems(problems) {
+  const list = find("#problems");
+  const messages = Object.values(problems);
+  if (!list || list.textContent === messages.join("")) return;
+  list.replaceChildren(...messages.map((message) => element("p", {}, message)));
+  for (const input of findAll(".sidebar input[name]")) {
+    const invalid = Object.hasOwn(problems, input.getAttribute("name") ?? "");
+    mark(input, "aria-invalid", invalid ? "true" : null);
+    if (invalid) mark(input.closest("details"), "open", "");
+  }
+}
+
+/** @param {HTMLElement} panel */
+function staleWord(panel) {
+  const { answer, following } = stateOf(panel);
+  if (specOf(panel).lane === "long") return "The inputs have changed since";
+  if (isFrozen(panel)) return "Paused: out of date";
+  return following ? "Preview" : answer ? "Out of date" : "Computing…";
+}
+
+export function markStale() {
+  let pending = busyLanes.size > 0 || (!!facts() && !viewIsShown());
+  for (const panel of panels()) {
+    const { answer, inputs, following } = stateOf(panel);
+    const long = specOf(panel).lane === "long";
+    const stale = inputs !== inputsOf(panel) && !(long && !answer);
+    const status = find(":scope > header > .status", panel);
+    panel.classList.toggle("stale", stale);
+    mark(panel, "data-following", following ?? null);
+    // Only a job's status is worth announcing, and the others are left to the style sheet.
+    if (long) write(status, stale ? staleWord(panel) : "");
+    else mark(status, "data-text", stale ? staleWord(panel) : "");
+    pending ||= stale ? !long && !isFrozen(panel) : !!answer?.unfinished || !!following;
+  }
+  mark(document.body, "data-busy", String(pending));
+}
+
+on("previewed", markStale);

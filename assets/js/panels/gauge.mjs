@@ -1,0 +1,69 @@
+// The R gauge, in plain elements. R = 1 is its middle, and every R has a place.
+
+import { showBlocks } from "../adapter.mjs";
+import { dataOf, mark } from "../dom.mjs";
+
+/**
+ * The values of R from the previous zone's end to this one's.
+ * @typedef {object} Zone
+ * @property {number | null} end Null for no end.
+ * @property {string} outcome
+ * @property {string} label
+ * @property {boolean} [rough] The end is an estimate, which gets no number.
+ */
+
+const TICKS = [0, 0.25, 0.5, 2, 4, 10];
+const TICK_ROOM = 8; // per cent of the gauge's length
+
+/** @param {number} value */
+const place = (value) => (Number.isFinite(value) ? +((100 * value) / (1 + value)).toFixed(2) : 100);
+/** @param {number} value @param {number} digits */
+const rounded = (value, digits) => String(+value.toPrecision(digits));
+/** @param {string} type @param {object} props */
+const block = (type, props) => ({ type, props });
+
+/**
+ * Draws a gauge, by default with the server's numbers.
+ * @param {HTMLElement} gauge @param {{value: number, zones: Zone[]}} reading
+ */
+export function drawGauge(gauge, { value, zones } = dataOf(gauge, "gauge")) {
+  let reached = { end: 0, rough: false };
+  const shown = zones.flatMap(({ end: given, rough = false, outcome, label }) => {
+    const [start, end] = [reached, given ?? Infinity];
+    reached = { end, rough };
+    return end > start.end ? [{ start: start.end, exact: !start.rough, end, outcome, label }] : [];
+  });
+  /** @type {number[]} */
+  const ticks = [];
+  for (const tick of [
+    1,
+    ...shown.filter(({ exact }) => exact).map(({ start }) => start),
+    ...TICKS,
+  ]) {
+    if (ticks.every((other) => Math.abs(place(tick) - place(other)) >= TICK_ROOM)) ticks.push(tick);
+  }
+  const bars = shown.map(({ start, end, outcome }) =>
+    block("div", {
+      className: `zone outcome-${outcome}`,
+      style: { left: `${place(start)}%`, right: `${100 - place(end)}%` },
+    }),
+  );
+  const numbers = ticks.map((tick) =>
+    block("span", {
+      className: "tick",
+      style: { left: `${place(tick)}%` },
+      children: rounded(tick, 3),
+    }),
+  );
+  const key = shown.map(({ outcome, label }) =>
+    block("span", { className: `outcome-${outcome}`, children: label }),
+  );
+  showBlocks(gauge, [
+    block("div", { children: bars }),
+    block("div", { children: numbers }),
+    block("div", { className: "needle", style: { left: `${place(value)}%` } }),
+    block("div", { className: "key", children: key }),
+  ]);
+  const spoken = shown.map(({ start, label }) => `from ${rounded(start, 3)}: ${label}`).join("; ");
+  mark(gauge, "aria-label", `Gauge at ${rounded(value, 4)}. Its zones are ${spoken}.`);
+}

@@ -1,0 +1,77 @@
+// What each panel depends on, and whether its answer still holds.
+
+import { dataOf, findAll } from "../dom.mjs";
+import { request } from "../requests.mjs";
+import { attachment, isPaused } from "../state/link.mjs";
+import { facts, page, workbench } from "../state/page.mjs";
+import { stateOf, store } from "../state/store.mjs";
+
+/** @typedef {{lane: "live" | "slow" | "long", reads: string[], attachments: string[]}} Spec */
+
+export const panels = () => findAll("[data-panel]", facts() && page());
+/** @param {HTMLElement} panel @returns {Spec} */
+export const specOf = (panel) => dataOf(panel, "spec");
+/** @param {HTMLElement} panel */
+export const keyOf = (panel) => panel.dataset.panel ?? "";
+
+/** Whether a pause keeps a panel as it is. @param {HTMLElement} panel */
+export const isFrozen = (panel) => isPaused() && !!stateOf(panel).answer && !stateOf(panel).pressed;
+
+/** Returns text that changes whenever a panel's inputs do. @param {HTMLElement} panel */
+export function inputsOf(panel) {
+  const { reads, attachments } = specOf(panel);
+  const { options = [], views = [] } = facts() ?? {};
+  const entries = [...store.query].filter(
+    ([key, value]) =>
+      reads.includes(key) ||
+      !(
+        options.includes(key) ||
+        /^(lock|plots)\./.test(key) ||
+        (key === "view" && views.includes(value))
+      ),
+  );
+  return JSON.stringify([
+    workbench()?.id,
+    entries.sort(),
+    attachments.map((name) => attachment(name)?.stamp),
+  ]);
+}
+
+/** Whether a panel's answer is about to be replaced. @param {HTMLElement} panel */
+export const isDue = (panel) =>
+  !!facts() &&
+  specOf(panel).lane !== "long" &&
+  !isFrozen(panel) &&
+  stateOf(panel).inputs !== inputsOf(panel);
+
+/**
+ * Returns the values that sliders have set since a panel had these inputs, by key.
+ * It is null if anything else has changed as well.
+ * @param {HTMLElement} panel @param {string | undefined} inputs
+ */
+export function slidSince(panel, inputs) {
+  if (!inputs) return null;
+  const [[model, entries, stamps], now] = [inputs, inputsOf(panel)].map((each) => JSON.parse(each));
+  if (model !== now[0] || String(stamps) !== String(now[2])) return null;
+  const [before, after] = [new Map(entries), new Map(now[1])];
+  /** @type {Map<string, number>} */
+  const slid = new Map();
+  for (const key of new Set([...before.keys(), ...after.keys()])) {
+    if (before.get(key) === after.get(key)) continue;
+    const value = store.hand.values.get(key);
+    if (value === undefined) return null;
+    slid.set(key, value);
+  }
+  return slid;
+}
+
+/** Whether a panel is out of date only because of a slider that has not come to rest. @param {HTMLElement} panel */
+export const awaitsRest = (panel) => store.hand.moving && !!slidSince(panel, stateOf(panel).inputs);
+
+/** @param {HTMLElement[]} asked */
+export const requestFor = (asked, kind = "panels") =>
+  request(
+    kind,
+    asked.map(keyOf),
+    asked.flatMap((panel) => specOf(panel).attachments),
+  );

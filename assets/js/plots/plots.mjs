@@ -1,0 +1,83 @@
+// Hands figures to Plotly, with the axes and the hidden curves that the user has chosen.
+
+import { plotOf, setProps } from "../adapter.mjs";
+import { findAll } from "../dom.mjs";
+import { get } from "../state/link.mjs";
+import { preset } from "../state/page.mjs";
+import { stateOf } from "../state/store.mjs";
+import { refitted } from "./axes.mjs";
+import { NARROW, themed } from "./theme.mjs";
+
+/** @import { Figure } from "../adapter.mjs" */
+
+const BLANK = { data: [], layout: { xaxis: { visible: false }, yaxis: { visible: false } } };
+
+/** @param {HTMLElement} panel */
+export const lockKey = (panel) => `lock.${panel.dataset.panel}`;
+export const isLocked = () => get("plots.locked") === "1";
+
+/** Returns the ids of the curves that the user has hidden. @param {HTMLElement} panel */
+export const hiddenIn = (panel) =>
+  new Set(
+    (plotOf(panel)?.data ?? [])
+      .filter(({ visible }) => visible === "legendonly")
+      .map(({ uid }) => uid),
+  );
+
+/** @param {HTMLElement} panel */
+export function draw(panel) {
+  const state = stateOf(panel);
+  const figure = themed(state.figure ?? BLANK, { narrow: panel.clientWidth < NARROW });
+  const { layout } = figure;
+  // Plotly forgets hidden curves whenever Dash hands a zoomed figure back to it.
+  const hidden = hiddenIn(panel);
+  for (const trace of figure.data) if (hidden.has(trace.uid)) trace.visible = "legendonly";
+
+  // The exact answer takes over on the axes of the drag, so that nothing jumps.
+  if (state.held?.meaning !== layout.uirevision) state.held = undefined;
+  if (state.held && !state.zoomed) Object.assign(state.held, refitted(state.held, figure));
+  const [meaning, ...ends] = (get(lockKey(panel)) ?? "").split(":");
+  const [x0, x1, y0, y1] = ends.map(Number);
+  const locked =
+    isLocked() && meaning === layout.uirevision && [x0, x1, y0, y1].every(Number.isFinite);
+  const ranges = locked ? { x: [x0, x1], y: [y0, y1] } : state.held;
+  if (ranges) {
+    layout.xaxis = { ...layout.xaxis, range: [...ranges.x], autorange: false };
+    layout.yaxis = { ...layout.yaxis, range: [...ranges.y], autorange: false };
+  }
+  // A zoom belongs to one preset's scale.
+  for (const name of Object.keys(layout).filter((key) => /^[xy]axis/.test(key))) {
+    layout[name].uirevision = `${layout.uirevision} ${preset().name} ${state.resets ?? 0}`;
+  }
+  state.handed = (state.handed ?? 0) + 1;
+  layout.meta = { ...layout.meta, handed: state.handed };
+  setProps(panel.dataset.panel ?? "", { figure });
+}
+
+/** Whether Plotly has the newest figure. @param {HTMLElement} panel */
+export const isDrawn = (panel) => plotOf(panel)?.layout?.meta?.handed === stateOf(panel).handed;
+
+/** @param {HTMLElement} panel @param {Figure | null} figure */
+export function plot(panel, figure) {
+  if (!figure && !stateOf(panel).figure) return;
+  stateOf(panel).figure = figure;
+  draw(panel);
+}
+
+export function redraw() {
+  for (const panel of findAll("[data-panel]")) if (stateOf(panel).figure) draw(panel);
+}
+
+/** Returns a panel's figure with the zoom and the hidden curves that the user sees. @param {HTMLElement} panel */
+export function asSeen(panel) {
+  const [shown, { figure }] = [plotOf(panel), stateOf(panel)];
+  if (!figure || !shown?.layout) return figure;
+  const { data, layout } = structuredClone(figure);
+  for (const [k, trace] of data.entries()) trace.visible = shown.data[k]?.visible;
+  for (const name of ["xaxis", "yaxis"]) {
+    if (layout[name] && shown.layout[name]?.autorange === false)
+      layout[name].range = shown.layout[name].range;
+  }
+  if (layout.scene) layout.scene.camera = shown.layout.scene?.camera;
+  return { data, layout };
+}

@@ -1,0 +1,11 @@
+// The entry module. It runs before the plain scripts beside it, and before Dash draws the page.
+
+import "./js/controls/buttons.mjs";
+import "./js/controls/fields.mjs";
+import "./js/controls/play.mjs";
+import "./js/controls/tracks.mjs";
+import "./js/panels/lanes.mjs";
+import "./js/plots/gestures.mjs";
+import "./js/preview/frames.mjs";
+import "./js/state/router.mjs";
+import "./js/qlab.mjs";

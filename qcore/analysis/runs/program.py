@@ -1,0 +1,101 @@
+"""A run as plain data, which an interpreter elsewhere can solve: the page does, during a drag."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import lru_cache
+from typing import Any
+
+import sympy
+
+from qcore import limits
+from qcore.analysis.runs.simulation import parts_of
+from qcore.engine.initial_state import initial_tape
+from qcore.engine.ode.switches import switch_gaps
+from qcore.engine.system import system_of
+from qcore.formulas.operators import OPERATORS
+from qcore.formulas.parser import Expression
+from qcore.formulas.tape import LOAD_CONSTANT, LOAD_PARAMETER, LOAD_STATE, LOAD_TIME, Tape
+from qcore.model import Model, Quantity, Scenario
+
+Data = dict[str, Any]
+
+_MOST_OPERATIONS = 5_000  # a longer tape would not be solved within a frame
+_TOTAL = sympy.Symbol("#total")
+_NAMES = dict(enumerate(each.name for each in OPERATORS)) | {
+    LOAD_CONSTANT: "constant",
+    LOAD_TIME: "time",
+    LOAD_STATE: "state",
+    LOAD_PARAMETER: "parameter",
+}
+
+
+@lru_cache(maxsize=32)
+def program_of(
+    model: Model, curves: tuple[tuple[str, ...], ...], *, running: bool = False
+) -> Data | None:
+    """Return the tapes that give some curves, or None if they are too long to be of use.
+
+    Each curve is a sum of compartments, flows or outputs. With `running`, the first is the total of
+    that sum since t = 0. A tape's parameters are those of `System.vector`.
+    """
+    system = system_of(model)
+
+    def tape(expressions: Sequence[Expression]) -> Data:
+        return tape_data(system.tape(expressions, [_TOTAL]))
+
+    def added(names: Sequence[str]) -> Expression:
+        parts = [part for name in names for part in parts_of(model, name)]
+        return sympy.Add(*(system.rates.get(part, sympy.Symbol(part)) for part in parts))
+
+    sums, events = [added(names) for names in curves], model.events.values()
+    slopes = tape([*system.slopes, *sums[:running]])
+    if len(slopes["operations"]) > _MOST_OPERATIONS:
+        return None
+    straight, curved = switch_gaps(system)
+    index = list(model.compartments).index
+    return {
+        "slopes": slopes,
+        "curves": tape([_TOTAL] * running + sums[running:]),
+        "lines": tape(straight),
+        "gaps": [tape([gap]) for gap in curved],
+        "schedule": tape([part for each in events for part in (each.time, each.condition)]),
+        "events": [
+            {"targets": list(map(index, each.changes)), "values": tape([*each.changes.values()])}
+            for each in events
+        ],
+        "limits": [
+            _limits(each) for each in (*model.parameters.values(), *model.compartments.values())
+        ],
+    }
+
+
+def setup_of(scenario: Scenario) -> Data:
+    """Return a scenario's numbers, in the order in which its model's program reads them."""
+    model, following = scenario.model, scenario.following
+    return {
+        "parameters": list(scenario.parameters.values()),
+        "initial": list(scenario.initial.values()),
+        "following": [list(model.compartments).index(name) for name in following],
+        "start": tape_data(initial_tape(model, following)) if following else None,
+        "interventions": [
+            asdict(each)
+            | {
+                "parameter": list(model.parameters).index(each.parameter),
+                "end": each.end if math.isfinite(each.end) else None,
+            }
+            for each in scenario.interventions
+        ],
+    }
+
+
+def tape_data(tape: Tape) -> Data:
+    """Return a tape with its operations named, so that no reader depends on their order."""
+    operations = [(_NAMES[op], a, b) for op, a, b in tape.operations]
+    return {"operations": operations, "constants": tape.constants, "outputs": tape.outputs}
+
+
+def _limits(quantity: Quantity) -> tuple[float, float]:
+    low, high = quantity.limits
+    least = math.ulp(0) if quantity.positive else -limits.MAX_MAGNITUDE
+    return max(low, least), min(high, limits.MAX_MAGNITUDE)
