@@ -7,7 +7,7 @@ from importlib.util import find_spec
 
 from benchmarks import table
 
-GROUPS = ("solvers", "periodic", "sliders", "hall", "footprint")
+GROUPS = ("solvers", "periodic", "drag", "sliders", "hall", "footprint")
 PEERS = {"solvers": ("heyoka", "roadrunner"), "periodic": ("roadrunner",)}
 
 

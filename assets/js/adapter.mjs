@@ -115,7 +115,7 @@ export function legendHeight(plot) {
 const LAYERS = {
   data: ".scatterlayer, .shapelayer, .infolayer > .annotation",
   x: ".xaxislayer-above, .gridlayer > .x, .xzl",
-  y: ".yaxislayer-above, .gridlayer > .y, .yzl",
+  y: ".yaxislayer-above, .gridlayer > .y, .yzl, .g-ytitle",
 };
 
 // A plot's `data-covered` lists the layers that a canvas draws in Plotly's place.

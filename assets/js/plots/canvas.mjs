@@ -50,6 +50,9 @@ const SYMBOLS = {
   hexagram: polygon(12, [1.32, 0.76]),
 };
 
+/** @type {Map<string, number>} Of pieces of text, by font and text. */
+const widths = new Map();
+
 /** Returns the pixel of a place on an axis. @param {DrawnAxis} axis @param {boolean} upwards */
 function scaleOf({ range: [low, high], offset, length }, upwards) {
   const [origin, factor] = upwards
@@ -131,52 +134,82 @@ export class Painter {
     this.pen.stroke();
   }
 
+  /** Returns a text's pieces, each with its font, and their width. @param {string} markup @param {number} size */
+  measured(markup, size) {
+    const pieces = piecesOf(markup).map(({ text, rise }) => {
+      const font = `${rise ? 0.7 * size : size}px ${FONT}`;
+      if (!widths.has(font + text)) {
+        if (widths.size > 2000) widths.clear();
+        this.pen.font = font;
+        widths.set(font + text, this.pen.measureText(text).width);
+      }
+      return { text, rise, font, width: widths.get(font + text) ?? 0 };
+    });
+    return { pieces, width: pieces.reduce((sum, piece) => sum + piece.width, 0) };
+  }
+
   /**
    * @param {string} markup @param {number} x @param {number} baseline @param {number} size
    * @param {number} anchor The share of the text that lies left of x. @param {string} [backing]
    */
   text(markup, x, baseline, size, anchor, backing) {
     const { pen } = this;
-    const pieces = piecesOf(markup)
-      .filter(({ text }) => text)
-      .map(({ text, rise }) => {
-        const font = `${rise ? 0.7 * size : size}px ${FONT}`;
-        pen.font = font;
-        return { text, rise, font, width: pen.measureText(text).width };
-      });
-    const width = pieces.reduce((sum, piece) => sum + piece.width, 0);
-    let left = Math.max(x - anchor * width, 0);
+    const { pieces, width } = this.measured(markup, size);
+    let left = x - anchor * width;
     if (backing) {
       pen.fillStyle = this.colour(backing);
       pen.fillRect(left - 1, baseline - size, width + 2, 1.3 * size);
     }
     pen.fillStyle = this.look.colour("--ink");
-    for (const piece of pieces) {
+    for (const piece of pieces.filter(({ text }) => text)) {
       pen.font = piece.font;
       pen.fillText(piece.text, left, baseline - piece.rise * size);
       left += piece.width;
     }
   }
 
-  /** Paints an axis's grid and numbers. @param {"x" | "y"} name @param {number} [decades] */
-  axis(name, decades) {
+  /** Paints the x-axis's grid and numbers. @param {Record<string, any>} axis Its layout. */
+  xAxis({ dtick }) {
     const { pen, box, look } = this;
     pen.beginPath();
-    for (const { place, text, small } of ticksOf(this.sheet[name], name, decades)) {
-      const [at, size] = [this.place[name](place), look.size * (small ? 0.75 : 1)];
-      if (name === "x") this.text(text, at, box.bottom + look.size + 1, size, 0.5);
-      else this.text(text, box.left - 2, at + 0.35 * size, size, 1);
-      if (Math.abs(at - (name === "x" ? box.left : box.bottom)) < 1) continue; // the axis's own line
-      pen.moveTo(
-        name === "x" ? Math.floor(at) + 0.5 : box.left,
-        name === "x" ? box.top : Math.floor(at) + 0.5,
-      );
-      pen.lineTo(
-        name === "x" ? Math.floor(at) + 0.5 : box.right,
-        name === "x" ? box.bottom : Math.floor(at) + 0.5,
-      );
+    for (const { place, text, small } of ticksOf(this.sheet.x, "x", dtick)) {
+      const at = this.place.x(place);
+      this.text(text, at, box.bottom + look.size + 1, look.size * (small ? 0.75 : 1), 0.5);
+      if (at < box.left + 1) continue; // the axis's own line
+      pen.moveTo(Math.floor(at) + 0.5, box.top);
+      pen.lineTo(Math.floor(at) + 0.5, box.bottom);
     }
     this.stroke({ color: "var(--line)", width: 1 }, 1);
+  }
+
+  /** Paints the y-axis's grid and numbers, and its title, which stands beside them. @param {Record<string, any>} axis */
+  yAxis({ dtick, title }) {
+    const { pen, box, look } = this;
+    const ticks = ticksOf(this.sheet.y, "y", dtick);
+    /** @type {string[]} */
+    const lines = title.text.split("<br>");
+    const lineHeight = 1.05 * 1.3 * look.size;
+    const widest = Math.max(1, ...ticks.map(({ text }) => this.measured(text, look.size).width));
+    // The margin cannot grow during a drag, so longer numbers get smaller type.
+    const squeeze = Math.min((box.left - 4 - lines.length * lineHeight) / widest, 1);
+    pen.beginPath();
+    for (const { place, text, small } of ticks) {
+      const [at, size] = [this.place.y(place), look.size * squeeze * (small ? 0.75 : 1)];
+      this.text(text, box.left - 1, at + 0.35 * size, size, 1);
+      if (at > box.bottom - 1) continue;
+      pen.moveTo(box.left, Math.floor(at) + 0.5);
+      pen.lineTo(box.right, Math.floor(at) + 0.5);
+    }
+    this.stroke({ color: "var(--line)", width: 1 }, 1);
+    pen.save();
+    pen.translate(
+      Math.max(box.left - squeeze * widest - 13, (lines.length - 0.25) * lineHeight),
+      (box.top + box.bottom) / 2,
+    );
+    pen.rotate(-Math.PI / 2);
+    for (const [k, line] of lines.reverse().entries())
+      this.text(line, 0, -k * lineHeight, 1.05 * look.size, 0.5);
+    pen.restore();
   }
 
   /** Paints a line or a zone across the plot. @param {Record<string, any>} shape */
@@ -297,18 +330,24 @@ export class Painter {
     });
   }
 
+  /** @param {Trace} trace */
+  dots({ x, y, marker }) {
+    const heights = numbersOf(y);
+    this.pen.globalAlpha = 1;
+    for (const [k, value] of Array.from(numbersOf(x)).entries())
+      this.marker(value, heights[k], marker);
+  }
+
   /** Paints all that a figure has between its axes. @param {Figure} figure */
   figure({ data, layout: { shapes = [], annotations = [] } }) {
     const shown = data.filter(({ visible }) => visible !== "legendonly");
+    const dots = shown.filter(({ mode }) => mode === "markers");
     this.withinAxes(() => {
       for (const shape of shapes) if (shape.layer === "below") this.shape(shape);
       this.curves(shown);
+      for (const trace of dots) if (trace.cliponaxis !== false) this.dots(trace);
     });
-    for (const { x, y, marker } of shown.filter(({ mode }) => mode === "markers")) {
-      const heights = numbersOf(y);
-      for (const [k, value] of Array.from(numbersOf(x)).entries())
-        this.marker(value, heights[k], marker);
-    }
+    for (const trace of dots) if (trace.cliponaxis === false) this.dots(trace);
     this.withinAxes(() => {
       for (const shape of shapes) if (shape.layer !== "below") this.shape(shape);
     });

@@ -41,6 +41,7 @@ export function draw(panel) {
   const locked =
     isLocked() && meaning === layout.uirevision && [x0, x1, y0, y1].every(Number.isFinite);
   const ranges = locked ? { x: [x0, x1], y: [y0, y1] } : state.held;
+  if (state.held) layout.margin = { ...layout.margin, l: state.held.margin };
   if (ranges) {
     layout.xaxis = { ...layout.xaxis, range: [...ranges.x], autorange: false };
     layout.yaxis = { ...layout.yaxis, range: [...ranges.y], autorange: false };

@@ -88,14 +88,19 @@ function paint(panel, figure) {
   if (!axes) return false;
   const drawn = { x: axes.x.range, y: axes.y.range };
   const chosen = state.zoomed || isLocked();
-  if (!chosen) state.held = { meaning: axes.meaning, ...refitted(state.held ?? drawn, figure) };
+  if (!chosen)
+    state.held = {
+      meaning: axes.meaning,
+      margin: axes.x.offset,
+      ...refitted(state.held ?? drawn, figure),
+    };
   const ranges = chosen || !state.held ? drawn : state.held;
   const sheet = { ...axes, x: { ...axes.x, range: ranges.x }, y: { ...axes.y, range: ranges.y } };
   const painter = new Painter(canvas, sheet, look({ narrow: axes.width < NARROW - 20 }));
   const moved = /** @type {const} */ (["x", "y"]).filter(
     (name) => String(ranges[name]) !== String(drawn[name]),
   );
-  for (const name of moved) painter.axis(name, figure.layout[`${name}axis`].dtick);
+  for (const name of moved) painter[`${name}Axis`](plot?.layout[`${name}axis`]);
   painter.figure(figure);
   const host = find(":scope > .plot", panel);
   if (canvas.parentNode !== host) host?.append(canvas);
@@ -142,12 +147,11 @@ function uncover(panel) {
 function previewStrip(panel) {
   const state = stateOf(panel);
   if (state.inputs === inputsOf(panel) || isFrozen(panel) || !slidSince(panel, state.inputs)) {
-    if (panel.style.height) showSummary(panel);
-    panel.style.height = "";
+    if (find("[data-follows]", panel)) showSummary(panel);
     return null;
   }
-  // The verdict's length changes, and the plots below must not move with it.
-  panel.style.height ||= `${panel.offsetHeight}px`;
+  // The verdict's length changes, and the plots below must not move up with it.
+  if (!find("[data-follows]", panel)) panel.style.minHeight = `${panel.offsetHeight}px`;
   return previewSummary(panel) ? "own" : null;
 }
 
@@ -199,7 +203,7 @@ function requestFrame() {
 for (const name of /** @type {const} */ (["change", "hand", "supply", "drawn"]))
   on(name, requestFrame);
 on("answer", (panel) => {
-  if (keyOf(panel) === SUMMARY) panel.style.height = "";
+  if (keyOf(panel) === SUMMARY && !store.hand.values.size) panel.style.minHeight = "";
   if (!find(":scope > [data-covered]", panel)) stateOf(panel).following = null;
   requestFrame();
 });

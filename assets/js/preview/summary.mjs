@@ -1,7 +1,7 @@
 // R, the gauge, the count and the verdict during a drag, read off the slider's track.
 
 import { trackOf } from "../controls/tracks.mjs";
-import { find, mark, write } from "../dom.mjs";
+import { element, find, mark, write } from "../dom.mjs";
 import { drawGauge } from "../panels/gauge.mjs";
 import { store } from "../state/store.mjs";
 
@@ -61,7 +61,13 @@ export function previewSummary(panel) {
 
   const words = agreed("brief") || agreed("long_run");
   const verdict = part("#verdict", !!words);
-  write(verdict, words ?? "");
+  const longRun = agreed("long_run") ?? "";
+  if (verdict && words && verdict.textContent !== words) {
+    verdict.replaceChildren(
+      element("strong", {}, words.slice(0, words.length - longRun.length)),
+      longRun,
+    );
+  }
   mark(verdict, "class", `outcome-${agreed("outcome") ?? "unknown"}`);
   return R !== undefined || !!words;
 }

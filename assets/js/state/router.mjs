@@ -30,7 +30,12 @@ for (const name of ROUTER_EVENTS) {
 }
 
 new MutationObserver((records) => {
-  if (records.every(({ target }) => around(target, `${PLOT}, .gauge, .track`))) return;
+  if (
+    records.every(({ target }) =>
+      around(target, `${PLOT}, .gauge, .track, [data-follows], .caption`),
+    )
+  )
+    return;
   const page = find("[data-page]");
   if (page !== shownPage) {
     shownPage = page;

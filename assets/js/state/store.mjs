@@ -24,7 +24,7 @@
  * @property {number} [handed] The number of figures handed to Plotly.
  * @property {boolean} [zoomed]
  * @property {number} [resets] How often a zoom has been undone.
- * @property {{meaning: string, x: Range, y: Range}} [held] The axes, as a drag has left them.
+ * @property {{meaning: string, margin: number, x: Range, y: Range}} [held] The axes, as a drag has left them.
  * @property {{answer: Answer, inputs: string, asked: number}} [frame] The last in-between answer.
  * @property {"own" | "frames" | null} [following] The source of the preview that is on show.
  *

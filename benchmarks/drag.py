@@ -1,0 +1,119 @@
+"""A drag in Chromium: how many frames a second show a new value, beside a page that only echoes."""
+
+import os
+import shutil
+import time
+from collections.abc import Iterator
+from statistics import median
+
+from playwright.sync_api import Browser, Page, sync_playwright
+
+from benchmarks.serving import serving
+from benchmarks.table import Row
+from qcore.io.library import BUILT_IN, built_in_model
+
+_SECONDS, _RUNS = 3.0, 3
+_MOVES = 125  # a second, as from an ordinary mouse
+_CROSSING = 1.0  # seconds from one end of the sweep to the other: a new notch in every frame
+_SLOWED = {1: 0.9, 4: 0.5}  # the share of the echo's rate to reach, by the processor's slowing
+_DIAGRAM_RATE = 10
+_ECHO = """<input type="range" min="0" max="1" step="0.01" value="0.1" style="width: 200px"
+    oninput="document.querySelector('output').textContent = this.value"><output></output>"""
+
+# A frame counts if the curves were painted anew in it, and R or the echo is that of the slider.
+_COUNT = """(slider) => {
+    const counts = window.counts = { updates: 0, diagrams: 0, start: performance.now() };
+    let painted = false, value = slider.value;
+    const { clearRect } = CanvasRenderingContext2D.prototype;
+    CanvasRenderingContext2D.prototype.clearRect = function (...area) {
+        painted ||= !!this.canvas.closest("#time-series-panel");
+        counts.diagrams += !!this.canvas.closest("#bifurcation-panel");
+        clearRect.apply(this, area);
+    };
+    const echo = document.querySelector("output");
+    const follows = () => echo ? echo.textContent === slider.value : painted && !!document
+        .querySelector("#reproduction-number[data-follows=true], #summary-panel:not(.stale)");
+    // This message arrives just after the frame's own work.
+    const { port1, port2 } = new MessageChannel();
+    port1.onmessage = () => {
+        counts.updates += slider.value !== value && follows();
+        [painted, value] = [false, slider.value];
+    };
+    let frame;
+    const watch = () => {
+        port2.postMessage(0);
+        frame = requestAnimationFrame(watch);
+    };
+    watch();
+    counts.stop = () => {
+        cancelAnimationFrame(frame);
+        CanvasRenderingContext2D.prototype.clearRect = clearRect;
+        const seconds = (performance.now() - counts.start) / 1000;
+        return [counts.updates / seconds, counts.diagrams / seconds];
+    };
+}"""
+
+
+def measure() -> Iterator[Row]:
+    with serving() as server, sync_playwright() as playwright:
+        program = os.environ.get("QLAB_CHROMIUM") or shutil.which("chromium")
+        browser = playwright.chromium.launch(executable_path=program)
+        for page in (*BUILT_IN, "custom"):
+            yield from _rows(browser, f"http://127.0.0.1:{server.port}/{page}", page)
+
+
+def _rows(browser: Browser, address: str, page: str) -> Iterator[Row]:
+    # The second slider, so that the diagram changes too. The SIR starter's is its recovery rate.
+    name = "gamma" if page == "custom" else built_in_model(page).lead[1]
+    title = "the SIR starter" if page == "custom" else f"`{page}`"
+    for slowing, share in _SLOWED.items():
+        with browser.new_page(viewport={"width": 1440, "height": 900}) as tab:
+            tab.set_content(_ECHO)
+            echo, _ = _rates(tab, "input", slowing)
+            tab.goto(address)
+            tab.wait_for_selector("#bifurcation .scatterlayer .trace", state="attached")
+            if page == "custom":
+                tab.locator("#editor-fold > summary").click()  # brings the plots into view
+            tab.wait_for_function(
+                "() => !document.querySelector('.sliders > * > * .track[data-state=stale]')"
+            )
+            ours, diagrams = _rates(tab, f'[data-parameter="{name}"] input[type=range]', slowing)
+        work = f"Updates in a drag, {title}" + f", processor slowed {slowing}×" * (slowing > 1)
+        against, ratio = f"an echo: {echo:.0f} a second", ours / echo
+        yield Row(work, f"{ours:.0f} a second", against, f"{ratio:.2f}", f"≥ {share}", ratio >= share)
+        if slowing == 1 and page in ("mass-quarantine", "siqs", "siqr"):
+            work, rate = f"The diagram in that drag, {title}", f"{diagrams:.0f} a second"
+            yield Row(work, rate, "", "", f"≥ {_DIAGRAM_RATE}", diagrams >= _DIAGRAM_RATE)
+
+
+def _rates(tab: Page, slider: str, slowing: float) -> tuple[float, float]:
+    """Return the updates and the diagrams a second, as medians over a few drags."""
+    session = tab.context.new_cdp_session(tab)
+    session.send("Emulation.setCPUThrottlingRate", {"rate": slowing})
+    runs = [_drag(tab, slider) for _ in range(_RUNS)]
+    session.send("Emulation.setCPUThrottlingRate", {"rate": 1})
+    updates, diagrams = map(median, zip(*runs, strict=True))
+    return updates, diagrams
+
+
+def _drag(tab: Page, slider: str) -> tuple[float, float]:
+    """Sweep a slider back and forth by the clock, with real mouse events."""
+    box = tab.locator(slider).bounding_box()
+    assert box is not None
+
+    def move(seconds: float) -> None:
+        share = 0.08 + 0.84 * abs(seconds / _CROSSING % 2 - 1)
+        tab.mouse.move(box["x"] + share * box["width"], box["y"] + box["height"] / 2)
+
+    move(0)
+    tab.mouse.down()
+    tab.locator(slider).evaluate(_COUNT)
+    start = time.perf_counter()
+    while (elapsed := time.perf_counter() - start) < _SECONDS:
+        move(elapsed)
+        time.sleep(max(start + elapsed + 1 / _MOVES - time.perf_counter(), 0))
+    updates, diagrams = tab.evaluate("counts.stop()")
+    tab.mouse.up()
+    tab.wait_for_selector("body:not([data-busy=true])")
+    tab.wait_for_timeout(200)  # for the last plot to be drawn
+    return updates, diagrams
