@@ -1,12 +1,13 @@
 """A drag in Chromium: how many frames a second show a new value, beside a page that only echoes."""
 
+import asyncio
 import os
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import AsyncIterator, Iterator
 from statistics import median
 
-from playwright.sync_api import Browser, Page, sync_playwright
+from playwright.async_api import Browser, Page, async_playwright
 
 from benchmarks.serving import serving
 from benchmarks.table import Row
@@ -55,65 +56,71 @@ _COUNT = """(slider) => {
 
 
 def measure() -> Iterator[Row]:
-    with serving() as server, sync_playwright() as playwright:
-        program = os.environ.get("QLAB_CHROMIUM") or shutil.which("chromium")
-        browser = playwright.chromium.launch(executable_path=program)
-        for page in (*BUILT_IN, "custom"):
-            yield from _rows(browser, f"http://127.0.0.1:{server.port}/{page}", page)
+    async def rows(port: int) -> list[Row]:
+        async with async_playwright() as playwright:
+            program = os.environ.get("QLAB_CHROMIUM") or shutil.which("chromium")
+            browser = await playwright.chromium.launch(executable_path=program)
+            pages = (*BUILT_IN, "custom")
+            return [row for page in pages async for row in _rows(browser, port, page)]
+
+    with serving() as server:
+        yield from asyncio.run(rows(server.port))
 
 
-def _rows(browser: Browser, address: str, page: str) -> Iterator[Row]:
+async def _rows(browser: Browser, port: int, page: str) -> AsyncIterator[Row]:
     # The second slider, so that the diagram changes too. The SIR starter's is its recovery rate.
     name = "gamma" if page == "custom" else built_in_model(page).lead[1]
     title = "the SIR starter" if page == "custom" else f"`{page}`"
     for slowing, share in _SLOWED.items():
-        with browser.new_page(viewport={"width": 1440, "height": 900}) as tab:
-            tab.set_content(_ECHO)
-            echo, _ = _rates(tab, "input", slowing)
-            tab.goto(address)
-            tab.wait_for_selector("#bifurcation .scatterlayer .trace", state="attached")
+        async with await browser.new_page(viewport={"width": 1440, "height": 900}) as tab:
+            await tab.set_content(_ECHO)
+            echo, _ = await _rates(tab, "input", slowing)
+            await tab.goto(f"http://127.0.0.1:{port}/{page}")
+            await tab.wait_for_selector("#bifurcation .scatterlayer .trace", state="attached")
             if page == "custom":
-                tab.locator("#editor-fold > summary").click()  # brings the plots into view
-            tab.wait_for_function(
+                await tab.locator("#editor-fold > summary").click()  # brings the plots into view
+            await tab.wait_for_function(
                 "() => !document.querySelector('.sliders > * > * .track[data-state=stale]')"
             )
-            ours, diagrams = _rates(tab, f'[data-parameter="{name}"] input[type=range]', slowing)
+            slider = f'[data-parameter="{name}"] input[type=range]'
+            ours, diagrams = await _rates(tab, slider, slowing)
         work = f"Updates in a drag, {title}" + f", processor slowed {slowing}×" * (slowing > 1)
-        against, ratio = f"an echo: {echo:.0f} a second", ours / echo
-        yield Row(work, f"{ours:.0f} a second", against, f"{ratio:.2f}", f"≥ {share}", ratio >= share)
+        rate, against, ratio = f"{ours:.0f} a second", f"an echo: {echo:.0f}", ours / echo
+        yield Row(work, rate, against, f"{ratio:.2f}", f"≥ {share}", ratio >= share)
         if slowing == 1 and page in ("mass-quarantine", "siqs", "siqr"):
             work, rate = f"The diagram in that drag, {title}", f"{diagrams:.0f} a second"
             yield Row(work, rate, "", "", f"≥ {_DIAGRAM_RATE}", diagrams >= _DIAGRAM_RATE)
 
 
-def _rates(tab: Page, slider: str, slowing: float) -> tuple[float, float]:
+async def _rates(tab: Page, slider: str, slowing: float) -> tuple[float, float]:
     """Return the updates and the diagrams a second, as medians over a few drags."""
-    session = tab.context.new_cdp_session(tab)
-    session.send("Emulation.setCPUThrottlingRate", {"rate": slowing})
-    runs = [_drag(tab, slider) for _ in range(_RUNS)]
-    session.send("Emulation.setCPUThrottlingRate", {"rate": 1})
+    session = await tab.context.new_cdp_session(tab)
+    await session.send("Emulation.setCPUThrottlingRate", {"rate": slowing})
+    runs = [await _drag(tab, slider) for _ in range(_RUNS)]
+    await session.send("Emulation.setCPUThrottlingRate", {"rate": 1})
     updates, diagrams = map(median, zip(*runs, strict=True))
     return updates, diagrams
 
 
-def _drag(tab: Page, slider: str) -> tuple[float, float]:
-    """Sweep a slider back and forth by the clock, with real mouse events."""
-    box = tab.locator(slider).bounding_box()
+async def _drag(tab: Page, slider: str) -> tuple[float, float]:
+    """Sweep a slider back and forth by the clock. Like a hand, the mouse waits for no frame."""
+    box = await tab.locator(slider).bounding_box()
     assert box is not None
 
-    def move(seconds: float) -> None:
+    async def move(seconds: float) -> None:
         share = 0.08 + 0.84 * abs(seconds / _CROSSING % 2 - 1)
-        tab.mouse.move(box["x"] + share * box["width"], box["y"] + box["height"] / 2)
+        await tab.mouse.move(box["x"] + share * box["width"], box["y"] + box["height"] / 2)
 
-    move(0)
-    tab.mouse.down()
-    tab.locator(slider).evaluate(_COUNT)
+    await move(0)
+    await tab.mouse.down()
+    await tab.locator(slider).evaluate(_COUNT)
     start = time.perf_counter()
-    while (elapsed := time.perf_counter() - start) < _SECONDS:
-        move(elapsed)
-        time.sleep(max(start + elapsed + 1 / _MOVES - time.perf_counter(), 0))
-    updates, diagrams = tab.evaluate("counts.stop()")
-    tab.mouse.up()
-    tab.wait_for_selector("body:not([data-busy=true])")
-    tab.wait_for_timeout(200)  # for the last plot to be drawn
+    async with asyncio.TaskGroup() as moves:
+        while (elapsed := time.perf_counter() - start) < _SECONDS:
+            moves.create_task(move(elapsed))
+            await asyncio.sleep(1 / _MOVES)
+        updates, diagrams = await tab.evaluate("counts.stop()")
+    await tab.mouse.up()
+    await tab.wait_for_selector("body:not([data-busy=true])")
+    await tab.wait_for_timeout(200)  # for the last plot to be drawn
     return updates, diagrams

@@ -92,7 +92,7 @@ def test_the_keyboard_reaches_presets_sliders_tabs_and_downloads(lab):
 
 def test_on_a_phone_the_slider_being_moved_and_its_plot_are_both_in_view(new_lab):
     lab = new_lab(width=375, height=667, is_mobile=True, has_touch=True).open("siqs")
-    track = lab.page.locator('[data-parameter="phi"] .dash-slider-root')
+    track = lab.slider("phi")
     track.tap(position={"x": 150, "y": 15})
     assert "dies out" in lab.settle().text("#verdict")
     plot, thumb = lab.page.locator("#time-series").bounding_box(), lab.slider("phi").bounding_box()

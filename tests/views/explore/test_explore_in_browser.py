@@ -137,8 +137,9 @@ def test_quick_key_presses_draw_the_last_value_with_one_request_in_flight(lab):
             window.held = new Promise((done) => window.release = done);
         }"""
     )
-    lab.slider("phi").focus()
-    for _ in range(16):
+    lab.slider("phi").press("ArrowRight")
+    lab.page.wait_for_function("() => calls.all")  # it is asked for once the slider rests
+    for _ in range(15):
         lab.page.keyboard.press("ArrowRight")
     lab.page.wait_for_function("() => qlab.get('phi') === '0.72'")
     lab.page.evaluate("() => release()")
@@ -147,12 +148,12 @@ def test_quick_key_presses_draw_the_last_value_with_one_request_in_flight(lab):
     assert lab.number("#reproduction-number") == pytest.approx(60 / 51 / 1.12, rel=1e-4)
 
 
-def test_the_plots_follow_a_drag_before_it_ends(lab):
+def test_the_exact_answer_comes_when_the_hand_rests_without_letting_go(lab):
     lab.open("siqs")
-    thumb = lab.slider("phi").bounding_box()
-    lab.page.mouse.move(thumb["x"] + 8, thumb["y"] + 8)
+    track = lab.slider("phi").bounding_box()
+    lab.page.mouse.move(track["x"] + 50, track["y"] + 8)
     lab.page.mouse.down()
-    lab.page.mouse.move(thumb["x"] + 90, thumb["y"] + 8, steps=8)
+    lab.page.mouse.move(track["x"] + 150, track["y"] + 8, steps=8)
     assert "dies out" in lab.settle().text("#verdict")
     lab.page.mouse.up()
 
