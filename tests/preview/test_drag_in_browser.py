@@ -107,7 +107,7 @@ def test_everything_follows_the_mouse_and_the_exact_answer_takes_over_in_place(l
     assert needle == pytest.approx(100 * R / (1 + R), abs=0.01)
 
     scenario = start.replace({"phi": phi})
-    run = qcore.simulate(scenario.with_intervention("phi", 20, 40, factor=3), [0.9 * days])
+    run = qcore.simulate(scenario.with_intervention("phi", 20, 40, factor=3), [35])
     assert follows(lab, run.scenario, days)
     assert painted(lab, "time-series", (run.t[0], run["I"][0])) == [False], "I stays hidden"
     endemic = next(each for each in qcore.equilibria(scenario) if each.endemic)
