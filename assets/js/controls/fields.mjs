@@ -46,9 +46,7 @@ const written = (spec) => get(spec.key) ?? preset().values.get(spec.key);
 /** @param {Spec} spec */
 function currentValue(spec) {
   const text = written(spec);
-  return spec.part == null
-    ? (text ?? spec.default)
-    : (text?.split(":")[spec.part] ?? spec.default);
+  return spec.part == null ? (text ?? spec.default) : (text?.split(":")[spec.part] ?? spec.default);
 }
 
 /** @param {Spec} spec @param {string} typed */

@@ -37,6 +37,7 @@ function start(slider, button) {
     if (next !== notch) slide(key, valueAt(scale, next), Infinity);
     notch = next;
   }
+  button.focus({ preventScroll: true }); // not every browser does on a click
   mark(button, "aria-pressed", "true");
   slide(key, valueAt(scale, notch), Infinity);
   playing = { button, key, frame: requestAnimationFrame(advance) };

@@ -43,6 +43,49 @@ export function notchOf({ low, high, step, last, log }, value) {
 export const notchNow = ({ scale, input }) =>
   Math.round((input.valueAsNumber - scale.low) / scale.step);
 
+/** @param {Slider} slider */
+function listen(slider) {
+  const { key, scale, input } = slider;
+  let pressed = false;
+  /** @type {{x: number, y: number, value: string} | null} A finger that may yet scroll instead. */
+  let finger = null;
+  const report = () => {
+    input.focus({ preventScroll: true }); // a finger gives no focus
+    slide(key, valueAt(scale, notchNow(slider)), pressed ? STILL.pointer : STILL.key);
+  };
+  const decide = () => {
+    const moved = finger && finger.value !== input.value;
+    finger = null;
+    if (moved) report();
+  };
+  const letGo = () => {
+    if (pressed) rest();
+    pressed = false;
+  };
+  input.addEventListener("pointerdown", ({ pointerType, x, y }) => {
+    pressed = true;
+    finger = pointerType === "touch" ? { x, y, value: input.value } : null;
+    take(key);
+  });
+  input.addEventListener("pointermove", ({ x, y }) => {
+    if (finger && Math.abs(x - finger.x) > Math.max(4, Math.abs(y - finger.y))) decide();
+  });
+  input.addEventListener("pointerup", () => {
+    decide();
+    setTimeout(letGo); // a finger's last `input` comes after this event
+  });
+  input.addEventListener("pointercancel", () => {
+    if (finger) input.value = finger.value;
+    finger = null;
+  });
+  input.addEventListener("keydown", () => {
+    pressed = false; // a key's `change` is no letting go
+  });
+  input.addEventListener("change", letGo);
+  input.addEventListener("focus", () => take(key));
+  input.addEventListener("input", () => finger || report());
+}
+
 /** @param {string} key @param {string} label @param {Scale} scale */
 export function makeSlider(key, label, scale) {
   const { low, step, last } = scale;
@@ -66,25 +109,7 @@ export function makeSlider(key, label, scale) {
   const slider = { key, scale, root, input };
   sliders.set(root, slider);
 
-  let pressed = false;
-  const letGo = () => {
-    if (pressed) rest();
-    pressed = false;
-  };
-  input.addEventListener("pointerdown", () => {
-    pressed = true;
-    take(key);
-  });
-  // A finger's last `input` comes after its `pointerup`, and a key's `change` is no letting go.
-  input.addEventListener("change", letGo);
-  input.addEventListener("pointerup", () => setTimeout(letGo));
-  input.addEventListener("keydown", () => {
-    pressed = false;
-  });
-  input.addEventListener("focus", () => take(key));
-  input.addEventListener("input", () =>
-    slide(key, valueAt(scale, notchNow(slider)), pressed ? STILL.pointer : STILL.key),
-  );
+  listen(slider);
 
   /** @param {string | undefined} text */
   function show(text) {
