@@ -22,7 +22,7 @@ def layout(**_query: object) -> html.Div:
         [
             html.H1("What does quarantine do to an epidemic?"),
             html.P(
-                "Here are five published models, solved as you move their sliders. See whether an "
+                "Here are published models, solved as you move their sliders. See whether an "
                 "outbreak dies out or persists, where the threshold lies, and how much quarantine "
                 "it takes. Then check the paper, fit your own case counts, or change the model."
             ),

@@ -13,6 +13,7 @@ import { dataOf, mark } from "../dom.mjs";
  */
 
 const TICKS = [0, 0.25, 0.5, 2, 4, 10];
+const LAST_TICK = 100; // a longer number would hang over the end
 const TICK_ROOM = 8; // per cent of the gauge's length
 
 /** @param {number} value */
@@ -37,7 +38,7 @@ export function drawGauge(gauge, { value, zones } = dataOf(gauge, "gauge")) {
   const ticks = [];
   for (const tick of [
     1,
-    ...shown.filter(({ exact }) => exact).map(({ start }) => start),
+    ...shown.filter(({ exact, start }) => exact && start < LAST_TICK).map(({ start }) => start),
     ...TICKS,
   ]) {
     if (ticks.every((other) => Math.abs(place(tick) - place(other)) >= TICK_ROOM)) ticks.push(tick);
