@@ -42,7 +42,7 @@ class Server:
         self.asked.append(priority)
         if self.busy and priority in ("frame", "background"):
             route.fulfill(status=503, json={"busy": True})
-        elif priority == "slider" and self.held is not None:
+        elif priority in ("slider", "card") and self.held is not None:
             self.held.append(route)
         else:
             route.continue_()

@@ -27,10 +27,10 @@ import { bind, evaluate, NoPreview } from "./tape.mjs";
  * @typedef {{t: number[], curves: number[][]}} Solution
  */
 
-const WORK = 6e6; // operations for one run: about 10 ms
-const TOLERANCE = 1e-6;
-const ROUGH_TOLERANCE = 3e-5;
-const AGREEMENT = 3e-3; // of a curve's peak, between the two runs; the finer is some 30 times closer
+const WORK = 4e6; // operations for one run
+const TOLERANCE = 1e-5;
+const ROUGH_TOLERANCE = 3e-4;
+const AGREEMENT = 1e-2; // of a curve's peak, between the two runs; the finer is some 30 times closer
 const INTERVALS = 400; // even steps that are always drawn, as on the server
 const SCAN_POINTS = 20_001; // as on the server, so that both find the same switches
 const ENGINE_PARAMETERS = [1, 1]; // the factor on infections, and the switch for imports

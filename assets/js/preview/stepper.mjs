@@ -14,7 +14,7 @@ import { NoPreview } from "./tape.mjs";
  */
 
 const SMALLEST = 1e-280; // as on the server: below this a compartment is empty
-const NEGLIGIBLE = 1e-9; // of the smallest compartment, for one that only begins to fill
+const NEGLIGIBLE = 1e-3; // of the smallest compartment, for one that only begins to fill
 const STEP_COST = 60; // operations for each entry of the state, besides the formulas'
 
 /**
@@ -34,6 +34,9 @@ export function cross(slopes, y, start, end, control, observe) {
   const margin = Math.min(8e-16 * Math.max(Math.abs(start), Math.abs(end)), (end - start) / 4);
   const inside = (/** @type {number} */ time) =>
     Math.min(Math.max(time, start + margin), end - margin);
+  // What rises from 0 as a high power of time has the same relative error in any first step.
+  const least = NEGLIGIBLE * smallestOf(y, compartments);
+  const floors = y.map((size) => (size === 0 ? least : 0));
   let t = start;
   let h = 1e-4 * (end - start);
 
@@ -115,12 +118,11 @@ export function cross(slopes, y, start, end, control, observe) {
         (17253 / 339200) * k5[i] +
         (22 / 525) * k6[i] -
         k7[i] / 40;
-      // What rises from 0 as a high power of time has the same relative error in any first step.
-      const floor = y[i] === 0 ? NEGLIGIBLE * smallestOf(y, compartments) : 0;
+      if (k1[i] < 0 && i < compartments) floors[i] = 0; // it may be heading for a trough
       error = Math.max(
         error,
         Math.abs(h * gap) /
-          (tolerance * Math.max(Math.abs(y[i]), Math.abs(next[i]), floor, SMALLEST)),
+          (tolerance * Math.max(Math.abs(y[i]), Math.abs(next[i]), floors[i], SMALLEST)),
       );
     }
     if (!(error <= 1) && !forced) {

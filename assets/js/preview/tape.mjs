@@ -64,21 +64,28 @@ export function bind({ operations, constants, outputs }, p) {
     else if (varies[a] || (varies[b] && !UNARY.includes(name))) varies[k] = 1;
     else values[k] = OPERATORS[name](values[a], values[b]);
   });
-  const needed = new Set(outputs);
+  // Multiplying by a rate of 1, or adding an absent term, only passes a value on.
+  const source = operations.map((_, k) => k);
+  /** @param {number} k @param {number} number */
+  const is = (k, number) => !varies[k] && values[k] === number;
+  operations.forEach(([name, a, b], k) => {
+    const neutral = name === "*" ? 1 : name === "+" ? 0 : NaN;
+    if (varies[k] && is(a, neutral)) source[k] = source[b];
+    else if (varies[k] && is(b, neutral)) source[k] = source[a];
+  });
+  const results = Int32Array.from(outputs, (k) => source[k]);
+  const needed = new Set(results);
   /** @type {number[][]} */
   const rows = [];
   for (let k = operations.length - 1; k >= 0; k--) {
     if (!varies[k] || !needed.has(k)) continue;
-    const [name, a, b] = operations[k];
+    const [name, ...given] = operations[k];
+    const [a, b] = name in OPERATORS ? given.map((each) => source[each]) : given;
     if (name in OPERATORS) needed.add(a).add(UNARY.includes(name) ? a : b);
-    rows.push([
-      CASES.includes(name) ? CASES.indexOf(name) : CASES.length + NAMES.indexOf(name),
-      a,
-      b,
-      k,
-    ]);
+    const op = CASES.includes(name) ? CASES.indexOf(name) : CASES.length + NAMES.indexOf(name);
+    rows.push([op, a, b, k]);
   }
-  const [code, results] = [Int32Array.from(rows.reverse().flat()), Int32Array.from(outputs)];
+  const code = Int32Array.from(rows.reverse().flat());
   /** @type {Formulas} */
   const formulas = (t, x, out) => {
     run(code, values, t, x);
