@@ -2,7 +2,7 @@ import pytest
 
 from tests.layout.test_editor_in_browser import R, ready, upload
 
-LINK = "sars?initial.S=47000000&beta=2.58298&do.1=beta:times:0.17384:19:"
+LINK = "siqs?do.1=phi:times:0.17384:19:"
 
 
 def rows(lab):
@@ -19,10 +19,10 @@ def test_a_file_s_interventions_are_shown_and_can_be_changed_removed_and_added_t
     box = lab.page.get_by_role("group", name="Intervention 1").locator("input").last
     box.press_sequentially("60")
     box.press("Enter")
-    assert "do.1=beta:times:0.17384:19:60" in lab.settle().link()
+    assert "do.1=phi:times:0.17384:19:60" in lab.settle().link()
     assert rows(lab.press("Remove intervention 1")) == []
     assert len(rows(lab.press("Add an intervention"))) == 1
     assert "do.1=none&do.2=" in lab.link()
 
-    assert upload(lab, "sars.xml", sbml).number(R) == pytest.approx(value)
+    assert upload(lab, "siqs.xml", sbml).number(R) == pytest.approx(value)
     assert rows(lab) == [["0.17384", "19", ""]]
