@@ -16,8 +16,8 @@ from qcore.analysis.long_run.outlook import Outlook, outlook
 from qcore.analysis.reproduction.disease_free import without_imports, without_infection
 from qcore.analysis.reproduction.effective import effective_along
 from qcore.analysis.runs.simulation import Run, simulate
-from qcore.analysis.runs.spans import Span, halved, spans
-from qcore.arrays import Bools, Floats, by_name
+from qcore.analysis.runs.spans import VANISHED, Span, halved, spans
+from qcore.arrays import Floats, by_name
 from qcore.engine.initial_state import initial_state
 from qcore.engine.system import LONG_RUN, System, system_of
 from qcore.errors import SolverError
@@ -74,9 +74,11 @@ class Course:
         """The time from which the infected stay near their endemic level, or are all but gone."""
         infected = self.run.infected
         if self.ending == "ends":
-            return self._last_time(infected > min(1.0, infected.max() / 100))
+            few = max(min(1.0, infected.max() / 100), VANISHED)
+            return self._last_above_zero(np.log(np.maximum(infected, VANISHED) / few))
         if self.ending == "settles" and self.level:
-            return self._last_time(~_is_near(infected, *self.level))
+            low, high = (1 - _NEAR) * self.level[0], (1 + _NEAR) * self.level[1]
+            return self._last_above_zero(np.maximum(low - infected, infected - high))
         return float(self.run.t[-1])
 
     @property
@@ -117,9 +119,12 @@ class Course:
         living = ~counters(system_of(self.run.scenario.model))
         return float(np.interp(time, self.run.t, self.run.states @ living))
 
-    def _last_time(self, marked: Bools) -> float:
-        rows = np.flatnonzero(marked)
-        return float(self.run.t[min(rows[-1] + 1, len(marked) - 1)]) if len(rows) else 0.0
+    def _last_above_zero(self, values: Floats) -> float:
+        rows = np.flatnonzero(values > 0)
+        if not len(rows):
+            return 0.0
+        around = slice(rows[-1], rows[-1] + 2)
+        return float(np.interp(0, -values[around], self.run.t[around]))
 
 
 def _first_below_one(run: Run) -> int:
@@ -239,10 +244,6 @@ def _horizon(scenario: Scenario, days: float, reach: float) -> float:
     if scenario.model.periodic:
         horizon = min(horizon, _PERIODS * reach / _OPEN_HORIZON * system.period_length(p))
     return min(max(horizon, days), limits.MAX_TIME)
-
-
-def _is_near(values: Floats, low: float, high: float) -> Bools:
-    return ((1 - _NEAR) * low <= values) & (values <= (1 + _NEAR) * high)
 
 
 def _band(system: System, low: Floats, high: Floats) -> tuple[Floats, Floats]:
