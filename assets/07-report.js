@@ -36,7 +36,7 @@
     const { key, part, label, bare } = qlab.data(control, "control");
     const isUnused = part == null && qlab.get(key) === undefined && (bare || control.closest(".dropdown"));
     if (isUnused || key === "ranges.add") return "";
-    const value = input.type === "checkbox" ? (input.checked ? "yes" : "no") : input.selectedOptions?.[0]?.text ?? (input.value || input.placeholder);
+    const value = input.type === "checkbox" ? (input.checked ? "yes" : "no") : input.selectedOptions?.[0]?.text ?? (input.value || input.placeholder || "");
     if (value.endsWith("…") && bare) return ""; // a menu's prompt
     return bare ? ` ${value} ` : `${label}: ${value}. `;
   }

@@ -17,7 +17,7 @@ from qcore import limits
 
 _HOW = {"times": "is multiplied by", "to": "is set to"}
 _EXPLANATION = (
-    "Where interventions overlap, their factors multiply. The gauge, the verdict and the "
+    "Where interventions overlap, their factors multiply. The gauge and the "
     "equilibria refer to the values without interventions."
 )
 
