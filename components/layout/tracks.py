@@ -34,6 +34,7 @@ Data = dict[str, Any]
 # The long runs that a track tells apart, by the class that draws each.
 REGIMES = {
     "dies-out": "dies out",
+    "outbreak": "spreads, then ends",
     "depends": "depends on the start",
     "persists": "persists",
     "oscillates": "oscillates",
@@ -119,6 +120,10 @@ def _reading(scenario: Scenario, days: float) -> Data:
         regime = _CLASSES[
             "oscillates" if ahead.oscillates and ahead.fate == "persists" else ahead.fate
         ]
+        # Every closed outbreak ends, which alone is no reason for green.
+        spreads = reading.outcome == "persists" or (reading.reproduction or 0) > 1
+        if regime == "dies-out" and ahead.closed and spreads:
+            regime = "outbreak"
     return {
         "regime": regime,
         "brief": reading.brief,

@@ -52,9 +52,9 @@ def test_the_track_of_siqs_changes_where_its_closed_form_passes_1():
     assert "dies out from 0.78 to 2" in found["description"]
 
 
-def test_a_closed_outbreak_has_one_long_run_and_still_shows_its_threshold():
+def test_a_closed_outbreak_is_green_only_below_its_threshold():
     found = track(SIR, "beta", {"gamma": "0.1234"})
-    assert [each["regime"] for each in found["stretches"]] == ["dies-out"]
+    assert [each["regime"] for each in found["stretches"]] == ["dies-out", "outbreak"]
     (share,) = found["thresholds"]
     assert share * found["values"][-1] == pytest.approx(0.1234, abs=found["values"][1] / 2)
 
