@@ -8,13 +8,13 @@ import qcore
 from tests.helpers.asking import answers, shown
 from tests.helpers.browsing import PAGES
 
-EMPTY, UNBOUNDED = "population is empty", "S grows without limit"
+UNBORN, EMPTY, UNBOUNDED = "Nobody is born", "population is empty", "S grows without limit"
 # With no births nobody is left, with no deaths S has no bound, and QA has only the one way out.
 WHY_NO_R = {
-    "mass-quarantine": {"Pi": EMPTY, "mu": UNBOUNDED},
-    "siqs": {"b": EMPTY, "d": UNBOUNDED},
-    "siqr": {"A": EMPTY, "d": UNBOUNDED},
-    "seasonal": {"Pi": EMPTY, "mu": UNBOUNDED},
+    "mass-quarantine": {"Pi": UNBORN, "mu": UNBOUNDED},
+    "siqs": {"b": UNBORN, "d": UNBOUNDED},
+    "siqr": {"A": UNBORN, "d": UNBOUNDED},
+    "seasonal": {"Pi": UNBORN, "mu": UNBOUNDED},
     "sars": {"nobody": EMPTY, "gamma_1": "QA does not empty"},
 }
 

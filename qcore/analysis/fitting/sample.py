@@ -105,15 +105,21 @@ def _enlarged(scenario: Scenario, scale: float) -> Scenario:
         return scenario
     model = scenario.model
     shares = {sympy.Symbol(name): sympy.Symbol(name) / scale for name in model.compartments}
+    flows = {
+        name: replace(flow, rate=scale * flow.rate.xreplace(shares))
+        for name, flow in model.flows.items()
+    }
+    parts = tuple(
+        replace(part, flow=flows[part.flow.name], rate=scale * part.rate.xreplace(shares))
+        for part in model.infection.parts
+    )
     larger = replace(
         model,
         id="",
         text=f"{model.text}\n# times {scale}",
         definitions={name: each.xreplace(shares) for name, each in model.definitions.items()},
-        flows={
-            name: replace(flow, rate=scale * flow.rate.xreplace(shares))
-            for name, flow in model.flows.items()
-        },
+        flows=flows,
+        infection=replace(model.infection, parts=parts),
     )
     initial = {name: scale * value for name, value in scenario.initial.items()}
     return replace(scenario, model=larger, initial=initial, following=())
