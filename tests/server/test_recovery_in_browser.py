@@ -43,7 +43,9 @@ def test_the_page_recovers_from_a_killed_worker(gunicorn, new_lab):
 
 def test_a_damaged_cache_changes_nothing_on_the_page(gunicorn, new_lab):
     lab, rng = new_lab(gunicorn.address).open("seasonal?beta_0=0.5"), random.Random(1)
-    diagram, files = lab.traces("bifurcation"), list((gunicorn.cache / "results").iterdir())
+    diagram = lab.traces("bifurcation")
+    # A file with a suffix belongs to a slider's track that is still being computed.
+    files = [file for file in (gunicorn.cache / "results").iterdir() if not file.suffix]
     assert len(files) > 1
     for file in files:
         content = bytearray(file.read_bytes())

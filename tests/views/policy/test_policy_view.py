@@ -98,10 +98,12 @@ def test_how_much_quarantine_do_we_need(lab):
     # Hong Kong in the paper's Table 5.1: R0 = 2.7 needs a rate of 0.267.
     lab.open("sars?preset=taiwan").type("beta", 2.7 * 0.315).press("Policy")
     lab.choose("policy.control", "q_1").choose("policy.goal", "reproduction")
-    assert "must be above 0.2669" in lab.text("#need-panel .caption")
-    assert lab.traces("need")["Just enough"]["x"] == pytest.approx([0.157 * 1.7])
+    # R is exactly 1 at 0.157 × 1.7 = 0.2669, so that value is not yet safe.
+    assert "must be above 0.2670" in lab.text("#need-panel .caption")
+    assert lab.traces("need")["Just enough"]["x"] == pytest.approx([0.267])
     table = {row[0]: row[2] for row in lab.csv("In practical terms")}
-    assert float(table["Share of those in E who leave by quarantine"]) == pytest.approx(1.7 / 2.7)
+    share = float(table["Share of those in E who leave by quarantine"])
+    assert share == pytest.approx(0.267 / (0.267 + 0.157))
     assert not lab.page.locator('input[name="policy.limit"]').is_visible()
 
     lab.press("Use this value")
