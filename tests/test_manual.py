@@ -56,6 +56,7 @@ def run_examples(page, names):
     return checked
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in MANUAL if examples(page, "python")], ids=lambda page: page.name
 )

@@ -46,6 +46,7 @@ def shown(summary, element):
     return summary["blocks"][0][element].children
 
 
+@pytest.mark.slow
 def test_a_copy_of_sars_leaves_the_same_map_in_the_cache_as_sars_itself():
     copy = panel("outcome-map", "custom", qcore.load_model("sars").text, view="dynamics")
     own = panel("outcome-map", "sars", view="dynamics")
@@ -157,6 +158,7 @@ def test_a_periodic_threshold_that_is_crossed_twice_between_samples_is_found():
     assert [point.value for point in diagram.points] == pytest.approx(expected, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_every_wave_is_drawn_at_its_full_height():
     scenario = qcore.load_model(FAULTS / "recurring-waves.toml").scenario()
     drawn = qcore.simulate(scenario, times_to_draw(scenario, 20_000))

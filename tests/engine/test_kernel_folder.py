@@ -27,6 +27,7 @@ print(kernel_folder())
 """
 
 
+@pytest.mark.slow
 def test_shipped_kernels_are_loaded_from_one_private_copy_and_that_is_logged(tmp_path):
     def start(mode):
         settings = {"QLAB_KERNEL_DIR": str(tmp_path / "shipped"), "TMPDIR": str(tmp_path)}

@@ -148,6 +148,7 @@ def test_a_bad_intervention_in_a_file_names_its_place_and_cause(old, new, messag
         parse_model(OWN.replace(old, new).replace("0.5, start", "2, start"))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="makes symbolic links")
 def test_the_script_runs_as_it_says_and_says_so_again_where_it_cannot(tmp_path):
     query = {"do.1": "none", "do.2": "gamma:to:0.5:0:", "beta": "0", "days": "10"}

@@ -76,6 +76,7 @@ def test_waves_lie_between_the_hopf_points():
     assert (start, end) == (inside[0], inside[-1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("page", "preset", "key"),
     [

@@ -159,6 +159,7 @@ def test_a_plateau_far_above_its_equilibrium_gives_the_time_and_offers_that_span
     assert run.infected[1] > 1.1 * 409_725
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "address", ["mass-quarantine?Pi=0", "siqs?b=0", "siqr?A=0", "seasonal?Pi=0"]
 )

@@ -21,6 +21,7 @@ LINKS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("address", "R"), LINKS)
 def test_a_released_link_opens_whole(address, R):
     parts = urlsplit(address)

@@ -60,6 +60,7 @@ def test_quarantine_runs_beside_the_free_course_of_the_illness():
     assert places["S"][1] == places["E"][1] == places["I"][1] != places["Sq"][1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "flows"), [(1, 1), (2, 6), (5, 3), (6, 14), (12, 25), (50, 70)])
 def test_any_model_gets_separate_boxes_and_arrows_that_reach_them(size, flows):
     model = random_model(size, flows, seed=size)

@@ -43,6 +43,7 @@ def test_R_and_the_equilibria_are_the_closed_forms(model):
         assert_equilibria(scenario, endemic(scenario.parameters))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", FORMS)
 @pytest.mark.parametrize("R", [1 - 1e-4, 1 - 1e-6, 1 + 1e-6, 1 + 1e-4])
 def test_the_count_is_right_next_to_R_equal_1(model, R):
@@ -69,6 +70,7 @@ def test_at_R_equal_1_exactly_a_forward_bifurcation_has_no_endemic_equilibrium()
     assert len(equilibria(scenario)) == 1
 
 
+@pytest.mark.slow
 def test_the_count_is_right_next_to_a_fold():
     rng = np.random.default_rng(3)
     for _ in range(60):

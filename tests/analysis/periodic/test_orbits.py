@@ -35,6 +35,7 @@ def test_the_count_of_orbits_changes_at_the_threshold(factor, count):
     assert (periodic_orbit(scenario) is not None) == count
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "values",
     [

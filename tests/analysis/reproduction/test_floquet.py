@@ -38,6 +38,7 @@ def test_without_a_season_the_ratio_is_the_next_generation_value():
     assert reproduction_number(scenario).value == pytest.approx(expected, rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_scipy_finds_a_radius_of_1_within_1e_7_of_the_ratio(seed):
     rng = np.random.default_rng(seed)

@@ -145,6 +145,7 @@ def rewritten(name, rng):
     return model_of(list(infected), None, start, VALUES, lines, f'[definitions]\nN = "{total}"')
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_a_model_rewritten_at_random_has_its_closed_form_R_or_none(name):
     rng, answered, tries = random.Random(12), 0, 20

@@ -79,6 +79,7 @@ def test_prcc_is_the_partial_correlation_of_spearmans_coefficients():
     assert found["b"].low < found["b"].value < found["b"].high < 0
 
 
+@pytest.mark.slow
 def test_the_prcc_interval_of_an_input_without_effect_covers_zero_19_times_in_20():
     ranges = Uncertainty((THETA, Range("lambda", 0.5, 0.7), Range("phi", 0.2, 0.6)))
     samples = [draw(A, ranges, 100, seed) for seed in range(300)]

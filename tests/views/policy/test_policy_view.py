@@ -34,6 +34,7 @@ def words(answer):
     return f"{answer['summary']} {answer['blocks']}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["mass-quarantine", "siqs", "siqr", "seasonal", "sars"])
 def test_every_preset_answers_about_its_quarantine_rate(page):
     model = load_model(page)

@@ -58,6 +58,7 @@ def test_the_policy_view_has_the_notice_where_it_uses_the_ranges():
     assert "range.beta" not in pressed(SIR, query, "policy-assurance", "Reset these ranges")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("page", "query", "chance_at"),
     [
