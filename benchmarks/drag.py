@@ -106,21 +106,24 @@ async def _drag(tab: Page, slider: str) -> tuple[float, float]:
     """Sweep a slider back and forth by the clock. Like a hand, the mouse waits for no frame."""
     box = await tab.locator(slider).bounding_box()
     assert box is not None
+    # Playwright's own mouse runs two scripts in the page for each move, to look for drag and drop.
+    session = await tab.context.new_cdp_session(tab)
 
-    async def move(seconds: float) -> None:
+    async def mouse(event: str, seconds: float) -> None:
         share = 0.08 + 0.84 * abs(seconds / _CROSSING % 2 - 1)
-        await tab.mouse.move(box["x"] + share * box["width"], box["y"] + box["height"] / 2)
+        place = {"x": box["x"] + share * box["width"], "y": box["y"] + box["height"] / 2}
+        press = {"button": "left", "clickCount": int(event != "mouseMoved")}
+        await session.send("Input.dispatchMouseEvent", {"type": event, **press, **place})
 
-    await move(0)
-    await tab.mouse.down()
+    await mouse("mousePressed", 0)
     await tab.locator(slider).evaluate(_COUNT)
     start = time.perf_counter()
     async with asyncio.TaskGroup() as moves:
         while (elapsed := time.perf_counter() - start) < _SECONDS:
-            moves.create_task(move(elapsed))
+            moves.create_task(mouse("mouseMoved", elapsed))
             await asyncio.sleep(1 / _MOVES)
         updates, diagrams = await tab.evaluate("counts.stop()")
-    await tab.mouse.up()
+    await mouse("mouseReleased", elapsed)
     await tab.wait_for_selector("body:not([data-busy=true])")
     await tab.wait_for_timeout(200)  # for the last plot to be drawn
     return updates, diagrams

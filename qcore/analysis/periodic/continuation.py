@@ -240,7 +240,7 @@ def with_hidden_crossings(path: Path) -> Path:
 
     scan = Scan(lambda x: excess(steps[int(x)](x % 1)), enumerate(map(excess, path.points)))
     with suppress(np.linalg.LinAlgError):
-        scan.search_dips(lambda x: abs(scan(x)) < 0.1)
+        scan.search_dips()
     points, kinds = {float(k): each for k, each in enumerate(path.points)}, dict(path.kinds)
     for ends in scan.brackets():
         if not all(end.is_integer() for end in ends):
