@@ -90,8 +90,8 @@ class Client:
         kind: str = "panels",
     ) -> Reply:
         request = {"kind": kind, "page": page, "names": names, "query": query}
-        hurried = priority in ("slider", "frame")
-        body = json.dumps(request | {"priority": priority, "hurried": hurried}).encode()
+        allow_partial = priority in ("slider", "frame")
+        body = json.dumps(request | {"priority": priority, "allow_partial": allow_partial}).encode()
         started = time.perf_counter()
         head, content = await self._post(body)
         seconds = time.perf_counter() - started

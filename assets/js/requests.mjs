@@ -12,7 +12,7 @@ import { page } from "./state/page.mjs";
  * @property {string[]} names
  * @property {Record<string, string>} attachments
  * @property {Record<string, string>} query
- * @property {boolean} [hurried] An answer may leave out what is slow.
+ * @property {boolean} [allow_partial] An answer may leave out what is slow.
  * @property {"slider" | "card" | "frame" | "background"} [priority]
  *
  * @typedef {Record<string, any>} Reply It may be {error}.

@@ -32,6 +32,7 @@ class Reading:
     aside: tuple[str, float | None] = ("new cases for each case", None)
     zones: tuple[Zone, ...] = ()
     notes: tuple[str, ...] = ()
+    ahead: Outlook | None = None  # the long run of the verdict, where there is one
     closing: tuple[str, ...] = ()  # the death rates that keep a population without births open
 
     @property
@@ -64,7 +65,7 @@ def reading_of(scenario: Scenario, days: float) -> Reading:
     except QcoreError as error:
         return _figures(scenario, found, _undecided(f"No verdict. {error}"))
     R = found.reproduction.value if found.reproduction else None
-    reading = _figures(scenario, found, verdict(run, ahead, days, R))
+    reading = replace(_figures(scenario, found, verdict(run, ahead, days, R)), ahead=ahead)
     if not (found.closed and is_judged_by_size(run, ahead)):
         return reading
     if found.depletion:
@@ -146,7 +147,7 @@ def _stand_in(context: Context) -> Answer:
 
 def _strip(reading: Reading, model: Model) -> html.Div:
     R, (about, aside) = reading.reproduction, reading.aside
-    value = html.Span(_precisely(R), id="reproduction-number", className="figure-value")
+    value = html.Span(reproduction_text(R), id="reproduction-number", className="figure-value")
     name = html.Span(with_subscripts(f"{model.reproduction_symbol} = "), className="figure-name")
     beside: list[Any] = (
         [about] if aside is None else [about, html.B(rounded(aside, 5), id="other-r")]
@@ -182,7 +183,7 @@ def _words(reading: Reading, model: Model) -> list[Any]:
     return [html.Strong(said.start), f" {said.long_run}", more]
 
 
-def _precisely(R: float | None) -> str:
+def reproduction_text(R: float | None) -> str:
     """Five digits, or as many as it takes to show on which side of 1 it lies."""
     if R is None:
         return "–"

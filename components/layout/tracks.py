@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from components.layout.summary import reading_of
+from components.layout.summary import reading_of, reproduction_text
 from components.state.context import Context
 from components.state.sliders import Slider, sliders_of
 from components.ui.gauge import zones_data
 from components.ui.text import exact
 from qcore.analysis.axis import axis_between
 from qcore.analysis.bifurcation.diagram import bifurcation_diagram
-from qcore.analysis.long_run.course import lasting_outlook
 from qcore.analysis.reproduction.number import reproduction_number
 from qcore.analysis.transect import (
     crossings,
@@ -46,7 +45,7 @@ _SAMPLES, _PERIODIC_SAMPLES = (7, 32, 16), (3, 16, 6)
 
 
 def track(context: Context, key: str) -> Data:
-    """Return R at each notch of a slider and, unless hurried, the readings along it."""
+    """Return R at each notch of a slider and, in a whole answer, the readings along it."""
     sliders = sliders_of(context.model)
     if key not in sliders:
         raise unknown("slider", key, sliders)
@@ -55,17 +54,15 @@ def track(context: Context, key: str) -> Data:
         R = context.cached(_reproduction, scenario.without_interventions(), key)
     else:
         R = _reproduction(scenario, key)
-    found = {"values": slider.scale.values, "reproduction": [_finite(value) for value in R]}
-    if context.hurried:
+    finite = [float(value) if math.isfinite(value) else None for value in R]
+    texts = list(map(reproduction_text, finite))
+    found = {"values": slider.scale.values, "reproduction": finite, "texts": texts}
+    if context.allow_partial:
         return found
     thresholds = crossings(R)
     special = sorted({*thresholds, *_special(context, slider)})
     readings = context.cached(_readings, scenario, context.days, key, special)
     return found | {"readings": readings} | _drawing(readings, thresholds, slider.scale.values)
-
-
-def _finite(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
 
 
 def _reproduction(scenario: Scenario, key: str) -> Floats:
@@ -115,8 +112,7 @@ def _readings(scenario: Scenario, days: float, key: str, special: Sequence[int])
 
 def _reading(scenario: Scenario, days: float) -> Data:
     reading, regime = reading_of(scenario, days), None
-    if reading.outcome != "unknown":
-        ahead = lasting_outlook(scenario)
+    if ahead := reading.ahead:
         regime = _CLASSES[
             "oscillates" if ahead.oscillates and ahead.fate == "persists" else ahead.fate
         ]

@@ -184,7 +184,7 @@ def _diagram(context: Context, axis: ParameterAxis) -> tuple[Diagram, bool]:
         diagram = _recent(scenario := context.scenario.without_interventions(), *span)
     if not any(point.kind == "hopf" for point in diagram.points):
         return diagram, True
-    if context.hurried:
+    if context.allow_partial:
         whole = context.cache.peek(diagram_with_cycles, scenario, *span)
         return whole or diagram, whole is not None
     return context.cached(diagram_with_cycles, scenario, *span), True

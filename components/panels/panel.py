@@ -19,7 +19,7 @@ class Answer:
     summary: str = ""  # the point in a sentence or two; every chart needs one
     blocks: Sequence[Any] = ()  # Tables, paragraphs as plain strings, and Dash elements
     notes: Sequence[str] = ()  # warnings, and why an answer is partial
-    unfinished: bool = False  # a hurried answer, to be asked for again in the slow lane
+    unfinished: bool = False  # a partial answer, to be asked for again in the slow lane
     preview: Mapping[str, Any] | None = None  # how the chart follows a drag: see assets/js/preview/
 
 

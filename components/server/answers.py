@@ -10,7 +10,7 @@ from typing import Any
 
 from dash import html
 
-from components.layout import registry, workbench
+from components.layout import registry, tabs, workbench
 from components.layout.summary import SUMMARY
 from components.layout.tracks import track
 from components.panels.panel import Answer, Panel, View
@@ -30,7 +30,7 @@ from qcore.model import Model
 MAX_KEYS = 1_000
 MAX_VALUE_LENGTH = 8_000
 MAX_SECONDS = 20  # of computing for one panel or file; a job has its own deadline
-HURRIED_SECONDS = 0.25  # after which a panel's stand-in is sent, if it has one
+STAND_IN_SECONDS = 0.25  # after which a panel's stand-in is sent, if it has one
 
 Reply = dict[str, Any]
 _recent_model = lru_cache(maxsize=16)(parse_model)
@@ -45,7 +45,7 @@ class Request:
     query: Mapping[str, str]
     attachments: Mapping[str, str]
     names: tuple[str, ...]  # of panels, or of a download or a slider
-    hurried: bool
+    allow_partial: bool
 
 
 def respond(body: object, progress: Callable[[float], None] | None = None) -> Reply:
@@ -59,10 +59,12 @@ def respond(body: object, progress: Callable[[float], None] | None = None) -> Re
             return {"children": workbench.workbench(context.settings, request.query)}
         if request.kind == "download":
             return _download(request.names[0], context)
-        view = workbench.chosen_view(model, request.query)
+        view = tabs.chosen_view(model, request.query)
         if request.kind == "view":
-            return {"children": workbench.view_body(view, model)}
-        context = replace(context, progress=progress or context.progress, hurried=request.hurried)
+            return {"children": tabs.view_body(view, model)}
+        context = replace(
+            context, progress=progress or context.progress, allow_partial=request.allow_partial
+        )
         if request.kind == "track":
             with time_budget(MAX_SECONDS):
                 return {"track": track(context, request.names[0])}
@@ -99,7 +101,12 @@ def _checked(body: object) -> Request:
             f"A link may hold {MAX_KEYS:,} settings of {MAX_VALUE_LENGTH:,} characters each."
         )
     return Request(
-        kind, page, query, attachments, tuple(dict.fromkeys(names)), fields.get("hurried") is True
+        kind,
+        page,
+        query,
+        attachments,
+        tuple(dict.fromkeys(names)),
+        fields.get("allow_partial") is True,
     )
 
 
@@ -120,8 +127,8 @@ def _panel(view: View, model: Model, name: str, *, long: bool) -> Panel:
 
 def _answer(view: View, panel: Panel, context: Context) -> Answer:
     context = replace(context, undeclared=registry.option_keys() - view.keys_read_by(panel))
-    if context.hurried and panel.stand_in:
-        with suppress(OutOfTimeError), time_budget(HURRIED_SECONDS):
+    if context.allow_partial and panel.stand_in:
+        with suppress(OutOfTimeError), time_budget(STAND_IN_SECONDS):
             return panel.compute(context)
         with time_budget(MAX_SECONDS):
             return replace(panel.stand_in(context), unfinished=True)

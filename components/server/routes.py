@@ -31,7 +31,7 @@ def serve_answer() -> flask.Response:
 
 
 def _priority(body: Mapping[str, Any]) -> Priority:
-    name = body.get("priority") or ("slider" if body.get("hurried") is True else "card")
+    name = body.get("priority") or ("slider" if body.get("allow_partial") is True else "card")
     if not isinstance(name, str) or name not in PRIORITIES:
         raise BadRequest(f"A request's priority must be one of {', '.join(PRIORITIES)}.")
     return PRIORITIES[name]

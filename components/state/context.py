@@ -46,7 +46,7 @@ class Context:
     attachments: Mapping[str, str] = field(default_factory=dict)
     progress: Callable[[float], None] = lambda share: None  # takes the share of a job that is done
     undeclared: frozenset[str] = frozenset()  # options whose change would not redraw this panel
-    hurried: bool = False  # the time series is waiting for this answer
+    allow_partial: bool = False  # the time series is waiting for this answer
     cache: Cache = field(default_factory=Cache)
 
     @property

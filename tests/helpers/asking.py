@@ -5,7 +5,7 @@ import json
 from plotly.io.json import to_json_plotly
 
 import qcore
-from components.layout.workbench import chosen_view
+from components.layout.tabs import chosen_view
 from components.server.answers import respond
 
 

@@ -14,8 +14,10 @@ from tests.helpers.files import FAULTS
 from tests.helpers.small_models import SIR, model
 
 
-def track(page, key, query=None, *, hurried=False):
-    return respond(request_for(page, query or {}, [key], "track") | {"hurried": hurried})["track"]
+def track(page, key, query=None, *, allow_partial=False):
+    return respond(
+        request_for(page, query or {}, [key], "track") | {"allow_partial": allow_partial}
+    )["track"]
 
 
 def stretches(found):
@@ -37,7 +39,7 @@ def test_R_along_a_slider_is_R_at_its_notches(name):
     for preset in subject.presets:
         others = [key for key in sliders_of(subject) if key not in subject.lead]
         for key in map(str, [*rng.choice(subject.lead, 2), rng.choice(others), "days"]):
-            found = track(name, key, {"preset": preset}, hurried=True)
+            found = track(name, key, {"preset": preset}, allow_partial=True)
             for k in rng.integers(1, len(found["values"]), 4):
                 query = {"preset": preset, key: repr(found["values"][k])}
                 R = qcore.reproduction_number(link.read(subject, query).scenario).value

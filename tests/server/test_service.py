@@ -17,7 +17,12 @@ from tests.helpers.asking import shown
 from tests.helpers.files import ROOT
 from tests.helpers.servers import ONE_WORKER, Process
 
-MOVE = {"kind": "panels", "page": "siqs", "names": ["summary", "time-series"], "hurried": True}
+MOVE = {
+    "kind": "panels",
+    "page": "siqs",
+    "names": ["summary", "time-series"],
+    "allow_partial": True,
+}
 JSON = {"Content-Type": "application/json"}
 
 # The real command and route on a machine with wrong file types, with a card that never ends.
@@ -109,9 +114,11 @@ def test_a_busy_server_says_so_and_still_answers_a_slider(client, monkeypatch):
 
 
 def test_the_curve_and_r_do_not_wait_for_a_costly_verdict(client, monkeypatch):
-    monkeypatch.setattr("components.server.answers.HURRIED_SECONDS", 0)
+    monkeypatch.setattr("components.server.answers.STAND_IN_SECONDS", 0)
     move = MOVE | {"query": {"phi": "1"}}
-    first, later = (client.post("/_answer", json=move | {"hurried": x}).json for x in (True, False))
+    first, later = (
+        client.post("/_answer", json=move | {"allow_partial": x}).json for x in (True, False)
+    )
     assert first["panels"]["time-series"] == later["panels"]["time-series"]
     assert [each["panels"]["summary"]["unfinished"] for each in (first, later)] == [True, False]
     assert shown(first, "reproduction-number") == "0.84034"

@@ -15,7 +15,8 @@ import { sliderAt } from "./sliders.mjs";
  * @typedef {object} Track
  * @property {number[]} values The slider's, at each notch.
  * @property {(number | null)[]} reproduction At each notch.
- * @property {Reading[]} [readings] At some notches, in order. A hurried answer has none.
+ * @property {string[]} texts The same, as the page writes them.
+ * @property {Reading[]} [readings] At some notches, in order. A partial answer has none.
  * @property {{start: number, end: number, regime: string}[]} [stretches] In shares of the track.
  * @property {number[]} [thresholds] In shares of the track.
  * @property {string} [description]
@@ -90,11 +91,11 @@ async function fetchTrack(key, urgent) {
   const mine = { inputs, key, urgent, stop: new AbortController() };
   asking = mine;
   // R alone is quick, and a drag must have it even from a busy server.
-  const hurried = urgent && !tracks.has(inputs);
-  const priority = hurried ? "card" : urgent ? "frame" : "background";
+  const partial = urgent && !tracks.has(inputs);
+  const priority = partial ? "card" : urgent ? "frame" : "background";
   const query = Object.fromEntries(othersThan(key));
   const reply = await askOnce(
-    { ...request("track", [key]), query, hurried, priority },
+    { ...request("track", [key]), query, allow_partial: partial, priority },
     mine.stop.signal,
   );
   if (reply) {
@@ -102,7 +103,13 @@ async function fetchTrack(key, urgent) {
     if (tracks.size >= MOST_KEPT) tracks.delete(tracks.keys().next().value ?? "");
     tracks.set(
       inputs,
-      reply.track ?? { values: [], reproduction: [], ...tracks.get(inputs), readings: [] },
+      reply.track ?? {
+        values: [],
+        reproduction: [],
+        texts: [],
+        ...tracks.get(inputs),
+        readings: [],
+      },
     );
     emit("supply");
   } else if (!mine.stop.signal.aborted) {

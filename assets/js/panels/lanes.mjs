@@ -32,20 +32,20 @@ async function inLane(lane, work) {
   update();
 }
 
-/** @param {HTMLElement[]} due @param {boolean} hurried */
-async function compute(due, hurried) {
+/** @param {HTMLElement[]} due @param {boolean} live */
+async function compute(due, live) {
   const inputs = due.map(inputsOf);
   const obsolete = () => !due[0].isConnected || !facts() || inputsOf(due[0]) !== inputs[0];
   const stop = new AbortController();
-  if (!hurried) card = { obsolete: () => obsolete() && awaitsRest(due[0]), stop };
-  const priority = hurried ? "slider" : "card";
+  if (!live) card = { obsolete: () => obsolete() && awaitsRest(due[0]), stop };
+  const priority = live ? "slider" : "card";
   const reply = await ask(
-    { ...requestFor(due), hurried, priority },
+    { ...requestFor(due), allow_partial: live, priority },
     { obsolete, signal: stop.signal },
   );
-  if (!hurried) card = null;
+  if (!live) card = null;
   if (!reply || !facts()) return;
-  if (!hurried && specOf(due[0]).lane === "live" && stateOf(due[0]).inputs !== inputs[0]) return; // overtaken
+  if (!live && specOf(due[0]).lane === "live" && stateOf(due[0]).inputs !== inputs[0]) return; // overtaken
   due.forEach((panel, k) => {
     // Where the hand has moved on, drawing this would only hold up a newer preview.
     if (inputs[k] !== inputsOf(panel) && (awaitsRest(panel) || stateOf(panel).following)) return;

@@ -53,7 +53,10 @@ async function fetchFrame(stream, due) {
   const [inputs, asked] = [due.map(inputsOf), performance.now()];
   stream.flying = new AbortController();
   const { signal } = stream.flying;
-  const reply = await askOnce({ ...requestFor(due), hurried: true, priority: "frame" }, signal);
+  const reply = await askOnce(
+    { ...requestFor(due), allow_partial: true, priority: "frame" },
+    signal,
+  );
   // With a bad value the server answers for another, which only the answer at rest explains.
   const sound = reply?.panels && !Object.hasOwn(reply.problems, store.hand.key ?? "");
   for (const [k, panel] of sound && !signal.aborted ? due.entries() : []) {

@@ -7,12 +7,6 @@ import { store } from "../state/store.mjs";
 
 /** @import { Reading } from "../controls/tracks.mjs" */
 
-/** Five digits, or as many as it takes to show on which side of 1 it lies. @param {number} R */
-function precisely(R) {
-  const digits = 2 - Math.floor(Math.log10(Math.abs(R - 1) || 1));
-  return R.toPrecision(Math.min(Math.max(5, digits), 10));
-}
-
 /** Returns the gauge's zones between two readings, or null if theirs are not alike. @param {Reading} before @param {Reading} after @param {number} notch */
 function zonesBetween(before, after, notch) {
   if (before.zones.length !== after.zones.length || !before.zones.length) return null;
@@ -45,7 +39,7 @@ export function previewSummary(panel) {
     return follows ? node : null;
   };
 
-  write(part("#reproduction-number", R !== undefined), typeof R === "number" ? precisely(R) : "–");
+  write(part("#reproduction-number", R !== undefined), track?.texts[notch] ?? "");
   const gauge = find(".gauge", panel);
   const zones = before && after && zonesBetween(before, after, notch);
   if (part(".gauge", typeof R === "number" && !!zones) && gauge && zones)
