@@ -24,28 +24,26 @@ _ECHO = """<input type="range" min="0" max="1" step="0.01" value="0.1" style="wi
 # A frame counts if the curves were painted anew in it, and R or the echo is that of the slider.
 _COUNT = """(slider) => {
     const counts = window.counts = { updates: 0, diagrams: 0, start: performance.now() };
-    let painted = false, value = slider.value;
+    let value = slider.value, frame;
+    const count = (follows) => {
+        counts.updates += slider.value !== value && follows;
+        value = slider.value;
+    };
+    // The count is made within the frame: on a busy page, a later task may wait for several.
     const { clearRect } = CanvasRenderingContext2D.prototype;
     CanvasRenderingContext2D.prototype.clearRect = function (...area) {
-        painted ||= !!this.canvas.closest("#time-series-panel");
+        const R = "#reproduction-number[data-follows=true], #summary-panel:not(.stale)";
+        if (this.canvas.closest("#time-series-panel"))
+            queueMicrotask(() => count(!!document.querySelector(R)));
         counts.diagrams += !!this.canvas.closest("#bifurcation-panel");
         clearRect.apply(this, area);
     };
     const echo = document.querySelector("output");
-    const follows = () => echo ? echo.textContent === slider.value : painted && !!document
-        .querySelector("#reproduction-number[data-follows=true], #summary-panel:not(.stale)");
-    // This message arrives just after the frame's own work.
-    const { port1, port2 } = new MessageChannel();
-    port1.onmessage = () => {
-        counts.updates += slider.value !== value && follows();
-        [painted, value] = [false, slider.value];
-    };
-    let frame;
     const watch = () => {
-        port2.postMessage(0);
+        count(echo.textContent === slider.value);
         frame = requestAnimationFrame(watch);
     };
-    watch();
+    if (echo && !window.qlab) watch();
     counts.stop = () => {
         cancelAnimationFrame(frame);
         CanvasRenderingContext2D.prototype.clearRect = clearRect;

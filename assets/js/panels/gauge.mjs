@@ -1,7 +1,7 @@
 // The R gauge, in plain elements. R = 1 is its middle, and every R has a place.
 
 import { showBlocks } from "../adapter.mjs";
-import { dataOf, mark } from "../dom.mjs";
+import { dataOf, find, mark } from "../dom.mjs";
 
 /**
  * The values of R from the previous zone's end to this one's.
@@ -16,6 +16,9 @@ const TICKS = [0, 0.25, 0.5, 2, 4, 10];
 const LAST_TICK = 100; // a longer number would hang over the end
 const TICK_ROOM = 8; // per cent of the gauge's length
 
+/** @type {WeakMap<HTMLElement, {text: string, spoken: string}>} In most drags only the needle moves. */
+const scales = new WeakMap();
+
 /** @param {number} value */
 const place = (value) => (Number.isFinite(value) ? +((100 * value) / (1 + value)).toFixed(2) : 100);
 /** @param {number} value @param {number} digits */
@@ -28,6 +31,16 @@ const block = (type, props) => ({ type, props });
  * @param {HTMLElement} gauge @param {{value: number, zones: Zone[]}} reading
  */
 export function drawGauge(gauge, { value, zones } = dataOf(gauge, "gauge")) {
+  const text = JSON.stringify(zones);
+  if (scales.get(gauge)?.text !== text || !gauge.firstChild)
+    scales.set(gauge, { text, spoken: drawScale(gauge, zones) });
+  find(".needle", gauge)?.style.setProperty("left", `${place(value)}%`);
+  const label = `Gauge at ${rounded(value, 4)}. Its zones are ${scales.get(gauge)?.spoken}.`;
+  mark(gauge, "aria-label", label);
+}
+
+/** Draws the zones and the numbers, and returns them in words. @param {HTMLElement} gauge @param {Zone[]} zones */
+function drawScale(gauge, zones) {
   let reached = { end: 0, rough: false };
   const shown = zones.flatMap(({ end: given, rough = false, outcome, label }) => {
     const [start, end] = [reached, given ?? Infinity];
@@ -62,9 +75,8 @@ export function drawGauge(gauge, { value, zones } = dataOf(gauge, "gauge")) {
   showBlocks(gauge, [
     block("div", { children: bars }),
     block("div", { children: numbers }),
-    block("div", { className: "needle", style: { left: `${place(value)}%` } }),
+    block("div", { className: "needle" }),
     block("div", { className: "key", children: key }),
   ]);
-  const spoken = shown.map(({ start, label }) => `from ${rounded(start, 3)}: ${label}`).join("; ");
-  mark(gauge, "aria-label", `Gauge at ${rounded(value, 4)}. Its zones are ${spoken}.`);
+  return shown.map(({ start, label }) => `from ${rounded(start, 3)}: ${label}`).join("; ");
 }

@@ -8,19 +8,43 @@ import { stateOf, store } from "../state/store.mjs";
 
 /** @typedef {{lane: "live" | "slow" | "long", reads: string[], attachments: string[]}} Spec */
 
-export const panels = () => findAll("[data-panel]", facts() && page());
-/** @param {HTMLElement} panel @returns {Spec} */
-export const specOf = (panel) => dataOf(panel, "spec");
+/** @type {Map<unknown, any> | null} What has been looked up in this frame, by who asked. */
+let found = null;
+
+/** Runs one frame of a drag. It changes no input, so each is looked up once. @param {() => void} work */
+export function inOneFrame(work) {
+  found = new Map();
+  try {
+    work();
+  } finally {
+    found = null;
+  }
+}
+
+/** @template Key, Value @param {(key: Key) => Value} lookUp @returns {(key: Key) => Value} */
+const onceAFrame = (lookUp) => (key) => {
+  if (!found) return lookUp(key);
+  const known = found.get(lookUp) ?? found.set(lookUp, new Map()).get(lookUp);
+  if (!known.has(key)) known.set(key, lookUp(key));
+  return known.get(key);
+};
+
+/** @type {(none: void) => {id: string | undefined, facts: ReturnType<typeof facts>}} */
+const bench = onceAFrame(() => ({ id: workbench()?.id, facts: facts() }));
+/** @type {(none: void) => HTMLElement[]} */
+export const panels = onceAFrame(() => findAll("[data-panel]", bench().facts && page()));
+/** @type {(panel: HTMLElement) => Spec} */
+export const specOf = onceAFrame((panel) => dataOf(panel, "spec"));
 /** @param {HTMLElement} panel */
 export const keyOf = (panel) => panel.dataset.panel ?? "";
 
 /** Whether a pause keeps a panel as it is. @param {HTMLElement} panel */
 export const isFrozen = (panel) => isPaused() && !!stateOf(panel).answer && !stateOf(panel).pressed;
 
-/** Returns text that changes whenever a panel's inputs do. @param {HTMLElement} panel */
-export function inputsOf(panel) {
+/** Returns text that changes whenever a panel's inputs do. @type {(panel: HTMLElement) => string} */
+export const inputsOf = onceAFrame((panel) => {
   const { reads, attachments } = specOf(panel);
-  const { options = [], views = [] } = facts() ?? {};
+  const { options = [], views = [] } = bench().facts ?? {};
   const entries = [...store.query].filter(
     ([key, value]) =>
       reads.includes(key) ||
@@ -31,15 +55,15 @@ export function inputsOf(panel) {
       ),
   );
   return JSON.stringify([
-    workbench()?.id,
+    bench().id,
     entries.sort(),
     attachments.map((name) => attachment(name)?.stamp),
   ]);
-}
+});
 
 /** Whether a panel's answer is about to be replaced. @param {HTMLElement} panel */
 export const isDue = (panel) =>
-  !!facts() &&
+  !!bench().facts &&
   specOf(panel).lane !== "long" &&
   !isFrozen(panel) &&
   stateOf(panel).inputs !== inputsOf(panel);

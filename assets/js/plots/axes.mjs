@@ -8,6 +8,7 @@ const ROOM = 0.45; // added to an axis that a curve has left, as a share of the 
 const READABLE = 0.3; // the least share of an axis that its curves may fill
 const MOST_DECADES = 24;
 const PLAIN_DECADES = 6; // numbers up to so many digits are written out
+const PLAIN = new Intl.NumberFormat("en", { maximumFractionDigits: 12 });
 
 /** Returns the value so many pixels from an axis's start. @param {DrawnAxis} axis @param {number} pixels */
 export function valueAtPixel({ range: [low, high], length, log }, pixels) {
@@ -81,7 +82,7 @@ function roundGap(rough) {
 function written(value, largest) {
   const power = Math.floor(Math.log10(largest) + 0.01);
   const plain = (/** @type {number} */ number) =>
-    (+number.toPrecision(10)).toLocaleString("en", { maximumFractionDigits: 12 }).replace("-", "−");
+    PLAIN.format(+number.toPrecision(10)).replace("-", "−");
   if (value === 0 || Math.abs(power) <= PLAIN_DECADES + 1) return plain(value);
   return `${plain(value / 10 ** power)}×10<sup>${plain(power)}</sup>`;
 }

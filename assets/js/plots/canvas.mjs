@@ -50,17 +50,23 @@ const SYMBOLS = {
   hexagram: polygon(12, [1.32, 0.76]),
 };
 
-/** @type {Map<string, number>} Of pieces of text, by font and text. */
-const widths = new Map();
+/** @type {Map<string, {pieces: {text: string, rise: number, font: string, width: number}[], width: number}>} By size and markup. */
+const texts = new Map();
 
-/** Returns the pixel of a place on an axis. @param {DrawnAxis} axis @param {boolean} upwards */
-function scaleOf({ range: [low, high], offset, length }, upwards) {
-  const [origin, factor] = upwards
-    ? [offset + length, -length / (high - low)]
-    : [offset, length / (high - low)];
-  return (/** @type {number} */ place) =>
-    Math.min(Math.max(origin + factor * (place - low), -FAR), FAR);
-}
+/** @param {DrawnAxis} axis @param {boolean} upwards */
+const scaleOf = ({ range: [low, high], offset, length, log }, upwards) => ({
+  origin: upwards ? offset + length : offset,
+  factor: (upwards ? -length : length) / (high - low),
+  low,
+  log,
+});
+
+/** Returns the pixel of a place on an axis. @param {ReturnType<typeof scaleOf>} scale @param {number} place */
+const placed = ({ origin, factor, low }, place) =>
+  Math.min(Math.max(origin + factor * (place - low), -FAR), FAR);
+
+/** Returns the pixel of a value. @param {ReturnType<typeof scaleOf>} scale @param {number} value */
+const pixelOn = (scale, value) => placed(scale, scale.log ? Math.log10(Math.max(value, 0)) : value);
 
 /** Splits Plotly's markup into pieces of text, each with its rise in ems. @param {string} markup */
 function piecesOf(markup) {
@@ -92,9 +98,10 @@ export class Painter {
     this.pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
     this.pen.clearRect(0, 0, sheet.width, sheet.height);
     this.pen.lineJoin = "bevel";
+    this.font = "";
     this.sheet = sheet;
     this.look = look;
-    this.place = { x: scaleOf(sheet.x, false), y: scaleOf(sheet.y, true) };
+    this.scales = { x: scaleOf(sheet.x, false), y: scaleOf(sheet.y, true) };
     const { x, y } = sheet;
     this.box = {
       left: x.offset,
@@ -111,7 +118,7 @@ export class Painter {
 
   /** @param {"x" | "y"} name @param {number} value */
   pixel(name, value) {
-    return this.place[name](this.sheet[name].log ? Math.log10(Math.max(value, 0)) : value);
+    return pixelOn(this.scales[name], value);
   }
 
   /** @param {() => void} paint */
@@ -136,16 +143,25 @@ export class Painter {
 
   /** Returns a text's pieces, each with its font, and their width. @param {string} markup @param {number} size */
   measured(markup, size) {
-    const pieces = piecesOf(markup).map(({ text, rise }) => {
-      const font = `${rise ? 0.7 * size : size}px ${FONT}`;
-      if (!widths.has(font + text)) {
-        if (widths.size > 2000) widths.clear();
-        this.pen.font = font;
-        widths.set(font + text, this.pen.measureText(text).width);
-      }
-      return { text, rise, font, width: widths.get(font + text) ?? 0 };
-    });
-    return { pieces, width: pieces.reduce((sum, piece) => sum + piece.width, 0) };
+    const known = texts.get(`${size} ${markup}`);
+    if (known) return known;
+    const pieces = piecesOf(markup)
+      .filter(({ text }) => text)
+      .map(({ text, rise }) => {
+        const font = `${rise ? 0.7 * size : size}px ${FONT}`;
+        return { text, rise, font, width: this.in(font).measureText(text).width };
+      });
+    const found = { pieces, width: pieces.reduce((sum, piece) => sum + piece.width, 0) };
+    if (texts.size > 2000) texts.clear();
+    texts.set(`${size} ${markup}`, found);
+    return found;
+  }
+
+  /** Returns the pen with a font, which is slow to set. @param {string} font */
+  in(font) {
+    if (this.font !== font) this.pen.font = font;
+    this.font = font;
+    return this.pen;
   }
 
   /**
@@ -161,9 +177,8 @@ export class Painter {
       pen.fillRect(left - 1, baseline - size, width + 2, 1.3 * size);
     }
     pen.fillStyle = this.look.colour("--ink");
-    for (const piece of pieces.filter(({ text }) => text)) {
-      pen.font = piece.font;
-      pen.fillText(piece.text, left, baseline - piece.rise * size);
+    for (const piece of pieces) {
+      this.in(piece.font).fillText(piece.text, left, baseline - piece.rise * size);
       left += piece.width;
     }
   }
@@ -173,7 +188,7 @@ export class Painter {
     const { pen, box, look } = this;
     pen.beginPath();
     for (const { place, text, small } of ticksOf(this.sheet.x, "x", dtick)) {
-      const at = this.place.x(place);
+      const at = placed(this.scales.x, place);
       this.text(text, at, box.bottom + look.size + 1, look.size * (small ? 0.75 : 1), 0.5);
       if (at < box.left + 1) continue; // the axis's own line
       pen.moveTo(Math.floor(at) + 0.5, box.top);
@@ -194,7 +209,7 @@ export class Painter {
     const squeeze = Math.min((box.left - 4 - lines.length * lineHeight) / widest, 1);
     pen.beginPath();
     for (const { place, text, small } of ticks) {
-      const [at, size] = [this.place.y(place), look.size * squeeze * (small ? 0.75 : 1)];
+      const [at, size] = [placed(this.scales.y, place), look.size * squeeze * (small ? 0.75 : 1)];
       this.text(text, box.left - 1, at + 0.35 * size, size, 1);
       if (at > box.bottom - 1) continue;
       pen.moveTo(box.left, Math.floor(at) + 0.5);
@@ -210,6 +225,7 @@ export class Painter {
     for (const [k, line] of lines.reverse().entries())
       this.text(line, 0, -k * lineHeight, 1.05 * look.size, 0.5);
     pen.restore();
+    this.font = "";
   }
 
   /** Paints a line or a zone across the plot. @param {Record<string, any>} shape */
@@ -237,8 +253,10 @@ export class Painter {
   label({ text, x, y, xref, yref, xanchor, yanchor, bgcolor }) {
     const { box } = this;
     const size = 0.92 * this.look.size;
-    const across = xref === "paper" ? box.left + x * (box.right - box.left) : this.place.x(x);
-    const down = yref === "paper" ? box.bottom - y * (box.bottom - box.top) : this.place.y(y);
+    const across =
+      xref === "paper" ? box.left + x * (box.right - box.left) : placed(this.scales.x, x);
+    const down =
+      yref === "paper" ? box.bottom - y * (box.bottom - box.top) : placed(this.scales.y, y);
     if (across < box.left - 0.5 || across > box.right + 0.5) return;
     const anchor = xanchor === "left" ? 0 : xanchor === "right" ? 1 : 0.5;
     const baseline = yanchor === "top" ? down + 2 + 0.95 * size : down - 2 - 0.25 * size;
@@ -251,10 +269,11 @@ export class Painter {
    */
   trace(x, y, joined = false) {
     const { pen } = this;
+    const { x: across, y: down } = this.scales;
     let [fromX, fromY, lastX, lastY, least, greatest] = [NaN, NaN, NaN, NaN, -Infinity, Infinity];
     for (let k = 0; k < x.length; k++) {
-      const px = this.pixel("x", x[k]);
-      const py = this.pixel("y", y[k]);
+      const px = pixelOn(across, x[k]);
+      const py = pixelOn(down, y[k]);
       if (Number.isNaN(px + py) || Number.isNaN(lastX)) {
         if (!Number.isNaN(lastX)) pen.lineTo(lastX, lastY);
         else if (joined) pen.lineTo(px, py);

@@ -4,7 +4,7 @@
 import { drawnAxes, numbersOf, plotOf } from "../adapter.mjs";
 import { element, find, mark } from "../dom.mjs";
 import { SUMMARY, showCaption, showSummary } from "../panels/answers.mjs";
-import { inputsOf, isFrozen, keyOf, panels, slidSince } from "../panels/inputs.mjs";
+import { inOneFrame, inputsOf, isFrozen, keyOf, panels, slidSince } from "../panels/inputs.mjs";
 import { refitted } from "../plots/axes.mjs";
 import { Painter } from "../plots/canvas.mjs";
 import { draw, hiddenIn, isDrawn, isLocked } from "../plots/plots.mjs";
@@ -197,7 +197,7 @@ function handBack(panel) {
 }
 
 function requestFrame() {
-  if (!requested) requested = requestAnimationFrame(showFrame);
+  if (!requested) requested = requestAnimationFrame(() => inOneFrame(showFrame));
 }
 
 for (const name of /** @type {const} */ (["change", "hand", "supply", "drawn"]))

@@ -1,7 +1,7 @@
 // Solves a scenario from the server's program: see qcore/analysis/runs/program.py.
 
 import { cross } from "./stepper.mjs";
-import { bind, evaluate, NoPreview } from "./tape.mjs";
+import { evaluate, Formulas, NoPreview } from "./tape.mjs";
 
 /** @import { Control } from "./stepper.mjs" */
 /** @import { Tape } from "./tape.mjs" */
@@ -76,11 +76,10 @@ function switchTimes(program, p, start, end, budget) {
   let found = [];
   for (let k = 0; k < lines.length; k += 2) found.push(-lines[k] / lines[k + 1]);
   for (const tape of program.gaps) {
-    const formula = bind(tape, p);
+    const formula = new Formulas(tape, p, nobody.length);
     const gap = (/** @type {number} */ t) => {
       budget.work -= formula.cost + 10;
-      formula(t, nobody, out);
-      return out[0];
+      return formula.at(t, nobody, out)[0];
     };
     // Earlier switches join the grid: abs(t - 500) < 0.01 holds only around the inner bend.
     found = found.filter((time) => start < time && time < end).sort((a, b) => a - b);
@@ -121,12 +120,13 @@ function spansBetween(start, times, end) {
 function stretchesOf(program, setup, days, budget) {
   const changes = setup.interventions.flatMap(({ start, end }) => [start, end ?? Infinity]);
   for (const time of [-1, ...changes]) check(parametersAt(setup, time), program.limits);
+  const size = program.slopes.outputs.length;
   return spansBetween(0, changes, days).flatMap(([from, to]) => {
     const p = [...parametersAt(setup, from), ...ENGINE_PARAMETERS];
     const shared = {
       p,
-      slopes: bind(program.slopes, p),
-      curves: bind(program.curves, p),
+      slopes: new Formulas(program.slopes, p, size),
+      curves: new Formulas(program.curves, p, size),
       due: eventTimes(program, p),
     };
     budget.work -= 20 * program.slopes.operations.length;
@@ -172,21 +172,22 @@ function sample(program, initial, stretches, control, fine) {
     const margin = 1e-12 * (end - start) + 8e-16 * end; // a flow may jump at either end
     /** @param {number} time @param {Float64Array} state */
     const keep = (time, state) => {
-      curves(Math.min(Math.max(time, start + margin), end - margin), state, out);
+      curves.at(Math.min(Math.max(time, start + margin), end - margin), state, out);
       found.t.push(time);
       for (let k = 0; k < out.length; k++) found.curves[k].push(out[k]);
     };
     applyEvents(program, y, stretch);
     keep(start, y);
-    cross(slopes, y, start, end, control, (from, to, stateAt) => {
+    cross(slopes, y, start, end, control, (step) => {
+      const { from, to } = step;
       const kept = found.t.length;
       for (let time = found.even.length * gap; time < to; time = found.even.length * gap) {
         found.even.push(found.t.length);
-        keep(time, stateAt(time));
+        keep(time, step.stateAt(time));
       }
       if (!fine || to - from > 2 * gap) return;
-      if (kept === found.t.length) keep((from + to) / 2, stateAt((from + to) / 2));
-      if (to < end) keep(to, stateAt(to));
+      if (kept === found.t.length) keep((from + to) / 2, step.stateAt((from + to) / 2));
+      if (to < end) keep(to, step.stateAt(to));
     });
     keep(end, y);
   }

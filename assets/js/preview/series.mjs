@@ -37,10 +37,12 @@ export function setupWith({ setup, keys }, slid) {
 
 /** Returns a curve's height at a time. @param {number[]} t @param {number[]} y @param {number} time */
 function heightAt(t, y, time) {
-  const k = Math.max(
-    t.findIndex((each) => each >= time),
-    1,
-  );
+  let [before, k] = [0, t.length - 1];
+  while (k - before > 1) {
+    const middle = (before + k) >> 1;
+    if (t[middle] < time) before = middle;
+    else k = middle;
+  }
   return y[k - 1] + ((y[k] - y[k - 1]) * (time - t[k - 1])) / (t[k] - t[k - 1] || 1);
 }
 
