@@ -14,7 +14,7 @@ from pathlib import Path
 from check_server import check, fetch
 from environment import ROOT, program
 
-SOURCES = ["app.py", "command.py", "assets", "components", "pages", "qcore"]
+SOURCES = ["README.md", "app.py", "command.py", "assets", "components", "docs", "pages", "qcore"]
 
 
 def build(folder: Path) -> Path:
