@@ -8,9 +8,15 @@ from components.state.context import Context, File
 from qcore import limits
 from qcore.errors import InputError
 from qcore.io.model_file.reader import decode
+from qcore.io.model_file.unused import unused
 from qcore.io.model_file.writing import with_infected, with_values
 from qcore.io.sbml import from_sbml, is_xml, to_sbml
 from qcore.model import Flow
+
+# As a table's heading or as a key. A model with a mistake in it still has one of them.
+_SECTION = re.compile(
+    r"""(?im)^[^\S\n]*[\["' ]{0,4}(compartments|parameters|flows)["' ]{0,4}[].=]"""
+)
 
 
 def _file(context: Context, suffix: str, text: str) -> File:
@@ -34,6 +40,11 @@ def _opened(context: Context) -> File:
     if not text.strip() or "\0" in text:
         raise InputError("The file is empty, or is not text. Choose a .toml or an SBML .xml file.")
     text = from_sbml(text) if is_xml(text) else text
+    if not _SECTION.search(text.replace("\r", "\n")):
+        raise InputError(
+            "This is not a model: it has no [compartments] or [flows]. Your text is unchanged. "
+            "Case counts open in the Fit tab, and a lesson in the Lesson tab."
+        )
     if len(text) > limits.MAX_MODEL_CHARACTERS:
         raise InputError(f"A model may have at most {limits.MAX_MODEL_CHARACTERS:,} characters.")
     return _file(context, "toml", text)
@@ -49,11 +60,12 @@ def _marked(context: Context) -> File:
 
 
 def _infection(context: Context) -> File:
-    """Return which compartments are infected, and which flows count as new infections."""
+    """Return which compartments are infected, which flows infect, and what has no effect."""
     model = context.model
     facts = {
         "compartments": [[name, name in model.infected] for name in model.compartments],
         "flows": [_described(model.flows[name]) for name in model.new_infections],
+        "unused": unused(model),
     }
     return _file(context, "json", json.dumps(facts))
 

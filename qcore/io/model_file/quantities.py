@@ -1,7 +1,9 @@
 """Read the numbers of a model file: compartments, parameters, presets and interventions."""
 
 import math
-from collections.abc import Mapping
+import re
+from collections import Counter
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from types import MappingProxyType
 
@@ -9,11 +11,13 @@ from qcore import limits
 from qcore.errors import unknown
 from qcore.formulas.evaluation import evaluate_at_start
 from qcore.formulas.parser import Expression
+from qcore.formulas.tex import GREEK
 from qcore.io.model_file.toml_table import Table
 from qcore.model import Model, Preset, Quantity
 
 _SHARED_KEYS = ("label", "symbol", "unit", "slider", "logarithmic")
 _PARAMETER_KEYS = ("value", *_SHARED_KEYS, "limits", "positive", "source", "group")
+_LETTERS = {name: letter for letter, name in GREEK.items()}
 
 
 def read_compartments(
@@ -28,15 +32,18 @@ def read_compartments(
             known[name] = entry.number("initial", 0)
     values = evaluate_at_start(formulas, known)
     slider = (0, _round_up(sum(abs(values[name]) for name in entries)))
+    symbols = _usual_symbols(entries)
     return {
-        name: _described(Quantity(name, values[name], slider=slider), entry, "initial")
+        name: _described(
+            Quantity(name, values[name], symbol=symbols[name], slider=slider), entry, "initial"
+        )
         for name, entry in entries.items()
     }
 
 
 def read_parameters(table: Table) -> dict[str, Quantity]:
     """Return the parameters. One with no limits may not be negative, unless its value is."""
-    parameters = {}
+    parameters, symbols = {}, _usual_symbols(table.entries)
     for name in table.entries:
         entry = table.table(name, shorthand="value")
         entry.allow_only(_PARAMETER_KEYS)
@@ -47,6 +54,7 @@ def read_parameters(table: Table) -> dict[str, Quantity]:
         quantity = Quantity(
             name,
             value,
+            symbol=symbols[name],
             source=entry.string("source"),
             group=entry.string("group"),
             limits=(low, high),
@@ -133,9 +141,8 @@ def _values(table: Table, quantities: Mapping[str, Quantity], kind: str) -> dict
 
 
 def _described(quantity: Quantity, entry: Table, value_key: str) -> Quantity:
-    quantity = replace(
-        quantity, label=entry.string("label"), symbol=entry.string("symbol") or quantity.name
-    )
+    symbol = entry.string("symbol") or quantity.symbol
+    quantity = replace(quantity, label=entry.string("label"), symbol=symbol)
     with entry.about(value_key):
         quantity.checked(quantity.value)
     low, high = entry.interval("slider", quantity.slider)
@@ -145,6 +152,22 @@ def _described(quantity: Quantity, entry: Table, value_key: str) -> Quantity:
     if logarithmic and low <= 0:
         raise entry.error("slider", "a logarithmic slider must start above 0.")
     return replace(quantity, unit=entry.string("unit"), slider=(low, high), logarithmic=logarithmic)
+
+
+def _usual_symbols(names: Collection[str]) -> dict[str, str]:
+    """Return a symbol for each name. Two that would look alike, such as beta and β, stay names."""
+    symbols = {name: _usual_symbol(name) for name in names}
+    uses = Counter(symbols.values())
+    return {name: symbol if uses[symbol] == 1 else name for name, symbol in symbols.items()}
+
+
+def _usual_symbol(name: str) -> str:
+    """Return γ_1 for gamma_1 or gamma1, as the equations typeset them, and else the name."""
+    found = re.fullmatch(r"([A-Za-z]+)(?:_(\w+)|([0-9]+))?", name)
+    if not found or found[1] not in _LETTERS:
+        return name
+    below = found[2] or found[3]
+    return _LETTERS[found[1]] + (f"_{below.replace('_', ',')}" if below else "")
 
 
 def _round_up(size: float) -> float:

@@ -18,6 +18,23 @@ _KEY = re.compile(r"\s*([^=#\[]+)=")
 # tomllib's time and memory grow with the square of the number of dots in a key.
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){50}""")
 
+_USUAL = 'Each entry is name = value, with formulas and words in "double quotes".'
+_QUOTED = re.compile(r""""(?:[^"\\]|\\.)*+"|'[^']*+'|#.*""")
+
+# tomllib's causes, which are a parser's, in a writer's words.
+_CAUSES = {
+    r"overwrite|twice|[Dd]uplicate|redefine": "this name is declared twice. Rename or remove one.",
+    r"Unclosed inline": "a comma or the closing } is missing. Keep { … } on one line.",
+    r"Unclosed array": "a comma or the closing ] is missing, here or on the line before.",
+    r"Expected '\]": "a heading is a name without spaces, closed by ]: [flows].",
+    r"Unescaped|hex value|Escaped char": "a \\ in quotes must be written twice.",
+    r"(Illegal|invalid) character": "the line has an invisible control character. Type it again.",
+    r"Expected '='": f"the = after the name is missing, or the name has a space in it. {_USUAL}",
+    r"Expected newline": f"something is left over after the value. {_USUAL}",
+    r"Invalid value": f"a value is missing, or lacks its quotes. {_USUAL}",
+    r"Invalid (statement|initial)": f"a name is missing, or a comment lacks its #. {_USUAL}",
+}
+
 # Common slips, by what their line looks like.
 _SLIPS = {
     r"=\s*[“”„‘’]|[“”]\s*$": 'Use straight "double quotes", not curly ones.',
@@ -50,10 +67,9 @@ class Table:
         except ValueError as error:
             found = re.fullmatch(r"(.*) \(at line (\d+), column (\d+)\)", str(error), re.DOTALL)
             cause = found[1] if found else str(error).removesuffix(" (at end of document)")
-            lines = text.split("\n")
-            line = int(found[2]) if found else len(lines)
-            hint = _hint(cause, lines[line - 1][:1000])
-            raise ModelError(f"Line {line}: {cause[:200]}. {hint}") from None
+            line = int(found[2]) if found else _unfinished_line(text, cause)
+            words = _explained(cause, text.split("\n")[line - 1][:1000])
+            raise ModelError(f"Line {line}: {words}") from None
 
     def error(self, key: str, cause: str) -> ModelError:
         """Return an error about the entry `key`."""
@@ -135,11 +151,29 @@ class Table:
         return self.entries.get(key, default)
 
 
-def _hint(cause: str, line: str) -> str:
-    if "overwrite" in cause or "twice" in cause:
-        return "Is this name declared twice?"
-    usual = 'Each entry is name = value, with formulas and words in "double quotes".'
-    return next((hint for slip, hint in _SLIPS.items() if re.search(slip, line)), usual)
+def _unfinished_line(text: str, cause: str) -> int:
+    """Return the line of an error that shows only at the end of the text."""
+    if cause == "Unterminated string" and text.count('"""') % 2:
+        return text.count("\n", 0, text.rindex('"""')) + 1
+    if cause.startswith("Expected \"'"):
+        return text.count("\n", 0, text.rindex("'")) + 1
+    return text.rstrip().count("\n") + 1
+
+
+def _explained(cause: str, line: str) -> str:
+    """Return what is wrong with a line that tomllib has refused, and what to do."""
+    known = next((words for key, words in _CAUSES.items() if re.search(key, cause)), None)
+    if known and "twice" in known:
+        return known
+    if slip := next((hint for key, hint in _SLIPS.items() if re.search(key, line)), None):
+        return f"this cannot be read. {slip}"
+    if cause == "Unterminated string" and '"""' in line:
+        return 'the text that opens with """ here is never closed. End it with """.'
+    if re.search(r"""^[^=]*=.*["']""", _QUOTED.sub("", line)) or "character '\\n'" in cause:
+        return (
+            'a quote is missing. Text opens and closes with " on one line, or with """ on several.'
+        )
+    return known or f"{cause[:200]}. {_USUAL}"
 
 
 def _is_number(value: object) -> bool:

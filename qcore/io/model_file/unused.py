@@ -1,0 +1,32 @@
+"""Find what a model file declares to no effect, which is usually a forgotten flow or term."""
+
+from qcore.model import Model
+
+
+def unused(model: Model) -> list[str]:
+    """Return a note for the idle compartments, parameters and definitions, if there are any."""
+    events = model.events.values()
+    formulas = [
+        *(flow.rate for flow in model.flows.values()),
+        *(each for event in events for each in (event.time, event.condition)),
+        *(each for event in events for each in event.changes.values()),
+        *model.initial_formulas.values(),
+        *([model.period] if model.periodic else []),
+    ]
+    used = {symbol.name for formula in formulas for symbol in formula.free_symbols}
+    used |= set(model.initial_formulas)
+    for name, formula in reversed([*model.definitions.items()]):
+        if name in used:
+            used |= {symbol.name for symbol in formula.free_symbols}
+    changed = {name for event in events for name in event.changes}
+    changed |= {name for flow in model.flows.values() for name in (*flow.sources, *flow.targets)}
+    idle = (
+        ("No flow enters or leaves the compartment", model.compartments, changed),
+        ("Nothing depends on the parameter", model.parameters, used),
+        ("Nothing depends on the definition", model.definitions, used),
+    )
+    return [
+        f"{words}{'s' * (len(names) > 1)} {', '.join(names)}."
+        for words, declared, active in idle
+        if (names := [name for name in declared if name not in active])
+    ]
