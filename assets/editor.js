@@ -1,6 +1,6 @@
 // The editor on /custom, and "Edit this model" on the papers' pages.
 (() => {
-  const { element, keeping } = qlab;
+  const { element, keeping, fragments } = qlab;
   const part = (name) => document.getElementById(`editor-${name}`);
   const facts = () => qlab.data(document.getElementById("editor"), "editor");
   const starter = () => facts().starters[0][1];
@@ -12,6 +12,7 @@
   const picker = element("input", { type: "file", accept: ".toml,.xml,.sbml,.txt", hidden: true });
   let applied = null; // the text whose results are on the page
   let fragment = "";
+  let id = null; // of the draft, which the addresses in this tab's history refer to
   let unreadable = null; // a fragment that gave no text, and so has no draft
   let tasks = Promise.resolve();
   let waiting = 0;
@@ -37,9 +38,9 @@
 
   function remember() {
     const text = field.area.value;
-    const kept = keeping.saveDraft({ text, applied, fragment: fragment === unreadable ? null : fragment, open: part("fold").open });
+    const kept = keeping.saveDraft({ id, text, applied, fragment: fragment === unreadable ? null : fragment, open: part("fold").open });
     const status = waiting ? "Working…" : applied === null ? "" : text !== applied ? "Not applied yet: the results below are those of the earlier text."
-      : keeping.isTooLarge(fragment) ? "Applied. The model is too large for a link, so share its file." : "Applied. The link carries this model.";
+      : fragments.isTooLarge(fragment) ? "Applied. The model is too large for a link, so share its file." : "Applied. The link carries this model.";
     const message = kept ? status : `${status} This browser keeps no draft, so download your text.`;
     if (part("status").textContent !== message) part("status").textContent = message;
   }
@@ -49,14 +50,14 @@
     const before = qlab.facts() && qlab.preset().values;
     const error = await qlab.useModel(text);
     if (error) throw new Error(error);
-    const packed = await keeping.pack(text);
+    const packed = await fragments.pack("model", text);
     if (!isShown()) return;
     [applied, fragment] = [text, packed];
     const after = qlab.preset();
     const overruled = (key) => (key === "preset" ? qlab.get(key) !== after.name : before && before.get(key) !== after.values.get(key));
     const stale = Object.keys(qlab.query()).filter((key) => (fresh ? key !== "view" : before && overruled(key)));
     if (stale.length) qlab.set(Object.fromEntries(stale.map((key) => [key, null])));
-    qlab.setFragment(fragment);
+    fragments.setPart("model", fragment);
     showInfection(JSON.parse(await fetchText("infection")));
   }
 
@@ -78,8 +79,18 @@
     return apply({ fresh: true });
   }
 
+  /** Tells a text from the others of its name: by its time, and by its rarest line. */
+  function titleOf({ text, time }, k, all) {
+    const namesakes = [...all.map((each) => each.text), ...facts().starters.map(([, each]) => each)]
+      .filter((other) => other !== text && nameIn(other) === nameIn(text)).map((other) => new Set(other.split("\n")));
+    const shared = (line) => namesakes.filter((lines) => lines.has(line)).length;
+    const rarest = text.split("\n").filter((line) => line.trim() && shared(line) < namesakes.length).sort((a, b) => shared(a) - shared(b))[0]?.trim();
+    const when = time && new Date(time).toLocaleString([], { day: "numeric", month: "short", hour: "numeric", minute: "2-digit" });
+    return [`${k + 1}. ${nameIn(text)}`, when, rarest?.replace(/^(.{48}).+/, "$1…")].filter(Boolean).join(" · ");
+  }
+
   function showChoices() {
-    const earlier = keeping.earlier().map((text, k) => [`${k + 1}. ${nameIn(text)}`, text]);
+    const earlier = keeping.earlier().map((each, k, all) => [titleOf(each, k, all), each.text]);
     const groups = [["Starters", facts().starters], ["Your earlier texts", earlier]].filter(([, texts]) => texts.length);
     const menu = element("select", { ariaLabel: "Start from" }, element("option", {}, "Start from…"),
       ...groups.map(([label, texts]) => element("optgroup", { label }, ...texts.map(([title, file]) => element("option", { file }, title)))));
@@ -93,7 +104,7 @@
     part("choices").replaceChildren(menu, load, picker);
   }
 
-  function showInfection({ compartments, flows }) {
+  function showInfection({ compartments, flows, unused }) {
     if (!isShown()) return;
     const focused = part("infection").querySelector(":focus")?.value;
     const ticks = compartments.map(([name, checked]) => {
@@ -106,7 +117,8 @@
       : 'No flow leads from an uninfected compartment to an infected one. Name the new infections at the top of the text: new_infections = ["…"]';
     part("infection").replaceChildren(
       element("div", { className: "row", role: "group", ariaLabel: "Infected compartments" }, element("b", {}, "Infected:"), ...ticks),
-      element("p", { id: "new-infections", className: flows.length ? "hint" : "notes" }, counted));
+      element("p", { id: "new-infections", className: flows.length ? "hint" : "notes" }, counted),
+      element("p", { id: "unused", className: "notes" }, unused.join(" ")));
     ticks.find((label) => label.control.value === focused)?.control.focus();
   }
 
@@ -128,7 +140,7 @@
   function open(file) {
     run(async () => {
       if (file.size > facts().largestFile) throw new Error(`${file.name} is too large: the limit is ${facts().largestFile / 1e6} MB.`);
-      const upload = btoa(Array.from(new Uint8Array(await file.arrayBuffer()), (byte) => String.fromCharCode(byte)).join(""));
+      const upload = fragments.toBase64(new Uint8Array(await file.arrayBuffer()));
       // Every request names a model that can be read, and the text on the page may not be one.
       const text = await fetchText("opened", { model: starter(), upload }).catch((error) => {
         throw new Error(`${file.name}: ${error.message}`);
@@ -137,11 +149,15 @@
     });
   }
 
-  /** Shows the link's model, or else this browser's draft, or else the first starter. */
+  /** Shows the draft that Back has returned to, or else the link's model, or the last draft, or the first starter. */
   async function load(given) {
-    const draft = keeping.draft();
-    const isOurs = draft && (!given || given === draft.fragment);
-    [applied, fragment] = [null, given];
+    const [last, here] = [keeping.draft(), keeping.draftHere()];
+    const returned = here?.applied ? here : null;
+    const draft = returned ?? last;
+    const isOurs = draft && (returned || !given || given === draft.fragment);
+    [applied, fragment, id] = [null, given, (isOurs && draft.id) || String(Math.random()).slice(2)];
+    keeping.claimAddress(id);
+    if (returned && last.id !== id) setAside(last.text);
     field.setText(draft?.text ?? starter());
     part("fold").open = keeping.wantsEditor() || (isOurs ? draft.open : !given);
     keeping.wantEditor(false);
@@ -149,22 +165,25 @@
     showError("");
     if (isOurs || !given) return use(draft?.applied ?? field.area.value);
     unreadable = given;
-    const text = await keeping.unpack(given, facts().longest);
+    const text = await fragments.unpack(given, facts().longest);
     unreadable = null;
     if (text !== draft?.text) setAside(draft?.text);
     field.setText(text);
     await use(text);
   }
 
-  const reload = () => run(() => load(location.hash.slice(1)));
+  const inAddress = () => fragments.partOf("model");
+  const reload = () => run(() => load(inAddress()));
   qlab.on("render", () => {
     if (!isShown() || !part("text")) return;
     if (part("text").firstChild !== field.root) {
       part("text").replaceChildren(field.root);
       part("fold").ontoggle = () => waiting || remember();
       reload();
-    } else if (!waiting && (location.hash.slice(1) !== fragment || (applied !== null && !qlab.facts()))) {
-      reload(); // another link has been followed within the page
+    } else if (!waiting && (inAddress() !== fragment || (applied !== null && !qlab.facts()))) {
+      reload(); // Back, or another link followed within the page
+    } else if (!waiting && id) {
+      keeping.claimAddress(id);
     }
   });
 
@@ -188,7 +207,7 @@
   };
 
   qlab.actions.edit = async () => {
-    const packed = await keeping.pack(await fetchText("toml"));
+    const packed = await fragments.pack("model", await fetchText("toml"));
     keeping.wantEditor(true);
     qlab.writeLink();
     location.assign(`${qlab.prefix}custom#${packed}`);
@@ -197,11 +216,13 @@
   const share = qlab.actions.share;
   const fileButton = () => element("button", { type: "button", onclick: () => qlab.actions.download("toml").catch((error) => qlab.notify(error.message)) }, "Download the model's file");
   qlab.on("share", (dialog) => isShown() && !dialog.querySelector(".qr img") && dialog.querySelector(".qr").append(element("p", {}, fileButton())));
+  qlab.on("share", (dialog) => isShown() && field.area.value !== applied && dialog.firstChild.after(
+    element("p", { id: "unapplied", className: "notes" }, "Your latest edits to the model are not in this link. Press Apply first to share them.")));
   qlab.actions.share = () => {
-    if (!isShown() || !keeping.isTooLarge(fragment)) return share();
+    if (!isShown() || !fragments.isTooLarge(fragment)) return share();
     qlab.shareDialog(
       element("h2", {}, "This model is too large for a link"),
-      element("p", {}, `A link holds ${keeping.LONGEST_FRAGMENT.toLocaleString("en")} characters of compressed model. Send the file instead: it has the current values, and opens with Upload on this page.`),
+      element("p", {}, `A link holds ${fragments.LONGEST.toLocaleString("en")} characters of compressed model. Send the file instead: it has the current values, and opens with Upload on this page.`),
       element("form", { method: "dialog", className: "row" }, fileButton(), element("button", {}, "Close")));
   };
 })();

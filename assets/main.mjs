@@ -4,6 +4,8 @@ import "./js/controls/buttons.mjs";
 import "./js/controls/fields.mjs";
 import "./js/controls/play.mjs";
 import "./js/controls/tracks.mjs";
+import "./js/lesson/carrying.mjs";
+import "./js/lesson/homework.mjs";
 import "./js/panels/lanes.mjs";
 import "./js/plots/gestures.mjs";
 import "./js/preview/frames.mjs";

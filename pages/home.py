@@ -1,4 +1,4 @@
-"""The home page: what this is, and a card for each model."""
+"""The home page: what this is, a first lesson, and a card for each model."""
 
 from functools import cache
 from urllib.parse import quote
@@ -7,9 +7,14 @@ import dash
 import numpy as np
 from dash import html
 
+from components.layout.editor import custom_link
 from components.layout.shell import page_link
 from components.ui.palette import colour_of
+from components.views.lesson.card import STEP
+from components.views.lesson.lesson import our_text, parse_lesson
 from qcore.analysis.runs.simulation import simulate
+from qcore.io.library import starter_text
+from qcore.io.model_file.reader import parse_model
 from qcore.model import Model
 from qcore.papers.paper import Card, papers
 
@@ -26,6 +31,16 @@ def layout(**_query: object) -> html.Div:
                 "outbreak dies out or persists, where the threshold lies, and how much quarantine "
                 "it takes. Then check the paper, fit your own case counts, or change the model."
             ),
+            _first_lesson(),
+            html.P(
+                [
+                    "Or ",
+                    page_link("compare the five models", "/compare"),
+                    ", read ",
+                    page_link("the manual", "/manual"),
+                    ", or go straight to a model:",
+                ]
+            ),
             html.Div(
                 [*(_card(paper.model, paper.card) for paper in papers().values()), _own_card()],
                 className="cards",
@@ -33,6 +48,19 @@ def layout(**_query: object) -> html.Div:
         ],
         className="home",
     )
+
+
+@cache
+def _first_lesson() -> html.Section:
+    model = parse_model(starter_text("seir-quarantine"))
+    lesson = parse_lesson(our_text(model), model)
+    link = custom_link(model.text, {"view": "lesson", STEP.key: "1", **lesson.steps[0].start})
+    words = [
+        html.H2(f"New to this? {lesson.title}, in {len(lesson.steps)} steps"),
+        html.P(lesson.introduction),
+    ]
+    start = page_link("Start the first lesson", link, "button primary")
+    return html.Section([html.Div(words), start], className="first-lesson")
 
 
 def _card(model: Model, entry: Card) -> html.Article:

@@ -9,6 +9,7 @@ import { settled, useModel } from "./panels/lanes.mjs";
 import { asSeen, redraw } from "./plots/plots.mjs";
 import { themed } from "./plots/theme.mjs";
 import { ask, notify, request } from "./requests.mjs";
+import * as fragments from "./state/fragment.mjs";
 import {
   attach,
   attachment,
@@ -23,6 +24,7 @@ import {
   writeLink,
 } from "./state/link.mjs";
 import { facts, page, preset, view } from "./state/page.mjs";
+import * as storage from "./state/storage.mjs";
 import { emit, on, stateOf } from "./state/store.mjs";
 
 Object.assign(window, {
@@ -30,7 +32,7 @@ Object.assign(window, {
     ...{ actions, element, pause, data: dataOf, prefix, emit, on },
     ...{ facts, page, preset, view, interventions },
     ...{ get, set, step, query, isScenarioKey, link, writeLink, setFragment, attach, attachment },
-    ...{ request, ask, notify },
+    ...{ request, ask, notify, fragments, storage },
     ...{ inputsOf, isDue, show, settled, useModel, themed, asSeen, redraw },
     /** @param {HTMLElement} panel @param {string} [kind] */
     requestFor: (panel, kind) => requestFor([panel], kind),

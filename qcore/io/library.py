@@ -18,7 +18,12 @@ from qcore.model import Model
 _FOLDER = Path(__file__).parent.parent / "models"
 BUILT_IN = tuple(sorted(path.stem for path in _FOLDER.glob("*.toml")))
 
-STARTERS = {"sir": "SIR", "seir": "SEIR", "seir-vaccine": "SEIR with a leaky vaccine"}
+STARTERS = {
+    "sir": "SIR",
+    "seir": "SEIR",
+    "seir-quarantine": "SEIR with quarantine",
+    "seir-vaccine": "SEIR with a leaky vaccine",
+}
 
 
 @cache

@@ -86,11 +86,34 @@ def test_an_error_names_its_line_and_the_text_survives_a_reload_a_starter_and_a_
     lab.page.wait_for_function("() => document.getElementById('model-text').value.includes('0.7')")
     assert ready(lab).number(R) == 7
     lab.page.get_by_text("Edit the model").click()
-    for choice in ("SEIR with a leaky vaccine", "2. SIR"):
-        lab.page.get_by_label("Start from").select_option(label=choice)
+    for choice in ("SEIR with a leaky vaccine", "gama * I"):
+        title = lab.page.locator("#editor-choices option", has_text=choice).text_content()
+        lab.page.get_by_label("Start from").select_option(label=title)
         ready(lab.press("Load"))
     assert text_of(lab) == broken
     assert lab.number(R) == pytest.approx(1.4)
+
+
+def test_back_keeps_what_was_typed_and_share_says_what_the_link_lacks(lab):
+    edited = SIR.replace("0.3", "0.5").replace("[parameters]", "V = 0\n[parameters]\nnu = 1")
+    apply(visit(lab).press("Flows"), edited)
+    assert "compartment V" in lab.text("#unused")
+    assert "parameter nu" in lab.text("#unused")
+    lab.page.locator("#model-text").fill(edited + "# not applied")
+    lab.page.go_back()
+    assert ready(lab).number(R) == 5
+    assert "view=flows" not in lab.link()
+    assert "not a model" in upload(lab, "cases.txt", b"day,cases\n1,2\n").text("#editor-error")
+    assert text_of(lab) == edited + "# not applied"
+
+    lab.page.evaluate("hash => location.hash = hash", fragment(SIR.replace("0.3", "0.7")))
+    lab.page.wait_for_function("() => document.getElementById('model-text').value.includes('0.7')")
+    ready(lab).page.go_back()
+    lab.page.wait_for_function("() => document.getElementById('model-text').value.includes('nu')")
+    assert text_of(ready(lab)) == edited + "# not applied"
+    assert lab.number(R) == 5
+    lab.page.get_by_role("button", name="Share").click()
+    assert "Press Apply" in lab.text("#share #unapplied")
 
 
 def test_a_slider_outlasts_an_edit_unless_the_edit_changes_its_value(lab):

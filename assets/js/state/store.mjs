@@ -39,6 +39,7 @@
  * @property {undefined} hand A slider has been taken, has come to rest or has been let go.
  * @property {undefined} supply A frame or a track has arrived.
  * @property {undefined} previewed
+ * @property {HTMLElement} share The Share dialog has opened.
  */
 
 export const store = {

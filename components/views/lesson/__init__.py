@@ -5,7 +5,7 @@ from dataclasses import replace
 from components.panels.diagram import DIAGRAMS
 from components.panels.panel import Panel, View
 from components.panels.time_series import SERIES
-from components.views.lesson import card
+from components.views.lesson import card, homework
 
 _CARD = Panel(
     "lesson",
@@ -14,8 +14,8 @@ _CARD = Panel(
     "live",
     plot=False,
     width="third",
-    reads=(card.NAME, card.STEP, card.GUESS, card.SHOWN),
-    attachments=(card.UPLOAD,),
+    reads=(card.NAME, card.STEP, card.SHOWN, homework.GUESS, homework.NUMBER, homework.STUDENT),
+    attachments=(card.UPLOAD, homework.KEPT),
 )
 
 VIEW = View(

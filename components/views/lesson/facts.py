@@ -1,5 +1,6 @@
-"""The numbers in a lesson's text. Each is written as {name}, and computed for its step."""
+"""The numbers in a lesson's text. Each is written in braces, and computed for its step."""
 
+import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 
@@ -14,12 +15,16 @@ from qcore.analysis.reproduction.number import reproduction_number
 from qcore.analysis.reproduction.sensitivity import sensitivity_indices
 from qcore.analysis.runs.sampling import peak
 from qcore.analysis.runs.simulation import simulate
-from qcore.errors import InputError, NotApplicableError, suggestion
+from qcore.errors import InputError, ModelError, NotApplicableError, suggestion
+from qcore.formulas.evaluation import evaluate
+from qcore.formulas.parser import NAME, Expression, parse_expression
 from qcore.model import Model
 
 MAX_FACTS = 20  # in one text
 
 _MARK = re.compile(r"\{\{|\}\}|\{([^{}]*)\}")
+# Neither the e of 1e3 nor a function is the name of a number.
+_NAME = re.compile(rf"(?<![\w.])(?>{NAME.pattern}(?:\.\w+)*)(?!\s*\()")
 _Compute = Callable[[Settings, str], float | None]
 
 
@@ -76,26 +81,27 @@ _OF_CURVES: Mapping[str, _Compute] = {
 }
 
 
-def names_in(text: str) -> list[str]:
-    """Return the names between braces."""
-    return [found[1].strip() for found in _MARK.finditer(text) if found[1] is not None]
-
-
 def check(text: str, model: Model) -> None:
     """Raise if `text` asks for a number that no scenario of the model has."""
-    names = names_in(text)
-    if len(names) > MAX_FACTS:
+    formulas = [_split(found[1])[0] for found in _MARK.finditer(text) if found[1] is not None]
+    if sum(len(_NAME.findall(each)) or 1 for each in formulas) > MAX_FACTS:
         raise InputError(f"a text may hold at most {MAX_FACTS} numbers in braces.")
-    for name in names:
-        _method(name, model)
+    for formula in formulas:
+        _parsed(formula, model)
 
 
-def value_of(name: str, settings: Settings) -> float:
-    """Return one number."""
-    value = _method(name, settings.scenario.model)(settings)
-    if value is None:
-        raise NotApplicableError(f"{{{name}}} does not exist with this step's settings.")
-    return value
+def value_of(formula: str, settings: Settings) -> float:
+    """Return one number: a name such as peak.I, or a formula of such names."""
+    expression, names = _parsed(formula, settings.scenario.model)
+    values = {}
+    for symbol, name in names.items():
+        if (value := _method(name, settings.scenario.model)(settings)) is None:
+            raise NotApplicableError(f"{{{name}}} does not exist with this step's settings.")
+        values[symbol] = value
+    result = evaluate(expression, values)
+    if not (math.isfinite(result) or expression.is_Symbol):
+        raise NotApplicableError(f"{{{formula[:80]}}} has no value with this step's settings.")
+    return result
 
 
 def filled(text: str, settings: Settings) -> str:
@@ -104,9 +110,40 @@ def filled(text: str, settings: Settings) -> str:
     def replacement(found: re.Match[str]) -> str:
         if found[1] is None:
             return found[0][0]
-        return rounded(value_of(found[1].strip(), settings)).replace("-", "−")
+        formula, digits = _split(found[1])
+        return written(value_of(formula, settings), digits)
 
     return _MARK.sub(replacement, text)
+
+
+def written(value: float, digits: int = 4) -> str:
+    """Return a number as it stands in a sentence."""
+    return rounded(value, digits).replace("-", "−")
+
+
+def _split(inside: str) -> tuple[str, int]:
+    """Return the formula between braces, and its significant digits: 2 for {peak.I:2}."""
+    formula, colon, digits = inside.partition(":")
+    if colon and not re.fullmatch(r"[1-9]", digits.strip()):
+        raise InputError("after a colon in braces comes a number of digits from 1 to 9: {R:2}.")
+    return formula.strip(), int(digits or 4)
+
+
+def _parsed(formula: str, model: Model) -> tuple[Expression, dict[str, str]]:
+    """Return a formula in plain symbols, and the name that each stands for."""
+    symbols: dict[str, str] = {}
+
+    def symbol_for(found: re.Match[str]) -> str:
+        _method(found[0], model)
+        return symbols.setdefault(found[0], f"x{len(symbols)}")
+
+    plain = _NAME.sub(symbol_for, formula)
+    names = {symbol: name for name, symbol in symbols.items()}
+    try:
+        return parse_expression(plain, names), names
+    except ModelError as error:
+        cause = re.sub(r"\bx\d+\b", lambda found: names.get(found[0], found[0]), str(error))
+        raise InputError(f"in {{{formula[:80]}}}, {cause} Write {{{{ for a brace.") from None
 
 
 def _method(name: str, model: Model) -> Callable[[Settings], float | None]:

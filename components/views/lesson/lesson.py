@@ -1,5 +1,7 @@
 """Read a lesson file, and find a page's lessons. See docs/lessons.md."""
 
+import hashlib
+import math
 import os
 import re
 from collections.abc import Mapping
@@ -10,9 +12,10 @@ from urllib.parse import parse_qsl
 
 from components.state import link
 from components.state.context import File
+from components.ui.text import parse_number
 from components.views.lesson import facts
 from qcore.errors import InputError, QcoreError, suggestion
-from qcore.io.library import BUILT_IN
+from qcore.io.library import BUILT_IN, STARTERS, starter_text
 from qcore.io.model_file.reader import decode
 from qcore.io.model_file.toml_table import Table
 from qcore.model import Model
@@ -30,28 +33,50 @@ MAX_FILES = 200
 OPENED, OURS = "opened", "tour"  # names in a link; a folder's lesson goes by its file name
 
 _SUFFIXES = (".toml", ".txt")
+_PLOTS = ("both", "series", "diagram")
+_STEP_KEYS = (
+    *("title", "question", "choices", "answer", "expected", "tolerance", "unit"),
+    *("start", "link", "plot", "explanation"),
+)
+
+
+@dataclass(frozen=True)
+class Expected:
+    """The number that a step asks for, and how near an answer must come."""
+
+    formula: str  # see `facts`
+    tolerance: float
+    in_percent: bool
+    unit: str
+
+    def margin(self, value: float) -> float:
+        """Return the tolerance around the computed `value`, in its own unit."""
+        return abs(value) * self.tolerance / 100 if self.in_percent else self.tolerance
 
 
 @dataclass(frozen=True)
 class Step:
-    """A prediction, the settings that test it, and what they show."""
+    """A question, the settings that test it, and what they show."""
 
+    key: str  # under which a browser keeps the answer; another question has another key
     title: str
     question: str
     choices: tuple[str, ...]
     answer: int | None  # counted from 1
+    expected: Expected | None
+    start: Mapping[str, str]  # the settings while the question is asked
     query: Mapping[str, str]
+    plot: str
     explanation: str
     source: Table  # gives a later error its line
 
 
 @dataclass(frozen=True)
 class Lesson:
-    """Steps for one model. `query` holds the settings from which they start."""
+    """Steps for one model."""
 
     title: str
     introduction: str
-    query: Mapping[str, str]
     steps: tuple[Step, ...]
 
 
@@ -80,12 +105,13 @@ def _parsed(text: str, model: Model) -> Lesson:
     steps = root.table("steps")
     if not 0 < len(steps.entries) <= MAX_STEPS:
         raise root.error("steps", f"a lesson has 1 to {MAX_STEPS} steps, such as [steps.first].")
-    return Lesson(
-        _words(root, "title"),
-        root.string("introduction"),
-        _query(root, model),
-        tuple(_step(steps.table(name), model) for name in steps.entries),
-    )
+    title, plot = _words(root, "title"), _plot(root, _PLOTS[0])
+    before: Mapping[str, str] = _query(root, "link", model)
+    found = []
+    for name in steps.entries:
+        found.append(_step(steps.table(name), model, title, before, plot))
+        before = found[-1].query
+    return Lesson(title, root.string("introduction"), tuple(found))
 
 
 def _root(text: str) -> Table:
@@ -97,12 +123,13 @@ def _root(text: str) -> Table:
         raise InputError(f"Line 1: a lesson begins with format = {FORMAT_VERSION}.")
     if root.number("format") != FORMAT_VERSION:
         raise root.error("format", f"this release reads lessons of format {FORMAT_VERSION}.")
-    root.allow_only(("format", "model", "title", "introduction", "link", "steps"))
+    root.allow_only(("format", "model", "title", "introduction", "link", "plot", "steps"))
     return root
 
 
-def _step(entry: Table, model: Model) -> Step:
-    entry.allow_only(("title", "question", "choices", "answer", "link", "explanation"))
+def _step(entry: Table, model: Model, lesson: str, before: Mapping[str, str], plot: str) -> Step:
+    entry.allow_only(_STEP_KEYS)
+    expected = _expected(entry, model)
     choices = entry.entries.get("choices", [])
     is_list = isinstance(choices, list) and all(isinstance(c, str) and c.strip() for c in choices)
     if not is_list or len(choices) > MAX_CHOICES:
@@ -113,22 +140,59 @@ def _step(entry: Table, model: Model) -> Step:
     answer = entry.number("answer") if "answer" in entry.entries else None
     if answer is not None and answer not in range(1, len(choices) + 1):
         raise entry.error(
-            "answer", f"'answer' counts the choices from 1, and there are {len(choices)}."
+            "answer",
+            f"'answer' counts the choices from 1, and there are {len(choices)}."
+            + ("" if choices else " To ask for a number, use 'expected'."),
         )
     entry.string("link", None)
     for key in ("question", "explanation"):
         text = _words(entry, key)
         with entry.about(key):
             facts.check(text, model)
+    question, query = _words(entry, "question"), _query(entry, "link", model)
+    # A number is worked out from the step's own plots; a prediction is made before they show.
+    start = query if expected else before
+    asked = (model.key, lesson, entry.path, question.split(), choices, sorted(query.items()))
     return Step(
+        hashlib.sha256(ascii(asked).encode()).hexdigest()[:16],
         _words(entry, "title"),
-        _words(entry, "question"),
+        question,
         tuple(choices),
         None if answer is None else int(answer),
-        _query(entry, model),
+        expected,
+        _query(entry, "start", model) if "start" in entry.entries else start,
+        query,
+        _plot(entry, plot),
         _words(entry, "explanation"),
         entry,
     )
+
+
+def _expected(entry: Table, model: Model) -> Expected | None:
+    if "expected" not in entry.entries:
+        for key in ("tolerance", "unit"):
+            if key in entry.entries:
+                raise entry.error(key, f"'{key}' goes with a number, such as expected = \"R\".")
+        return None
+    if "choices" in entry.entries or "answer" in entry.entries:
+        raise entry.error("expected", "a step has choices or an expected number, but not both.")
+    formula = re.sub(r"[{}]", "", entry.formula("expected")).strip()
+    given = entry.formula("tolerance").strip() if "tolerance" in entry.entries else "2 %"
+    with entry.about("expected"):
+        if ":" in formula:
+            raise InputError("the expected number is not rounded. Give a 'tolerance' instead.")
+        facts.check(f"{{{formula}}}", model)
+    with entry.about("tolerance"):
+        tolerance = parse_number(given.removeprefix("±").removesuffix("%"), "The tolerance")
+        if tolerance is None or not 0 <= tolerance < math.inf:
+            raise InputError('give a distance such as 0.05, or a share such as "2 %".')
+    return Expected(formula, tolerance, given.endswith("%"), entry.string("unit").strip())
+
+
+def _plot(table: Table, default: str) -> str:
+    if (plot := table.string("plot", default)) not in _PLOTS:
+        raise table.error("plot", f"there is no plot '{plot[:40]}'. {suggestion(plot, _PLOTS)}")
+    return plot
 
 
 def _words(table: Table, key: str) -> str:
@@ -137,15 +201,15 @@ def _words(table: Table, key: str) -> str:
     return text
 
 
-def _query(table: Table, model: Model) -> dict[str, str]:
+def _query(table: Table, entry: str, model: Model) -> dict[str, str]:
     """Read a whole address, or only what follows its "?"."""
-    address, mark, rest = table.string("link").strip().partition("#")[0].partition("?")
+    address, mark, rest = table.string(entry).strip().partition("#")[0].partition("?")
     if not mark and "=" in address:
         address, rest = "", address
     page = address.rstrip("/").rpartition("/")[2]
     if address and page != model.page:
         raise table.error(
-            "link", f"give an address of the page /{model.page}, or settings as a=1&b=2."
+            entry, f"give an address of the page /{model.page}, or settings as a=1&b=2."
         )
     pairs = ((key.strip(), value.strip()) for key, value in parse_qsl(rest, keep_blank_values=True))
     query = {key: value for key, value in pairs if not _DROPPED.match(key)}
@@ -154,9 +218,9 @@ def _query(table: Table, model: Model) -> dict[str, str]:
     for key in query:
         is_scenarios = "." not in key or key.startswith(("p.", "initial."))
         if is_scenarios and key.removeprefix("p.") not in known:
-            raise table.error("link", f"there is no setting '{key[:80]}'. {suggestion(key, known)}")
+            raise table.error(entry, f"there is no setting '{key[:80]}'. {suggestion(key, known)}")
     for problem in link.read(model, query).problems.values():
-        raise table.error("link", problem.partition(" Meanwhile")[0])
+        raise table.error(entry, problem.partition(" Meanwhile")[0])
     return query
 
 
@@ -175,7 +239,7 @@ def lessons_for(model: Model, opened: File | None = None) -> Catalogue:
         try:
             catalogue.lessons[OPENED] = parse_lesson(decode(opened.content), model)
         except QcoreError as error:
-            catalogue.problems[OPENED] = f"{opened.name[:80]}: {error}"
+            catalogue.problems[OPENED] = f"{opened.name[:80] or 'The lesson in this link'}: {error}"
     for path in _folder(catalogue):
         try:
             text = _text(path)
@@ -191,8 +255,9 @@ def lessons_for(model: Model, opened: File | None = None) -> Catalogue:
 
 
 def our_text(model: Model) -> str:
-    """Return the file of our own lesson for a model's page, or nothing if there is none."""
-    path = Path(__file__).parent / "lessons" / f"{model.page}.toml"
+    """Return our own lesson for a built-in model or an unchanged starter, or else nothing."""
+    starters = (key for key in STARTERS if starter_text(key) == model.text)
+    path = Path(__file__).parent / "lessons" / f"{next(starters, model.page)}.toml"
     return _text(path) if path.is_file() else ""
 
 

@@ -98,7 +98,13 @@ def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
 
 
 @pytest.mark.parametrize(
-    ("key", "expected"), [("sir", 3), ("seir", 3), ("seir-vaccine", 3 * (1 / 3 + 0.2 * 2 / 3))]
+    ("key", "expected"),
+    [
+        ("sir", 3),
+        ("seir", 3),
+        ("seir-quarantine", 3 * 0.2 / (0.2 + 0.1)),
+        ("seir-vaccine", 3 * (1 / 3 + 0.2 * 2 / 3)),
+    ],
 )
 def test_each_starter_has_its_textbook_R(key, expected):
     model = parse_model(starter_text(key))

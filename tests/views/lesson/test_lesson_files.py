@@ -28,6 +28,7 @@ answer = 1
 link = "preset=fig-5-2&phi=1"
 explanation = "R is {R}."
 """
+CHOICES = 'choices = ["It fades", "It stays"]\nanswer = 1'
 
 
 def card(query, lesson=None):
@@ -65,6 +66,18 @@ def card(query, lesson=None):
         ("{R}", "{end.__class__}", "Line 11.*no number"),
         ('explanation = "R is {R}."', "", "Line 5.*'explanation' is missing"),
         ("[steps.faster]", "[[steps]]", "must be a table"),
+        ("{R}", "{1 / phy}", "Line 11.*Did you mean 'phi'"),
+        ("{R}", "{2 phi}", "Line 11.*operator is missing before 'phi'"),
+        ("{R}", "{R:.2f}", "Line 11.*number of digits"),
+        ("answer = 1", 'plot = "diagrams"', "Line 9.*Did you mean 'diagram'"),
+        ("answer = 1", 'start = "phy=1"', "Line 9.*Did you mean 'phi'"),
+        ("answer = 1", 'expected = "R"', "Line 9.*not both"),
+        ("answer = 1", "tolerance = 1", "Line 9.*goes with a number"),
+        (CHOICES, "answer = 0.84", "Line 8.*use 'expected'"),
+        (CHOICES, 'expected = "peak.X"', "Line 8.*no number"),
+        (CHOICES, 'expected = ""', "Line 8.*empty"),
+        (CHOICES, 'expected = "R"\ntolerance = -1', "Line 9.*such as 0.05"),
+        (CHOICES, 'expected = "R"\ntolerance = "near"', "Line 9.*such as 0.05"),
     ],
 )
 def test_a_mistake_is_named_with_its_line(right, wrong, message):
@@ -93,6 +106,14 @@ def test_no_break_spaces_count_as_spaces():
 def test_braces_hold_computed_numbers_and_doubled_ones_are_literal():
     settings = link.read(SIQS, {"phi": "1"})
     assert facts.filled("{{R}} = { R }, {initial.I}", settings) == "{R} = 0.8403, 20"
+
+
+def test_braces_may_hold_a_formula_and_a_number_of_digits():
+    settings = link.read(SIQS, {"phi": "1"})
+    text = "{1e2 * (1 - R):2} {sqrt(initial.I + 5) / phi} {R:1} {-initial.I * 1000:2}"
+    assert facts.filled(text, settings) == "16 5 0.8 −20,000"
+    with pytest.raises(QcoreError, match="has no value"):
+        facts.filled("{R / (phi - 1)}", settings)
 
 
 def test_a_number_that_does_not_exist_is_an_error_on_its_line():

@@ -1,0 +1,34 @@
+"""A student's answers as one sheet, and a lesson's text for the link to carry."""
+
+import re
+
+from components.panels.panel import Download
+from components.state.context import Context, File
+from components.ui.table import table_csv
+from components.views.lesson.card import UPLOAD
+from components.views.lesson.homework import sheet
+from components.views.lesson.lesson import lessons_for, parse_lesson
+from qcore.errors import unknown
+from qcore.io.model_file.reader import decode
+
+
+def _answers(context: Context) -> File:
+    lessons = lessons_for(context.model, context.upload(UPLOAD)).lessons
+    name = context.attachments.get("sheet", "")
+    if name not in lessons:
+        raise unknown("lesson", name, lessons)
+    table = sheet(lessons[name], context, context.attachments.get("link", ""))
+    words = re.findall(r"\w+", table.title.lower()[:60])
+    content = table_csv(table).encode("utf-8-sig", errors="replace")
+    return File("-".join([*words, "answers.csv"]), content)
+
+
+def _opened(context: Context) -> File:
+    """Return the chosen file as UTF-8, if it is a lesson for this page."""
+    upload = context.upload(UPLOAD)
+    text = decode(upload.content) if upload else ""
+    parse_lesson(text, context.model)
+    return File("lesson.toml", text.encode(errors="replace"))
+
+
+DOWNLOADS = (Download("answers", "", _answers), Download("opened-lesson", "", _opened))

@@ -1,0 +1,64 @@
+import base64
+import csv
+import io
+import zlib
+
+from qcore.io.library import starter_text
+from tests.views.lesson.test_homework import HOMEWORK
+
+CARD = "#lesson-blocks"
+
+
+def packed(version, text):
+    return version + base64.urlsafe_b64encode(zlib.compress(text.encode())).decode().rstrip("=")
+
+
+def saying(lab, words):
+    lab.page.locator(CARD).get_by_text(words).first.wait_for()
+    return lab.settle()
+
+
+def test_a_lecturers_file_travels_in_a_link_and_a_student_hands_in_a_sheet(lab, new_lab):
+    file = {"name": "week.toml", "mimeType": "text/plain", "buffer": HOMEWORK.encode("utf-16")}
+    lab.open("siqs").press("Lesson").page.locator('input[name="lesson"]').set_input_files(file)
+    lab.page.wait_for_url("**#l1.*")
+
+    student = new_lab().open(lab.link()).press("Start: =Week 3").press("No")
+    student.press("Set the sliders and see").press("Next step").type("phi", 0.8)
+    student.page.get_by_label("Your answer").press_sequentially("0,78")
+    assert "✓" in student.press("Check my answer").text(CARD)
+    student.press("Next step").page.get_by_label("Your answer").press_sequentially("50")
+    student.page.reload()
+    saying(student, "Your earlier answer: 50").press("All lessons").type("local.student", "Zoë")
+    sheet = student.download("Download my answers: =Week 3").decode("utf-8-sig")
+    rows = list(csv.DictReader(io.StringIO(sheet)))
+    assert [(row["Name"], row["Answer"], row["Result"], row["Note"]) for row in rows] == [
+        ("Zoë", "No", "right", ""),
+        ("Zoë", "0.78", "right", ""),
+        ("Zoë", "50", "wrong", ""),
+    ]
+    student.page.once("dialog", lambda dialog: dialog.accept())
+    assert "answered" not in student.press("Clear my answers: =Week 3").text(CARD)
+
+    assert "#" not in lab.press("Close the opened lesson").link()
+    saying(lab.open(rows[1]["Link"]), "Which φ")
+    assert lab.page.get_by_label("Your answer").input_value() == "0.78"
+    assert lab.box("phi").input_value() == "0.8"
+
+
+def test_a_lesson_travels_beside_a_custom_model_and_outlasts_an_edit_of_it(lab):
+    model = starter_text("sir")
+    lesson = HOMEWORK.split("[steps.enough]")[0].replace("siqs", "custom").replace("phi", "gamma")
+    lesson = packed("l1.", lesson.replace("preset=fig-5-2&", ""))
+    place = "custom?view=lesson&lesson.name=opened&lesson.step=1"
+    saying(lab.open(f"{place}#{packed('m1.', model)}&{lesson}"), "does it stay?")
+    lab.page.get_by_text("Edit the model").click()
+    lab.page.locator("#model-text").fill(model.replace("0.3", "0.6"))
+    lab.press("Apply").page.wait_for_selector("body[data-editing=false]")
+    lab.page.reload()
+    assert "R is 0.6." in saying(lab, "does it stay?").press("Set the sliders and see").text(CARD)
+    assert lab.link().endswith(f"&{lesson}")
+
+    lab.open(f"siqs?view=lesson#{lesson[:-9]}")
+    assert "The lesson in this link is damaged" in lab.text("#notice")
+    assert "What quarantine can" in lab.text(CARD)
