@@ -24,7 +24,8 @@ export const setProps = (id, props) =>
   /** @type {any} */ (window).dash_clientside.set_props(id, props);
 
 /** @param {Block} blocks @returns {Block[]} */
-const listed = (blocks) => [blocks].flat(Infinity).filter((each) => each != null && each !== "");
+export const listed = (blocks) =>
+  [blocks].flat(Infinity).filter((each) => each != null && each !== "");
 
 /** @param {Block} blocks @returns {string} */
 export const textIn = (blocks) =>
@@ -37,6 +38,14 @@ export const propsWith = (blocks, name) =>
   listed(blocks).flatMap(({ props }) =>
     props?.[name] ? [props] : propsWith(props?.children, name),
   );
+
+const HTML = "dash_html_components";
+
+/** @param {string} type Such as "Span". @param {object} props @returns {Block} */
+export const htmlBlock = (type, props) => ({ namespace: HTML, type, props });
+
+/** Returns the tag of a block of plain HTML, or null for any other. @param {Block} block @returns {string | null} */
+export const tagOf = (block) => (block?.namespace === HTML ? block.type.toLowerCase() : null);
 
 /** @param {Block} block @returns {string} */
 export const idOf = (block) => block.props.id;

@@ -6,6 +6,7 @@ from typing import Any
 import dash
 from dash import dcc, html
 
+from components.layout.glossary import glossary
 from components.ui.controls import action, attributes
 from qcore.papers.paper import papers
 
@@ -48,5 +49,6 @@ def shell() -> html.Div:
         [
             html.Header(header, className="top"),
             html.Main([html.Div(id="notice", role="alert"), dash.page_container]),
+            glossary(),
         ]
     )

@@ -1,7 +1,8 @@
 // Shows the server's answers, and marks whatever is out of date.
 
-import { setProps, showBlocks } from "../adapter.mjs";
+import { htmlBlock, setProps, showBlocks } from "../adapter.mjs";
 import { element, find, findAll, mark, write } from "../dom.mjs";
+import { showProse, termsIn, withTerms } from "../glossary/terms.mjs";
 import { plot } from "../plots/plots.mjs";
 import { facts, viewIsShown } from "../state/page.mjs";
 import { emit, on, stateOf } from "../state/store.mjs";
@@ -16,23 +17,32 @@ export const busyLanes = new Set();
 /** @type {Map<string, {answer: Answer, inputs: string}>} By key, for the return to a tab. */
 export const remembered = new Map();
 
+/** Lowers the subscript of each symbol such as η_q. Nothing else is markup. @param {string} text */
+const withSubscripts = (text) =>
+  text
+    .split(/(?<=(?<![\p{L}\d_])\p{L})_([\p{L}\d]{1,3})(?![\p{L}\d_])/u)
+    .map((piece, k) => (k % 2 ? htmlBlock("Sub", { children: piece }) : piece));
+
 /** @param {HTMLElement} panel @param {string} name */
 const partOf = (panel, name) => find(`:scope > .${name}`, panel);
 
-/** Writes a caption as text, lowering the subscript of each symbol such as η_q. @param {HTMLElement} panel @param {string} text */
+/** Returns the terms that a card has marked above its blocks. @param {HTMLElement} panel */
+const termsAbove = (panel) => termsIn(...findAll(":scope > :is(header, .caption)", panel));
+
+/** @param {HTMLElement} panel @param {string} text */
 export function showCaption(panel, text) {
   const state = stateOf(panel);
   if ((state.caption ?? "") === text) return;
   state.caption = text;
-  const pieces = text.split(/(?<=(?<![\p{L}\d_])\p{L})_([\p{L}\d]{1,3})(?![\p{L}\d_])/u);
-  const nodes = pieces.map((piece, k) => (k % 2 ? element("sub", {}, piece) : piece));
-  partOf(panel, "caption")?.replaceChildren(...nodes.filter(Boolean));
+  const caption = partOf(panel, "caption");
+  const met = termsIn(find(":scope > header", panel));
+  if (caption) showBlocks(caption, withTerms(withSubscripts(text), met));
 }
 
 /** Shows the summary's own answer, in place of any preview. @param {HTMLElement} panel */
 export function showSummary(panel) {
   const host = partOf(panel, "blocks");
-  if (host) showBlocks(host, stateOf(panel).answer?.blocks);
+  if (host) showBlocks(host, withTerms(stateOf(panel).answer?.blocks));
   for (const gauge of findAll(".gauge", host)) drawGauge(gauge);
 }
 
@@ -48,18 +58,18 @@ export function show(panel, answer, inputs) {
   mark(panel, "data-state", answer.error ? "failed" : answer.figure ? "plotted" : "answered");
   const [failure, notes] = [partOf(panel, "failure"), partOf(panel, "notes")];
   mark(failure, "role", answer.invalid ? "alert" : "status");
-  if (failure && failure.textContent !== (answer.error ?? ""))
-    failure.textContent = answer.error ?? "";
+  showProse(failure, answer.error ?? "");
   showCaption(panel, answer.summary ?? "");
   if (partOf(panel, "plot")) plot(panel, answer.figure ?? null);
-  const blocks = JSON.stringify(answer.blocks ?? []);
+  const met = termsAbove(panel);
+  const children = withTerms(answer.blocks ?? [], met);
+  const blocks = JSON.stringify(children);
   if (key === SUMMARY) showSummary(panel);
   else if (blocks !== (state.blocks ?? "[]"))
     setProps(`${key}-blocks`, { children: JSON.parse(blocks) });
   state.blocks = blocks;
-  if (notes && notes.textContent !== (answer.notes ?? []).join("")) {
-    notes.replaceChildren(...(answer.notes ?? []).map((note) => element("li", {}, note)));
-  }
+  const items = (answer.notes ?? []).map((note) => htmlBlock("Li", { children: note }));
+  if (notes) showBlocks(notes, withTerms(items, met));
   emit("answer", panel);
   markStale();
 }
