@@ -27,6 +27,7 @@
         document.body.dataset.editing = --waiting > 0;
         if (isShown()) remember();
       });
+    return tasks;
   }
 
   function showError(message) {
@@ -159,7 +160,7 @@
     keeping.claimAddress(id);
     if (returned && last.id !== id) setAside(last.text);
     field.setText(draft?.text ?? starter());
-    part("fold").open = keeping.wantsEditor() || (isOurs ? draft.open : !given);
+    part("fold").open = keeping.wantsEditor() || (isOurs ? draft.open : !given && !matchMedia("(max-width: 720px)").matches);
     keeping.wantEditor(false);
     showChoices();
     showError("");
@@ -197,6 +198,15 @@
   picker.onchange = () => picker.files[0] && open(picker.files[0]);
 
   qlab.actions.apply = () => run(apply);
+  /** For Undo. Edits that have not been applied stay in the field. */
+  qlab.actions.restoreModel = (text) => run(() => {
+    showError("");
+    if (field.area.value === applied) {
+      setAside(applied);
+      field.setText(text);
+    }
+    return use(text);
+  });
   qlab.actions.upload = () => {
     picker.value = ""; // so that a file can be chosen again once edited
     picker.click();

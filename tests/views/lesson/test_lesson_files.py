@@ -165,6 +165,13 @@ def test_the_example_in_the_manual_is_a_lesson():
     assert "0.8403" in facts.filled(step.explanation, link.read(SIQS, step.query))
 
 
+def test_the_homework_in_the_manual_expects_the_critical_rate():
+    _, text = examples(ROOT / "docs" / "lessons.md", "toml")[1]
+    (step,) = parse_lesson(text, SIQS).steps
+    value = facts.value_of(step.expected.formula, link.read(SIQS, step.query))
+    assert value == pytest.approx(6 / 5.1 - 0.4)
+
+
 @pytest.mark.parametrize("page", ["siqs", "custom"])
 def test_the_lesson_to_start_from_can_be_opened_again(page):
     request = {
