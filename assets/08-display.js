@@ -3,6 +3,7 @@
   const root = document.documentElement;
   const system = matchMedia("(prefers-color-scheme: dark)");
   const chosen = {};
+  let isMenuOpen = false;
   const isSheet = () => getComputedStyle(document.querySelector(".sidebar")).position === "fixed";
 
   function preference(name) {
@@ -35,9 +36,14 @@
     find("theme").ariaPressed = root.dataset.theme === "dark";
     find("projector").ariaPressed = root.dataset.projector;
     find("sheet").ariaExpanded = root.dataset.sheet !== "closed";
+    find("tallSheet").ariaExpanded = root.dataset.sheet === "tall";
+    find("menu").ariaExpanded = isMenuOpen;
     for (const link of document.querySelectorAll(".top nav a")) {
       link.ariaCurrent = link.pathname === location.pathname ? "page" : null;
     }
+    const [menu, name] = [find("menu"), document.querySelector(".top nav [aria-current]")?.textContent ?? "Menu"];
+    if (menu.firstChild && menu.firstChild.data !== name) menu.firstChild.data = name;
+    menu.ariaLabel = name === "Menu" ? null : `${name}: menu of pages`;
   }
 
   qlab.actions.theme = () => choose("theme", root.dataset.theme === "dark" ? "light" : "dark");
@@ -46,11 +52,32 @@
     root.dataset.sheet = root.dataset.sheet === "closed" ? "open" : "closed";
     mark();
   };
+  qlab.actions.tallSheet = () => {
+    root.dataset.sheet = root.dataset.sheet === "tall" ? "open" : "tall";
+    mark();
+  };
+
+  function showMenu(open) {
+    if (open === isMenuOpen) return;
+    isMenuOpen = open;
+    mark();
+  }
+  qlab.actions.menu = () => showMenu(!isMenuOpen);
+  document.addEventListener("click", ({ target }) => target.closest?.("[data-action=menu]") || showMenu(false));
+  document.addEventListener("keydown", ({ key }) => {
+    if (key !== "Escape" || !isMenuOpen) return;
+    showMenu(false);
+    document.querySelector("[data-action=menu]").focus();
+  });
 
   // On a phone the sliders lie over the foot of the page: bring a plot above them when one is moved.
-  qlab.on("change", ({ keys }) => {
+  let isPlaced = false; // once is enough for a drag, whose frames must not measure the page
+  for (const name of ["pointerdown", "keydown"]) document.addEventListener(name, () => (isPlaced = false));
+  qlab.on("change", ({ keys, slid }) => {
+    if (!keys.length || (slid && isPlaced)) return;
+    isPlaced = true;
     const sheet = document.querySelector(".sidebar");
-    if (!keys.length || !sheet?.contains(document.activeElement) || !isSheet()) return;
+    if (!sheet?.contains(document.activeElement) || !isSheet()) return;
     const plots = [...document.querySelectorAll("[data-state=plotted] > .plot")];
     const floor = sheet.getBoundingClientRect().top;
     const inSight = (plot) => {
@@ -65,11 +92,11 @@
 
   // A new view begins in sight, wherever the button that chose it was.
   qlab.on("view", () => {
-    const tabs = document.querySelector(".tab-row");
+    const tabs = document.querySelector(".tabs");
     if (!tabs) return;
     const { top } = tabs.getBoundingClientRect();
     if (isSheet()) tabs.scrollIntoView();
-    else if (top < 0 || top > 0.6 * innerHeight) tabs.parentNode.scrollIntoView();
+    else if (top < 0 || top > 0.6 * innerHeight) tabs.closest(".results").scrollIntoView();
   });
 
   system.addEventListener("change", apply);

@@ -42,7 +42,12 @@ def shell() -> html.Div:
     links = [page_link(paper.card.short, f"/{name}") for name, paper in papers().items()]
     header = [
         page_link("Quarantine Lab", "/", "brand"),
-        html.Nav([*links, page_link("Your model", "/custom")], **attributes(aria_label="Models")),
+        action("Menu", "menu"),
+        html.Nav(
+            [*links, page_link("Your model", "/custom")],
+            className="scrolls",
+            **attributes(aria_label="Pages"),
+        ),
         html.Div([action("Dark", "theme"), action("Projector", "projector")], className="row"),
     ]
     return html.Div(

@@ -30,8 +30,9 @@ def sidebar(model: Model) -> html.Aside:
         _key_to_tracks(),
         *(html.Details([html.Summary(title.strip()), *rows]) for title, rows in folded.items()),
     ]
+    handle = [action("Sliders", "sheet"), action("More room", "tallSheet")]
     return html.Aside(
-        [action("Sliders", "sheet"), html.Div(body, className="sliders")],
+        [html.Div(handle, className="handle"), html.Div(body, className="sliders")],
         className="sidebar",
         **attributes(aria_label="Settings"),
     )
@@ -54,7 +55,7 @@ def _presets(model: Model) -> html.Div:
     return html.Div(
         [
             html.Div([html.H2("Presets" if buttons else "Values"), action("Reset", "reset")]),
-            html.Div(buttons, className="presets"),
+            html.Div(buttons, className="presets scrolls"),
             html.P(id="preset-description", className="hint"),
         ],
         className="preset-box",
@@ -71,6 +72,7 @@ def _row(each: Slider) -> html.Div:
         html.Span(with_subscripts(symbol_of(quantity)), className="symbol"),
         html.Span([quantity.label, " ", html.Span(quantity.unit, className="unit")]),
     ]
+    longest = max(len(exact(value)) for value in (quantity.value, *quantity.slider))
     return html.Div(
         [
             html.Div(words, className="meaning", title=quantity.source or None),
@@ -78,6 +80,7 @@ def _row(each: Slider) -> html.Div:
             slider(each.key, spoken, asdict(each.scale)),
         ],
         className="parameter",
+        style={"--digits": str(min(max(longest, 10 if initial else 8), 12))},
         **attributes(data_parameter=each.name or each.key),
     )
 

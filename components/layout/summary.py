@@ -1,8 +1,7 @@
-"""The strip at the top of a model page: R, the count of endemic states, and the verdict."""
+"""The strip at the top of a model page: the verdict and R, and the finer figures on request."""
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 from dash import html
 
@@ -29,7 +28,7 @@ class Reading:
     count: int | None = None
     count_name: str = "endemic states"
     attack_rate: float | None = None  # takes the count's place in a closed population
-    aside: tuple[str, float | None] = ("new cases for each case", None)
+    aside: tuple[str, float] | None = None  # another R, and what it is
     zones: tuple[Zone, ...] = ()
     notes: tuple[str, ...] = ()
     ahead: Outlook | None = None  # the long run of the verdict, where there is one
@@ -92,7 +91,7 @@ def _figures(scenario: Scenario, found: Outlook, said: Verdict) -> Reading:
     kinds = ("orbit", "orbits") if scenario.model.periodic else kinds
     reading = Reading(said, None, count, f"endemic {kinds[count != 1]}", notes=found.notes)
     if scenario.interventions:
-        note = "The gauge and the equilibria are those without interventions."
+        note = "R, the gauge and the equilibria are those without interventions."
         reading = replace(reading, notes=(*found.notes, note))
     if found.reproduction is None:
         return reading
@@ -136,59 +135,76 @@ def _summarise(context: Context) -> Answer:
         reading = context.cached(reading_of, context.scenario, context.days)
     else:
         reading = reading_of(context.scenario, context.days)
-    return Answer(blocks=[_strip(reading, context.model)], notes=reading.notes)
+    return Answer(blocks=[_strip(reading, context.scenario)])
 
 
 def _stand_in(context: Context) -> Answer:
     R = _reproduction_alone(context.scenario.without_interventions())
     reading = Reading(_undecided("Working out the verdict…"), R)
-    return Answer(blocks=[_strip(reading, context.model)])
+    return Answer(blocks=[_strip(reading, context.scenario)])
 
 
-def _strip(reading: Reading, model: Model) -> html.Div:
-    R, (about, aside) = reading.reproduction, reading.aside
-    value = html.Span(reproduction_text(R), id="reproduction-number", className="figure-value")
-    name = html.Span(with_subscripts(f"{model.reproduction_symbol} = "), className="figure-name")
-    beside: list[Any] = (
-        [about] if aside is None else [about, html.B(rounded(aside, 5), id="other-r")]
-    )
-    figures = [html.Span([name, value]), html.Span(beside, className="hint")]
+def _strip(reading: Reading, scenario: Scenario) -> html.Div:
+    R, said = reading.reproduction, reading.said
+    value = html.Span(reproduction_text(R, 3), id="reproduction-rounded", className="figure-value")
+    meaning = "without interventions" if scenario.interventions else "new cases per case"
+    figures = [html.Span(["R = ", value]), " ", html.Span(meaning, className="hint")]
     dial = gauge(R, reading.zones) if R is not None and reading.zones else None
-    count = "–" if reading.count is None else str(reading.count)
-    figure = html.Span(count, id="endemic-count", className="figure-value")
-    if reading.attack_rate is not None:
-        figure = html.Span(
-            percent(reading.attack_rate, 2), id="attack-rate", className="figure-value"
-        )
+    words = [
+        html.Strong(said.start),
+        f" {said.long_run} ",
+        _offer_to_close(reading, scenario.model),
+    ]
     return html.Div(
         [
-            html.Div([html.Div(figures, className="figures"), dial]),
-            html.Div([figure, reading.count_name], className="count"),
-            html.P(_words(reading, model), id="verdict", className=f"outcome-{reading.outcome}"),
+            html.P(words, id="verdict", className=f"outcome-{reading.outcome}"),
+            html.Div([html.Div(figures, className="figures"), dial], className="dial"),
+            _details(reading, scenario.model),
         ],
         className="summary",
     )
 
 
-def _words(reading: Reading, model: Model) -> list[Any]:
-    said, offers = reading.said, []
-    if said.span:
-        offers.append(button("Show the whole run", {"days": exact(said.span)}))
-    if reading.closing:
-        symbols = " and ".join(symbol_of(model.parameters[name]) for name in reading.closing)
-        zeros = dict.fromkeys(map(parameter_key, reading.closing), "0")
-        offers.append(button(with_subscripts(f"Set deaths ({symbols}) to 0 too"), zeros))
-    cautions = [*with_subscripts(" ".join(["", *said.cautions, ""])), *offers]
-    more = html.Span(cautions, className="cautions") if said.cautions or offers else None
-    return [html.Strong(said.start), f" {said.long_run}", more]
+def _offer_to_close(reading: Reading, model: Model) -> html.Button | None:
+    if not reading.closing:
+        return None
+    symbols = " and ".join(symbol_of(model.parameters[name]) for name in reading.closing)
+    zeros = dict.fromkeys(map(parameter_key, reading.closing), "0")
+    return button(with_subscripts(f"Set deaths ({symbols}) to 0 too"), zeros)
 
 
-def reproduction_text(R: float | None) -> str:
-    """Five digits, or as many as it takes to show on which side of 1 it lies."""
+def _details(reading: Reading, model: Model) -> html.Details:
+    """Return the fold with the paper's symbol, the fifth digits, the count and the cautions."""
+    R = html.B(reproduction_text(reading.reproduction), id="reproduction-number")
+    count = html.B("–" if reading.count is None else str(reading.count), id="endemic-count")
+    if reading.attack_rate is not None:
+        count = html.B(percent(reading.attack_rate, 2), id="attack-rate")
+    figures = [html.Div([*with_subscripts(f"{model.reproduction_symbol} = "), R])]
+    if reading.aside:
+        about, other = reading.aside
+        figures.append(
+            html.Div([about, html.B(rounded(other, 5), id="other-r")], className="aside")
+        )
+    figures.append(html.Div([count, reading.count_name], className="count"))
+
+    cautions = [*reading.said.cautions, *reading.notes]
+    words = with_subscripts(" ".join([*cautions, ""]))
+    if span := reading.said.span:
+        words.append(button("Show the whole run", {"days": exact(span)}))
+    tally = f"{len(cautions)} note{'s' * (len(cautions) > 1)}"
+    badge = html.Span(tally, className="badge") if cautions else None
+    body = html.Div([html.Div(figures, className="row"), html.P(words, id="cautions")])
+    return html.Details([html.Summary(["Details ", badge]), body])
+
+
+def reproduction_text(R: float | None, digits: int = 5) -> str:
+    """Return so many digits of R, or as many as it takes to show on which side of 1 it lies."""
     if R is None:
         return "–"
-    digits = min(max(5, 2 - math.floor(math.log10(abs(R - 1) or 1))), 10)
-    return f"{R:#.{digits}g}".removesuffix(".")
+    if 10 ** (digits - 1) <= R < 1e6:
+        return f"{R:.0f}"
+    needed = 1 + (digits > 3) - math.floor(math.log10(abs(R - 1) or 1))
+    return f"{R:#.{min(max(digits, needed), 10)}g}".removesuffix(".")
 
 
 SUMMARY = Panel(

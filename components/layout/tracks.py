@@ -56,7 +56,13 @@ def track(context: Context, key: str) -> Data:
         R = _reproduction(scenario, key)
     finite = [float(value) if math.isfinite(value) else None for value in R]
     texts = list(map(reproduction_text, finite))
-    found = {"values": slider.scale.values, "reproduction": finite, "texts": texts}
+    rounded = [reproduction_text(value, 3) for value in finite]
+    found = {
+        "values": slider.scale.values,
+        "reproduction": finite,
+        "texts": texts,
+        "rounded": rounded,
+    }
     if context.allow_partial:
         return found
     thresholds = crossings(R)

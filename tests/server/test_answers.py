@@ -35,7 +35,7 @@ def test_any_value_at_zero_gives_a_result_or_a_named_reason(page):
         R, verdict = shown(reply, "reproduction-number"), shown(reply, "verdict")
         if name in WHY_NO_R[page]:
             assert R == "–", name
-            assert WHY_NO_R[page][name] in " ".join([verdict, *summary["notes"]]), name
+            assert WHY_NO_R[page][name] in " ".join([verdict, shown(reply, "cautions")]), name
         else:
             assert float(R) >= 0, name
             assert "No verdict" not in verdict, name

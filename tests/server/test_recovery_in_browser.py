@@ -67,7 +67,7 @@ def test_a_job_can_be_cancelled_can_crash_and_leaves_the_sliders_working(gunicor
     lab.page.wait_for_selector(f"{CARD} progress")
     lab.box("phi").fill("1")
     lab.box("phi").press("Enter")
-    lab.page.wait_for_selector("#reproduction-number:has-text('0.8403')")
+    lab.page.wait_for_selector("#reproduction-rounded:has-text('0.840')")
     cancel.click()
     assert lab.text(f"{CARD} .job") == "Cancelled."
     eventually(lambda: not is_running(runner))

@@ -16,6 +16,7 @@ import { sliderAt } from "./sliders.mjs";
  * @property {number[]} values The slider's, at each notch.
  * @property {(number | null)[]} reproduction At each notch.
  * @property {string[]} texts The same, as the page writes them.
+ * @property {string[]} rounded To three digits.
  * @property {Reading[]} [readings] At some notches, in order. A partial answer has none.
  * @property {{start: number, end: number, regime: string}[]} [stretches] In shares of the track.
  * @property {number[]} [thresholds] In shares of the track.
@@ -107,6 +108,7 @@ async function fetchTrack(key, urgent) {
         values: [],
         reproduction: [],
         texts: [],
+        rounded: [],
         ...tracks.get(inputs),
         readings: [],
       },

@@ -28,7 +28,7 @@ export function look({ print = false, narrow = false } = {}) {
     return (print && LIGHT[name]) || (colours.get(key) ?? "");
   };
   const large = !print && root.dataset.projector === "true";
-  return { colour, large, scale: large ? 1.9 : 1, size: large ? 17 : narrow ? 11.5 : 13 };
+  return { colour, large, scale: large ? 1.9 : 1, size: (narrow ? 11.5 : 13) * (large ? 1.31 : 1) };
 }
 
 /** @param {any} value @param {Colours} colour @param {number} scale @returns {any} */
@@ -73,6 +73,7 @@ function template(colour, size) {
       margin: { l: 5.4 * size, r: 1.2 * size, t: 1.8 * size, b: 3.4 * size },
       legend: {
         orientation: "h",
+        traceorder: "grouped", // or each entry is as wide as the widest
         tracegroupgap: 0,
         yref: "container",
         y: 0,
@@ -138,6 +139,7 @@ export function themed(figure, { print = false, narrow = false } = {}) {
   const { colour, large, scale, size } = look({ print, narrow });
   const { data, layout } = resolve(figure, colour, scale);
   for (const trace of large || narrow ? data : []) trace.name = trace.meta?.name ?? trace.name;
+  for (const trace of data) trace.legendgroup ??= trace.uid;
   if (narrow) squeeze(layout);
   return { data, layout: { ...layout, template: template(colour, size) } };
 }

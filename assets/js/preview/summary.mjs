@@ -40,6 +40,7 @@ export function previewSummary(panel) {
   };
 
   write(part("#reproduction-number", R !== undefined), track?.texts[notch] ?? "");
+  write(part("#reproduction-rounded", R !== undefined), track?.rounded[notch] ?? "");
   const gauge = find(".gauge", panel);
   const zones = before && after && zonesBetween(before, after, notch);
   if (part(".gauge", typeof R === "number" && !!zones) && gauge && zones)
