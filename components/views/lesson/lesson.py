@@ -84,7 +84,7 @@ class Lesson:
 def page_of(text: str) -> str:
     """Return the page that a lesson is for: a built-in model's id, or "custom"."""
     root = _root(text)
-    page = root.string("model", None)
+    page = root.string("model", None).strip().lower()
     if page not in _PAGES:
         raise root.error("model", f"there is no model '{page[:40]}'. {suggestion(page, _PAGES)}")
     return page
@@ -117,6 +117,8 @@ def _parsed(text: str, model: Model) -> Lesson:
 def _root(text: str) -> Table:
     if len(text) > MAX_CHARACTERS:
         raise InputError(f"A lesson may have at most {MAX_CHARACTERS:,} characters.")
+    if not re.search(r"format|steps", text):
+        raise InputError(f"This is not a lesson. A lesson begins with format = {FORMAT_VERSION}.")
     # Text pasted from a web page brings no-break spaces, which nobody can see to remove.
     root = Table.parse(re.sub(r"\r\n?", "\n", text).replace("\u00a0", " "))
     if "format" not in root.entries:

@@ -69,6 +69,8 @@ class Table:
             cause = found[1] if found else str(error).removesuffix(" (at end of document)")
             line = int(found[2]) if found else _unfinished_line(text, cause)
             words = _explained(cause, text.split("\n")[line - 1][:1000])
+            if 0 < (opened := _unclosed_long_text(text)) <= line:
+                line, words = opened, 'the text that opens with """ here is never closed by """.'
             raise ModelError(f"Line {line}: {words}") from None
 
     def error(self, key: str, cause: str) -> ModelError:
@@ -153,11 +155,19 @@ class Table:
 
 def _unfinished_line(text: str, cause: str) -> int:
     """Return the line of an error that shows only at the end of the text."""
-    if cause == "Unterminated string" and text.count('"""') % 2:
-        return text.count("\n", 0, text.rindex('"""')) + 1
     if cause.startswith("Expected \"'"):
         return text.count("\n", 0, text.rindex("'")) + 1
     return text.rstrip().count("\n") + 1
+
+
+def _unclosed_long_text(text: str) -> int:
+    """Return the line of a long text that runs on into the next one or to the end, or else 0."""
+    pieces = text.split('"""')
+    for k in range(1, len(pieces), 2):
+        opens, runs_on = (pieces[j].rstrip(" ").endswith("=") for j in (k - 1, k))
+        if opens and (runs_on or k == len(pieces) - 1):
+            return sum(piece.count("\n") for piece in pieces[:k]) + 1
+    return 0
 
 
 def _explained(cause: str, line: str) -> str:
@@ -167,8 +177,6 @@ def _explained(cause: str, line: str) -> str:
         return known
     if slip := next((hint for key, hint in _SLIPS.items() if re.search(key, line)), None):
         return f"this cannot be read. {slip}"
-    if cause == "Unterminated string" and '"""' in line:
-        return 'the text that opens with """ here is never closed. End it with """.'
     if re.search(r"""^[^=]*=.*["']""", _QUOTED.sub("", line)) or "character '\\n'" in cause:
         return (
             'a quote is missing. Text opens and closes with " on one line, or with """ on several.'

@@ -66,6 +66,8 @@ def card(query, lesson=None):
         ("{R}", "{end.__class__}", "Line 11.*no number"),
         ('explanation = "R is {R}."', "", "Line 5.*'explanation' is missing"),
         ("[steps.faster]", "[[steps]]", "must be a table"),
+        (LESSON, "day,cases\n1,2", "not a lesson"),
+        ('"Raise φ"', '"""Raise φ\nquestion = """\nWhy not?\n"""', "Line 6.*never closed"),
         ("{R}", "{1 / phy}", "Line 11.*Did you mean 'phi'"),
         ("{R}", "{2 phi}", "Line 11.*operator is missing before 'phi'"),
         ("{R}", "{R:.2f}", "Line 11.*number of digits"),
@@ -97,6 +99,10 @@ def test_a_pasted_address_keeps_its_settings_but_not_its_view():
 def test_a_file_saved_on_windows_reads_the_same(encoding):
     opened = File("mine.toml", LESSON.replace("\n", "\r\n").encode(encoding))
     assert lessons_for(SIQS, opened).lessons[OPENED].steps[0].title == "Raise φ"
+
+
+def test_a_model_may_be_named_as_the_page_writes_it():
+    assert parse_lesson(LESSON.replace("siqs", "SIQS"), SIQS).title == "Faster quarantine"
 
 
 def test_no_break_spaces_count_as_spaces():
