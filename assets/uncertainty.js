@@ -8,3 +8,17 @@ qlab.on("change", ({ keys, fresh }) => {
   if (orphans.length) qlab.set(Object.fromEntries(orphans.map((key) => [key, null])));
   if (orphans.includes("ranges.joint")) qlab.notify("The fit's uncertainty was removed with its intervention. Back restores both.");
 });
+
+// PRCC and Sobol indices are asked of one result. Each keeps its key, since in a link they may differ.
+qlab.on("change", ({ keys }) => {
+  const both = ["prcc.result", "sobol.result"];
+  const changed = both.filter((key) => keys.includes(key));
+  if (changed.length === 1) qlab.set(Object.fromEntries(both.map((key) => [key, qlab.get(changed[0]) ?? null])));
+});
+
+// A link from before there were questions may mean the assurance card that Policy then had.
+qlab.on("change", ({ loaded }) => {
+  const isOfThatCard = qlab.get("view") === "policy" && qlab.get("assurance.level") !== undefined;
+  if (loaded && isOfThatCard && !Object.keys(qlab.query()).some((key) => key.endsWith(".ask")))
+    qlab.set({ view: "uncertainty", "uncertainty.ask": "sure" });
+});

@@ -1,12 +1,13 @@
 """Find the views, the papers' own panels and the downloads: each module adds its own."""
 
 import pkgutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from importlib import import_module
 from types import ModuleType
 
+from components.panels.interventions import INTERVENTIONS
 from components.panels.panel import Download, Panel, View
 from qcore.model import Model
 from qcore.papers.paper import Paper, paper_of, papers
@@ -18,7 +19,11 @@ FIRST_VIEW = "explore"
 def all_views() -> Mapping[str, View]:
     """Return the `VIEW` of every module in components.views, in the order of the tabs."""
     found = [module.VIEW for module in _modules("components.views")]
-    return {view.key: view for view in sorted(found, key=lambda view: view.order)}
+    # Interventions act on every view. One that has its own panel of that key overrules this one.
+    return {
+        view.key: replace(view, panels=[INTERVENTIONS, *view.panels])
+        for view in sorted(found, key=lambda view: view.order)
+    }
 
 
 def views_for(model: Model) -> dict[str, View]:
@@ -34,21 +39,26 @@ def _views_with(paper: Paper | None) -> Mapping[str, View]:
         return all_views()
     instead = {panel.key: panel for panel in added.instead}
 
-    def panels_of(view: View) -> Iterator[Panel]:
-        for key, panel in {
-            each.key: each for each in view.panels if each.applies(added.paper.model)
-        }.items():
-            yield replace(instead.get(key, panel), width=panel.width)
-            yield from added.after.get(key, ())
+    def amended(panels: Sequence[Panel]) -> Iterator[Panel]:
+        for panel in panels:
+            if panel.applies(added.paper.model):
+                yield replace(instead.get(panel.key, panel), width=panel.width)
+                yield from added.after.get(panel.key, ())
 
-    return {key: replace(view, panels=list(panels_of(view))) for key, view in all_views().items()}
+    def with_additions(view: View) -> View:
+        general = [replace(each, panels=list(amended(each.panels))) for each in view.questions]
+        questions = [*general, *added.questions.get(view.key, ())]
+        return replace(view, panels=list(amended(view.panels)), questions=questions)
+
+    return {key: with_additions(view) for key, view in all_views().items()}
 
 
 @cache
 def option_keys() -> frozenset[str]:
     """Return the key of every declared option."""
     views = [view for paper in (None, *papers().values()) for view in _views_with(paper).values()]
-    return frozenset().union(*(view.keys_read_by(each) for view in views for each in view.panels))
+    asking = frozenset(view.ask_key for view in views if view.questions)
+    return asking.union(*(view.keys_read_by(each) for view in views for each in view.every_panel))
 
 
 def keys_of_views(model: Model) -> dict[str, list[str]]:
@@ -59,6 +69,7 @@ def keys_of_views(model: Model) -> dict[str, list[str]]:
     """
     views = views_for(model)
     owners = {option.key: key for key, view in views.items() for option in view.options}
+    owners |= {view.ask_key: key for key, view in views.items() if view.questions}
     for key, view in views.items():
         for panel in view.panels_for(model):
             owners = dict.fromkeys(view.keys_read_by(panel), key) | owners

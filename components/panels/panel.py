@@ -1,10 +1,11 @@
 """What a view is made of. See docs/architecture.md."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from components.state.context import Context, File
+from components.state.link import Query
 from components.state.options import Option
 from components.ui.chart import Chart
 from qcore.model import Model
@@ -29,6 +30,7 @@ class Panel:
 
     The `lane` says when it is computed: "live" during a drag and as soon as it ends (up to about
     10 ms), "slow" on its own a moment later (up to 2 s), "long" as a job at the press of a button.
+    A "strip" is no card: it stands above the cards, and takes no room while its answer is empty.
     """
 
     key: str  # its id in the page, unique among all views
@@ -36,36 +38,100 @@ class Panel:
     compute: Callable[[Context], Answer]
     lane: Literal["live", "slow", "long"] = "slow"
     plot: bool = True
-    width: Literal["third", "half", "two-thirds", "full"] = "half"
+    width: Literal["third", "half", "two-thirds", "full", "strip"] = "half"
     options: Sequence[Option[Any]] = ()  # shown under the title
     finer: Sequence[Option[Any]] = ()  # folded away under "More"
     reads: Sequence[Option[Any]] = ()  # shown elsewhere, or by the panel's own blocks
     attachments: Sequence[str] = ()
     applies: Callable[[Model], bool] = lambda model: True
     button: str = "Run"  # starts a long job
+    about: str = ""  # what the job will find, shown until it has run
     # Shown until the slow lane answers, when a live panel would hold the time series up.
     stand_in: Callable[[Context], Answer] | None = None
 
 
 @dataclass(frozen=True)
+class Question:
+    """What a reader may ask of a view, and the few panels that answer it in about one screen.
+
+    Questions with the same `words` are offered as one, with a choice of their `method`s.
+    """
+
+    key: str  # in a link, the value of its view's `ask_key`
+    words: str
+    panels: Sequence[Panel]
+    method: str = ""
+    prefixes: tuple[str, ...] = ()  # of the link's keys that it is about, besides its options
+    applies: Callable[[Model], bool] = lambda model: True
+
+
+@dataclass(frozen=True)
 class View:
-    """One tab. Its `options` stand above the panels, and any of them may read these."""
+    """One tab. It always shows its own `panels`, and then those of the question that is asked.
+
+    Any panel may read the view's `options`.
+    """
 
     key: str
     title: str
     order: int
-    panels: Sequence[Panel]
+    panels: Sequence[Panel] = ()
     options: Sequence[Option[Any]] = ()
     header: Callable[[Model], Any] | None = None  # fixed content above the panels
     applies: Callable[[Model], bool] = lambda model: True
     prefixes: tuple[str, ...] = ()  # of the link's keys that it edits, besides its options
+    questions: Sequence[Question] = ()  # the first that applies is the main one
+
+    @property
+    def ask_key(self) -> str:
+        """The link's key that says which question is asked."""
+        return f"{self.key}.ask"
+
+    @property
+    def every_panel(self) -> list[Panel]:
+        return [*self.panels, *(panel for each in self.questions for panel in each.panels)]
 
     def panels_for(self, model: Model) -> list[Panel]:
-        return [panel for panel in self.panels if panel.applies(model)]
+        """Return all that the view can show of a model, whichever question is asked."""
+        asked = (panel for each in self.questions_for(model) for panel in each.panels)
+        return _applying([*self.panels, *asked], model)
+
+    def questions_for(self, model: Model) -> list[Question]:
+        return [
+            each for each in self.questions if each.applies(model) and _applying(each.panels, model)
+        ]
+
+    def clues(self, model: Model) -> Iterator[tuple[str, Question]]:
+        """Yield the keys, then the prefixes, that imply a question in a link that names none."""
+        questions = self.questions_for(model)
+        for each in questions:
+            for panel in _applying(each.panels, model):
+                yield from ((option.key, each) for option in (*panel.options, *panel.finer))
+        yield from ((prefix, each) for each in questions for prefix in each.prefixes)
+
+    def asked(self, model: Model, query: Query) -> Question | None:
+        """Return the question that a link names, or else implies, or else the main one."""
+        questions = self.questions_for(model)
+        named = [each for each in questions if each.key == query.get(self.ask_key)]
+        implied = [each for clue, each in self.clues(model) if _holds(query, clue)]
+        return next(iter([*named, *implied, *questions]), None)
+
+    def shown(self, model: Model, query: Query) -> list[Panel]:
+        """Return the panels that a link puts on the page."""
+        asked = self.asked(model, query)
+        return _applying([*self.panels, *(asked.panels if asked else ())], model)
 
     def keys_read_by(self, panel: Panel) -> frozenset[str]:
         options = (*self.options, *panel.options, *panel.finer, *panel.reads)
         return frozenset(option.key for option in options)
+
+
+def _applying(panels: Sequence[Panel], model: Model) -> list[Panel]:
+    return list({panel.key: panel for panel in panels if panel.applies(model)}.values())
+
+
+def _holds(query: Query, clue: str) -> bool:
+    return any(key.startswith(clue) for key in query) if clue.endswith(".") else clue in query
 
 
 @dataclass(frozen=True)
@@ -86,6 +152,7 @@ class Additions:
         default_factory=dict
     )  # by the key that they follow
     instead: Sequence[Panel] = ()  # of the panels with the same keys, in every view
+    questions: Mapping[str, Sequence[Question]] = field(default_factory=dict)  # by the view's key
 
 
 def has_equilibria(model: Model) -> bool:

@@ -61,7 +61,7 @@ def respond(body: object, progress: Callable[[float], None] | None = None) -> Re
             return _download(request.names[0], context)
         view = tabs.chosen_view(model, request.query)
         if request.kind == "view":
-            return {"children": tabs.view_body(view, model)}
+            return {"children": tabs.view_body(view, model, request.query)}
         context = replace(
             context, progress=progress or context.progress, allow_partial=request.allow_partial
         )

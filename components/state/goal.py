@@ -25,6 +25,11 @@ _AIMS = {
 }
 
 
+def has_controls(model: Model) -> bool:
+    """Return whether there is an infection, and something to change about it."""
+    return bool(model.infected and model.parameters)
+
+
 def usual_control(model: Model) -> str:
     """Return the parameter that a user most likely wants to change."""
     return quarantine_control(model) or next(iter(parameter_choices(model)), "")

@@ -1,19 +1,26 @@
-"""Remove or replace a link's interventions, together with all that refers to them by number."""
+"""Add, remove or replace a link's interventions, with all that refers to them by number."""
 
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 
+from components.state import link
 from components.state.link import REMOVED, Query, by_key, intervention_keys
-from components.state.options import Text
+from components.state.options import Text, Toggle
 from components.state.ranges import JOINT_KEY, RANGE_PREFIX, read_joint, write_joint
 from qcore.errors import InputError
 from qcore.model import Intervention, Model
 from qcore.model.inputs import INTERVENTION
 
 FREE = Text("fit.free")  # the inputs that a fit estimates
+EDITING = Toggle("local.editing", "Edit the interventions")  # their editor is unfolded
 NOTHING = "-"  # a list with no names, as an empty value would mean the default
 
 Changes = dict[str, str | None]
+
+
+def addition(query: Query, text: str) -> Changes:
+    """Return the change to a link that adds an intervention, and unfolds the editor."""
+    return link.addition(query, text) | {EDITING.key: "1"}
 
 
 def removal(model: Model, query: Query, removed: Collection[str]) -> Changes:

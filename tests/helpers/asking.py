@@ -17,7 +17,7 @@ def request_for(page, query, names, kind="panels", **attachments):
 
 
 def answers(page, query, names=None, kind="panels", **attachments):
-    """Return the reply as JSON brings it. Without names, ask for what the page shows at once."""
+    """Return the reply as JSON brings it. Without names, ask for all of the view but its jobs."""
     if names is None:
         model = qcore.load_model(page) if isinstance(page, str) else page
         panels = chosen_view(model, query).panels_for(model)

@@ -8,6 +8,8 @@ import { facts, viewIsShown, workbench } from "../state/page.mjs";
 import { emit, on, stateOf, store } from "../state/store.mjs";
 import { busyLanes, markStale, remembered, SUMMARY, show, showProblems } from "./answers.mjs";
 import { awaitsRest, inputsOf, isFrozen, keyOf, panels, requestFor, specOf } from "./inputs.mjs";
+import "./questions.mjs";
+import "./strip.mjs";
 
 /** @import { Request } from "../requests.mjs" */
 
@@ -71,7 +73,8 @@ async function changeView() {
   const error = await replace("view-body", request("view"));
   if (!error) return emit("view");
   notify(error);
-  set({ view: find("[data-view]")?.dataset.view ?? null });
+  const { view = null, question } = find("[data-view]")?.dataset ?? {};
+  set({ view, ...(question && { [`${view}.ask`]: question }) });
 }
 
 /** On /custom: shows the workbench of a model file's text. Resolves to an error message, or null. @param {string} text */

@@ -7,6 +7,7 @@ import { store } from "./store.mjs";
  * @typedef {object} Facts
  * @property {[string, string, Record<string, string>][]} presets Name, description and values.
  * @property {string[]} views
+ * @property {Record<string, {keys: string[], clues: [string, string][]}>} questions By view.
  * @property {string[]} options The keys that only some panels read.
  */
 
@@ -49,4 +50,19 @@ export function view() {
   return views.find((each) => each === store.query.get("view")) ?? views[0];
 }
 
-export const viewIsShown = () => find("[data-view]")?.dataset.view === view();
+/** Returns the key of the question that is asked of a view, as `View.asked` does on the server. */
+export function question(of = view()) {
+  const { keys = [], clues = [] } = facts()?.questions[of] ?? {};
+  /** @param {[string, string]} clue A key of the link, or a prefix. */
+  const holds = ([clue]) =>
+    clue.endsWith(".")
+      ? [...store.query.keys()].some((key) => key.startsWith(clue))
+      : store.query.has(clue);
+  const named = keys.find((each) => each === store.query.get(`${of}.ask`));
+  return named ?? clues.find(holds)?.[1] ?? keys[0];
+}
+
+export function viewIsShown() {
+  const shown = find("[data-view]")?.dataset;
+  return shown?.view === view() && shown?.question === question();
+}

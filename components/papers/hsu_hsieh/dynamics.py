@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from components.panels.panel import Answer, Panel
+from components.panels.panel import Answer, Panel, Question
 from components.state.context import Context
 from components.state.link import initial_key
 from components.ui import palette
@@ -182,9 +182,13 @@ def _bundle(name: str, runs: Sequence[Floats], colour: str, width: float, dash: 
     return line(name, rows[:, 0], rows[:, 1], colour, width=width, dash=dash)
 
 
-PANELS = (
-    Panel("regimes", "Regimes", _regimes, "live"),
-    Panel("ratios", "The ratios S/I and E/I", _ratios, "live"),
-    Panel("without-quarantine", "Does quarantine help?", _without_quarantine),
-    Panel("saddle", "The saddle between the outcomes", _saddle),
+_HELPS = Panel("without-quarantine", "Does quarantine help?", _without_quarantine, width="full")
+_REGIMES = Panel("regimes", "Regimes", _regimes, "live", width="full")
+_RATIOS_PANEL = Panel("ratios", "The ratios S/I and E/I", _ratios, "live")
+_SADDLE = Panel("saddle", "The saddle between the outcomes", _saddle)
+
+QUESTIONS = (
+    Question("quarantine", "Does quarantine help?", [_HELPS]),
+    Question("regimes", "Who escapes?", [_REGIMES], "By the paper's theorem"),
+    Question("ratios", "Who escapes?", [_RATIOS_PANEL, _SADDLE], "By the ratios to the infectious"),
 )

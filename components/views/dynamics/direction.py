@@ -76,6 +76,6 @@ def _verdict(current: Direction) -> str:
 
 
 DIRECTION = Panel(
-    "direction", "Direction of the bifurcation at R = 1", _draw, options=[VARY],
+    "direction", "Direction of the bifurcation at R = 1", _draw, width="full", options=[VARY],
     applies=lambda model: has_equilibria(model) and bool(model.lead) and not is_closed(model),
 )  # fmt: skip

@@ -39,16 +39,8 @@ def _table(context: Context) -> Answer:
         [named(quantity), *(each.state[name] for each in found)]
         for name, quantity in context.model.compartments.items()
     ]
-    spectra: list[list[Cell]] = [
-        [str(k + 1), *(_eigenvalue_cell(each.eigenvalues[k]) for each in found)]
-        for k in range(len(found[0].eigenvalues))
-    ]
-    titles = titles_of(found)
-    tables = [
-        Table("States at rest", ["", *titles], rows, digits=5),
-        Table(f"Eigenvalues, {per_time(context.model)}", ["Rank", *titles], spectra),
-    ]
-    return Answer(None, _count(found), tables, found.notes)
+    table = Table("States at rest", ["", *titles_of(found)], rows, digits=5)
+    return Answer(None, _count(found), [table], found.notes)
 
 
 def _count(found: Sequence[Equilibrium]) -> str:
@@ -109,8 +101,8 @@ def _plot(context: Context) -> Answer:
             symbol=symbol if each.stable else f"{symbol}-open", size=9 if each.stable else 13,
             hovertext=[_written(value) for value in values], hoverinfo="text+name",
         )  # fmt: skip
-        exported = points(f"{title} eigenvalues", values.real, values.imag, visible=False)
-        traces += [decoration(dots), exported]
+        values_only = points(f"{title} eigenvalues", values.real, values.imag, visible=False)
+        traces += [decoration(dots), values_only]
 
     powers = np.arange(top, bottom - 1, -math.ceil((top - bottom + 1) / 4))
     labels = [f"{10.0**k:g}" if abs(k) < 3 else "10" + str(k).translate(_RAISED) for k in powers]
@@ -120,7 +112,7 @@ def _plot(context: Context) -> Answer:
         "ticktext": [*(f"−{label}" for label in labels), "0", *labels],
     }
     edge = float(place(np.array(1.5 * 10.0**top)))
-    unit = f"{per_time(context.model)}, logarithmic either side of 0"
+    unit = f"{per_time(context.model)}, log scale"
     chart = Chart(
         traces,
         Axis(f"Real part ({unit})", range=(-edge, edge), more=ticks),
@@ -128,7 +120,12 @@ def _plot(context: Context) -> Answer:
         marks=[Mark("small changes grow", 0, edge, palette.WASH)],
         layout={"showlegend": True},
     )
-    return Answer(chart, _reading(context.model, found))
+    spectra: list[list[Cell]] = [
+        [str(k + 1), *(_eigenvalue_cell(each.eigenvalues[k]) for each in found)]
+        for k in range(len(found[0].eigenvalues))
+    ]
+    table = Table(f"Eigenvalues, {per_time(context.model)}", ["Rank", *titles_of(found)], spectra)
+    return Answer(chart, _count(found), [_reading(context.model, found), table], found.notes)
 
 
 def _reading(model: Model, found: Sequence[Equilibrium]) -> str:
@@ -144,4 +141,6 @@ def _reading(model: Model, found: Sequence[Equilibrium]) -> str:
 
 
 EQUILIBRIA = Panel("equilibria", "Equilibria", _table, "live", plot=False, applies=has_equilibria)
-EIGENVALUES = Panel("eigenvalues", "Eigenvalues", _plot, "live", applies=has_equilibria)
+EIGENVALUES = Panel(
+    "eigenvalues", "Eigenvalues", _plot, "live", width="full", applies=has_equilibria
+)

@@ -200,9 +200,7 @@ POINCARE = Panel(
 ORBIT_RANGE = Panel(
     "orbit-range", "The orbit's range", _range, reads=(VARY, SHOW, FROM, TO), applies=_can_vary
 )
-ORBIT_PANELS = (
-    Panel("orbit", "The periodic orbit", _orbit, applies=is_periodic),
-    Panel("multipliers", "Floquet multipliers", _multipliers, applies=is_periodic),
-    POINCARE,
-    ORBIT_RANGE,
+ORBIT = Panel("orbit", "The periodic orbit", _orbit, applies=is_periodic)
+MULTIPLIERS = Panel(
+    "multipliers", "Floquet multipliers", _multipliers, width="full", applies=is_periodic
 )

@@ -10,7 +10,7 @@ from components.state.link import parameter_key
 from components.state.options import Choice, parameter_choices
 from components.ui import palette
 from components.ui.chart import Chart, Trace, decoration, line, parameter_axis, points
-from components.ui.text import percent
+from components.ui.text import paragraph, percent
 from qcore.analysis.axis import axis_around
 from qcore.analysis.long_run.outcome_map import OUTCOMES, UNDEFINED, OutcomeMap, outcome_map
 from qcore.arrays import Floats
@@ -32,6 +32,8 @@ _BY_SIZE = [
     [0.1, palette.faded(palette.DEPENDS, 0.35)],
     [1, palette.faded(palette.PERSISTS, 0.85)],
 ]
+
+_INVITATION = "Click anywhere to set both parameters."
 
 ACROSS = Choice("map.x", "Across", parameter_choices)
 UP = Choice("map.y", "Up", parameter_choices, lambda model: list(parameter_choices(model))[1])
@@ -73,7 +75,7 @@ def _draw(context: Context) -> Answer:
         click=(parameter_key(x.name), parameter_key(y.name)),
         layout={"showlegend": True},
     )
-    return Answer(chart, f"{summary} Click anywhere to set both parameters.", notes=notes)
+    return Answer(chart, summary, [paragraph(_INVITATION, "invitation")], notes)
 
 
 def _cells(found: OutcomeMap, names: list[str]) -> Trace:
@@ -125,6 +127,6 @@ def _swatch(name: str, colour: str) -> Trace:
 
 
 OUTCOME_MAP = Panel(
-    "outcome-map", "Map of outcomes", _draw, options=[ACROSS, UP],
+    "outcome-map", "Map of outcomes", _draw, width="full", options=[ACROSS, UP],
     applies=lambda model: bool(model.infected) and len(model.parameters) > 1,
 )  # fmt: skip

@@ -23,7 +23,7 @@ from components.ui.chart import (
     thinned,
     with_gaps,
 )
-from components.ui.text import rounded, symbol_of, time_title, time_units, with_unit
+from components.ui.text import paragraph, rounded, symbol_of, time_title, time_units, with_unit
 from qcore.analysis.equilibria.support import is_closed
 from qcore.analysis.long_run.portrait import Portrait, Trajectory, Window, phase_portrait
 from qcore.arrays import Floats
@@ -85,9 +85,9 @@ def _draw(context: Context) -> Answer:
             if hidden
             else []
         ),
-        f"Click {'anywhere' if flat else 'a curve'} to start the time series there.",
     ]
-    return Answer(chart, " ".join(summary), notes=found.notes)
+    click = f"Click {'anywhere' if flat else 'a curve'} to start the time series there."
+    return Answer(chart, " ".join(summary), [paragraph(click, "invitation")], found.notes)
 
 
 def _axis(model: Model, found: Portrait, name: str, k: int) -> Axis:

@@ -20,7 +20,6 @@ from components.ui.chart import (
 )
 from components.ui.table import Cell, Table
 from components.ui.text import percent, rounded, symbol_of, time_title, with_unit
-from components.views.dynamics.orbits import ORBIT_PANELS
 from qcore.analysis.axis import axis_around
 from qcore.analysis.periodic import seasons
 from qcore.analysis.reproduction.number import reproduction_number
@@ -145,11 +144,9 @@ def _averaging_error(symbol: str, R: float, averaged: float) -> str:
 RATE_TABLE = Panel(
     "rate-table", "Each rate's season", _rate_table, "live", plot=False, applies=is_periodic
 )
+RATES = Panel("rates", "Periodic rates", _rates, "live", options=[RELATIVE], applies=is_periodic)
 
-PANELS = (
-    Panel("rates", "Periodic rates", _rates, "live", options=[RELATIVE], applies=is_periodic),
-    RATE_TABLE,
-    *ORBIT_PANELS,
+REPRODUCTION_PANELS = (
     Panel("radius", "How R is found", _radius, width="third", applies=is_periodic),
     Panel(
         "reproduction-by-period", "R against the period",

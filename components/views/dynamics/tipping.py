@@ -15,8 +15,6 @@ from components.ui.controls import button, row
 from components.ui.text import exact, percent, rounded, symbol_of, time_title, with_unit
 from qcore.analysis.long_run.outlook import outlook
 from qcore.analysis.long_run.tipping import TippingPoint, tipping_point
-from qcore.analysis.runs.sampling import times_to_draw
-from qcore.analysis.runs.simulation import simulate
 from qcore.errors import QcoreError
 from qcore.model import Model
 
@@ -33,7 +31,7 @@ def _draw(context: Context) -> Answer:
     found = tipping_point(context.scenario, name, context.days)
     start = f"{symbol_of(model.compartments[name])}(0)"
     if found is None:
-        return _without_tipping(context, name, start)
+        return _without_tipping(context, start)
 
     fates, runs_out = _fates(found), found.kind == "runs out"
     traces, buttons = [], []
@@ -89,7 +87,7 @@ def _caption(found: TippingPoint, start: str, fates: tuple[str, str], current: f
     )
 
 
-def _without_tipping(context: Context, name: str, start: str) -> Answer:
+def _without_tipping(context: Context, start: str) -> Answer:
     scenario, model = context.scenario.without_interventions(), context.model
     found = outlook(scenario)
     fate = "closed" if found.closed and found.fate == "dies out" else found.fate
@@ -100,20 +98,9 @@ def _without_tipping(context: Context, name: str, start: str) -> Answer:
         "runs out": "There is no tipping point: the susceptible run out from however few cases.",
     }
     alone = f"No value of {start} alone flips the outcome, with the others starting as they do now."
-    population = float(f"{sum(scenario.initial.values()) or 1:.1g}")
-    traces = []
-    for size, dash in ((population, "solid"), (population / 1000, "dash")):
-        started = scenario.replace(initial={**scenario.initial, name: size})
-        run = simulate(started, times_to_draw(started, context.days))
-        title = f"{start} = {rounded(started.initial[name])}"
-        traces.append(line(title, run.t, run.infected, palette.INK, dash=dash))
     example = _bistable_preset(model)
     offer = [row(button("Load an example that has one", {"preset": example}, fresh=True))]
-    return Answer(
-        _chart(model, traces, "Infected"),
-        reasons.get(fate, alone),
-        offer if example and fate in reasons else (),
-    )
+    return Answer(None, reasons.get(fate, alone), offer if example and fate in reasons else ())
 
 
 @lru_cache(maxsize=16)
@@ -125,4 +112,6 @@ def _bistable_preset(model: Model) -> str | None:
     return None
 
 
-TIPPING = Panel("tipping-point", "Tipping point", _draw, options=[VARY], applies=has_equilibria)
+TIPPING = Panel(
+    "tipping-point", "Tipping point", _draw, width="full", options=[VARY], applies=has_equilibria
+)

@@ -1,16 +1,18 @@
 """The choices of a fit: what is observed, over which dates, and what is free."""
 
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from dash import html
 
+from components.panels.interventions import INTERVENTIONS, strip
 from components.panels.panel import Answer, Panel
 from components.state import link
 from components.state.context import Context
-from components.state.interventions import FREE, NOTHING, removal
-from components.state.link import addition, valid_keys
-from components.state.options import parameter_choices
+from components.state.interventions import EDITING, FREE, NOTHING, addition
+from components.state.link import valid_keys
 from components.ui.controls import box, button, menu
 from components.ui.text import exact, time_units, with_subscripts
 from components.views.fit import plan as settings
@@ -46,7 +48,7 @@ def _choose(context: Context) -> Answer:
         plan = settings.plan_of(context, source)
     except QcoreError as error:
         return Answer(blocks=[html.P(str(error), className="failure", role="alert"), *blocks])
-    blocks += [html.H3("Interventions"), *_interventions(context, plan)]
+    blocks += _adding(context, plan)
     in_days = time_units(context.model) in ("days", "")
     unit = f"One {context.model.time_unit} of the model is taken as one day of the counts."
     return Answer(blocks=blocks, notes=[] if in_days else [unit])
@@ -89,22 +91,9 @@ def _free(context: Context) -> Iterator[Any]:
     yield menu(FREE.key, "Also estimate", {now: "Add…", **more}, "", bare=True)
 
 
-def _interventions(context: Context, plan: Plan) -> Iterator[Any]:
-    """Yield a row for each intervention, with its start as a date of the file."""
+def _adding(context: Context, plan: Plan) -> Iterator[Any]:
     model, cases, names = context.model, plan.cases, free_names(context)
-    starts = dict(zip(cases.labels, (cases.starts - plan.start).tolist(), strict=True))
-    dates = {exact(starts[label]): label for label in _thinned(cases.labels) if starts[label] >= 0}
     keys = valid_keys(context.query, context.settings)
-    for number, (key, each) in enumerate(zip(keys, context.scenario.interventions, strict=True), 1):
-        begins, ends = [*context.query[key].split(":"), "", ""][3:5]
-        fields = [
-            menu(key, f"{number}. A change in", parameter_choices(model), part=0),
-            box(key, "By a factor of" if each.value is None else "To the value", part=2),
-            menu(key, "Begins", {begins: f"t = {each.start:g}"} | dates, part=3),
-            menu(key, "Is lifted", {ends: f"t = {each.end:g}", "": "Never"} | dates, part=4),
-            button(f"Remove intervention {number}", removal(context.model, context.query, [key])),
-        ]
-        yield html.Div(fields, className="fields")
     if model.parameters and len(keys) < limits.MAX_INTERVENTIONS:
         peak = max(float(cases.starts[cases.counts.argmax()]) - plan.start, 0)
         new = Intervention(transmission(model), peak, float("inf"), None, 0.5)
@@ -113,6 +102,21 @@ def _interventions(context: Context, plan: Plan) -> Iterator[Any]:
         yield button("Add an intervention to fit", added | {FREE.key: freed})
 
 
+def _dated_strip(context: Context) -> Answer:
+    """Return the interventions, with their times as the dates of the counts if there are any."""
+    dates = {}
+    with suppress(QcoreError):  # the cards say why
+        if link.intervention_keys(context.query) and (source := source_of(context)):
+            plan, cases = settings.plan_of(context, source), source.cases
+            times = dict(zip(cases.labels, (cases.starts - plan.start).tolist(), strict=True))
+            dates = {exact(times[x]): x for x in _thinned(cases.labels) if times[x] >= 0}
+    return strip(context, dates)
+
+
+DATED_INTERVENTIONS = replace(
+    INTERVENTIONS, compute=_dated_strip, lane="slow",
+    reads=[*COMPARISON, FREE, EDITING], attachments=[FILE],
+)  # fmt: skip
 SETUP = Panel(
     "fit-setup", "What to fit", _choose,
     plot=False, width="third", reads=[*COMPARISON, FREE, LIKELIHOOD], attachments=[FILE],

@@ -1,8 +1,7 @@
 """How much of a control is needed, and what timed interventions achieve."""
 
-from components.panels.assurance import assurance_panel
-from components.panels.panel import View
-from components.views.policy.editor import EDITOR
+from components.panels.panel import Question, View
+from components.state.goal import has_controls
 from components.views.policy.effect import DELAY, EFFECT, EFFECTIVE_R
 from components.views.policy.need import NEED
 
@@ -10,7 +9,12 @@ VIEW = View(
     "policy",
     "Policy",
     20,
-    (NEED, assurance_panel(in_policy_view=True), EDITOR, EFFECT, EFFECTIVE_R, DELAY),
-    applies=lambda model: bool(model.infected and model.parameters),
+    applies=has_controls,
     prefixes=("do.",),
+    questions=(
+        Question("need", "How much is needed?", [NEED]),
+        Question("effect", "What if we act for a while?", [EFFECT], prefixes=("do.",)),
+        Question("delay", "What does waiting cost?", [DELAY]),
+        Question("turn", "When does it stop growing?", [EFFECTIVE_R]),
+    ),
 )

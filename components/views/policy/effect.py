@@ -4,12 +4,15 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
+from dash import html
 
+from components.panels.interventions import add_button
 from components.panels.panel import Answer, Panel
 from components.state.context import Context
 from components.state.options import Choice
 from components.ui import palette
 from components.ui.chart import Axis, Chart, Mark, Trace, intervention_marks, line
+from components.ui.controls import row
 from components.ui.labels import ALL_INFECTED, curve_labels, measure_labels, series_title
 from components.ui.table import Cell, Table
 from components.ui.text import (
@@ -33,6 +36,10 @@ from qcore.model import Model
 _WITH, _WITHOUT = "With the interventions", "Doing nothing"
 _KEPT = 0.9  # the share of cases that must stay averted for none to be called postponed
 _PERIODIC_SAMPLES = 2_001  # R swings more sharply than the compartments do
+_EFFECTIVE = (
+    "The effective R is the number of people whom one case would infect if that moment's "
+    "conditions lasted. Infection tends to grow while it is above 1, and to shrink below."
+)
 _NOUNS = {"cases": "cases", "deaths": "deaths", "peak": "infected at the peak"}
 
 
@@ -43,7 +50,7 @@ def _draw_effect(context: Context) -> Answer:
     scenario, model, days = context.scenario, context.model, context.days
     show = context[SHOW]
     if not scenario.interventions:
-        return Answer(summary="Add an intervention to see the cases and deaths that it averts.")
+        return _invitation(context, "the cases and deaths that it averts")
     result = effect(scenario, days)
     nothing = scenario.without_interventions()
     peaks = [result.nothing.peak_day, result.intervened.peak_day]
@@ -63,6 +70,14 @@ def _draw_effect(context: Context) -> Answer:
     )
     notes = [*result.notes, *run.notes]
     return Answer(chart, _verdict(model, result, days), [_table(model, result)], notes)
+
+
+def _invitation(context: Context, promise: str) -> Answer:
+    meaning = "An intervention changes one rate for a while, as a lockdown does."
+    add = add_button(context, "Add an intervention", primary=True)
+    return Answer(
+        blocks=[html.P(f"{meaning} Add one to see {promise}.", className="invitation"), row(add)]
+    )
 
 
 def _baseline(t: Floats, values: Floats) -> Trace:
@@ -153,11 +168,13 @@ def _draw_reproduction(context: Context) -> Answer:
     elif (first := first_fall(scenario, result)) is not None:
         falls = "first falls" if values[0] >= 1 else "rises above 1, and falls back"
         text += f" It {falls} below 1 {moment(model, first)}."
-    return Answer(chart, text, notes=result.notes)
+    return Answer(chart, text, [_EFFECTIVE], result.notes)
 
 
 EFFECT = Panel("effect", "Against doing nothing", _draw_effect, width="full", options=[SHOW])
-EFFECTIVE_R = Panel("effective-r", "Effective reproduction number", _draw_reproduction)
+EFFECTIVE_R = Panel(
+    "effective-r", "Effective reproduction number", _draw_reproduction, width="full"
+)
 
 
 def _costs(model: Model) -> dict[str, str]:
@@ -171,7 +188,7 @@ def _draw(context: Context) -> Answer:
     scenario, model, days = context.scenario, context.model, context.days
     counted = context[COST]
     if not scenario.interventions:
-        return Answer(summary="Add an intervention to see what it costs to put it off.")
+        return _invitation(context, "what it costs to put it off")
     cost = context.cached(delay_cost, scenario, days)
     added, noun = getattr(cost, f"added_{counted}"), _NOUNS[counted]
     step = _duration(model, cost.delays[1])
@@ -209,4 +226,4 @@ def _duration(model: Model, length: float) -> str:
     return f"{rounded(length)} {model.time_unit if length == 1 else time_units(model)}".strip()
 
 
-DELAY = Panel("delay", "The cost of delay", _draw, options=[COST])
+DELAY = Panel("delay", "The cost of delay", _draw, width="full", options=[COST])

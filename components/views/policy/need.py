@@ -18,7 +18,8 @@ from components.state.goal import (
     measure_title,
     read_goal,
 )
-from components.state.link import addition, usual_start
+from components.state.interventions import addition
+from components.state.link import usual_start
 from components.ui import palette
 from components.ui.chart import Axis, Chart, Mark, decoration, line, points
 from components.ui.controls import button, row
@@ -141,8 +142,9 @@ def _table(scenario: Scenario, need: Requirement) -> Table:
 
 
 def _buttons(context: Context, need: Requirement) -> list[Any]:
+    sure = button("How much, to be sure?", {"view": "uncertainty", "uncertainty.ask": "sure"})
     if need.advice is None or need.already_met:
-        return []
+        return [row(sure)]
     enough, start = exact(need.advice.value), exact(usual_start(context.days))
     # An empty limit follows the run, so the goal would move away as soon as it was met.
     held = {LIMIT.key: exact(need.goal.limit)} if need.goal.needs_run else {}
@@ -150,7 +152,8 @@ def _buttons(context: Context, need: Requirement) -> list[Any]:
     return [
         row(
             button("Use this value", {link.parameter_key(need.parameter): enough, **held}),
-            button("Try it as an intervention", timed | held),
+            button("Try it as an intervention", timed | held | {"policy.ask": "effect"}),
+            sure,
         )
     ]
 

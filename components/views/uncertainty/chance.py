@@ -112,7 +112,12 @@ def _paths(context: Context) -> Answer:
 
 
 PATHS = Panel(
-    "stochastic", "What does chance alone do?", _paths, options=(SHOW, LOG), finer=(RUNS,)
+    "stochastic",
+    "What does chance alone do?",
+    _paths,
+    width="full",
+    options=(SHOW, LOG),
+    finer=(RUNS,),
 )
 
 
@@ -212,5 +217,5 @@ def _row(start: str, found: Extinction) -> list[Cell]:
 
 EXTINCTION = Panel(
     "extinction", "Could it die out early?", _extinction,
-    options=(FIRST,), reads=(RUNS,), applies=lambda model: bool(model.infected),
+    width="full", options=(FIRST,), reads=(RUNS,), applies=lambda model: bool(model.infected),
 )  # fmt: skip

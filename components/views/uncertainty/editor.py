@@ -6,7 +6,6 @@ from typing import Any
 from dash import html
 
 from components.panels.panel import Answer, Panel
-from components.panels.range_notice import range_notice
 from components.state import ranges
 from components.state.context import Context
 from components.state.options import Choice, parameter_choices
@@ -15,6 +14,7 @@ from components.ui import controls
 from components.ui.labels import input_symbol
 from components.ui.table import Cell, Shown, Table
 from components.ui.text import named, parse_number, with_subscripts
+from components.views.uncertainty.range_notice import range_notice
 from qcore.analysis.uncertainty.distributions import DISTRIBUTIONS, Joint
 from qcore.errors import InputError
 from qcore.model.inputs import INITIAL, inputs_of, quantity_of
@@ -142,5 +142,5 @@ def _notice(context: Context) -> Answer:
     return Answer(blocks=range_notice(context))
 
 
-NOTICE = Panel("range-notice", "Check the ranges", _notice, "live", plot=False, width="full")
+NOTICE = Panel("range-notice", "Check the ranges", _notice, "live", plot=False, width="strip")
 EDITOR = Panel("ranges", "What is uncertain?", _draw, "live", plot=False, reads=(_ADD,))

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from components.panels.panel import Answer, Panel
-from components.panels.range_notice import placeholder_caution, without_range_notes
 from components.state.baselines import PINS, SLOTS, baselines
 from components.state.context import Context
 from components.state.options import Choice, Option, Toggle
@@ -21,6 +20,7 @@ from components.ui.labels import (
 from components.ui.statistical_charts import BLUE, EDGES_95, GREY, LEGEND, band_traces, height_axis
 from components.ui.table import Cell, Table
 from components.ui.text import moment, percent, rounded, time_title
+from components.views.uncertainty.range_notice import placeholder_caution, without_range_notes
 from qcore.analysis.statistics import Bands, histograms
 from qcore.analysis.uncertainty.propagation import Comparison, Spread, compare, spread
 from qcore.errors import NotApplicableError

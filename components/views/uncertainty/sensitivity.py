@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 
 from components.panels.panel import Answer, Panel
-from components.panels.range_notice import placeholder_caution
 from components.state.context import Context
 from components.state.options import Choice
 from components.state.ranges import draws_of, seed_of, uncertainty_of
@@ -14,6 +13,7 @@ from components.ui.labels import in_sentence, input_labels, input_symbol, measur
 from components.ui.statistical_charts import BLUE, GREY, LEGEND, ORANGE, bars, ranked_axis
 from components.ui.table import Cell, Shown, Table
 from components.ui.text import percent, rounded
+from components.views.uncertainty.range_notice import placeholder_caution
 from components.views.uncertainty.results import READS, sampled
 from qcore.analysis.reproduction.sensitivity import sensitivity_indices
 from qcore.analysis.statistics import Estimate
@@ -74,7 +74,7 @@ def _listed(scenario: Scenario, heading: str, names: list[str]) -> str:
     return f"{heading}: {symbols}{more}." if names else ""
 
 
-MATTERS = Panel("sensitivity", "What matters most", _draw)
+MATTERS = Panel("sensitivity", "What matters most: a small change", _draw, width="full")
 
 
 def _prcc(context: Context) -> Answer:
@@ -174,10 +174,10 @@ def _bars(
             yield charts.with_intervals(trace, "x", list(part.values()))
 
 
-PRCC = Panel(
-    "prcc", "Which way does each range push? (PRCC)", _prcc, options=(PRCC_OF,), reads=READS
-)
+PRCC = Panel("prcc", "What matters most: PRCC", _prcc, options=(PRCC_OF,), reads=READS)
 SOBOL = Panel(
-    "sobol", "Which range explains the spread? (Sobol)", _sobol, "long",
+    "sobol", "What matters most: Sobol", _sobol, "long",
     options=(SOBOL_OF,), button="Compute Sobol indices",
+    about="This divides the spread of a result among the uncertain inputs, to show which would be "
+    "most worth measuring. It takes thousands of runs.",
 )  # fmt: skip

@@ -35,13 +35,13 @@ def placeholder_caution(context: Context, besides: str = "") -> str:
     return f"This rests in part on placeholder ranges ({symbols}), which are not estimates."
 
 
-def range_notice(context: Context, besides: str = "") -> list[Any]:
+def range_notice(context: Context) -> list[Any]:
     """Return a notice if the ranges describe other values than the current ones, or nothing."""
     scenario, changes, parts = context.scenario, {}, []
     current, defaults = inputs_of(scenario), ranges.defaults(context)
     for key, name, low, high in _spans(context):
         value = current.get(name)
-        if name == besides or value is None or low <= value <= high:
+        if value is None or low <= value <= high:
             continue
         if not math.isclose(value, min(max(value, low), high), rel_tol=_ROUNDING):
             parts.append(

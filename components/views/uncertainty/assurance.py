@@ -1,47 +1,43 @@
-"""The chance of meeting the policy goal against effort, for Policy and for Uncertainty."""
-
-from functools import partial
+"""The chance of meeting the policy goal against effort."""
 
 import numpy as np
+from dash import html
 
 from components.panels.panel import Answer, Panel
-from components.panels.range_notice import placeholder_caution, range_notice, without_range_notes
 from components.state.context import Context
 from components.state.goal import CONTROL, QUESTION, aim, read_goal
 from components.state.options import Number
-from components.state.ranges import DRAWS, SEED, draws_of, seed_of, uncertainty_of
+from components.state.ranges import draws_of, seed_of, uncertainty_of
 from components.ui import palette
 from components.ui.chart import Axis, Chart, Mark, band, decoration, exported, line, points
+from components.ui.controls import button, row
 from components.ui.labels import chance_with_interval, input_symbol
 from components.ui.statistical_charts import BLUE, LEGEND
-from components.ui.text import exact, named, percent, rounded, symbol_of, with_unit
+from components.ui.text import exact, named, percent, rounded, symbol_of, with_subscripts, with_unit
+from components.views.uncertainty.range_notice import placeholder_caution, without_range_notes
 from qcore.analysis.uncertainty.assurance import Assurance, assurance
 from qcore.analysis.uncertainty.draws import Uncertainty
+from qcore.errors import QcoreError
 from qcore.model import Quantity, Scenario
 
-LEVEL = Number("assurance.level", "with a chance of (%)", 95, (1, 99.99))
+LEVEL = Number("assurance.level", "Chance wanted (%)", 95, (1, 99.99))
 
 _MOST_NAMED = 8
 _CHANCE = "Chance of meeting the goal"
 
 
-def assurance_panel(*, in_policy_view: bool) -> Panel:
-    """Return the panel. It shows those of its options that its view does not already show."""
-    sampling = (SEED, DRAWS)
-    return Panel(
-        "policy-assurance" if in_policy_view else "assurance",
-        "How much is needed, to be sure?",
-        partial(_draw, with_notice=in_policy_view),
-        "long",
-        width="full",
-        options=(LEVEL, *sampling) if in_policy_view else (*QUESTION, LEVEL),
-        reads=(*QUESTION, *sampling),
-        applies=lambda model: bool(model.infected and model.parameters),
-        button="Find the assured effort",
-    )
+def _goal(context: Context) -> Answer:
+    """Say what the Policy view's goal is, since its controls are there."""
+    change = button("Change the goal", {"view": "policy", "policy.ask": "need"})
+    try:
+        control = named(context.model.parameters[context[CONTROL]])
+        words = f"to {aim(context.model, read_goal(context))}, by changing {control}."
+    except QcoreError as error:
+        words = str(error)
+    return Answer(blocks=[row(html.B("Goal"), html.Span(with_subscripts(words)), change)])
 
 
-def _draw(context: Context, *, with_notice: bool) -> Answer:
+def _draw(context: Context) -> Answer:
     scenario, model, uncertainty = context.scenario, context.model, uncertainty_of(context)
     name, goal, level = context[CONTROL], read_goal(context), context[LEVEL] / 100
     draws, seed = (
@@ -59,8 +55,7 @@ def _draw(context: Context, *, with_notice: bool) -> Answer:
     )
     caption = _caption(found, symbol_of(quantity), aim(model, goal))
     summary = f"{caption} {placeholder_caution(context, name)}".strip()
-    blocks = [*(range_notice(context, name) if with_notice else ()), source]
-    return Answer(_chart(found, quantity), summary, blocks, without_range_notes(found.notes))
+    return Answer(_chart(found, quantity), summary, [source], without_range_notes(found.notes))
 
 
 def _caption(found: Assurance, symbol: str, aim: str) -> str:
@@ -140,3 +135,12 @@ def _window(found: Assurance) -> tuple[float, float]:
     shown = [x[changes[0]], x[changes[-1] + 1], found.current, found.value or found.current]
     room = 0.2 * (max(shown) - min(shown))
     return float(max(min(shown) - room, x[0])), float(min(max(shown) + room, x[-1]))
+
+
+GOAL = Panel("goal", "The goal", _goal, plot=False, width="strip", reads=QUESTION)
+ASSURANCE = Panel(
+    "assurance", "How much is needed, to be sure?", _draw, "long",
+    options=[LEVEL], reads=QUESTION, button="Find the assured effort",
+    about="The inputs are uncertain, so just enough may fall short. This tries many draws from "
+    "their ranges, to find the effort that meets the goal with the chance that you want.",
+)  # fmt: skip
