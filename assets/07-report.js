@@ -23,6 +23,8 @@
       clone.querySelectorAll(".control").forEach((control, k) => control.replaceWith(describe(originals[k])));
       copy.append(clone);
     }
+    copy.querySelectorAll(".term").forEach((each) => each.replaceWith(...each.childNodes));
+    copy.normalize();
     copy.querySelectorAll("button + .hint, .dropdown > summary, button, .gauge, .unseen, mjx-assistive-mml, script").forEach((each) => each.remove());
     copy.querySelectorAll(".dropdown").forEach((each) => each.replaceWith(...each.childNodes));
     copy.querySelectorAll("details").forEach((each) => (each.open = true));

@@ -6,7 +6,7 @@ qlab.on("change", ({ keys, fresh }) => {
     (key.startsWith("range.intervention.") || (key === "ranges.joint" && value.includes("~intervention.")));
   const orphans = Object.entries(qlab.query()).filter(isOrphan).map(([key]) => key);
   if (orphans.length) qlab.set(Object.fromEntries(orphans.map((key) => [key, null])));
-  if (orphans.includes("ranges.joint")) qlab.notify("The fit's uncertainty was removed with its intervention. Back restores both.");
+  if (orphans.includes("ranges.joint")) qlab.notify("The fit's uncertainty was removed with its intervention. Undo restores both.");
 });
 
 // PRCC and Sobol indices are asked of one result. Each keeps its key, since in a link they may differ.

@@ -31,6 +31,8 @@ def removal(model: Model, query: Query, removed: Collection[str]) -> Changes:
     own = by_key(model.interventions)
     changes = {key: REMOVED if key in own else None for key in removed}
     changes |= _uncertainty_after(query, renamed)
+    if not kept:
+        changes[EDITING.key] = None
     if INTERVENTION in (free := query.get(FREE.key, "")):
         changes[FREE.key] = ",".join(_survivors(free.split(","), renamed).values()) or NOTHING
     return changes

@@ -13,26 +13,26 @@ TWO = {"do.1": FIRST, "do.2": SECOND}
 RANGES = {"range.intervention.1": "1.5:2.5", "range.intervention.2": "0.4:0.6", "range.b": "4:6"}
 # The triangle's rows are (0.3), (0.4, 0.3) and (0.1, 0.2, 0.2).
 JOINT = "1~intervention.1~log~2~0.3~phi~lin~0.4~0.4~0.3~intervention.2~log~0.5~0.1~0.2~0.2"
-EDITORS = {"policy": "interventions", "fit": "fit-setup"}
+VIEWS = ["explore", "policy", "fit"]
 
 
 def without(number, view, **more):
     query = {"view": view, "fit.sample": "1", **TWO, **more}
-    return pressed("siqs", query, EDITORS[view], f"Remove intervention {number}")
+    return pressed("siqs", query, "interventions", f"Remove intervention {number}")
 
 
 def ranges_in(query):
     return {key: value for key, value in query.items() if key.startswith("range")}
 
 
-@pytest.mark.parametrize("view", EDITORS)
+@pytest.mark.parametrize("view", VIEWS)
 @pytest.mark.parametrize(("number", "left"), [(1, "0.4:0.6"), (2, "1.5:2.5")])
 def test_the_other_intervention_keeps_its_own_range(view, number, left):
     after = without(number, view, **RANGES)
     assert ranges_in(after) == {"range.intervention.1": left, "range.b": "4:6"}
 
 
-@pytest.mark.parametrize("view", EDITORS)
+@pytest.mark.parametrize("view", VIEWS)
 def test_a_fits_distribution_and_free_inputs_lose_only_the_removed_intervention(view):
     after = without(1, view, **{"ranges.joint": JOINT, "fit.free": "intervention.2,phi"})
     joint = read_joint(after["ranges.joint"])
@@ -45,7 +45,8 @@ def test_a_fits_distribution_and_free_inputs_lose_only_the_removed_intervention(
 
 def test_remove_all_leaves_nothing_that_names_an_intervention():
     query = {"view": "policy", **TWO, **RANGES, "ranges.joint": "1~intervention.2~log~0.5~0.1"}
-    after = pressed("siqs", query | {"fit.free": "intervention.1"}, "interventions", "Remove all")
+    more = {"fit.free": "intervention.1", "local.editing": "1"}
+    after = pressed("siqs", query | more, "interventions", "Remove all interventions")
     assert after == {"view": "policy", "range.b": "4:6", "fit.free": "-"}
 
 

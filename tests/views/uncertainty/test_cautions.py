@@ -5,6 +5,7 @@ import re
 
 import pytest
 
+from components.views.uncertainty import VIEW
 from tests.helpers.asking import answers, pressed
 from tests.helpers.small_models import SIR
 
@@ -18,8 +19,7 @@ def captions(query, names=OVER_THE_RANGES):
 
 
 def test_every_result_over_placeholder_ranges_says_so():
-    in_policy = captions({"view": "policy"}, ["policy-assurance"])
-    assert all("rests on placeholder ranges" in each for each in [*captions({}), *in_policy])
+    assert all("rests on placeholder ranges" in each for each in captions({}))
 
 
 def test_no_result_speaks_of_placeholders_once_all_are_edited():
@@ -53,9 +53,10 @@ def test_ranges_far_from_the_sliders_get_one_notice_whose_button_ends_it(stray):
     assert after["range.gamma"] == "0.05:0.15"
 
 
-def test_the_policy_view_has_the_notice_where_it_uses_the_ranges():
-    query = FEW | {"view": "policy", "policy.control": "gamma", "range.beta": "1:2"}
-    assert "range.beta" not in pressed(SIR, query, "policy-assurance", "Reset these ranges")
+def test_the_ranges_and_their_notice_stand_beside_every_result_that_rests_on_them():
+    for question in VIEW.questions:
+        keys = {panel.key for panel in question.panels}
+        assert bool(keys & set(OVER_THE_RANGES)) == ({"ranges", "range-notice"} <= keys)
 
 
 @pytest.mark.slow

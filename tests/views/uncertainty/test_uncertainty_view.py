@@ -15,8 +15,8 @@ from tests.helpers import asking
 from tests.helpers.browsing import PAGES
 from tests.helpers.small_models import SIR, model
 
-EVERY_PANEL = [panel.key for panel in VIEW.panels]
-UNSAMPLED = ("range-notice", "sensitivity", "ranges")
+EVERY_PANEL = [panel.key for panel in VIEW.panels_for(SIR)]
+UNSAMPLED = ("range-notice", "sensitivity", "ranges", "goal")
 FEW = "random.draws=20&random.runs=8&days=30"
 
 
