@@ -11,7 +11,7 @@ def unused(model: Model) -> list[str]:
         *(each for event in events for each in (event.time, event.condition)),
         *(each for event in events for each in event.changes.values()),
         *model.initial_formulas.values(),
-        *([model.period] if model.periodic else []),
+        *([model.period] if model.period is not None else []),
     ]
     used = {symbol.name for formula in formulas for symbol in formula.free_symbols}
     used |= set(model.initial_formulas)
