@@ -212,3 +212,12 @@ def test_a_stiff_run_is_drawn_from_the_servers_frames(lab):
     Server(lab)
     lab.page.locator('[data-parameter="phi"] .play').click()
     lab.page.wait_for_selector("#time-series-panel[data-following=frames] [data-covered] > canvas")
+
+
+def test_a_tab_opened_during_a_pause_brings_the_verdict_up_to_date(lab):
+    lab.open("siqs").page.get_by_label("Pause").check()
+    assert "persists" in lab.type("phi", 2).text("#verdict")
+    assert "dies out" in lab.press("Flows").text("#verdict")  # R = (60 / 51) / 2.4
+    assert not lab.page.locator(".stale").count()
+    assert "dies out" in lab.type("phi", 0.1).text("#verdict"), "the pause goes on"
+    assert status(lab, "summary") == "Paused: out of date"

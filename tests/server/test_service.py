@@ -3,6 +3,7 @@
 import http.client
 import json
 import os
+import re
 import subprocess
 import sys
 from contextlib import ExitStack, closing
@@ -10,6 +11,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
+from command import GUNICORN_SETTINGS
 from components.server import routes, settings
 from components.server.scheduling import SLIDER, Turns
 from scripts.check_server import fetch, router_body
@@ -83,6 +85,14 @@ def test_a_class_keeps_its_connections_open_and_an_upload_needs_no_file(service)
         reply = fetch(service.address + "_answer", {"text": "x" * 14_000_000})
     assert json.loads(reply) == {"length": 14_000_000}
     assert "connection limit" not in service.log
+
+
+def test_the_log_holds_no_link_and_the_images_server_keeps_no_access_log(service):
+    fetch(service.address + "siqs?phi=0.123456")
+    assert "0.123456" not in service.log
+    (started,) = re.findall(r"^CMD (.*)", (ROOT / "Dockerfile").read_text(), re.MULTILINE)
+    assert "access" not in started
+    assert "accesslog" not in GUNICORN_SETTINGS
 
 
 def test_scripts_and_styles_have_their_types_whatever_the_machine_says(service):

@@ -39,7 +39,14 @@ export const specOf = onceAFrame((panel) => dataOf(panel, "spec"));
 export const keyOf = (panel) => panel.dataset.panel ?? "";
 
 /** Whether a pause keeps a panel as it is. @param {HTMLElement} panel */
-export const isFrozen = (panel) => isPaused() && !!stateOf(panel).answer && !stateOf(panel).pressed;
+export function isFrozen(panel) {
+  if (!isPaused() || !stateOf(panel).answer || stateOf(panel).pressed) return false;
+  // A tab that is opened during a pause has the current values, and the verdict above it must too.
+  const isCard = (/** @type {HTMLElement} */ each) => !!each.closest("[data-view]");
+  const isKept = (/** @type {HTMLElement} */ card) =>
+    specOf(card).lane !== "long" && isFrozen(card) && stateOf(card).inputs !== inputsOf(card);
+  return isCard(panel) || panels().filter(isCard).some(isKept);
+}
 
 /** Returns text that changes whenever a panel's inputs do. @type {(panel: HTMLElement) => string} */
 export const inputsOf = onceAFrame((panel) => {
