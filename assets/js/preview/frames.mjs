@@ -31,13 +31,15 @@ const AFTER_REFUSAL = 400; // milliseconds
 const isOnCanvas = (panel) => !!stateOf(panel).answer?.preview;
 /** @param {HTMLElement} panel */
 const isLive = (panel) => specOf(panel).lane === "live";
+/** @param {HTMLElement} panel */
+const isStrip = (panel) => keyOf(panel) === SUMMARY || panel.classList.contains("strip");
 
 /** @type {Stream[]} */
 const streams = [
   { takes: (panel) => isOnCanvas(panel) && isLive(panel), gap: 65 },
   { takes: (panel) => isOnCanvas(panel) && !isLive(panel), gap: 65 },
   // Dash and Plotly draw these, and each such drawing costs the drag a few frames.
-  { takes: (panel) => !isOnCanvas(panel) && isLive(panel) && keyOf(panel) !== SUMMARY, gap: 200 },
+  { takes: (panel) => !isOnCanvas(panel) && isLive(panel) && !isStrip(panel), gap: 200 },
 ];
 
 /** @param {HTMLElement} panel */
