@@ -20,13 +20,15 @@ def sidebar(model: Model) -> html.Aside:
     groups: dict[str, list[html.Div]] = defaultdict(list)
     for name, quantity in model.parameters.items():
         if name not in model.lead:
-            groups[quantity.group or "More parameters"].append(_row(sliders[parameter_key(name)]))
-    starts = [_row(sliders[initial_key(name)]) for name in model.compartments]
+            groups[quantity.group or "More parameters"].append(
+                slider_row(sliders[parameter_key(name)])
+            )
+    starts = [slider_row(sliders[initial_key(name)]) for name in model.compartments]
     folded = {"Initial state": starts} | {f"{title} ": rows for title, rows in groups.items()}
     body = [
         _presets(model),
-        *(_row(sliders[parameter_key(name)]) for name in model.lead),
-        _row(sliders["days"]),
+        *(slider_row(sliders[parameter_key(name)]) for name in model.lead),
+        slider_row(sliders["days"]),
         _key_to_tracks(),
         *(html.Details([html.Summary(title.strip()), *rows]) for title, rows in folded.items()),
     ]
@@ -62,7 +64,7 @@ def _presets(model: Model) -> html.Div:
     )
 
 
-def _row(each: Slider) -> html.Div:
+def slider_row(each: Slider) -> html.Div:
     """Return a slider, with its meaning and the box for its exact value."""
     quantity, initial = each.quantity, each.key.startswith("initial.")
     spoken = f"{quantity.label or quantity.name}, {symbol_of(quantity).replace('_', ' ')}"

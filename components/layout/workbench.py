@@ -33,22 +33,28 @@ def page(name: str, content: Any = None, above: Any = None) -> html.Div:
 def workbench(settings: link.Settings, query: link.Query) -> html.Div:
     """Return the sliders, the verdict, the tabs and the chosen view's empty panels."""
     model = settings.scenario.model
-    presets = list(model.presets.values()) or [model.preset()]
-    facts = {
-        "name": model.name,
-        "version": __version__,
-        "presets": [[each.name, each.description, preset_values(each)] for each in presets],
-        **tab_facts(model),
-    }
     results = [
         heading(model),
         html.Div(id="problems", role="alert"),
         card(SUMMARY, frozenset(), model),
         *tabs(model, query),
     ]
+    return bench(model, [sidebar(model), html.Div(results, className="results")])
+
+
+def bench(model: Model, children: Any, class_name: str = "workbench", **more: object) -> html.Div:
+    """Return what holds a model's controls and panels, with facts for the browser."""
+    presets = list(model.presets.values()) or [model.preset()]
+    facts = {
+        "name": model.name,
+        "version": __version__,
+        "presets": [[each.name, each.description, preset_values(each)] for each in presets],
+        **tab_facts(model),
+        **more,
+    }
     return html.Div(
-        [sidebar(model), html.Div(results, className="results")],
+        children,
         id=f"model-{model.key[:16]}",
-        className="workbench",
+        className=class_name,
         **attributes(data_workbench=facts),
     )
