@@ -13,6 +13,7 @@ from components.layout.tabs import card, tab_facts, tabs
 from components.state import link
 from components.ui.controls import attributes
 from qcore.io.library import built_in_model
+from qcore.model import Model
 from qcore.version import __version__
 
 
