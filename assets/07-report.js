@@ -1,10 +1,9 @@
 // Writes the report: one HTML file with every view that the link describes, and what it leaves out.
 (() => {
   const { element } = qlab;
-  const seen = new Map(); // view -> how it last looked
+  const seen = new Map(); // a view, or one of its questions -> how it last looked
   const ALWAYS = ["explore", "flows"];
   const SUMMARY = ""; // the panels above the tabs, which belong to no view
-  const INVITATION = /\s*(?:Click (?:anywhere|a curve)|Point at an arrow)[^.]*\./g;
   let writing = false;
   const STYLE = `
     :root { --ink: #1b2430; --muted: #566171; --accent: #1f5fbf; --card: #fff; --line: #d5dae1; --wash: #eef0f3; }
@@ -25,10 +24,16 @@
     }
     copy.querySelectorAll(".term").forEach((each) => each.replaceWith(...each.childNodes));
     copy.normalize();
-    copy.querySelectorAll("button + .hint, .dropdown > summary, button, .gauge, .unseen, mjx-assistive-mml, script").forEach((each) => each.remove());
+    copy.querySelectorAll("button + .hint, .invitation, .dropdown > summary, button, .gauge, .unseen, mjx-assistive-mml, script").forEach((each) => each.remove());
     copy.querySelectorAll(".dropdown").forEach((each) => each.replaceWith(...each.childNodes));
     copy.querySelectorAll("details").forEach((each) => (each.open = true));
-    for (const text of copy.querySelector(".caption")?.childNodes ?? []) text.nodeValue &&= text.nodeValue.replace(INVITATION, "");
+    const chips = [...copy.querySelectorAll(".chip")].map((chip) => element("li", {}, ...chip.childNodes));
+    if (chips.length) return element("ul", {}, ...chips);
+    const isEmpty = (node) => !node || node.matches("h3") || !(node.textContent.trim() || node.querySelector("svg, img"));
+    for (const heading of [...copy.querySelectorAll("h3")].reverse()) {
+      const rest = [...heading.parentElement.children];
+      if (!heading.closest(".table") && rest.slice(rest.indexOf(heading) + 1).every(isEmpty)) heading.remove();
+    }
     return copy;
   }
 
@@ -36,7 +41,8 @@
     const input = control.querySelector("select, input:not([type=file])");
     if (!input || getComputedStyle(control).display === "none") return "";
     const { key, part, label, bare } = qlab.data(control, "control");
-    const isUnused = part == null && qlab.get(key) === undefined && (bare || control.closest(".dropdown"));
+    // A card's own settings are told only where the link has them: its plot and caption say the rest.
+    const isUnused = part == null && qlab.get(key) === undefined && (control.closest(".options, .view-options") || (bare && input.matches("select")));
     if (isUnused || key === "ranges.add") return "";
     const value = input.type === "checkbox" ? (input.checked ? "yes" : "no") : input.selectedOptions?.[0]?.text ?? (input.value || input.placeholder || "");
     if (value.endsWith("…") && bare) return ""; // a menu's prompt
@@ -51,13 +57,24 @@
     return { panel, key: panel.dataset.panel, title, isJob, isRunning, inputs, figure: panel.answer?.figure && qlab.asSeen(panel), body: frozen(panel) };
   }
 
+  const placeOf = (view, question) => `${view} ${question ?? ""}`;
+  const questionsOf = (view) => (qlab.facts().questions[view].keys.length ? qlab.facts().questions[view].keys : [undefined]);
+  const visitsTo = (view) => questionsOf(view).map((question) => seen.get(placeOf(view, question))).filter(Boolean);
+  const isInterventions = ({ key }) => key === "interventions";
+
+  /** Returns each panel of a view once, however many of its questions show it. */
+  function resultsOf(view) {
+    const results = visitsTo(view).flatMap((visit) => visit.results);
+    return [...new Map(results.map((result) => [result.key, result])).values()];
+  }
+
   function remember() {
     const view = document.querySelector("[data-view]");
     if (!view) return;
     const shared = [...view.querySelectorAll(".view-options .control")].map(describe).join("");
     const panels = [...document.querySelectorAll("[data-panel]")];
     seen.set(SUMMARY, { results: panels.filter((panel) => !view.contains(panel)).map(snapshot) });
-    seen.set(view.dataset.view, { shared, results: panels.filter((panel) => view.contains(panel)).map(snapshot) });
+    seen.set(placeOf(view.dataset.view, view.dataset.question), { shared, results: panels.filter((panel) => view.contains(panel)).map(snapshot) });
   }
 
   const holds = (result) => result.inputs === qlab.inputsOf(result.panel);
@@ -69,25 +86,31 @@
     const { views, keysOfViews } = qlab.facts();
     const keys = Object.keys(qlab.query());
     const isInLink = (own) => (own.endsWith(".") ? keys.some((key) => key.startsWith(own)) : keys.includes(own));
-    const isWanted = (view) => ALWAYS.includes(view) || view === qlab.view() || keysOfViews[view].some(isInLink) || seen.get(view)?.results.some(holds);
+    const isWanted = (view) => ALWAYS.includes(view) || view === qlab.view() || keysOfViews[view].some(isInLink) || resultsOf(view).some((each) => holds(each) && !isInterventions(each));
     return views.filter((view) => (view === "fit" ? hasCounts() : isWanted(view)));
   }
 
-  /** Visits each of these views unless all of its results hold, and then returns to the current one. */
+  /** Visits each question of these views unless all of its results hold, and then returns to the current one. */
   async function bringUpToDate(views) {
-    const before = { view: qlab.get("view") ?? null, "plots.paused": qlab.get("plots.paused") ?? null };
+    const keys = ["view", "plots.paused", ...views.map((view) => `${view}.ask`)];
+    const before = Object.fromEntries(keys.map((key) => [key, qlab.get(key) ?? null]));
     const page = qlab.page();
-    const show = async (view) => {
-      qlab.set({ view, "plots.paused": null });
+    const show = async (changes) => {
+      qlab.set({ ...before, ...changes, "plots.paused": null });
       await qlab.settled();
       if (qlab.page() !== page) throw new Error("The report was not made, because the page was left.");
       remember();
     };
-    const current = qlab.view();
-    await show(before.view);
-    for (const view of views.filter((each) => each !== current && !seen.get(each)?.results.every(holds))) {
-      qlab.notify(`Making the report: ${titleOf(view)}…`, { lasting: true });
-      await show(view);
+    await show({});
+    const current = document.querySelector("[data-view]").dataset;
+    const shown = placeOf(current.view, current.question);
+    for (const view of views) {
+      for (const question of questionsOf(view)) {
+        const place = placeOf(view, question);
+        if (place === shown || seen.get(place)?.results.every(holds)) continue;
+        qlab.notify(`Making the report: ${titleOf(view)}…`, { lasting: true });
+        await show({ view, [`${view}.ask`]: question ?? null });
+      }
     }
     qlab.set(before);
     await qlab.settled();
@@ -102,7 +125,7 @@
   /** Returns a sentence for each thing that the link or the page has, and the report lacks. */
   function leftOut(views) {
     const lines = [...document.querySelectorAll("#problems > *")].map((problem) => problem.textContent);
-    const results = views.flatMap((view) => seen.get(view).results.map((result) => ({ ...result, view })));
+    const results = views.flatMap((view) => resultsOf(view).map((result) => ({ ...result, view })));
     for (const result of results.filter((each) => !holds(each))) {
       lines.push(`${titleOf(result.view)}, “${result.title}”: ${whyMissing(result)}.`);
     }
@@ -148,14 +171,18 @@
       element("p", {}, `Made with Quarantine Lab ${version} on ${new Date().toISOString().slice(0, 10)}. `, element("a", { href: qlab.link() }, qlab.link())));
     // All is read from the page before the first image is awaited, so that it is of one moment.
     const [missing, inputs] = [leftOut(views), inputsTable()];
-    const parts = [SUMMARY, ...views].map((view) => ({ view, shared: seen.get(view).shared, results: seen.get(view).results.filter(holds) }));
+    const first = [...seen.get(SUMMARY).results, ...resultsOf(views[0]).filter(isInterventions)];
+    const settingsOf = (view) => visitsTo(view).map((visit) => visit.shared).sort((a, b) => b.length - a.length)[0];
+    const parts = [{ results: first }, ...views.map((view) => ({ view, shared: settingsOf(view), results: resultsOf(view) }))];
     const included = new Set(); // a lesson shows Explore's plots too
-    for (const { view, shared, results } of parts) {
-      if (view) report.body.append(element("h2", {}, titleOf(view)), shared && element("p", {}, shared));
+    for (const { view, shared, results } of parts.map((part) => ({ ...part, results: part.results.filter(holds) }))) {
+      const sections = [];
       for (const result of results.filter(({ key }) => !included.has(key))) {
         included.add(result.key);
-        report.body.append(await sectionOf(result, view ? "h3" : "h2"));
+        sections.push(await sectionOf(result, view ? "h3" : "h2"));
       }
+      if (view && sections.some(Boolean)) report.body.append(element("h2", {}, titleOf(view)), shared && element("p", {}, shared));
+      report.body.append(...sections);
     }
     if (missing.length) report.body.append(element("h2", {}, "Left out"), element("ul", { id: "left-out" }, ...missing.map((line) => element("li", {}, line))));
     report.body.append(element("h2", {}, "Inputs"), inputs);

@@ -64,12 +64,10 @@ def option_keys() -> frozenset[str]:
 def keys_of_views(model: Model) -> dict[str, list[str]]:
     """Return the keys and prefixes that show a link to be about each view, for the report.
 
-    A key belongs to the view with its prefix, to the one that has it above its panels, or else to
-    the first that reads it.
+    A key belongs to the view with its prefix, or else to the first that reads it.
     """
     views = views_for(model)
-    owners = {option.key: key for key, view in views.items() for option in view.options}
-    owners |= {view.ask_key: key for key, view in views.items() if view.questions}
+    owners = {view.ask_key: key for key, view in views.items() if view.questions}
     for key, view in views.items():
         for panel in view.panels_for(model):
             owners = dict.fromkeys(view.keys_read_by(panel), key) | owners

@@ -62,11 +62,12 @@ def view_body(view: View, model: Model, query: link.Query) -> html.Div:
     asked, shown = view.asked(model, query), view.shown(model, query)
     cards = {panel.key: card(panel, view.keys_read_by(panel), model) for panel in shown}
     strips = [cards.pop(panel.key) for panel in shown if panel.width == "strip"]
-    options = [option.control(model) for option in view.options]
+    options = [option.control(model) for option in (asked.options if asked else ())]
     return html.Div(
         [
-            *(_questions(view, model, asked) if asked else ()),
-            *strips,
+            html.Div(
+                [*(_questions(view, model, asked) if asked else ()), *strips], className="view-top"
+            ),
             view.header(model) if view.header else None,
             html.Div(list(cards.values()), className="panels") if cards else html.P(_NOTHING),
             html.Div(options, className="row view-options") if options else None,

@@ -61,22 +61,19 @@ class Question:
     words: str
     panels: Sequence[Panel]
     method: str = ""
-    prefixes: tuple[str, ...] = ()  # of the link's keys that it is about, besides its options
+    options: Sequence[Option[Any]] = ()  # stand below the panels, and any of them may read these
+    clues: tuple[str, ...] = ()  # keys or prefixes that imply it, besides its panels' options
     applies: Callable[[Model], bool] = lambda model: True
 
 
 @dataclass(frozen=True)
 class View:
-    """One tab. It always shows its own `panels`, and then those of the question that is asked.
-
-    Any panel may read the view's `options`.
-    """
+    """One tab. It always shows its own `panels`, and then those of the question that is asked."""
 
     key: str
     title: str
     order: int
     panels: Sequence[Panel] = ()
-    options: Sequence[Option[Any]] = ()
     header: Callable[[Model], Any] | None = None  # fixed content above the panels
     applies: Callable[[Model], bool] = lambda model: True
     prefixes: tuple[str, ...] = ()  # of the link's keys that it edits, besides its options
@@ -102,12 +99,12 @@ class View:
         ]
 
     def clues(self, model: Model) -> Iterator[tuple[str, Question]]:
-        """Yield the keys, then the prefixes, that imply a question in a link that names none."""
+        """Yield what implies a question in a link that names none, the strongest clue first."""
         questions = self.questions_for(model)
         for each in questions:
             for panel in _applying(each.panels, model):
                 yield from ((option.key, each) for option in (*panel.options, *panel.finer))
-        yield from ((prefix, each) for each in questions for prefix in each.prefixes)
+        yield from ((clue, each) for each in questions for clue in each.clues)
 
     def asked(self, model: Model, query: Query) -> Question | None:
         """Return the question that a link names, or else implies, or else the main one."""
@@ -122,7 +119,9 @@ class View:
         return _applying([*self.panels, *(asked.panels if asked else ())], model)
 
     def keys_read_by(self, panel: Panel) -> frozenset[str]:
-        options = (*self.options, *panel.options, *panel.finer, *panel.reads)
+        asking = [each for each in self.questions if any(x.key == panel.key for x in each.panels)]
+        shared = [option for each in asking for option in each.options]
+        options = (*shared, *panel.options, *panel.finer, *panel.reads)
         return frozenset(option.key for option in options)
 
 
@@ -153,6 +152,10 @@ class Additions:
     )  # by the key that they follow
     instead: Sequence[Panel] = ()  # of the panels with the same keys, in every view
     questions: Mapping[str, Sequence[Question]] = field(default_factory=dict)  # by the view's key
+
+
+def has_infection(model: Model) -> bool:
+    return bool(model.infected)
 
 
 def has_equilibria(model: Model) -> bool:

@@ -142,7 +142,7 @@ def _drawn(view: View, panel: Panel, context: Context) -> Reply:
     except QcoreError as error:
         if not isinstance(error, NotApplicableError) or dwindling(context.scenario) is None:
             return {"error": str(error), "invalid": isinstance(error, InputError)}
-        answer = Answer(blocks=[html.Div(className="absent")])  # the verdict says why, once
+        answer = _absent(view, panel, context)
     blocks: list[object] = []
     tables = 0
     for block in answer.blocks:
@@ -161,6 +161,14 @@ def _drawn(view: View, panel: Panel, context: Context) -> Reply:
         # Other panels are simply computed again when their data are asked for.
         "csv": _csvs(answer) if panel.lane == "long" else None,
     }
+
+
+def _absent(view: View, panel: Panel, context: Context) -> Answer:
+    """Return a card that hides, as the verdict says why. A question still gets its answer."""
+    cards = [each for each in view.shown(context.model, context.query) if each.width != "strip"]
+    if view.questions and cards[:1] == [panel]:
+        return Answer(summary="This has no answer while the population dies out by itself.")
+    return Answer(blocks=[html.Div(className="absent")])
 
 
 def _csvs(answer: Answer) -> list[str]:

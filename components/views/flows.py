@@ -62,10 +62,12 @@ def drawings(context: Context, *shapes: bool) -> tuple[list[str], list[str]]:
 def _diagram(context: Context) -> Answer:
     pictures, notes = drawings(context, False, True)
     return Answer(
-        summary="Point at an arrow, tap it or tab to it to see its rate. Thick arrows are new "
-        "infections, dashed ones enter or leave the population, and the boxes with square corners "
-        "are infected. A short label is the rate per person.",
+        summary="Thick arrows are new infections, dashed ones enter or leave the population, and "
+        "the boxes with square corners are infected. A short label is the rate per person.",
         blocks=[
+            html.P(
+                "Point at an arrow, tap it or tab to it to see its rate.", className="invitation"
+            ),
             html.Div(className="flow-diagram", **controls.attributes(data_drawings=pictures)),
             controls.action("Download as SVG", "download", value="flows"),
         ],

@@ -30,6 +30,11 @@ _VERDICTS = {
     "depends on the start": "the outcome depends on the start",
     "runs out": "S runs out",
 }
+_BETA = "β̃ is the transmission rate late in an outbreak, with the public at its most careful."
+_SYMBOLS = (
+    f"{_BETA} Below the threshold L some people always escape, above A2 the susceptible always "
+    "run out, and in between the start decides."
+)
 _WIDEST = 1e8
 
 
@@ -67,7 +72,9 @@ def _regimes(context: Context) -> Answer:
         f"With L = {rounded(L)}, A2 = {rounded(A2)} and β̃ = {rounded(beta)}, "
         f"{_VERDICTS[found.fate]}. Runs tend to {' or to '.join(attracting)}."
     )
-    return Answer(Chart(traces, x, y, marks=marks, layout={"showlegend": False}), summary)
+    return Answer(
+        Chart(traces, x, y, marks=marks, layout={"showlegend": False}), summary, [_SYMBOLS]
+    )
 
 
 def _outside_theorem(scenario: Scenario, found: Outlook) -> Answer:
@@ -77,7 +84,7 @@ def _outside_theorem(scenario: Scenario, found: Outlook) -> Answer:
     back = [row(button("Return to the theorem's case", changes))] if changes else []
     beta = rounded(sars.beta_tilde(scenario))
     summary = f"For this population β̃ = {beta}, and {_VERDICTS[found.fate]}."
-    return Answer(None, summary, back, [note])
+    return Answer(None, summary, [_BETA, *back], [note])
 
 
 def _ratios(context: Context) -> Answer:
@@ -186,9 +193,10 @@ _HELPS = Panel("without-quarantine", "Does quarantine help?", _without_quarantin
 _REGIMES = Panel("regimes", "Regimes", _regimes, "live", width="full")
 _RATIOS_PANEL = Panel("ratios", "The ratios S/I and E/I", _ratios, "live")
 _SADDLE = Panel("saddle", "The saddle between the outcomes", _saddle)
+_PAPER_SAYS = "What is the theory?"
 
 QUESTIONS = (
     Question("quarantine", "Does quarantine help?", [_HELPS]),
-    Question("regimes", "Who escapes?", [_REGIMES], "By the paper's theorem"),
-    Question("ratios", "Who escapes?", [_RATIOS_PANEL, _SADDLE], "By the ratios to the infectious"),
+    Question("regimes", _PAPER_SAYS, [_REGIMES], "Its three regimes"),
+    Question("ratios", _PAPER_SAYS, [_RATIOS_PANEL, _SADDLE], "Its ratios and saddle"),
 )

@@ -64,7 +64,13 @@ def _draw(context: Context) -> Answer:
         "The coefficients come from exact second derivatives."
     )
     table = Table("Centre-manifold coefficients", ["Quantity", "Value"], rows, digits=6)  # type: ignore[arg-type]
-    return Answer(chart, f"{_verdict(current)} {where}", [table, meaning])
+    return Answer(chart, f"{_verdict(current)} {where}", [_plainly(current), table, meaning])
+
+
+def _plainly(current: Direction) -> str:
+    if current.backward:
+        return "So bringing R just below 1 does not end an epidemic that has already taken hold."
+    return "If it were backward, an epidemic could go on even with R a little below 1."
 
 
 def _verdict(current: Direction) -> str:

@@ -129,7 +129,7 @@ def _plot(context: Context) -> Answer:
 
 
 def _reading(model: Model, found: Sequence[Equilibrium]) -> str:
-    words = ["An equilibrium is unstable if any of its eigenvalues lies in the shaded half."]
+    words = ["If any eigenvalue lies in the shaded half, a small push grows: that is unstable."]
     last = found[-1]
     if last.endemic and len(last.eigenvalues) and (lead := last.eigenvalues[0]).imag:
         period = f"{rounded(2 * math.pi / abs(lead.imag), 3)} {time_units(model)}".strip()

@@ -33,6 +33,7 @@ _BY_SIZE = [
     [1, palette.faded(palette.PERSISTS, 0.85)],
 ]
 
+_MEANING = "Each point is the outcome for one pair of values, with all the others as they are now."
 _INVITATION = "Click anywhere to set both parameters."
 
 ACROSS = Choice("map.x", "Across", parameter_choices)
@@ -75,7 +76,7 @@ def _draw(context: Context) -> Answer:
         click=(parameter_key(x.name), parameter_key(y.name)),
         layout={"showlegend": True},
     )
-    return Answer(chart, summary, [paragraph(_INVITATION, "invitation")], notes)
+    return Answer(chart, summary, [_MEANING, paragraph(_INVITATION, "invitation")], notes)
 
 
 def _cells(found: OutcomeMap, names: list[str]) -> Trace:

@@ -79,12 +79,8 @@ def _draw(context: Context) -> Answer:
     span = f"{rounded(found.duration, 3)} {time_units(model) or 'units of time'}"
     hidden = len(model.compartments) > len(names)
     summary = [
-        f"The current run lasts {span}, beside {len(found.others)} from other starts.",
-        *(
-            ["The compartments not shown start as they do now, so curves may cross."]
-            if hidden
-            else []
-        ),
+        f"Each curve is a run: the current one, over {span}, and {len(found.others)} others.",
+        *(["Curves may cross, as not every compartment is shown."] if hidden else []),
     ]
     click = f"Click {'anywhere' if flat else 'a curve'} to start the time series there."
     return Answer(chart, " ".join(summary), [paragraph(click, "invitation")], found.notes)

@@ -41,7 +41,7 @@ def _choose(context: Context) -> Answer:
         source = None  # the panel above says why
     if source is None:
         return Answer(
-            blocks=[html.P("The choices appear once there are counts.", className="hint")]
+            blocks=[html.P("The choices appear once there are counts.", className="invitation")]
         )
     blocks = [_comparison(context, source), html.H3("Estimate"), *_free(context)]
     try:

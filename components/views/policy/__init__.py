@@ -13,7 +13,7 @@ VIEW = View(
     prefixes=("do.",),
     questions=(
         Question("need", "How much is needed?", [NEED]),
-        Question("effect", "What if we act for a while?", [EFFECT], prefixes=("do.",)),
+        Question("effect", "What if we act for a while?", [EFFECT], clues=("do.",)),
         Question("delay", "What does waiting cost?", [DELAY]),
         Question("turn", "When does it stop growing?", [EFFECTIVE_R]),
     ),

@@ -5,7 +5,7 @@ from dash import html
 
 from components.panels.panel import Answer, Panel
 from components.state.context import Context
-from components.state.goal import CONTROL, QUESTION, aim, read_goal
+from components.state.goal import CONTROL, QUESTION, aim, has_controls, read_goal
 from components.state.options import Number
 from components.state.ranges import draws_of, seed_of, uncertainty_of
 from components.ui import palette
@@ -34,7 +34,8 @@ def _goal(context: Context) -> Answer:
         words = f"to {aim(context.model, read_goal(context))}, by changing {control}."
     except QcoreError as error:
         words = str(error)
-    return Answer(blocks=[row(html.B("Goal"), html.Span(with_subscripts(words)), change)])
+    goal = row(html.B("Goal"), html.Span(with_subscripts(words)), change)
+    return Answer(blocks=[html.Div(goal, className="invitation")])
 
 
 def _draw(context: Context) -> Answer:
@@ -137,10 +138,12 @@ def _window(found: Assurance) -> tuple[float, float]:
     return float(max(min(shown) - room, x[0])), float(min(max(shown) + room, x[-1]))
 
 
-GOAL = Panel("goal", "The goal", _goal, plot=False, width="strip", reads=QUESTION)
+GOAL = Panel(
+    "goal", "The goal", _goal, plot=False, width="strip", reads=QUESTION, applies=has_controls
+)
 ASSURANCE = Panel(
     "assurance", "How much is needed, to be sure?", _draw, "long",
-    options=[LEVEL], reads=QUESTION, button="Find the assured effort",
+    options=[LEVEL], reads=QUESTION, applies=has_controls, button="Find the assured effort",
     about="The inputs are uncertain, so just enough may fall short. This tries many draws from "
     "their ranges, to find the effort that meets the goal with the chance that you want.",
 )  # fmt: skip

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from components.panels.panel import Answer, Panel
+from components.panels.panel import Answer, Panel, has_infection
 from components.state.context import Context
 from components.state.options import Choice, Toggle
-from components.state.ranges import RUNS, runs_asked, seed_of
+from components.state.ranges import runs_asked, seed_of
 from components.ui import palette
 from components.ui import statistical_charts as charts
 from components.ui.chart import Axis, Chart, Trace, exported, line, points
@@ -43,6 +43,10 @@ _FIRST_CASES = (1, 2, 3, 5)
 _EARLY = (
     "An outbreak takes off once it has had as many new cases as the last column says. The runs and "
     "the branching process both give the chance that it ends before that, within the time span."
+)
+_LUCK = (
+    "The equations give one smooth curve. Real people fall ill one at a time and by chance, so "
+    "runs from the same start differ, most of all while cases are few."
 )
 _LATE = 0.01  # a chance of ending late that is worth a note
 
@@ -108,7 +112,7 @@ def _paths(context: Context) -> Answer:
         end = moment(model, context.days)
         fate = f"In {percent(found.free)} of runs, nobody is infected {end}."
         summary = f"{fate if found.free else f'Every run still has infection {end}.'} {summary}"
-    return Answer(chart, summary, notes=found.notes)
+    return Answer(chart, summary, [_LUCK], found.notes)
 
 
 PATHS = Panel(
@@ -117,7 +121,6 @@ PATHS = Panel(
     _paths,
     width="full",
     options=(SHOW, LOG),
-    finer=(RUNS,),
 )
 
 
@@ -217,5 +220,5 @@ def _row(start: str, found: Extinction) -> list[Cell]:
 
 EXTINCTION = Panel(
     "extinction", "Could it die out early?", _extinction,
-    width="full", options=(FIRST,), reads=(RUNS,), applies=lambda model: bool(model.infected),
+    width="full", options=(FIRST,), applies=has_infection,
 )  # fmt: skip

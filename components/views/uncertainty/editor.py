@@ -132,8 +132,8 @@ def _caption(context: Context, entries: list[Entry], joint: Joint | None) -> str
         return "Nothing is uncertain yet. Choose an input, and add its range."
     if any(ranges.is_placeholder(context, entry) for entry in entries):
         return (
-            "Until you edit it, a range is the current value give or take a fifth. That is a "
-            "placeholder, not an estimate: put in what you know."
+            "A range starts as the current value give or take a fifth: a placeholder, not an "
+            "estimate. Put in what you know."
         )
     return "Each input is drawn from its range, independently of the others."
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from components.panels.panel import Answer, Panel
+from components.panels.panel import Answer, Panel, has_infection
 from components.state.baselines import PINS, SLOTS, baselines
 from components.state.context import Context
 from components.state.options import Choice, Option, Toggle
@@ -189,6 +189,13 @@ BANDS = Panel(
     options=(SHOW, LOG), finer=(AGAINST,), reads=READS,
 )  # fmt: skip
 DISTRIBUTION = Panel(
-    "distribution", "How far could a result differ?", _distribution, options=(RESULT,), reads=READS
+    "distribution",
+    "How far could a result differ?",
+    _distribution,
+    options=(RESULT,),
+    reads=READS,
+    applies=has_infection,
 )
-SUMMARY = Panel("spread", "All results", _tables, plot=False, width="full", reads=READS)
+SUMMARY = Panel(
+    "spread", "All results", _tables, plot=False, width="full", reads=READS, applies=has_infection
+)

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 
-from components.panels.panel import Answer, Panel
+from components.panels.panel import Answer, Panel, has_infection
 from components.state.context import Context
+from components.state.goal import has_controls
 from components.state.options import Choice
 from components.state.ranges import draws_of, seed_of, uncertainty_of
 from components.ui import palette
@@ -74,7 +75,9 @@ def _listed(scenario: Scenario, heading: str, names: list[str]) -> str:
     return f"{heading}: {symbols}{more}." if names else ""
 
 
-MATTERS = Panel("sensitivity", "What matters most: a small change", _draw, width="full")
+MATTERS = Panel(
+    "sensitivity", "What matters most: a small change", _draw, width="full", applies=has_controls
+)
 
 
 def _prcc(context: Context) -> Answer:
@@ -174,10 +177,12 @@ def _bars(
             yield charts.with_intervals(trace, "x", list(part.values()))
 
 
-PRCC = Panel("prcc", "What matters most: PRCC", _prcc, options=(PRCC_OF,), reads=READS)
+PRCC = Panel(
+    "prcc", "What matters most: PRCC", _prcc, options=(PRCC_OF,), reads=READS, applies=has_infection
+)
 SOBOL = Panel(
     "sobol", "What matters most: Sobol", _sobol, "long",
-    options=(SOBOL_OF,), button="Compute Sobol indices",
+    options=(SOBOL_OF,), applies=has_infection, button="Compute Sobol indices",
     about="This divides the spread of a result among the uncertain inputs, to show which would be "
     "most worth measuring. It takes thousands of runs.",
 )  # fmt: skip

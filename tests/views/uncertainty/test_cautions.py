@@ -30,7 +30,7 @@ def test_no_result_speaks_of_placeholders_once_all_are_edited():
 def test_a_range_that_was_added_and_not_edited_is_named_as_a_placeholder():
     query = FEW | {"range.beta": "0.2:0.4", "ranges.defaults": "0", "ranges.add": "gamma"}
     (caption,) = captions(pressed(SIR, query, "ranges", "Add a range for gamma"), ["bands"])
-    assert "placeholder ranges (gamma)" in caption
+    assert "placeholder ranges (γ)" in caption
 
 
 @pytest.mark.parametrize(
