@@ -6,6 +6,7 @@ import "./js/controls/play.mjs";
 import "./js/controls/tracks.mjs";
 import "./js/lesson/carrying.mjs";
 import "./js/lesson/homework.mjs";
+import "./js/lesson/sight.mjs";
 import "./js/glossary/tooltip.mjs";
 import "./js/panels/lanes.mjs";
 import "./js/plots/gestures.mjs";

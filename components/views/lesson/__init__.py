@@ -14,7 +14,15 @@ _CARD = Panel(
     "live",
     plot=False,
     width="third",
-    reads=(card.NAME, card.STEP, card.SHOWN, homework.GUESS, homework.NUMBER, homework.STUDENT),
+    reads=(
+        card.NAME,
+        card.STEP,
+        card.SHOWN,
+        card.PLOT,
+        homework.GUESS,
+        homework.NUMBER,
+        homework.STUDENT,
+    ),
     attachments=(card.UPLOAD, homework.KEPT),
 )
 

@@ -10,7 +10,7 @@ from dash import html
 from components.panels.panel import Answer
 from components.state import link
 from components.state.context import Context
-from components.state.options import Number, Toggle
+from components.state.options import Number, Text, Toggle
 from components.ui import controls
 from components.ui.text import exact, paragraph, with_subscripts
 from components.views.lesson import facts, homework
@@ -48,7 +48,9 @@ class _Name:
 NAME = _Name()
 STEP = Number("lesson.step", "The lesson's step", 0, (0, MAX_STEPS), whole=True)
 SHOWN = Toggle("lesson.shown", "Show the explanation")
-_UNANSWERED = dict.fromkeys((GUESS.key, NUMBER.key, SHOWN.key))
+PLOT = Text("lesson.plot")  # the one that the reader has put beside the step
+_OTHER_PLOT = {"series": "Show the time series", "diagram": "Show the diagram"}
+_UNANSWERED = dict.fromkeys((GUESS.key, NUMBER.key, SHOWN.key, PLOT.key))
 
 
 def card(context: Context) -> Answer:
@@ -179,6 +181,8 @@ def _step(context: Context, walk: _Walk, number: int, *, shown: bool) -> Answer:
         else walk.to(each, str(each), name=f"Step {each}: {steps[each - 1].title}")
         for each in range(1, len(steps) + 1)
     ]
+    plots = sorted(step.plots, key=lambda plot: plot != context[PLOT])
+    other = [controls.button(_OTHER_PLOT[plot], {PLOT.key: plot}) for plot in plots[1:]]
     place = {"step": str(number), "key": step.key, "shown": shown}
     # The same elements in the same places at every step, so that the main button keeps the focus.
     return Answer(
@@ -195,9 +199,12 @@ def _step(context: Context, walk: _Walk, number: int, *, shown: bool) -> Answer:
                     html.Div(outcome, className="explanation"),
                 ],
                 className="step shown" if shown else "step",
-                **controls.attributes(aria_live="polite", data_step=place, data_plot=step.plot),
+                tabIndex=0,  # a long text scrolls
+                **controls.attributes(
+                    aria_live="polite", data_step=place, data_plots=" ".join(plots)
+                ),
             ),
-            html.Div(onward, className="onward"),
+            html.Div([onward, *other], className="row onward"),
             html.Nav(
                 [*numbers, controls.button("All lessons", leave)],
                 className="row steps",

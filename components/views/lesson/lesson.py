@@ -33,10 +33,10 @@ MAX_FILES = 200
 OPENED, OURS = "opened", "tour"  # names in a link; a folder's lesson goes by its file name
 
 _SUFFIXES = (".toml", ".txt")
-_PLOTS = ("both", "series", "diagram")
+_PLOTS = ("series", "diagram")
 _STEP_KEYS = (
     *("title", "question", "choices", "answer", "expected", "tolerance", "unit"),
-    *("start", "link", "plot", "explanation"),
+    *("start", "link", "plots", "explanation"),
 )
 
 
@@ -66,7 +66,7 @@ class Step:
     expected: Expected | None
     start: Mapping[str, str]  # the settings while the question is asked
     query: Mapping[str, str]
-    plot: str
+    plots: tuple[str, ...]  # where there is room for one, the first is shown
     explanation: str
     source: Table  # gives a later error its line
 
@@ -105,11 +105,11 @@ def _parsed(text: str, model: Model) -> Lesson:
     steps = root.table("steps")
     if not 0 < len(steps.entries) <= MAX_STEPS:
         raise root.error("steps", f"a lesson has 1 to {MAX_STEPS} steps, such as [steps.first].")
-    title, plot = _words(root, "title"), _plot(root, _PLOTS[0])
+    title, plots = _words(root, "title"), _plots(root)
     before: Mapping[str, str] = _query(root, "link", model)
     found = []
     for name in steps.entries:
-        found.append(_step(steps.table(name), model, title, before, plot))
+        found.append(_step(steps.table(name), model, title, before, plots))
         before = found[-1].query
     return Lesson(title, root.string("introduction"), tuple(found))
 
@@ -125,11 +125,13 @@ def _root(text: str) -> Table:
         raise InputError(f"Line 1: a lesson begins with format = {FORMAT_VERSION}.")
     if root.number("format") != FORMAT_VERSION:
         raise root.error("format", f"this release reads lessons of format {FORMAT_VERSION}.")
-    root.allow_only(("format", "model", "title", "introduction", "link", "plot", "steps"))
+    root.allow_only(("format", "model", "title", "introduction", "link", "plots", "steps"))
     return root
 
 
-def _step(entry: Table, model: Model, lesson: str, before: Mapping[str, str], plot: str) -> Step:
+def _step(
+    entry: Table, model: Model, lesson: str, before: Mapping[str, str], plots: tuple[str, ...]
+) -> Step:
     entry.allow_only(_STEP_KEYS)
     expected = _expected(entry, model)
     choices = entry.entries.get("choices", [])
@@ -154,6 +156,7 @@ def _step(entry: Table, model: Model, lesson: str, before: Mapping[str, str], pl
     question, query = _words(entry, "question"), _query(entry, "link", model)
     # A number is worked out from the step's own plots; a prediction is made before they show.
     start = query if expected else before
+    sets_diagram = any(key.startswith("diagram.") for key in query)
     asked = (model.key, lesson, entry.path, question.split(), choices, sorted(query.items()))
     return Step(
         hashlib.sha256(ascii(asked).encode()).hexdigest()[:16],
@@ -164,7 +167,7 @@ def _step(entry: Table, model: Model, lesson: str, before: Mapping[str, str], pl
         expected,
         _query(entry, "start", model) if "start" in entry.entries else start,
         query,
-        _plot(entry, plot),
+        _plots(entry) or plots or (_PLOTS[::-1] if sets_diagram else _PLOTS),
         _words(entry, "explanation"),
         entry,
     )
@@ -191,10 +194,11 @@ def _expected(entry: Table, model: Model) -> Expected | None:
     return Expected(formula, tolerance, given.endswith("%"), entry.string("unit").strip())
 
 
-def _plot(table: Table, default: str) -> str:
-    if (plot := table.string("plot", default)) not in _PLOTS:
-        raise table.error("plot", f"there is no plot '{plot[:40]}'. {suggestion(plot, _PLOTS)}")
-    return plot
+def _plots(table: Table) -> tuple[str, ...]:
+    plots = table.entries.get("plots", [])
+    if not isinstance(plots, list) or not all(each in _PLOTS for each in plots):
+        raise table.error("plots", 'list one plot or both, such as ["diagram", "series"].')
+    return tuple(dict.fromkeys(plots))
 
 
 def _words(table: Table, key: str) -> str:

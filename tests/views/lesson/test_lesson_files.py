@@ -71,7 +71,7 @@ def card(query, lesson=None):
         ("{R}", "{1 / phy}", "Line 11.*Did you mean 'phi'"),
         ("{R}", "{2 phi}", "Line 11.*operator is missing before 'phi'"),
         ("{R}", "{R:.2f}", "Line 11.*number of digits"),
-        ("answer = 1", 'plot = "diagrams"', "Line 9.*Did you mean 'diagram'"),
+        ("answer = 1", 'plots = ["diagrams"]', "Line 9.*one plot or both"),
         ("answer = 1", 'start = "phy=1"', "Line 9.*Did you mean 'phi'"),
         ("answer = 1", 'expected = "R"', "Line 9.*not both"),
         ("answer = 1", "tolerance = 1", "Line 9.*goes with a number"),
