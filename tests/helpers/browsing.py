@@ -77,6 +77,11 @@ class Lab:
         self.page.get_by_role("button", name=name, exact=True).click()
         return self.settle()
 
+    def ask(self, words):
+        """Press one of a view's questions, or one of the asked question's methods."""
+        self.page.locator(".questions, .methods").get_by_role("button", name=words).click()
+        return self.settle()
+
     def link(self):
         """The address, once the page has written it."""
         self.page.wait_for_timeout(350)

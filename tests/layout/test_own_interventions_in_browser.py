@@ -15,13 +15,13 @@ def test_a_file_s_interventions_are_shown_and_can_be_changed_removed_and_added_t
     sbml = lab.download("SBML")
     lab.page.get_by_role("button", name="Edit this model").click()
     assert ready(lab).number(R) == pytest.approx(value)
-    assert rows(lab.press("Policy")) == [["0.17384", "19", ""]]
+    assert rows(lab.press("Edit the interventions")) == [["0.17384", "19", ""]]
     box = lab.page.get_by_role("group", name="Intervention 1").locator("input").last
     box.press_sequentially("60")
     box.press("Enter")
     assert "do.1=phi:times:0.17384:19:60" in lab.settle().link()
     assert rows(lab.press("Remove intervention 1")) == []
-    assert len(rows(lab.press("Add an intervention"))) == 1
+    assert len(rows(lab.press("Policy").ask("act for a while").press("Add an intervention"))) == 1
     assert "do.1=none&do.2=" in lab.link()
 
     assert upload(lab, "siqs.xml", sbml).number(R) == pytest.approx(value)

@@ -58,7 +58,7 @@ def test_a_damaged_cache_changes_nothing_on_the_page(gunicorn, new_lab):
 
 
 def test_a_job_can_be_cancelled_can_crash_and_leaves_the_sliders_working(gunicorn, new_lab):
-    lab = new_lab(gunicorn.address).open("siqs?view=uncertainty")
+    lab = new_lab(gunicorn.address).open("siqs?view=uncertainty&uncertainty.ask=sobol")
     (runner,) = eventually(lambda: children(worker_of(gunicorn)))
     # A stopped runner stands for a long computation, and costs nothing.
     os.kill(runner, signal.SIGSTOP)

@@ -125,7 +125,7 @@ def _without_quarantine(context: Context) -> Answer:
     ]
     people = sum(current.initial.values())
     with_it, without = (current.initial["S"] - susceptibles_left(x)[0]["S"] for x in runs.values())
-    summary = f"In the end {rounded(with_it)} people are infected with quarantine, and "
+    summary = f"In the end the number infected is {rounded(with_it)} with quarantine, and "
     summary += f"{rounded(without)} without it." if current.parameters["q_1"] else "there is none."
     if outlooks[0].fate != outlooks[1].fate:
         summary += (

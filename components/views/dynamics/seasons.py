@@ -145,18 +145,15 @@ RATE_TABLE = Panel(
     "rate-table", "Each rate's season", _rate_table, "live", plot=False, applies=is_periodic
 )
 RATES = Panel("rates", "Periodic rates", _rates, "live", options=[RELATIVE], applies=is_periodic)
-
-REPRODUCTION_PANELS = (
-    Panel("radius", "How R is found", _radius, width="third", applies=is_periodic),
-    Panel(
-        "reproduction-by-period", "R against the period",
-        lambda context: _reproduction_against(context, context.model.period_parameters[0]),
-        width="third", applies=lambda model: bool(model.period_parameters),
-    ),
-    Panel(
-        "reproduction-by-amplitude", "R beside its time average",
-        lambda context: _reproduction_against(context, context[AGAINST]),
-        width="third", options=[AGAINST],
-        applies=lambda model: is_periodic(model) and bool(model.parameters),
-    ),
+RADIUS = Panel("radius", "How R is found", _radius, width="full", applies=is_periodic)
+BY_PERIOD = Panel(
+    "reproduction-by-period", "R against the period",
+    lambda context: _reproduction_against(context, context.model.period_parameters[0]),
+    width="full", applies=lambda model: bool(model.period_parameters),
+)  # fmt: skip
+BY_AMPLITUDE = Panel(
+    "reproduction-by-amplitude", "R beside its time average",
+    lambda context: _reproduction_against(context, context[AGAINST]),
+    width="full", options=[AGAINST],
+    applies=lambda model: is_periodic(model) and bool(model.parameters),
 )  # fmt: skip

@@ -151,7 +151,11 @@ def _hand_overs(context: Context, found: Fit) -> Any:
     if joint := found.joint:
         replaced = dict.fromkeys(RANGE_PREFIX + name for name in joint.names)
         carried = {**changes, **replaced, JOINT_KEY: write_joint(joint), "view": "uncertainty"}
-        buttons.append(button("Carry their uncertainty to Policy and Uncertainty", carried))
+        buttons.append(
+            button(
+                "Carry their uncertainty to the forecast", carried | {"uncertainty.ask": "bands"}
+            )
+        )
     return row(*buttons)
 
 

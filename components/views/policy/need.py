@@ -55,8 +55,8 @@ def _draw(context: Context) -> Answer:
     need = context.cached(requirement, scenario, name, goal)
     blocks = [
         *remarks(scenario, need, context.days),
-        _table(scenario, need),
         *_buttons(context, need),
+        _table(scenario, need),
     ]
     summary = " ".join([answer_text(scenario, need), *_cautions(scenario, need, context.days)])
     return Answer(_chart(model, need), summary, blocks, need.notes)

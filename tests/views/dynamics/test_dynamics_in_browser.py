@@ -36,17 +36,21 @@ def test_mass_quarantine_shows_both_equilibria_the_tipping_point_and_the_directi
     assert rows["Stability"] == ["stable", "unstable", "stable"]
     sizes = [float(size) for size in rows["I · Infectious"]]
     assert sizes == pytest.approx([0, 21175.6646, 215912.697], rel=1e-8)
+    assert_no_panel_failed(lab.ask("Is that stable?"))
     exported = [row for row in lab.csv("Eigenvalues") if row[0] == "Endemic 1 eigenvalues"]
     assert float(exported[0][1]) == pytest.approx(0.0193598499, rel=1e-8)
-    assert "I(0) = 44,783" in card(lab, "tipping-point")
-    assert "backward (a > 0)" in card(lab, "direction")
+    assert "I(0) = 44,783" in card(lab.ask("Does the start matter?"), "tipping-point")
+    assert "backward (a > 0)" in card(lab.ask("What happens at R = 1?"), "direction")
     assert "r = 0.0153883" in card(lab, "direction")
+    lab.ask("What if rates change?")
     assert {"Fold", "Depends on the start"} <= lab.traces("outcome-map").keys()
 
     query = click_at(lab, "outcome-map", 0.5, 0.8)
     assert (float(query["beta"]), float(query["r"])) == pytest.approx((0.5, 0.8), abs=0.02)
     assert "dies out" in lab.text("#verdict")
-    assert "no tipping point" in card(lab, "tipping-point")
+    assert "no tipping point" in card(lab.ask("Does the start matter?"), "tipping-point")
+    assert not lab.page.locator("#tipping-point").is_visible()
+    lab.ask("What if rates change?")
 
     link, area = lab.link(), lab.page.locator("#outcome-map .nsewdrag")
     area.click(button="right", force=True)
@@ -62,8 +66,8 @@ def test_a_click_on_the_siqs_portrait_starts_the_time_series_there(lab):
     assert_no_panel_failed(lab)
     equilibrium = lab.traces("phase-portrait")["Stable equilibrium"]
     assert equilibrium["x"] + equilibrium["y"] == pytest.approx([4, 32])
-    assert "forward (a < 0)" in card(lab, "direction")
-    query = click_at(lab, "phase-portrait", 70, 15)
+    assert "forward (a < 0)" in card(lab.ask("What happens at R = 1?"), "direction")
+    query = click_at(lab.ask("Where does it end up?"), "phase-portrait", 70, 15)
     start = float(query["initial.S"]), float(query["initial.I"])
     assert start == pytest.approx((70, 15), abs=0.5)
     lab.page.get_by_text("Explore", exact=True).click()
@@ -96,12 +100,14 @@ def test_the_seasonal_portrait_marks_the_orbit(lab):
     assert_no_panel_failed(lab)
     orbit = lab.traces("phase-portrait")["Stable orbit"]["y"]
     assert (min(orbit), max(orbit)) == pytest.approx((623.33371, 851.507008), rel=1e-3)
+    lab.ask("What if rates change?")
     assert {"Dies out", "Persists"} <= lab.traces("outcome-map").keys()
 
 
 def test_the_sars_tipping_point_can_be_crossed_with_a_button(lab):
     lab.open("sars?preset=fig-5-1&view=dynamics")
     assert_no_panel_failed(lab)
+    lab.ask("Does the start matter?")
     assert "S(0) = 3.352." in card(lab, "tipping-point")
     lab.press("Start at 3.52")
     assert "The current start is 3.52." in card(lab, "tipping-point")

@@ -6,7 +6,7 @@ import pytest
 from components.server.answers import respond
 from components.state import link
 from components.state.context import Context
-from components.views.dynamics import seasons as seasonal
+from components.views.dynamics import VIEW
 from tests.helpers.asking import answers
 from tests.helpers.forced_models import forced_seir
 
@@ -18,20 +18,21 @@ def card(lab, panel):
 def test_the_seasonal_panels_show_the_reference_threshold_orbit_and_ratio(lab):
     lab.open("seasonal?view=dynamics&preset=fig-2&beta_0=0.15")
     assert "from 610.7 to 892.1" in card(lab, "orbit").inner_text()
-    assert "0.891946" in card(lab, "multipliers").inner_text()
-    assert "0.117228" in card(lab, "poincare").inner_text()
+    assert "0.891946" in card(lab.ask("Is that stable?"), "multipliers").inner_text()
+    assert "0.117228" in card(lab.ask("How big are the waves?"), "poincare").inner_text()
     assert "between 608.7 and 888.7" in card(lab, "orbit-range").inner_text()
     least = lab.traces("orbit-range")["Least, stable"]
     assert (least["x"][0], least["x"][-1]) == pytest.approx((0.117227783, 0.5))
 
-    lab.type("beta_0", 0.08)
+    lab.ask("Where does it end up?").type("beta_0", 0.08)
     assert "No endemic orbit" in card(lab, "orbit").inner_text()
-    assert "λ = 0.682432" in card(lab, "radius").inner_text()
+    by_amplitude = lab.ask("Do seasons alter R?").traces("reproduction-by-amplitude")
+    assert "λ = 0.682432" in card(lab.ask("How R is found"), "radius").inner_text()
+    lab.ask("By their length")
     assert "Averaging the rates gives 0.6927" in card(lab, "reproduction-by-period").inner_text()
-    by_amplitude = lab.traces("reproduction-by-amplitude")
     assert [each["y"][0] for each in by_amplitude.values()] == pytest.approx([0.692688988] * 2)
 
-    box = card(lab, "rate-table").get_by_label("Amplitude of κ(t)")
+    box = card(lab.ask("What is seasonal?"), "rate-table").get_by_label("Amplitude of κ(t)")
     box.fill("0.5")
     box.press("Enter")
     kappa = lab.settle().traces("rates")["κ(t)"]["y"]
@@ -40,21 +41,23 @@ def test_the_seasonal_panels_show_the_reference_threshold_orbit_and_ratio(lab):
 
 
 def test_the_sars_panels_show_the_regime_the_saddle_and_harmful_quarantine(lab):
-    lab.open("sars?view=dynamics&preset=fig-5-1")
+    lab.open("sars?view=dynamics&preset=fig-5-1").ask("What is the theory?")
     assert (
         "L = 0.3, A2 = 0.5581 and β̃ = 0.5, the outcome depends" in card(lab, "regimes").inner_text()
     )
-    assert "falling" in card(lab, "ratios").inner_text()
+    assert "falling" in card(lab.ask("Its ratios and saddle"), "ratios").inner_text()
     assert "a saddle, as the paper conjectures" in card(lab, "saddle").inner_text()
     assert "part at S/I = 3.352" in card(lab, "saddle").inner_text()
-    assert "harm" not in card(lab, "without-quarantine").inner_text()
+    assert "harm" not in card(lab.ask("Does quarantine help?"), "without-quarantine").inner_text()
 
     lab.press("Harmful quarantine")
     assert "Quarantine does harm" in card(lab, "without-quarantine").inner_text()
-    assert "Runs tend to Ẽ12" in card(lab, "regimes").inner_text()
-    assert "no saddle at these values" in card(lab, "saddle").inner_text()
+    assert "Runs tend to Ẽ12" in card(lab.ask("What is the theory?"), "regimes").inner_text()
+    assert (
+        "no saddle at these values" in card(lab.ask("Its ratios and saddle"), "saddle").inner_text()
+    )
 
-    lab.press("Taiwan 2003")
+    lab.ask("Its three regimes").press("Taiwan 2003")
     assert "does not apply, because cases are imported" in card(lab, "regimes").inner_text()
     lab.press("Return to the theorem's case")
     assert "A2 = 0.3706" in card(lab, "regimes").inner_text()  # q̃ (μ + q1) / μ
@@ -63,7 +66,8 @@ def test_the_sars_panels_show_the_regime_the_saddle_and_harmful_quarantine(lab):
 def test_the_periodic_panels_serve_a_model_of_ones_own():
     model, query = forced_seir(), {"orbits.vary": "beta_1", "orbits.to": "0.06"}
     context = Context(link.read(model, query), query | {"season.vary": "beta_1"})
-    said = {x.key: x.compute(context).summary for x in seasonal.PANELS if x.applies(model)}
+    asked = "rates", "poincare", "reproduction-by-amplitude"
+    said = {x.key: x.compute(context).summary for x in VIEW.panels_for(model) if x.key in asked}
     assert "between 0.97 and 1.03 times its mean" in said["rates"]
     assert "a period doubling at beta_1 = 0.054" in said["poincare"]
     # β σ / ((σ + μ)(γ + μ))

@@ -64,7 +64,7 @@ def test_an_upload_is_asked_about_fitted_and_moved_to_the_sliders(lab):
     assert lab.page.locator("#fit-result-panel.stale").count() == 0
     assert not any(word in lab.link() for word in ("Oslo", "Town", "secret", "2020"))
 
-    lab.press("Carry their uncertainty to Policy and Uncertainty")
+    lab.press("Carry their uncertainty to the forecast")
     assert "view=uncertainty" in lab.link()
     assert "ranges.joint=1~lambda" in lab.link()
 

@@ -116,7 +116,8 @@ def test_how_much_quarantine_do_we_need(lab):
 
 def test_interventions_are_edited_kept_in_the_link_and_drawn(lab):
     lab.open("siqs?initial.S=4&initial.I=32&initial.Q=64&days=1000&view=policy")
-    lab.press("Add an intervention").choose("do.1:1", "to").type("do.1:2", 5)
+    lab.ask("What if we act for a while?").press("Add an intervention")
+    lab.ask("When does it stop growing?").choose("do.1:1", "to").type("do.1:2", 5)
     lab.type("do.1:4", 500.5).type("do.1:3", 600)
     assert "end after it starts" in lab.text("#interventions-panel")
     assert lab.traces("effective-r").keys() == {"Effective R"}
@@ -130,7 +131,7 @@ def test_interventions_are_edited_kept_in_the_link_and_drawn(lab):
 
     lab.open(lab.link().replace("view=policy", "series.show=only:I"))
     assert 3.2 < min(lab.traces("time-series")["Infectious"]["y"]) < 4.0
-    lab.press("Policy").press("Remove intervention 1")
+    lab.press("Remove intervention 1")
     assert "do.1" not in lab.link()
 
 

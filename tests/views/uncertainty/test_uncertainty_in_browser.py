@@ -9,7 +9,7 @@ FEW = "view=uncertainty&random.runs=16"
 
 def test_how_much_quarantine_do_we_need_and_how_sure_are_we(lab):
     # R0 = β / 0.315 on this preset, so these ends make it uniform on [2.7, 3.3].
-    lab.open(f"sars?preset=taiwan&beta=0.945&days=60&{FEW}")
+    lab.open(f"sars?preset=taiwan&beta=0.945&days=60&{FEW}").ask("How much, to be sure?")
     lab.type("range.beta:0", "0.8505").type("range.beta:1", "1.0395")
     caption = lab.press("Find the assured effort").text("#assurance-panel .caption")
     assert "To be 95 % sure to keep RQ below 1, q1 must be above 0.356" in caption
@@ -20,7 +20,7 @@ def test_how_much_quarantine_do_we_need_and_how_sure_are_we(lab):
 
 
 def test_ranges_and_the_seed_are_edited_kept_in_the_link_and_repeat(lab, new_lab):
-    lab.open(f"siqs?random.draws=200&{FEW}")
+    lab.open(f"siqs?random.draws=200&{FEW}").ask("What could happen?")
     assert len(lab.traces("bands")["Median"]["x"]) > 100
     lab.press("Remove all")
     assert "at least one parameter" in lab.text("#bands-panel .failure")
@@ -34,14 +34,16 @@ def test_ranges_and_the_seed_are_edited_kept_in_the_link_and_repeat(lab, new_lab
     def R(phi):
         return 0.6 * 100 / 51 / (0.4 + phi)
 
+    lab.ask("How sure are we?")
     ends = re.search(r"between (\S+) and (\S+)\. ", lab.text("#distribution-panel .caption"))
     assert [float(end) for end in ends.groups()] == pytest.approx([R(1.0945), R(0.9045)], abs=2e-3)
 
-    first = lab.traces("stochastic")["Single runs"]
+    first = lab.ask("What can luck do?").traces("stochastic")["Single runs"]
     lab.type("random.seed", 2)
     assert "seed 2" in lab.text("#stochastic-panel .caption")
     assert lab.traces("stochastic")["Single runs"] != first
     assert "range.phi=0.9:1.1:log-uniform" in lab.link()
     other = new_lab().open(lab.link())
     assert other.traces("stochastic") == lab.traces("stochastic")
-    assert other.csv("Results over the draws") == lab.csv("Results over the draws")
+    theirs, ours = (x.ask("How sure are we?").csv("Results over the draws") for x in (other, lab))
+    assert theirs == ours
