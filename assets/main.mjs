@@ -1,5 +1,6 @@
 // The entry module. It runs before the plain scripts beside it, and before Dash draws the page.
 
+import "./js/comparison.mjs";
 import "./js/controls/buttons.mjs";
 import "./js/controls/fields.mjs";
 import "./js/controls/play.mjs";
@@ -8,6 +9,7 @@ import "./js/lesson/carrying.mjs";
 import "./js/lesson/homework.mjs";
 import "./js/lesson/sight.mjs";
 import "./js/glossary/tooltip.mjs";
+import "./js/manual.mjs";
 import "./js/panels/lanes.mjs";
 import "./js/plots/gestures.mjs";
 import "./js/preview/frames.mjs";

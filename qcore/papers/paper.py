@@ -94,6 +94,19 @@ class Card:
     baseline: str = ""  # the keys of a pinned scenario that it makes its point against
 
 
+@dataclass(frozen=True)
+class Comparison:
+    """How a paper's model stands beside the others."""
+
+    quarantined: str  # who is
+    incidence: str  # how infection is counted
+    outcomes: str  # what can happen
+    preset: str  # in which its quarantine grows
+    rate: str  # the parameter that puts people in quarantine
+    competing: Expression  # such that rate / (rate + competing) is the share quarantined
+    share_of: str  # of whom that is a share
+
+
 @dataclass(frozen=True, eq=False)
 class Paper:
     """A built-in model's paper. In its texts, "_" comes before a subscript."""
@@ -115,6 +128,7 @@ class Paper:
     doi: str = ""
     positive: Sequence[str] = ()  # the parameters that the paper assumes to be above 0
     menus: Mapping[str, str] = field(default_factory=dict)  # the choice that an option opens on
+    comparison: Comparison | None = None
 
     def theorems(self, scenario: Scenario) -> tuple[Theorem, ...]:
         """Return the paper's results on stability and persistence, and whether each applies."""
@@ -193,6 +207,9 @@ def paper_in(package: str) -> Paper:
         "examples": tuple(Example(**each) for each in entries["examples"]),
         "corrections": tuple(Correction(**each) for each in entries["corrections"]),
     }
+    if given := entries.get("comparison"):
+        competing = parse_expression(given["competing"], model.parameters)
+        parsed["comparison"] = Comparison(**given | {"competing": competing})
     return Paper(package, **entries | parsed)
 
 

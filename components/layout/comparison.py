@@ -1,0 +1,195 @@
+"""The page that compares the papers' models. assets/js/comparison.mjs moves along its plot."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+from urllib.parse import urlencode
+
+import dash
+import numpy as np
+from dash import dcc, html
+
+from components.layout.shell import page_link
+from components.state import link
+from components.ui import palette
+from components.ui.chart import Axis, Chart, Mark, line
+from components.ui.controls import attributes
+from components.ui.figure import figure
+from components.ui.text import lowered_digits, percent, rounded, rounded_apart, symbol_of
+from qcore.errors import QcoreError
+from qcore.papers.comparison import QuarantineCurve, quarantine_curve
+from qcore.papers.paper import Comparison, Paper, papers
+
+PERCENTS = np.arange(96)  # all would take an infinite rate
+_FIRST_PERCENT = 50
+_R_TICKS = [step * 10.0**power for power in range(-3, 3) for step in (1, 2, 5)]
+_QUESTIONS = ("Who is quarantined?", "How is infection counted?", "What can happen?")
+_TERMS = attributes(data_terms="")  # for the glossary to mark
+
+
+@dataclass(frozen=True)
+class _Series:
+    paper: Paper
+    entry: Comparison
+    curve: QuarantineCurve
+    colour: str
+    marker: str
+
+    @property
+    def name(self) -> str:
+        return self.paper.card.short
+
+
+@cache
+def comparison_page() -> html.Div:
+    """Return the plot with its slider and readings, and then the table of facts."""
+    entries = [(paper, paper.comparison) for paper in papers().values() if paper.comparison]
+    series, failures = [], []
+    for k, (paper, entry) in enumerate(entries):
+        style = (each[k % len(each)] for each in (palette.SERIES, palette.SYMBOLS))
+        try:
+            curve = quarantine_curve(paper, entry, PERCENTS / 100)
+            series.append(_Series(paper, entry, curve, *style))
+        except QcoreError as error:
+            failures.append(html.P(str(error), className="failure"))
+    return html.Div(
+        [
+            html.H1("The models compared"),
+            html.Article(
+                [html.H2("How far does R fall as quarantine grows?", **_TERMS), *failures]
+                + ([_plot(series), _readings(series), _caption(series)] if series else []),
+                className="falls",
+            ),
+            html.Article([html.H2("How do they differ?"), _facts(entries)], className="facts"),
+        ],
+        id="page-compare",
+        className="comparison prose",
+        **attributes(data_page="compare"),
+    )
+
+
+def _plot(series: list[_Series]) -> html.Div:
+    every = np.concatenate([[1.0], *(each.curve.reproduction for each in series)])
+    span = 0.85 * every[every > 0].min(), 1.15 * every.max()
+    still = {"fixedrange": True}
+    chart = Chart(
+        [
+            line(each.name, PERCENTS, each.curve.reproduction, each.colour, marker=each.marker)
+            for each in series
+        ],
+        Axis("Share quarantined", range=(0, PERCENTS[-1]), more={**still, "ticksuffix": " %"}),
+        Axis("R (log axis)", log=True, range=span, more={**still, "tickvals": _R_TICKS}),
+        marks=[Mark("R = 1", 1, axis="y", colour=palette.INK)],
+        layout={"legend": {"itemclick": False, "itemdoubleclick": False}},
+    )
+    facts = {
+        "figure": figure(chart),
+        "first": _FIRST_PERCENT,
+        "last": int(PERCENTS[-1]),
+        "models": [_notches(each) for each in series],
+    }
+    config: Any = {"displayModeBar": False, "showSendToCloud": False, "showTips": False}
+    graph = dcc.Graph(id="falls", config=config, responsive=True)
+    return html.Div(
+        [
+            html.Div([graph, html.Div(className="cursor")], className="graph"),
+            html.Div(id="share-slider"),
+        ],
+        className="curves",
+        **attributes(data_comparison=facts),
+    )
+
+
+def _notches(series: _Series) -> list[dict[str, Any]]:
+    """Return what a model's row reads at each notch of the slider."""
+    model, name = series.paper.model, series.entry.rate
+    symbol, none = lowered_digits(symbol_of(model.parameters[name])), series.curve.reproduction[0]
+    page = dash.get_relative_path(f"/{model.id}")
+    return [
+        {
+            "R": R,
+            "text": rounded_apart(R, 1, 3),
+            "change": f"{'−' * (R < none)}{'+' * (R > none)}{percent(abs(R / none - 1), 2)}",
+            "rate": f"{symbol} = {rounded(rate, 3)}",
+            "href": f"{page}?"
+            + urlencode({"preset": series.entry.preset, link.parameter_key(name): f"{rate:.6g}"}),
+        }
+        for rate, R in zip(series.curve.rates, series.curve.reproduction.tolist(), strict=True)
+    ]
+
+
+def _readings(series: list[_Series]) -> html.Table:
+    head = [
+        html.Th("Model", scope="col"),
+        *(html.Th(title, scope="col", className="number") for title in ("R", "Change")),
+        html.Th("Open it at", scope="col"),
+    ]
+    rows = [
+        html.Tr(
+            [
+                html.Th(
+                    [each.name, html.Div(each.entry.share_of, className="hint")],
+                    scope="row",
+                    style={"borderLeftColor": each.colour},
+                ),
+                html.Td(className="number R"),
+                html.Td(className="number change"),
+                html.Td(html.A(className="open")),
+            ],
+            **attributes(data_model=each.name, data_colour=each.colour),
+        )
+        for each in series
+    ]
+    return html.Table([html.Thead(html.Tr(head)), html.Tbody(rows)], className="readings")
+
+
+def _caption(series: list[_Series]) -> html.Div:
+    # The first notch from which R stays below 1.
+    needed = {
+        each.name: int(np.flatnonzero(each.curve.reproduction >= 1).max(initial=-1)) + 1
+        for each in series
+    }
+    enough = [
+        f"{PERCENTS[notch]} % in {name}"
+        for name, notch in sorted(needed.items(), key=lambda pair: pair[1])
+        if notch < len(PERCENTS)
+    ]
+    never = [name for name, notch in needed.items() if notch == len(PERCENTS)]
+    found = [f"R is below 1 from {_listed(enough)}."] if enough else []
+    found += [f"In {_listed(never)}, even {PERCENTS[-1]} % is not enough."] if never else []
+    presets = [
+        f"“{each.paper.model.preset(each.entry.preset).label}” for {each.name}" for each in series
+    ]
+    return html.Div(
+        [
+            html.P(" ".join(found), className="finding"),
+            html.P(
+                "The share is of those whom each model's quarantine is aimed at, as named under "
+                "the model. It is not a cost: a share of the healthy is far more people than the "
+                "same share of the cases. Each model has its own disease, so compare how far the "
+                "curves fall, and not how high they start. On this log axis, equal drops are equal "
+                f"factors. The other values are the presets {_listed(presets)}.",
+                className="hint",
+            ),
+        ],
+        className="words",
+        **_TERMS,
+    )
+
+
+def _listed(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def _facts(entries: list[tuple[Paper, Comparison]]) -> html.Table:
+    head = [html.Th(title, scope="col") for title in ("Model", *_QUESTIONS)]
+    rows = []
+    for paper, entry in entries:
+        name = page_link(paper.card.short, f"/{paper.model.id}")
+        answers = zip(_QUESTIONS, (entry.quarantined, entry.incidence, entry.outcomes), strict=True)
+        cells = [
+            html.Th([name, html.Div(paper.card.authors, className="hint")], scope="row"),
+            *(html.Td(text, **attributes(data_question=asked)) for asked, text in answers),
+        ]
+        rows.append(html.Tr(cells))
+    return html.Table([html.Thead(html.Tr(head)), html.Tbody(rows)], **_TERMS)
