@@ -17,10 +17,10 @@ from components.ui.controls import attributes
 from components.ui.figure import figure
 from components.ui.text import lowered_digits, percent, rounded, rounded_apart, symbol_of
 from qcore.errors import QcoreError
-from qcore.papers.comparison import QuarantineCurve, quarantine_curve
+from qcore.papers.comparison import SHARES, QuarantineCurve, quarantine_curve
 from qcore.papers.paper import Comparison, Paper, papers
 
-PERCENTS = np.arange(96)  # all would take an infinite rate
+_PERCENTS = np.rint(100 * SHARES).astype(int)
 _FIRST_PERCENT = 50
 _R_TICKS = [step * 10.0**power for power in range(-3, 3) for step in (1, 2, 5)]
 _QUESTIONS = ("Who is quarantined?", "How is infection counted?", "What can happen?")
@@ -48,7 +48,7 @@ def comparison_page() -> html.Div:
     for k, (paper, entry) in enumerate(entries):
         style = (each[k % len(each)] for each in (palette.SERIES, palette.SYMBOLS))
         try:
-            curve = quarantine_curve(paper, entry, PERCENTS / 100)
+            curve = quarantine_curve(paper, entry)
             series.append(_Series(paper, entry, curve, *style))
         except QcoreError as error:
             failures.append(html.P(str(error), className="failure"))
@@ -74,18 +74,18 @@ def _plot(series: list[_Series]) -> html.Div:
     still = {"fixedrange": True}
     chart = Chart(
         [
-            line(each.name, PERCENTS, each.curve.reproduction, each.colour, marker=each.marker)
+            line(each.name, _PERCENTS, each.curve.reproduction, each.colour, marker=each.marker)
             for each in series
         ],
-        Axis("Share quarantined", range=(0, PERCENTS[-1]), more={**still, "ticksuffix": " %"}),
+        Axis("Share quarantined", range=(0, _PERCENTS[-1]), more={**still, "ticksuffix": " %"}),
         Axis("R (log axis)", log=True, range=span, more={**still, "tickvals": _R_TICKS}),
-        marks=[Mark("R = 1", 1, axis="y", colour=palette.INK)],
+        marks=[Mark("", 1, axis="y", colour=palette.INK)],
         layout={"legend": {"itemclick": False, "itemdoubleclick": False}},
     )
     facts = {
         "figure": figure(chart),
         "first": _FIRST_PERCENT,
-        "last": int(PERCENTS[-1]),
+        "last": int(_PERCENTS[-1]),
         "models": [_notches(each) for each in series],
     }
     config: Any = {"displayModeBar": False, "showSendToCloud": False, "showTips": False}
@@ -103,19 +103,26 @@ def _plot(series: list[_Series]) -> html.Div:
 def _notches(series: _Series) -> list[dict[str, Any]]:
     """Return what a model's row reads at each notch of the slider."""
     model, name = series.paper.model, series.entry.rate
-    symbol, none = lowered_digits(symbol_of(model.parameters[name])), series.curve.reproduction[0]
+    symbol, none = (
+        lowered_digits(symbol_of(model.parameters[name])),
+        float(series.curve.reproduction[0]),
+    )
     page = dash.get_relative_path(f"/{model.id}")
     return [
         {
             "R": R,
             "text": rounded_apart(R, 1, 3),
-            "change": f"{'−' * (R < none)}{'+' * (R > none)}{percent(abs(R / none - 1), 2)}",
+            "change": _change(R / none - 1),
             "rate": f"{symbol} = {rounded(rate, 3)}",
             "href": f"{page}?"
             + urlencode({"preset": series.entry.preset, link.parameter_key(name): f"{rate:.6g}"}),
         }
         for rate, R in zip(series.curve.rates, series.curve.reproduction.tolist(), strict=True)
     ]
+
+
+def _change(share: float) -> str:
+    return f"{'−' * (share < 0)}{'+' * (share > 0)}{percent(abs(share), 2)}"
 
 
 def _readings(series: list[_Series]) -> html.Table:
@@ -144,19 +151,16 @@ def _readings(series: list[_Series]) -> html.Table:
 
 
 def _caption(series: list[_Series]) -> html.Div:
-    # The first notch from which R stays below 1.
-    needed = {
-        each.name: int(np.flatnonzero(each.curve.reproduction >= 1).max(initial=-1)) + 1
-        for each in series
-    }
-    enough = [
-        f"{PERCENTS[notch]} % in {name}"
-        for name, notch in sorted(needed.items(), key=lambda pair: pair[1])
-        if notch < len(PERCENTS)
-    ]
-    never = [name for name, notch in needed.items() if notch == len(PERCENTS)]
-    found = [f"R is below 1 from {_listed(enough)}."] if enough else []
-    found += [f"In {_listed(never)}, even {PERCENTS[-1]} % is not enough."] if never else []
+    needed = sorted((s, each.name) for each in series if (s := each.curve.enough) is not None)
+    enough = [f"{percent(share)} in {name}" for share, name in needed]
+    never = [each.name for each in series if each.curve.enough is None]
+    alike = [each.name for each in series if each.curve.proportional]
+    findings = (
+        ("In {}, R falls by just the share that is quarantined.", alike),
+        ("R is below 1, the dotted line, from {}.", enough),
+        (f"In {{}}, even {_PERCENTS[-1]} % is not enough.", never),
+    )
+    found = [sentence.format(_listed(items)) for sentence, items in findings if items]
     presets = [
         f"“{each.paper.model.preset(each.entry.preset).label}” for {each.name}" for each in series
     ]
@@ -164,11 +168,10 @@ def _caption(series: list[_Series]) -> html.Div:
         [
             html.P(" ".join(found), className="finding"),
             html.P(
-                "The share is of those whom each model's quarantine is aimed at, as named under "
-                "the model. It is not a cost: a share of the healthy is far more people than the "
-                "same share of the cases. Each model has its own disease, so compare how far the "
-                "curves fall, and not how high they start. On this log axis, equal drops are equal "
-                f"factors. The other values are the presets {_listed(presets)}.",
+                "Each share is of the people named under the model. It is not a cost: a share of "
+                "the healthy is far more people than the same share of the cases. Each model has "
+                "its own disease, so compare how far the curves fall, and not how high they start. "
+                f"The other values are the presets {_listed(presets)}.",
                 className="hint",
             ),
         ],

@@ -32,4 +32,4 @@ def terms() -> tuple[Term, ...]:
 def glossary() -> html.Div:
     """Return the element that hands the terms to the browser."""
     listed = [(term.forms, term.meaning) for term in terms()]
-    return html.Div(id="glossary", hidden=True, **attributes(data_glossary=listed))
+    return html.Div(id="glossary-terms", hidden=True, **attributes(data_glossary=listed))

@@ -40,14 +40,15 @@ def page_link(label: str, path: str, class_name: str | None = None) -> dcc.Link:
 def shell() -> html.Div:
     """Return the header, and the place where the router puts a page."""
     links = [page_link(paper.card.short, f"/{name}") for name, paper in papers().items()]
+    links += [
+        page_link("Your model", "/custom"),
+        page_link("Compare", "/compare"),
+        page_link("Manual", "/manual"),
+    ]
     header = [
         page_link("Quarantine Lab", "/", "brand"),
         action("Menu", "menu"),
-        html.Nav(
-            [*links, page_link("Your model", "/custom")],
-            className="scrolls",
-            **attributes(aria_label="Pages"),
-        ),
+        html.Nav(links, className="scrolls", **attributes(aria_label="Pages")),
         html.Div([action("Dark", "theme"), action("Projector", "projector")], className="row"),
     ]
     return html.Div(

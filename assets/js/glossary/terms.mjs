@@ -20,7 +20,7 @@ const UNMARKED_TAGS = [
   "summary",
   "textarea",
 ];
-const UNMARKED_CLASSES = ["term", "unseen", "count"];
+const UNMARKED_CLASSES = ["term", "unseen"];
 const UNMARKED = [...UNMARKED_TAGS, ...UNMARKED_CLASSES.map((name) => `.${name}`)].join();
 /** Text that comes with a page or a view, and never changes. Answers are marked as they are shown. */
 const FIXED = ".panel > header h2, .heading :is(h1, .hint), .home :is(p, li), [data-terms]";
@@ -35,7 +35,7 @@ let glossary;
 
 /** Reads the page's glossary, and sets out the meanings by which terms are described. */
 function load() {
-  const source = find("#glossary");
+  const source = find("#glossary-terms");
   if (!source) return undefined;
   /** @type {[string[], string][]} */
   const terms = dataOf(source, "glossary");

@@ -8,7 +8,7 @@ const MARGIN = 8; // pixels from the edge of the screen
 const GAP = 6; // pixels from the term
 const LINGER = 200; // milliseconds, in which the pointer can cross that gap
 
-const tip = element("div", { id: "meaning", role: "tooltip", hidden: true }, " ");
+const tip = element("div", { id: "term-meaning", role: "tooltip", hidden: true }, " ");
 document.body.append(tip);
 /** @type {HTMLElement | null} The term whose meaning is on show. */
 let shown = null;

@@ -49,10 +49,12 @@ export function previewSummary(panel) {
     drawGauge(gauge, { ...JSON.parse(gauge.dataset.gauge ?? "{}"), value: R });
 
   const count = find("#endemic-count", panel);
-  const name = part(".count", !!count && agreed("count") !== null)?.lastChild;
-  if (name instanceof Text && name.data !== before?.count_name)
-    name.data = before?.count_name ?? "";
-  if (name) write(count, String(agreed("count")));
+  const counted = part(".count", !!count && agreed("count") !== null);
+  if (counted && count && before) {
+    write(count, String(before.count));
+    if (counted.textContent !== `${before.count}${before.count_name}`)
+      counted.replaceChildren(count, before.count_name);
+  }
 
   const words = agreed("brief") || agreed("long_run");
   const verdict = part("#verdict", !!words);
