@@ -10,6 +10,7 @@ from dash import html
 
 from qcore.errors import InputError
 from qcore.model import Intervention, Model, Quantity
+from qcore.wording import counted, low_digits
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,4})?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
@@ -48,13 +49,13 @@ def rounded(value: float | None, digits: int = 4) -> str:
 
 def percent(share: float, digits: int = 3) -> str:
     """Return a share as a percentage that is never rounded to none or all."""
-    if 1 - 10.0**-digits < share < 1:
-        digits = min(digits + 1 - math.floor(math.log10(100 * (1 - share))) - (digits < 3), 12)
-    return (
-        f"{np.format_float_positional(100 * share, digits, fractional=False, trim='-')} %"
-        if abs(share) > 1e-9
-        else f"{100 * share:.{digits}g} %"
-    )
+    if 0.9999 < share < 1:
+        return "over 99.99 %"
+    if 0 < share < 1e-5:
+        return "under 0.001 %"
+    while share < 1 and float(f"{share:.{digits}g}") == 1:
+        digits += 1
+    return f"{np.format_float_positional(100 * share, digits, fractional=False, trim='-')} %"
 
 
 def symbol_of(quantity: Quantity) -> str:
@@ -86,8 +87,7 @@ def with_subscripts(text: str) -> list[Any]:
 
 def lowered_digits(text: str) -> str:
     """Return text with β_0 as β₀ and R_q as Rq, for a menu, which can hold no markup."""
-    low = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
-    return _SUBSCRIPT.sub(lambda m: m[1].translate(low), text)
+    return _SUBSCRIPT.sub(lambda found: low_digits(found[1]), text)
 
 
 def plot_text(text: str) -> str:
@@ -105,6 +105,14 @@ def time_units(model: Model) -> str:
     """Return 'days', or its like, or nothing where time has no stated unit."""
     countable = model.time_unit in ("hour", "day", "week", "month", "year")
     return f"{model.time_unit}s" if countable else model.time_unit
+
+
+def duration(model: Model, amount: str) -> str:
+    """Return '12 days' or '1 day', or their like, for an amount that is already rounded."""
+    units = time_units(model)
+    if units and units == model.time_unit:  # a user's own word, whose singular is unknown
+        return f"{amount} {units}"
+    return counted(amount, units or "units of time")
 
 
 def time_title(model: Model) -> str:

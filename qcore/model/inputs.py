@@ -40,8 +40,12 @@ def quantity_of(scenario: Scenario, name: str) -> Quantity:
         number = int(name.removeprefix(INTERVENTION))
         each = scenario.interventions[number - 1]
         kind = "Factor on" if each.value is None else "Value of"
-        label, symbol = f"{kind} {each.parameter} from t = {each.start:g}", f"Intervention {number}"
-        limited = Quantity(name, 1.0) if each.value is None else model.parameter(each.parameter)
+        changed = model.parameter(each.parameter)
+        label, symbol = (
+            f"{kind} {changed.written} from t = {each.start:g}",
+            f"Intervention {number}",
+        )
+        limited = Quantity(name, 1.0) if each.value is None else changed
         return replace(limited, name=name, label=label, symbol=symbol)
     return model.parameter(name)
 

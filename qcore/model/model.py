@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,6 +13,9 @@ from qcore.errors import InputError, unknown
 from qcore.formulas.parser import Expression
 from qcore.model.infection import Infection
 from qcore.model.scenario import Intervention, Scenario
+from qcore.wording import low_digits
+
+_DIGITS_BELOW = re.compile(r"(?<=\b[^\W_])_([0-9]+)$")
 
 
 @dataclass(frozen=True)
@@ -31,9 +35,14 @@ class Quantity:
     logarithmic: bool = False
 
     @property
+    def written(self) -> str:
+        """The symbol as a message writes it, such as β₀ or η_q."""
+        return _DIGITS_BELOW.sub(lambda found: low_digits(found[1]), self.symbol or self.name)
+
+    @property
     def title(self) -> str:
-        """The name with its meaning, as messages give it."""
-        return f"{self.name} ({self.label})" if self.label else self.name
+        """The meaning with its symbol, as a message gives them."""
+        return f"{self.label} ({self.written})" if self.label else self.written
 
     @property
     def valid_values(self) -> str:

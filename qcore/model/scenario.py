@@ -103,7 +103,7 @@ class Scenario:
         Where interventions overlap, the value added last holds, and then all factors multiply it.
         """
         quantity = self.model.parameter(parameter)
-        subject = f"The intervention on {parameter}"
+        subject = f"The intervention on {quantity.written}"
         if (value is None) == (factor is None):
             raise InputError(f"{subject} needs either a value or a factor.")
         if not (_is_number(start) and _is_number(end) and 0 <= start < end):
@@ -198,5 +198,7 @@ def _overridden(
         try:
             result[name] = quantity.checked(value)
         except InputError as error:
-            raise InputError(f"{prefix}{error}") from None
+            refusal = InputError(f"{prefix}{error}")
+            refusal.add_note(f"Its name is '{name}'.")  # for a script's traceback, and not a page
+            raise refusal from None
     return MappingProxyType(result)

@@ -40,7 +40,7 @@ def test_any_value_at_zero_gives_a_result_or_a_named_reason(page):
             assert float(R) >= 0, name
             assert "No verdict" not in verdict, name
         if name == "period":
-            assert "period (Length of a cycle) must be a number above 0" in reply["problems"][name]
+            assert "Length of a cycle (ω) must be a number above 0" in reply["problems"][name]
         else:
             assert reply["problems"] == {}, name
 

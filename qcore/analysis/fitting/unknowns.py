@@ -34,22 +34,22 @@ def candidates(scenario: Scenario, reporting: float = 1.0) -> dict[str, Unknown]
     """Return everything that can be set free, by the name that `fit` takes."""
     model = scenario.model
     found = {
-        name: _of_quantity(model.parameters[name], name, value)
+        name: _of_quantity(model.parameters[name], model.parameters[name].written, value)
         for name, value in scenario.parameters.items()
     }
     for name, value in scenario.initial.items():
         quantity = replace(model.compartments[name], unit="people")
-        found[f"initial.{name}"] = _of_quantity(quantity, f"the initial {name}", value)
+        found[f"initial.{name}"] = _of_quantity(quantity, f"the initial {quantity.written}", value)
     for number, each in enumerate(scenario.interventions, 1):
         name, quantity = f"intervention.{number}", model.parameters[each.parameter]
         if each.value is not None:
             found[name] = _of_quantity(
-                quantity, f"{quantity.name} in intervention {number}", each.value
+                quantity, f"{quantity.written} in intervention {number}", each.value
             )
         elif each.factor is not None:
             most = quantity.limits[1] / (abs(scenario.parameters[each.parameter]) or 1)
             limits = (0.0, max(each.factor, min(most, _RATE_REACH)))
-            label = f"the factor on {quantity.name} in intervention {number}"
+            label = f"the factor on {quantity.written} in intervention {number}"
             found[name] = Unknown(label, each.factor, limits, (0.0, 2.0))
     found[REPORTING] = Unknown("the reporting fraction", reporting, (0.0, 1.0), (0.0, 1.0))
     return found

@@ -76,7 +76,8 @@ def outcome_map(
     for span in (x, y):
         axis_between(scenario.model, span.name, span.low, span.high)
         if span.logarithmic and span.low <= 0:
-            raise InputError(f"A logarithmic axis for {span.name} must start above 0.")
+            symbol = scenario.model.parameter(span.name).written
+            raise InputError(f"A logarithmic axis for {symbol} must start above 0.")
     if x.name == y.name:
         raise InputError("A map needs two different parameters.")
     system, centres = system_of(scenario.model), (np.arange(size) + 0.5) / size

@@ -147,7 +147,9 @@ def requirement(
     values, measures = scan.samples
     if value is None and np.nanmin(measures) < goal.limit <= np.nanmax(measures):
         reason = next(reversed(scan.failures.values()), "")
-        raise SolverError(f"The value of {name} that just meets the goal was not found. {reason}")
+        raise SolverError(
+            f"The value of {quantity.written} that just meets the goal was not found. {reason}"
+        )
 
     defined = values[np.isfinite(measures)]
     least = np.nanmin(measures)
@@ -234,7 +236,7 @@ def _notes(scan: _ControlScan, quantity: Quantity) -> tuple[str, ...]:
     others = len(near) - 1
     more = f", nor at {others} more of the values tried" if others else ""
     return (
-        f"There is no result at {quantity.name} = {nearest:.4g}{more}. {scan.failures[nearest]}",
+        f"There is no result at {quantity.written} = {nearest:.4g}{more}. {scan.failures[nearest]}",
     )
 
 

@@ -53,8 +53,8 @@ def effect(scenario: Scenario, days: float) -> Effect:
     nothing = outcomes(replace(scenario, interventions=idle), days)
     intervened = outcomes(scenario, days)
     notes = [
-        f"The intervention on {each.parameter} starts at {each.start:g}, and the run ends at "
-        f"{days:g}, so it has no effect here."
+        f"The intervention on {scenario.model.parameter(each.parameter).written} starts at "
+        f"{each.start:g}, and the run ends at {days:g}, so it has no effect here."
         for each in scenario.interventions
         if each.start >= days
     ]

@@ -146,13 +146,14 @@ def assurance(
     worst = values[int(np.argmax(failed))]
     if min(failed) == len(drawn):
         raise SolverError(f"Every draw failed. The first: {trials.failures[worst][0]}")
-    notes = [each for each in range_notes(scenario, drawn) if f" {name} = " not in each]
+    symbol = scenario.model.parameter(name).written
+    notes = [each for each in range_notes(scenario, drawn) if f" {symbol} = " not in each]
     if name in drawn.names:
         notes.append("The control is being chosen here, so its own range is set aside.")
     if any(failed):
         notes.append(
             f"Failed draws count as missing the goal. The most, {max(failed):,} of {len(drawn):,}, "
-            f"failed at {name} = {worst:.4g}. The first: {trials.failures[worst][0]}"
+            f"failed at {symbol} = {worst:.4g}. The first: {trials.failures[worst][0]}"
         )
     return Assurance(
         parameter=name,

@@ -37,20 +37,20 @@ class Range:
         quantity = quantity_of(scenario, self.name)
         if self.distribution not in DISTRIBUTIONS:
             error = unknown("distribution", self.distribution, DISTRIBUTIONS)
-            raise InputError(f"In the range of {self.name}: {error}")
+            raise InputError(f"In the range of {quantity.written}: {error}")
         try:
             low, high = quantity.checked(self.low), quantity.checked(self.high)
         except InputError as error:
-            raise InputError(f"In the range of {self.name}: {error}") from None
+            raise InputError(f"In the range of {quantity.written}: {error}") from None
         if low >= high:
             fault = "is reversed" if low > high else "has no width"
             raise InputError(
-                f"The range of {self.name} {fault}: it runs from {low:.12g} to {high:.12g}. "
+                f"The range of {quantity.written} {fault}: it runs from {low:.12g} to {high:.12g}. "
                 "The first number must be the smaller."
             )
         if self.logarithmic and low <= 0:
             raise InputError(
-                f"The range of {self.name} is {self.distribution}, so it must start above 0."
+                f"The range of {quantity.written} is {self.distribution}, so it must start above 0."
             )
 
     @property

@@ -45,9 +45,9 @@ class Uncertainty:
         for each in self.ranges:
             each.check(scenario)
         for name, count in Counter(self.names).items():
-            quantity_of(scenario, name)
+            symbol = quantity_of(scenario, name).written
             if count > 1:
-                raise InputError(f"{name} has more than one distribution. Keep one of them.")
+                raise InputError(f"{symbol} has more than one distribution. Keep one of them.")
 
     def values(self, scenario: Scenario, shares: Floats) -> Floats:
         """Turn points of the unit cube into draws, one row each."""
@@ -123,7 +123,8 @@ def range_notes(scenario: Scenario, draws: Draws) -> tuple[str, ...]:
     # An end of the range itself is never drawn.
     reach = {name: 2 * np.ptp(draws[name]) / len(draws) for name in outside}
     return tuple(
-        f"The current {name} = {current[name]:.6g} {OUTSIDE_ITS_RANGE}"
+        f"The current {quantity_of(scenario, name).written} = {current[name]:.6g} "
+        f"{OUTSIDE_ITS_RANGE}"
         for name in outside
         if np.abs(draws[name] - current[name]).min() > reach[name]
     )

@@ -20,6 +20,7 @@ from qcore.arrays import Floats
 from qcore.engine.threads import Progress
 from qcore.errors import InputError, NotApplicableError, SolverError, unknown
 from qcore.model import Scenario
+from qcore.wording import counted
 
 JOINT = "(joint)"  # the inputs of a joint distribution, which share one Sobol index
 
@@ -95,8 +96,8 @@ def sobol_indices(
         groups[label] = list(range(len(groups), count))
     if 2**power * (len(groups) + 2) > _MAX_EVALUATIONS:
         raise InputError(
-            f"Sobol indices of {len(groups)} inputs on {2**power:,} draws need more than "
-            f"{_MAX_EVALUATIONS:,} runs. Ask for fewer draws or fewer ranges."
+            f"Sobol indices of {counted(len(groups), 'inputs')} on {2**power:,} draws need more "
+            f"than {_MAX_EVALUATIONS:,} runs. Ask for fewer draws or fewer ranges."
         )
     random = np.random.default_rng(seed)
     A, B = np.hsplit(stats.qmc.Sobol(2 * count, rng=random).random_base2(power), 2)

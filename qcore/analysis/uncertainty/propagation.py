@@ -13,7 +13,7 @@ from qcore.arrays import Floats
 from qcore.engine.threads import Progress, part_of
 from qcore.errors import InputError, SolverError, unknown
 from qcore.model import Scenario
-from qcore.model.inputs import inputs_of
+from qcore.model.inputs import inputs_of, quantity_of
 
 _SAME = 1e-5  # outcomes this close, relatively, differ by the solver's error alone
 _MAX_VALUES = 40_000_000
@@ -109,8 +109,8 @@ def compare(
             differences[name] = change
     here, there = inputs_of(scenario), inputs_of(baseline)
     notes = tuple(
-        f"The baseline has {name} = {there[name]:.6g} in place of {here[name]:.6g}, so its draws "
-        f"of {name} are {'scaled' if here[name] else 'shifted'} to match."
+        f"The baseline has {quantity_of(scenario, name).written} = {there[name]:.6g} in place of "
+        f"{here[name]:.6g}, so its draws are {'scaled' if here[name] else 'shifted'} to match."
         for name in moved.names
         if there[name] != here[name]
     )

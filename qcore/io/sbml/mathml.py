@@ -13,6 +13,7 @@ from qcore.formulas.operators import OPERATORS, Operator
 from qcore.io.sbml import formula as f
 from qcore.io.sbml.elements import Element
 from qcore.io.sbml.formula import Formula
+from qcore.wording import counted
 
 Meaning = Callable[[str], Formula]  # what an id stands for
 TIME_ID = "#time"
@@ -132,7 +133,7 @@ class Translator:
                 return self._call(node.getName() or "", operands, meaning)
             counts, translation = _OPERATORS[kind]
             if len(operands) not in counts:
-                raise ModelError(f"'{name}' cannot take {len(operands)} values.")
+                raise ModelError(f"'{name}' cannot take {counted(len(operands), 'values')}.")
             result = translation(*operands)
             self.spend(len(result.parts) + len(result.text) // 200)
             return result
@@ -159,7 +160,8 @@ class Translator:
         function = self._functions[name]
         names = [function.getArgument(k).getName() for k in range(function.getNumArguments())]
         if len(names) != len(arguments):
-            raise ModelError(f"'{name[:40]}' takes {len(names)} values, not {len(arguments)}.")
+            wanted = counted(len(names), "values")
+            raise ModelError(f"'{name[:40]}' takes {wanted}, not {len(arguments)}.")
         given = dict(zip(names, arguments, strict=True))
 
         def meaning(symbol: str) -> Formula:

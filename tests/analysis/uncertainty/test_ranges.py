@@ -140,13 +140,13 @@ def test_an_interventions_strength_can_have_a_range():
 @pytest.mark.parametrize(
     ("ranges", "message"),
     [
-        ([Range("phi", 0.5, 0.2)], "range of phi is reversed"),
-        ([Range("phi", 0.5, 0.5)], "range of phi has no width"),
+        ([Range("phi", 0.5, 0.2)], "range of φ is reversed"),
+        ([Range("phi", 0.5, 0.5)], "range of φ has no width"),
         ([Range("phy", 0.1, 0.2)], "no parameter 'phy'. Did you mean 'phi'"),
         ([Range("initial.X", 0.1, 0.2)], "no compartment 'X'"),
         ([Range("intervention.1", 0.1, 0.2)], "no intervention"),
-        ([Range("phi", -1, 0.2)], "range of phi: .* at least 0"),
-        ([Range("phi", 0, float("nan"))], "range of phi"),
+        ([Range("phi", -1, 0.2)], "range of φ: .* at least 0"),
+        ([Range("phi", 0, float("nan"))], "range of φ"),
         ([Range("phi", 0, 1, "log-uniform")], "phi is log-uniform, so it must start above 0"),
         ([Range("phi", 0, 1, "gaussian")], "no distribution 'gaussian'"),
         ([Range("phi", 0, 1), Range("phi", 0, 2)], "phi has more than one"),
