@@ -51,7 +51,7 @@ def percent(share: float, digits: int = 3) -> str:
     """Return a share as a percentage that is never rounded to none or all."""
     if 0.9999 < share < 1:
         return "over 99.99 %"
-    if 0 < share < 1e-5:
+    if 0 < abs(share) < 1e-5:
         return "under 0.001 %"
     while share < 1 and float(f"{share:.{digits}g}") == 1:
         digits += 1

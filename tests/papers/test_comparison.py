@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import qcore
+from qcore.io.model_file.reader import parse_model
 from qcore.papers.comparison import SHARES, quarantine_curve
 from qcore.papers.paper import papers
 from tests.helpers.browsing import PAGES
@@ -31,7 +32,7 @@ def test_the_seasonal_R_is_that_of_Wang_and_Zhao_and_without_seasons_the_closed_
 
     old = "amplitude = { value = 1,"
     assert old in paper.model.text
-    steady = qcore.parse_model(paper.model.text.replace(old, "amplitude = { value = 0,"))
+    steady = parse_model(paper.model.text.replace(old, "amplitude = { value = 0,"))
     expected = [paper.values(each)["R_mean"] for each in scenarios]
     found = quarantine_curve(replace(paper, model=steady), paper.comparison)
     assert found.reproduction == pytest.approx(expected, rel=1e-5)
