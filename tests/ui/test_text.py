@@ -4,7 +4,8 @@ import pytest
 
 from components.ui.table import Table, table_csv
 from components.ui.text import duration, exact, parse_number, percent, rounded
-from qcore import InputError, load_model
+from qcore import load_model
+from qcore.errors import InputError
 from qcore.wording import counted
 
 

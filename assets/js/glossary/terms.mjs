@@ -148,6 +148,7 @@ on("render", () => {
     // React may draw an element before its text.
     if (looked.has(host) || !host.firstChild) continue;
     looked.add(host);
-    markInPlace(host);
+    // A phone keeps the page's title for screen readers alone, where a term could not be seen.
+    if (host.localName !== "h1" || host.offsetWidth > 1) markInPlace(host);
   }
 });
