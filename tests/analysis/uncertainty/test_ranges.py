@@ -147,9 +147,9 @@ def test_an_interventions_strength_can_have_a_range():
         ([Range("intervention.1", 0.1, 0.2)], "no intervention"),
         ([Range("phi", -1, 0.2)], "range of φ: .* at least 0"),
         ([Range("phi", 0, float("nan"))], "range of φ"),
-        ([Range("phi", 0, 1, "log-uniform")], "phi is log-uniform, so it must start above 0"),
+        ([Range("phi", 0, 1, "log-uniform")], "φ is log-uniform, so it must start above 0"),
         ([Range("phi", 0, 1, "gaussian")], "no distribution 'gaussian'"),
-        ([Range("phi", 0, 1), Range("phi", 0, 2)], "phi has more than one"),
+        ([Range("phi", 0, 1), Range("phi", 0, 2)], "φ has more than one"),
         ([], "at least one"),
     ],
 )
