@@ -26,7 +26,7 @@ print(json.dumps([post(path, json=each).json for path, each in zip(paths, bodies
 
 
 def copy_with_the_manuals_paper(folder):
-    for package in ("components", "pages", "qcore"):
+    for package in ("components", "docs", "pages", "qcore"):
         left_out = shutil.ignore_patterns("__pycache__", "engine")
         shutil.copytree(ROOT / package, folder / package, ignore=left_out)
     shutil.copy(ROOT / "app.py", folder)
@@ -50,6 +50,7 @@ def test_a_sixth_paper_gets_its_card_its_page_and_its_own_panel_from_new_files(t
         router_body("/siqs", "?view=paper"),
         request_for("sirs", {}, ["summary", "time-series", "bifurcation"]),
         request_for("sirs", paper, ["threshold", "paper-checks"]),
+        router_body("/compare"),
     ]
     process = subprocess.run(
         [sys.executable, "-c", POST_EACH, str(ROOT / "qcore")], cwd=tmp_path,
@@ -59,7 +60,7 @@ def test_a_sixth_paper_gets_its_card_its_page_and_its_own_panel_from_new_files(t
     replies = json.loads(process.stdout)
     assert all(replies), process.stderr
     home, page, other_page = map(json.dumps, replies[:3])
-    explored, reviewed = replies[3:]
+    explored, reviewed, compared = replies[3:]
 
     cards = re.findall(r'"href": "/([\w-]+)\?preset=', home)
     assert cards[5:] == ["sirs"]
@@ -67,6 +68,10 @@ def test_a_sixth_paper_gets_its_card_its_page_and_its_own_panel_from_new_files(t
     assert '"threshold-panel"' in page
     assert '"paper-matrices-panel"' in other_page
     assert '"threshold-panel"' not in other_page
+
+    assert "The infectious, who then infect nobody." in json.dumps(compared)
+    assert "67 % in SIRS" in json.dumps(compared)  # R = 3 (1 − share)
+    assert "/sirs?preset=endemic&q=0.1" in json.dumps(compared)
 
     panels = explored["panels"] | reviewed["panels"]
     assert {key: each["error"] for key, each in panels.items() if "error" in each} == {}
