@@ -29,10 +29,10 @@
     copy.querySelectorAll("details").forEach((each) => (each.open = true));
     const chips = [...copy.querySelectorAll(".chip")].map((chip) => element("li", {}, ...chip.childNodes));
     if (chips.length) return element("ul", {}, ...chips);
-    const isEmpty = (node) => !node || node.matches("h3") || !(node.textContent.trim() || node.querySelector("svg, img"));
-    for (const heading of [...copy.querySelectorAll("h3")].reverse()) {
-      const rest = [...heading.parentElement.children];
-      if (!heading.closest(".table") && rest.slice(rest.indexOf(heading) + 1).every(isEmpty)) heading.remove();
+    copy.querySelectorAll("h3").forEach((each) => each.replaceWith(element("h4", {}, ...each.childNodes)));
+    for (const heading of copy.querySelectorAll(".blocks > h4")) {
+      const next = heading.nextElementSibling;
+      if (!next?.textContent.trim() || next.matches("h4")) heading.remove(); // it had only buttons
     }
     return copy;
   }

@@ -42,5 +42,5 @@ def test_a_report_has_every_question_and_nothing_that_only_works_on_the_page(lab
     assert {"Phase portrait", "Eigenvalues", "Tipping point", "Map of outcomes"} <= set(headings)
     assert re.findall(r"(\w+): (.) · ", text) == [("Across", "φ"), ("Up", "γ")]
     assert not re.search(r"Click |Point at|Log axis|Show: |<button|<select", text)
-    assert not re.search(r"</h3>(</?(div|ul|p)[^>]*>)*(<h3|</section)|</h2><h2", text)
+    assert not re.search(r"</h([34])>(</?(div|ul|p)[^>]*>)*(<h\1|</section)|</h2><h2", text)
     assert "Compare" not in headings

@@ -69,7 +69,7 @@ def test_the_periodic_panels_serve_a_model_of_ones_own():
     asked = "rates", "poincare", "reproduction-by-amplitude"
     said = {x.key: x.compute(context).summary for x in VIEW.panels_for(model) if x.key in asked}
     assert "between 0.97 and 1.03 times its mean" in said["rates"]
-    assert "a period doubling at beta_1 = 0.054" in said["poincare"]
+    assert "a period doubling at β_1 = 0.054" in said["poincare"]
     # β σ / ((σ + μ)(γ + μ))
     assert "17.99" in said["reproduction-by-amplitude"]
 
