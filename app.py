@@ -8,6 +8,7 @@ from components.layout.shell import INDEX, RENDERER, scripts, shell
 from components.server.routes import serve_answer
 from components.server.security import harden
 from components.server.settings import path_prefix
+from components.server.sharing import serve_sharing
 
 ROOT = Path(__file__).resolve().parent
 
@@ -29,6 +30,7 @@ app.renderer = RENDERER
 app.layout = shell()
 server = app.server
 server.add_url_rule(f"{path_prefix()}_answer", view_func=serve_answer, methods=["POST"])
+server.add_url_rule(f"{path_prefix()}_sharing", view_func=serve_sharing)
 harden(app)
 
 if __name__ == "__main__":

@@ -55,8 +55,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except OSError as error:
         _cannot_listen(options, error)
 
-    url = _address(listener)
-    print(f"Quarantine Lab is at {url} (Ctrl-C stops it)", flush=True)
+    url = _announce(listener)
     if not options.no_browser:
         _open_browser(url)
     serve = _serve_with_waitress if sys.platform == "win32" else _serve_with_gunicorn
@@ -99,7 +98,11 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         description="Serve Quarantine Lab and open it in a browser.",
         allow_abbrev=False,
     )
-    parser.add_argument("--host", default=HOST, help="address to listen on (default: %(default)s)")
+    parser.add_argument(
+        "--host",
+        default=HOST,
+        help="address to listen on; 0.0.0.0 lets the network in (default: %(default)s)",
+    )
     parser.add_argument(
         "--port", type=int, default=PORT, help="0 picks a free port (default: %(default)s)"
     )
@@ -165,13 +168,22 @@ def _cannot_listen(options: argparse.Namespace, error: Exception) -> NoReturn:
     sys.exit(f"Cannot listen on {options.host}, port {options.port}: {error}")
 
 
-def _address(listener: socket.socket) -> str:
+def _announce(listener: socket.socket) -> str:
+    """Print where the app is, and return its address for a browser on this machine."""
+    from components.server import network
+    from components.server.settings import path_prefix
+
+    network.note_listener(listener)
     host, port = listener.getsockname()[:2]
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-    if ":" in host:
-        host = f"[{host}]"
-    prefix = os.environ.get("QLAB_PATH_PREFIX", "").strip("/")
-    return f"http://{host}:{port}/{prefix}".rstrip("/") + "/"
+    url = network.origin(host, port) + path_prefix()
+    lines = [f"Quarantine Lab is at {url} (Ctrl-C stops it)"]
+    if others := [origin + path_prefix() for origin in network.network_origins()]:
+        lines.append(f"On the network it is at {' or '.join(others)} (it asks for no login)")
+    elif network.is_open():
+        lines.append("This computer is on no network yet. Share will show its address once it is.")
+    print(*lines, sep="\n", flush=True)
+    return url
 
 
 def _open_browser(url: str) -> None:

@@ -1,4 +1,4 @@
-// Downloads, and the Share dialog.
+// Downloads.
 (() => {
   const { element } = qlab;
   const SIZE = { width: 900, height: 540 };
@@ -53,44 +53,4 @@
       qlab.save(nameFor(panel, `.${format}`), format === "png" ? bytes(data) : decodeURIComponent(data));
     };
   }
-
-  async function copy(input) {
-    input.select();
-    try {
-      await navigator.clipboard.writeText(input.value);
-      return true;
-    } catch {
-      return document.execCommand("copy"); // the clipboard API needs HTTPS
-    }
-  }
-
-  /** Opens the Share dialog with these contents, and returns it. */
-  qlab.shareDialog = (...children) => {
-    const dialog = element("dialog", { id: "share", ariaLabel: "Share" }, ...children);
-    dialog.onclose = () => dialog.remove();
-    document.body.append(dialog);
-    dialog.showModal();
-    return dialog;
-  };
-
-  qlab.actions.share = async () => {
-    qlab.writeLink();
-    const link = qlab.link();
-    const input = element("input", { type: "text", readOnly: true, value: link, ariaLabel: "The link" });
-    const status = element("p", { role: "status" });
-    const code = element("div", { className: "qr" });
-    const local = ["localhost", "127.0.0.1", "[::1]"].includes(location.hostname);
-    const dialog = qlab.shareDialog(
-      element("h2", {}, "Share this page as it is now"), input, status, code,
-      local && element("p", { className: "hint" }, "This address works on this computer alone. For a class, start Quarantine Lab with --host 0.0.0.0 and open it by this computer's network address."),
-      element("form", { method: "dialog" }, element("button", {}, "Close")));
-    status.textContent = (await copy(input)) ? "The link is copied." : "Copy the link from the box.";
-    try {
-      const { content } = await qlab.fetchFile("qr", { link });
-      code.append(element("img", { alt: "The link as a QR code", src: `data:image/svg+xml,${encodeURIComponent(new TextDecoder().decode(content))}` }));
-    } catch (error) {
-      code.append(element("p", {}, error.message));
-    }
-    qlab.emit("share", dialog);
-  };
 })();

@@ -8,20 +8,15 @@
   const current = () => Object.fromEntries(Object.entries(qlab.query()).filter(([key]) => ABOUT_THE_FILE.test(key)));
   const removing = (entries) => Object.fromEntries(Object.keys(entries).map((key) => [key, null]));
 
-  function empty(selector) {
-    const input = document.querySelector(`.case-sources ${selector}`);
-    if (input) input.value = "";
-  }
-
-  qlab.on("change", ({ loaded }) => {
+  qlab.on("change", ({ loaded, restored }) => {
     const file = qlab.attachment(FILE);
+    if (restored) known = file; // with its own corrections
     if (file !== known) {
       // A file chosen again, or pasted text being edited, keeps its corrections.
       const same = file && known?.fileName === file.fileName;
       known = file;
-      if (file) empty(file.fileName ? "textarea" : "input");
       if (!same) qlab.set({ ...removing(current()), ...(file && { "fit.sample": null }) });
-    } else if (loaded && file && Object.keys(corrections).length) {
+    } else if (loaded && !restored && file && Object.keys(corrections).length) {
       qlab.set(corrections); // the file comes along to another model's page
     } else {
       corrections = current();
@@ -29,8 +24,6 @@
   });
 
   function forget(sample) {
-    empty("textarea");
-    empty("input");
     qlab.attach(FILE, null);
     qlab.set({ "fit.sample": sample, "fit.observe": null, "fit.scale": null });
   }

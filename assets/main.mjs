@@ -1,5 +1,7 @@
 // The entry module. It runs before the plain scripts beside it, and before Dash draws the page.
 
+// Undo comes first, so that it hears of each change before any change that this one causes.
+import "./js/state/undo.mjs";
 import "./js/comparison.mjs";
 import "./js/controls/buttons.mjs";
 import "./js/controls/fields.mjs";
@@ -13,5 +15,6 @@ import "./js/manual.mjs";
 import "./js/panels/lanes.mjs";
 import "./js/plots/gestures.mjs";
 import "./js/preview/frames.mjs";
+import "./js/sharing/embedded.mjs";
 import "./js/state/router.mjs";
 import "./js/qlab.mjs";

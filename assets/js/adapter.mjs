@@ -115,6 +115,12 @@ export function drawnAxes(plot) {
   return { x, y, width, height, meaning: uirevision };
 }
 
+/** Returns the milliseconds within which a second press makes a double click. @param {Plot} plot @returns {number} */
+export const doubleClickDelay = (plot) => /** @type {any} */ (plot)._context.doubleClickDelay;
+
+/** Returns where a 3-D plot is seen from at this moment. @param {Plot} plot @returns {Record<string, Record<string, number>> | null} */
+export const cameraOf = (plot) => fullLayout(plot).scene?._scene?.getCamera() ?? null;
+
 /** @param {Plot} plot @returns {number} */
 export function legendHeight(plot) {
   const { showlegend, legend } = fullLayout(plot);

@@ -9,6 +9,7 @@ import { settled, useModel } from "./panels/lanes.mjs";
 import { asSeen, redraw } from "./plots/plots.mjs";
 import { themed } from "./plots/theme.mjs";
 import { ask, notify, request } from "./requests.mjs";
+import { shareDialog } from "./sharing/dialog.mjs";
 import * as fragments from "./state/fragment.mjs";
 import {
   attach,
@@ -32,7 +33,7 @@ Object.assign(window, {
     ...{ actions, element, pause, data: dataOf, prefix, emit, on },
     ...{ facts, page, preset, view, interventions },
     ...{ get, set, step, query, isScenarioKey, link, writeLink, setFragment, attach, attachment },
-    ...{ request, ask, notify, fragments, storage },
+    ...{ request, ask, notify, shareDialog, fragments, storage },
     ...{ inputsOf, isDue, show, settled, useModel, themed, asSeen, redraw },
     /** @param {HTMLElement} panel @param {string} [kind] */
     requestFor: (panel, kind) => requestFor([panel], kind),

@@ -10,7 +10,7 @@ from typing import Any
 
 from dash import html
 
-from components.layout import registry, tabs, workbench
+from components.layout import embed, registry, tabs, workbench
 from components.layout.summary import SUMMARY
 from components.layout.tracks import track
 from components.panels.panel import Answer, Panel, View
@@ -56,7 +56,8 @@ def respond(body: object, progress: Callable[[float], None] | None = None) -> Re
         query = link.whole(model, request.query)
         context = Context(link.read(model, query), query, request.attachments, cache=SharedCache())
         if request.kind == "workbench":
-            return {"children": workbench.workbench(context.settings, request.query)}
+            build = embed.embedded if embed.PLOT in query else workbench.workbench
+            return {"children": build(context.settings, request.query)}
         if request.kind == "download":
             return _download(request.names[0], context)
         view = tabs.chosen_view(model, request.query)

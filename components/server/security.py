@@ -13,7 +13,7 @@ from werkzeug.exceptions import HTTPException, InternalServerError, RequestEntit
 
 from components.server.jobs.routes import serve_job, serve_readiness
 from components.server.requests import check_callback, json_body
-from components.server.settings import log_to_stderr, path_prefix
+from components.server.settings import frame_ancestors, log_to_stderr, path_prefix
 
 __all__ = ["MAX_REQUEST_BYTES", "harden", "path_prefix"]
 
@@ -21,7 +21,6 @@ MAX_REQUEST_BYTES = 16_000_000  # base64 turns a 10 MiB upload into 14 MB
 
 _HEADERS = {
     "X-Content-Type-Options": "nosniff",
-    "X-Frame-Options": "SAMEORIGIN",
     "Referrer-Policy": "no-referrer",  # a link holds the user's settings
     "Cross-Origin-Opener-Policy": "same-origin",
     "Permissions-Policy": "camera=(), microphone=(), geolocation=()",
@@ -32,7 +31,7 @@ _TYPES = {".js": "text/javascript", ".mjs": "text/javascript", ".css": "text/css
 _POLICY = (
     "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; "
     "font-src 'self' data:; connect-src 'self' data: blob:; object-src 'none'; "
-    "base-uri 'self'; form-action 'self'; frame-ancestors 'self'; script-src 'self'"
+    "base-uri 'self'; form-action 'self'; script-src 'self'"
 )
 
 
@@ -55,7 +54,13 @@ def harden(app: dash.Dash) -> None:
     server.register_error_handler(HTTPException, _refusal)
     for error in (dash.exceptions.DependencyException, dash.exceptions.UnsupportedRelativePath):
         server.register_error_handler(error, lambda _: _plain("There is no such address.", 404))
-    page_policy = cache(lambda: " ".join([_POLICY, *_script_hashes(app)]))
+    framers = frame_ancestors()
+    # Even * would shut out slides that are opened from a file.
+    framing = "" if "*" in framers else " ".join(["frame-ancestors 'self'", *framers]) + "; "
+    policy = framing + _POLICY
+    # The older header cannot name a site.
+    headers = _HEADERS if framers else _HEADERS | {"X-Frame-Options": "SAMEORIGIN"}
+    page_policy = cache(lambda: " ".join([policy, *_script_hashes(app)]))
 
     @server.before_request
     def check_request() -> None:
@@ -65,8 +70,8 @@ def harden(app: dash.Dash) -> None:
     @server.after_request
     def add_headers(response: flask.Response) -> flask.Response:
         is_page = response.mimetype == "text/html"
-        response.headers["Content-Security-Policy"] = page_policy() if is_page else _POLICY
-        response.headers.update(_HEADERS)
+        response.headers["Content-Security-Policy"] = page_policy() if is_page else policy
+        response.headers.update(headers)
         if flask.request.path.startswith(f"{prefix}_dash-component-suites/"):
             _compress_script(response)
         return response

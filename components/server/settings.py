@@ -10,10 +10,15 @@ import platformdirs
 
 from qcore.cores import default_parallelism
 
+_SITE = re.compile(
+    r"https?://(\*\.)?[a-z0-9-]+(\.[a-z0-9-]+)*(:(\*|(?P<port>[0-9]{1,5})))?/?",
+    re.IGNORECASE | re.ASCII,
+)
+
 
 def check() -> None:
     """Stop with a message if a setting is wrong, so that no request has to find out."""
-    for setting in (path_prefix, cache_bytes, workers, jobs_at_once, job_seconds):
+    for setting in (path_prefix, frame_ancestors, cache_bytes, workers, jobs_at_once, job_seconds):
         setting()
     if redis_url() and not redis_url().startswith(("redis://", "rediss://")):
         raise SystemExit("QLAB_REDIS_URL must start with redis:// or rediss://.")
@@ -27,6 +32,19 @@ def path_prefix() -> str:
     if not all(re.fullmatch(r"[\w~-][\w.~-]*", part, re.ASCII) for part in parts):
         raise SystemExit("QLAB_PATH_PREFIX must be a plain path, such as /epi/.")
     return "/".join(["", *parts, ""])
+
+
+def frame_ancestors() -> list[str]:
+    """Return the other sites that may show the app in a frame, or ["*"] for any."""
+    given = os.environ.get("QLAB_FRAME_ANCESTORS", "").replace(",", " ").split()
+    for site in given:
+        found = _SITE.fullmatch(site)
+        if site != "*" and not (found and int(found["port"] or 0) <= 65535):
+            raise SystemExit(
+                "QLAB_FRAME_ANCESTORS must list sites without a path, such as "
+                f"https://moodle.example.edu or https://*.example.edu, or be *. It has {site!r}."
+            )
+    return ["*"] if "*" in given else [site.rstrip("/").lower() for site in given]
 
 
 def redis_url() -> str:

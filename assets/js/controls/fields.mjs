@@ -2,7 +2,8 @@
 
 import { around, dataOf, element, findAll } from "../dom.mjs";
 import { notify } from "../requests.mjs";
-import { attach, get, set } from "../state/link.mjs";
+import { fromBase64 } from "../state/fragment.mjs";
+import { attach, attachment, get, set } from "../state/link.mjs";
 import { preset } from "../state/page.mjs";
 import { on } from "../state/store.mjs";
 import { makeSlider } from "./sliders.mjs";
@@ -36,6 +37,16 @@ const filled = new WeakMap();
 let focused = null;
 /** @type {(() => void)[] | null} While a button is pressed: what to do on its release. */
 let held = null;
+
+/** @type {WeakMap<EventTarget, () => boolean>} Tells whether a box holds text that the link lacks. */
+const boxes = new WeakMap();
+
+/** Whether a field has an undo of its own. A box has none once its text is entered. @param {EventTarget | null} target */
+export function takesUndoKeys(target) {
+  const isText =
+    "textarea, [contenteditable], input:not([type=range], [type=checkbox], [type=radio], [type=file])";
+  return (target && boxes.get(target)?.()) ?? !!around(target, isText);
+}
 
 /** @param {Spec} spec */
 const fallback = (spec) => preset().values.get(spec.key) ?? spec.default;
@@ -89,6 +100,17 @@ function attachFile(spec, blob, name) {
   else reader.readAsDataURL(blob);
 }
 
+/** Keeps a field in step with its attachment, which Undo may replace. @param {Field} field @param {(file: {value: string, fileName: string}) => void} show */
+function watchAttachment(field, show) {
+  /** @type {unknown} */
+  let shown;
+  field.show = () => {
+    const file = attachment(field.spec.key);
+    if (file !== shown) show(file ?? { value: "", fileName: "" });
+    shown = file;
+  };
+}
+
 /** Each returns its input, and gives the field a way to show a value. */
 const makers = {
   /** @param {Field} field */
@@ -102,7 +124,10 @@ const makers = {
     });
     if (numeric) input.inputMode = "decimal";
     let typing = false;
+    const { pathname } = location;
+    boxes.set(input, () => typing);
     const send = () => {
+      if (location.pathname !== pathname) return; // after Back, the text waits for its own page
       typing = false;
       commit(field.spec, numeric ? tidy(input.value.trim()) : input.value.trim());
     };
@@ -143,8 +168,12 @@ const makers = {
     return input;
   },
   /** @param {Field} field */
-  upload({ spec }) {
+  upload(field) {
+    const { spec } = field;
     const input = element("input", { type: "file", accept: spec.accept });
+    watchAttachment(field, ({ fileName }) => {
+      if (input.files?.[0]?.name !== fileName) input.value = "";
+    });
     input.addEventListener("click", () => {
       input.value = ""; // so that a file can be chosen again once edited
     });
@@ -155,7 +184,8 @@ const makers = {
     return input;
   },
   /** @param {Field} field */
-  paste({ spec }) {
+  paste(field) {
+    const { spec } = field;
     const input = element("textarea", { rows: 4, spellcheck: false });
     let waiting = 0;
     const send = () => {
@@ -163,6 +193,10 @@ const makers = {
       waiting = 0;
       attachFile(spec, new Blob([input.value]), "");
     };
+    watchAttachment(field, ({ value, fileName }) => {
+      if (waiting || (document.activeElement === input && !fileName)) return;
+      input.value = fileName ? "" : new TextDecoder().decode(fromBase64(value));
+    });
     input.addEventListener("input", () => {
       clearTimeout(waiting);
       waiting = setTimeout(send, 400);
@@ -195,6 +229,7 @@ function fill(host) {
   const spec = dataOf(host, "control");
   const { kind, key, part, label, choices, placeholder, scale } = spec;
   const id = JSON.stringify([
+    location.pathname,
     host.closest("[data-panel]")?.id,
     kind,
     key,
@@ -257,7 +292,14 @@ for (const name of /** @type {const} */ (["dragover", "drop"])) {
   });
 }
 
-on("change", ({ keys, slid }) => show(slid ? keys : undefined));
+// A mouse may move a slider several times in a frame, and each write would cost a layout.
+/** @type {Set<string>} */
+const slidKeys = new Set();
+on("change", ({ keys, slid }) => (slid ? slidKeys.add(keys[0]) : show()));
+on("previewed", () => {
+  if (slidKeys.size) show([...slidKeys]);
+  slidKeys.clear();
+});
 on("render", () => {
   if (focused) focused.moved = !focused.target.isConnected;
   // React may reuse a placeholder for something else, and knows nothing of the field inside it.

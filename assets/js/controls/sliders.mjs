@@ -3,6 +3,7 @@
 import { element, mark } from "../dom.mjs";
 import { rest, STILL, slide, take } from "../state/hand.mjs";
 import { get } from "../state/link.mjs";
+import { preset } from "../state/page.mjs";
 
 /**
  * The notches of components/state/sliders.py.
@@ -43,6 +44,37 @@ export function notchOf({ low, high, step, last, log }, value) {
 export const notchNow = ({ scale, input }) =>
   Math.round((input.valueAsNumber - scale.low) / scale.step);
 
+/** @type {Record<string, number>} Notches by which a key moves a value. */
+const KEY_STEPS = {
+  ArrowLeft: -1,
+  ArrowDown: -1,
+  ArrowRight: 1,
+  ArrowUp: 1,
+  PageDown: -10,
+  PageUp: 10,
+};
+
+/**
+ * Returns where a key takes a value that lies beyond a slider's ends, or null for any other.
+ * The browser would move on from the thumb, which is at the end.
+ * @param {Scale} scale @param {number} value @param {string} key
+ */
+function beyondEnds(scale, value, key) {
+  const { log, zero, step, last } = scale;
+  const [first, least, most] = [0, zero ? 1 : 0, last].map((notch) => valueAt(scale, notch));
+  if (!(value > most || (value < least && value !== first))) return null;
+  if (key === "Home" || key === "End") return key === "Home" ? first : most;
+  const notches = KEY_STEPS[key];
+  if (!notches) return null;
+  if (log && value <= 0) return notches > 0 ? least : value;
+  if (log) return +(value * 10 ** (notches * step)).toPrecision(3);
+  const next = +(Math.round((value + notches * step) / (1e-6 * step)) * 1e-6 * step).toPrecision(
+    12,
+  );
+  // Most quantities end at 0.
+  return value >= 0 && next < 0 && first >= 0 ? 0 : next;
+}
+
 /** @param {Slider} slider */
 function listen(slider) {
   const { key, scale, input } = slider;
@@ -78,8 +110,13 @@ function listen(slider) {
     if (finger) input.value = finger.value;
     finger = null;
   });
-  input.addEventListener("keydown", () => {
+  input.addEventListener("keydown", (event) => {
     pressed = false; // a key's `change` is no letting go
+    const text = get(key) ?? preset().values.get(key);
+    const next = beyondEnds(scale, Number(text?.trim() || NaN), event.key);
+    if (next === null || event.altKey || event.metaKey) return;
+    event.preventDefault();
+    slide(key, next, STILL.key);
   });
   input.addEventListener("change", letGo);
   input.addEventListener("focus", () => take(key));

@@ -1,48 +1,102 @@
-// Turns clicks on a plot into settings, and keeps track of zooms and locked axes.
+// Listens to each plot, and writes its zoom, hidden curves, camera and locked axes into the link.
 
-import { drawnAxes, legendHeight, PLOT_AREA, plotOf, RESET_BUTTON } from "../adapter.mjs";
+import { cameraOf, drawnAxes, legendHeight, plotOf, RESET_BUTTON } from "../adapter.mjs";
 import { around, findAll } from "../dom.mjs";
-import { get, isScenarioKey, query, set, step } from "../state/link.mjs";
+import { get, isScenarioKey, query, set } from "../state/link.mjs";
+import { preset } from "../state/page.mjs";
 import { emit, on, stateOf } from "../state/store.mjs";
-import { valueAtPixel } from "./axes.mjs";
-import { draw, isDrawn, isLocked, lockKey, redraw } from "./plots.mjs";
+import { watchClicks } from "./clicks.mjs";
+import {
+  axisName,
+  cameraText,
+  framingKey,
+  framingOf,
+  isLocked,
+  isRecording,
+  lockKey,
+  record,
+  zoomOf,
+  zoomText,
+} from "./framing.mjs";
+import { draw, isDrawn } from "./plots.mjs";
 
 /** @import { Plot } from "../adapter.mjs" */
-/** @import { Changes } from "../state/link.mjs" */
 
-const DOUBLE_CLICK = 320; // milliseconds, a little over Plotly's
+const GLIDE = 300; // milliseconds for which a camera moves on after the wheel
 /** @type {WeakSet<Plot>} */
 const listening = new WeakSet();
+let presetShown = "";
 
-/** @param {HTMLElement} panel @param {boolean} zoomed */
-function recordAxes(panel, zoomed) {
+/** @param {HTMLElement} panel @param {boolean} anew Even if the link has these axes' ranges. */
+function recordLock(panel, anew) {
   const axes = isLocked() && drawnAxes(plotOf(panel));
   if (!axes) return;
   const ends = [...axes.x.range, ...axes.y.range];
-  if (ends.every(Number.isFinite) && (zoomed || !get(lockKey(panel))?.startsWith(axes.meaning))) {
-    set({ [lockKey(panel)]: [axes.meaning, ...ends.map((end) => +end.toPrecision(5))].join(":") });
+  if (ends.every(Number.isFinite) && (anew || !get(lockKey(panel))?.startsWith(axes.meaning))) {
+    const text = [axes.meaning, ...ends.map((end) => +end.toPrecision(5))].join(":");
+    record(panel, { [lockKey(panel)]: text }, { automatic: !anew });
   }
 }
 
-/** Plotly's own reset returns to the range of the first figure that it drew, however old. @param {HTMLElement} panel */
-function unzoom(panel) {
-  const state = stateOf(panel);
-  Object.assign(state, { zoomed: false, held: undefined, resets: (state.resets ?? 0) + 1 });
-  if (get(lockKey(panel))) set({ [lockKey(panel)]: null });
-  draw(panel);
-}
-
-/** Returns what a click on one of a trace's points sets. @param {any} point @returns {Changes | null} */
-function changesAt(point) {
-  /** @type {string[] | undefined} */
-  const keys = point?.customdata && point.data.meta?.sets;
-  return keys
-    ? Object.fromEntries(keys.map((key, k) => [key, +point.customdata[k].toPrecision(6)]))
-    : null;
+/** @param {HTMLElement} panel @param {Plot} plot @param {string[]} changed Plotly's names of what has. */
+function recordZoom(panel, { layout }, changed) {
+  const moved = changed.flatMap((key) => {
+    const [, letter, number] = /^([xy])axis(\d?)\.range/.exec(key) ?? [];
+    return letter ? [letter + number] : [];
+  });
+  if (!moved.length) return;
+  const zoom = zoomOf(panel, layout.uirevision);
+  for (const name of moved) zoom[name] = layout[axisName(name)].range;
+  stateOf(panel).zoomed = true;
+  record(panel, { [framingKey(panel, "zoom")]: zoomText(layout.uirevision, zoom) });
+  recordLock(panel, true);
 }
 
 /** @param {HTMLElement} panel @param {Plot} plot */
-function watchDrawing(panel, plot) {
+function recordHidden(panel, plot) {
+  const hidden = plot.data.filter(({ visible }) => visible === "legendonly").map(({ uid }) => uid);
+  record(panel, { [framingKey(panel, "hidden")]: hidden.join() || null });
+}
+
+/** Plotly tells of no turn that ends outside the plot, or is a finger's. @param {HTMLElement} panel @param {Plot} plot */
+function watchCamera(panel, plot) {
+  /** @type {string | null} */
+  let before = null;
+  const now = () => {
+    const camera = cameraOf(plot);
+    return camera && cameraText(camera);
+  };
+  // The plot is drawn anew, because Dash hands Plotly the earlier camera after each turn.
+  const keep = () => now() !== before && set({ [framingKey(panel, "camera")]: now() });
+  let gliding = 0;
+  const press = () => {
+    before = now();
+    if (before) document.addEventListener("pointerup", keep, { once: true });
+  };
+  const wheel = () => {
+    if (!gliding) before = now();
+    clearTimeout(gliding);
+    gliding = setTimeout(() => {
+      gliding = 0;
+      keep();
+    }, GLIDE);
+  };
+  plot.addEventListener("pointerdown", press, true);
+  plot.addEventListener("wheel", wheel, { capture: true, passive: true });
+  plot.on("plotly_relayout", (change) => change["scene.camera"] && !gliding && keep());
+}
+
+/** Plotly's own reset returns to the first figure that it drew, however old. @param {HTMLElement} panel */
+function unzoom(panel) {
+  const state = stateOf(panel);
+  const keys = [framingKey(panel, "zoom"), framingKey(panel, "camera"), lockKey(panel)];
+  record(panel, Object.fromEntries(keys.map((key) => [key, null])));
+  Object.assign(state, { held: undefined, resets: (state.resets ?? 0) + 1 });
+  draw(panel);
+}
+
+/** @param {HTMLElement} panel @param {Plot} plot */
+function watch(panel, plot) {
   const drawn = () => {
     // A small plot grows by its legend, which would otherwise take half of it.
     panel.style.setProperty("--legend", `${legendHeight(plot)}px`);
@@ -52,80 +106,21 @@ function watchDrawing(panel, plot) {
   plot.on("plotly_react", drawn);
   plot.on("plotly_afterplot", () => {
     drawn();
-    recordAxes(panel, false);
+    if (isDrawn(panel)) recordLock(panel, false);
   });
-  plot.on("plotly_relayout", (change) => {
-    if (!Object.keys(change).some((key) => key.includes("axis.range"))) return;
-    stateOf(panel).zoomed = true;
-    recordAxes(panel, true);
-  });
-}
-
-/** @param {HTMLElement} panel @param {Plot} plot */
-function watchClicks(panel, plot) {
-  /** @type {DOMRect | null} */
-  let pressed = null;
-  /** @type {Changes | null} */
-  let hovered = null;
-  let pending = 0;
-  /** On a zoomed plot, a click may be the first half of the double click that undoes the zoom. @param {Changes} changes */
-  const choose = (changes) => {
-    clearTimeout(pending);
-    if (stateOf(panel).zoomed)
-      pending = setTimeout(() => panel.isConnected && step(changes), DOUBLE_CLICK);
-    else step(changes);
-  };
-  plot.on("plotly_doubleclick", () => {
-    clearTimeout(pending);
-    pressed = null;
-    unzoom(panel);
-  });
+  plot.on("plotly_relayout", (change) => recordZoom(panel, plot, Object.keys(change)));
+  plot.on("plotly_restyle", ([change]) => "visible" in change && recordHidden(panel, plot));
   plot.addEventListener(
     "click",
     (event) => {
-      if (plot.layout.scene || !around(event.target, RESET_BUTTON)) return;
+      if (!around(event.target, RESET_BUTTON)) return;
       event.stopPropagation();
       unzoom(panel);
     },
     true,
   );
-  plot.on("plotly_click", ({ points: [point], event }) => {
-    const changes = !plot.layout.scene && !event?.button && changesAt(point);
-    if (!changes) return;
-    pressed = null;
-    choose(changes);
-  });
-  // In three dimensions Plotly reports a turn as a click, and misses a click that holds still.
-  plot.on("plotly_hover", ({ points: [point] }) => {
-    hovered = changesAt(point);
-  });
-  plot.on("plotly_unhover", () => {
-    hovered = null;
-  });
-  plot.addEventListener("pointerdown", (down) => {
-    const { click, also } = plot.layout.meta ?? {};
-    const target = plot.layout.scene ? plot : click && around(down.target, PLOT_AREA);
-    if (down.button || !target) return;
-    const area = target.getBoundingClientRect();
-    pressed = area;
-    /** @param {PointerEvent} up */
-    const release = ({ clientX, clientY }) => {
-      if (pressed !== area || Math.hypot(clientX - down.clientX, clientY - down.clientY) > 4)
-        return;
-      if (plot.layout.scene) return hovered && choose(hovered);
-      const axes = drawnAxes(plot);
-      if (!axes) return;
-      const [x, y] = [
-        valueAtPixel(axes.x, clientX - area.left),
-        valueAtPixel(axes.y, area.bottom - clientY),
-      ];
-      choose({ ...also, [click[0]]: +x.toPrecision(4), [click[1]]: +y.toPrecision(4) });
-    };
-    // Plotly covers the page during a press, so the release arrives at the document.
-    document.addEventListener("pointerup", (up) => setTimeout(() => release(up), 20), {
-      once: true,
-    });
-  });
+  watchCamera(panel, plot);
+  watchClicks(panel, plot, () => unzoom(panel));
 }
 
 // Plotly loads late, and announces nothing.
@@ -134,37 +129,40 @@ new MutationObserver(() => {
     const plot = plotOf(panel);
     if (!plot || listening.has(plot)) continue;
     listening.add(plot);
-    watchDrawing(panel, plot);
-    watchClicks(panel, plot);
+    watch(panel, plot);
   }
 }).observe(document.body, { childList: true, subtree: true });
 
+/** @param {string} prefix */
+function removeKeys(prefix) {
+  const keys = Object.keys(query()).filter((key) => key.startsWith(prefix));
+  if (keys.length) set(Object.fromEntries(keys.map((key) => [key, null])));
+}
+
+on("render", () => {
+  presetShown = preset().name;
+});
 on("change", ({ keys, slid, fresh, loaded }) => {
   if (slid) return;
   const panels = findAll("[data-panel]");
+  const unlocked = keys.includes("plots.locked") && !isLocked();
   // The axes of a drag last until the values are changed in another way.
-  const anew = fresh || loaded;
+  const reshaped = keys.some((key) => isScenarioKey(key) || /^(series|diagram|pin)\./.test(key));
   for (const state of panels.map(stateOf)) {
-    if (
-      anew ||
-      (!state.zoomed &&
-        keys.some((key) => isScenarioKey(key) || /^(series|diagram|pin)\./.test(key)))
-    )
-      state.held = undefined;
-    if (keys.includes("preset")) state.zoomed = false;
+    if (fresh || loaded || unlocked || (reshaped && !state.zoomed)) state.held = undefined;
   }
-  if (!keys.includes("plots.locked")) return;
-  if (isLocked()) {
-    for (const panel of panels) recordAxes(panel, true);
-    return;
+  // A zoom belongs to one preset's scale.
+  const rescaled = !loaded && presetShown !== preset().name;
+  presetShown = preset().name;
+  if (rescaled) removeKeys("plots.zoom.");
+  if (unlocked) removeKeys("lock.");
+  else if (keys.includes("plots.locked")) for (const panel of panels) recordLock(panel, true);
+
+  for (const panel of panels) {
+    const state = stateOf(panel);
+    if (isRecording(panel)) state.framing = framingOf(panel);
+    if (!state.figure || state.framing === framingOf(panel)) continue;
+    state.resets = (state.resets ?? 0) + 1;
+    draw(panel);
   }
-  for (const panel of panels) stateOf(panel).held = undefined;
-  set(
-    Object.fromEntries(
-      Object.keys(query())
-        .filter((key) => key.startsWith("lock."))
-        .map((key) => [key, null]),
-    ),
-  );
-  redraw();
 });

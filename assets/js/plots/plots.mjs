@@ -2,53 +2,44 @@
 
 import { plotOf, setProps } from "../adapter.mjs";
 import { findAll } from "../dom.mjs";
-import { get } from "../state/link.mjs";
-import { preset } from "../state/page.mjs";
 import { stateOf } from "../state/store.mjs";
 import { refitted } from "./axes.mjs";
+import { frame, framingOf, hiddenIn, lockedRanges, zoomOf } from "./framing.mjs";
 import { NARROW, themed } from "./theme.mjs";
 
 /** @import { Figure } from "../adapter.mjs" */
 
+export { hiddenIn, isLocked } from "./framing.mjs";
+
 const BLANK = { data: [], layout: { xaxis: { visible: false }, yaxis: { visible: false } } };
-
-/** @param {HTMLElement} panel */
-export const lockKey = (panel) => `lock.${panel.dataset.panel}`;
-export const isLocked = () => get("plots.locked") === "1";
-
-/** Returns the ids of the curves that the user has hidden. @param {HTMLElement} panel */
-export const hiddenIn = (panel) =>
-  new Set(
-    (plotOf(panel)?.data ?? [])
-      .filter(({ visible }) => visible === "legendonly")
-      .map(({ uid }) => uid),
-  );
 
 /** @param {HTMLElement} panel */
 export function draw(panel) {
   const state = stateOf(panel);
   const figure = themed(state.figure ?? BLANK, { narrow: panel.clientWidth < NARROW });
   const { layout } = figure;
-  // Plotly forgets hidden curves whenever Dash hands a zoomed figure back to it.
   const hidden = hiddenIn(panel);
   for (const trace of figure.data) if (hidden.has(trace.uid)) trace.visible = "legendonly";
+  state.framing = framingOf(panel);
+  state.zoomed = Object.keys(zoomOf(panel, layout.uirevision)).length > 0;
 
   // The exact answer takes over on the axes of the drag, so that nothing jumps.
   if (state.held?.meaning !== layout.uirevision) state.held = undefined;
   if (state.held && !state.zoomed) Object.assign(state.held, refitted(state.held, figure));
-  const [meaning, ...ends] = (get(lockKey(panel)) ?? "").split(":");
-  const [x0, x1, y0, y1] = ends.map(Number);
-  const locked =
-    isLocked() && meaning === layout.uirevision && [x0, x1, y0, y1].every(Number.isFinite);
-  const ranges = locked ? { x: [x0, x1], y: [y0, y1] } : state.held;
+  const ranges = lockedRanges(panel, layout.uirevision) ?? state.held;
   if (state.held) layout.margin = { ...layout.margin, l: state.held.margin };
   if (ranges) {
     layout.xaxis = { ...layout.xaxis, range: [...ranges.x], autorange: false };
     layout.yaxis = { ...layout.yaxis, range: [...ranges.y], autorange: false };
   }
-  // A zoom belongs to one preset's scale.
-  for (const name of Object.keys(layout).filter((key) => /^[xy]axis/.test(key))) {
-    layout[name].uirevision = `${layout.uirevision} ${preset().name} ${state.resets ?? 0}`;
+  frame(panel, layout);
+  // Plotly keeps what the user did to a plot until these change, whatever the link says.
+  const uirevision = `${layout.uirevision} ${state.resets ?? 0}`;
+  for (const name of [
+    ...Object.keys(layout).filter((key) => /^([xy]axis|scene)/.test(key)),
+    "legend",
+  ]) {
+    layout[name] = { ...layout[name], uirevision };
   }
   state.handed = (state.handed ?? 0) + 1;
   layout.meta = { ...layout.meta, handed: state.handed };

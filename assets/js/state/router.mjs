@@ -2,7 +2,7 @@
 
 import { PLOT, ROUTER_EVENTS } from "../adapter.mjs";
 import { around, find } from "../dom.mjs";
-import { isUnwritten, readLink, writeLink } from "./link.mjs";
+import { followAddress, isUnwritten, readLink, writeLink } from "./link.mjs";
 import { emit, store } from "./store.mjs";
 
 let routed = location.pathname; // the address that Dash's router last heard of
@@ -24,7 +24,7 @@ for (const name of ROUTER_EVENTS) {
     // Within a page the router would only build it again, and drop its results.
     if (routed === location.pathname) event.stopImmediatePropagation();
     routed = location.pathname;
-    if (store.path === location.pathname) readLink();
+    if (store.path === location.pathname) followAddress();
     emit("render");
   });
 }

@@ -23,13 +23,22 @@
  * @property {Figure | null} [figure] As the server sent it.
  * @property {number} [handed] The number of figures handed to Plotly.
  * @property {boolean} [zoomed]
- * @property {number} [resets] How often a zoom has been undone.
+ * @property {number} [resets] How often Plotly has had to forget what the user did to the plot.
+ * @property {string} [framing] That of the link, as the plot shows it.
  * @property {{meaning: string, margin: number, x: Range, y: Range}} [held] The axes, as a drag has left them.
  * @property {{answer: Answer, inputs: string, asked: number}} [frame] The last in-between answer.
  * @property {"own" | "frames" | null} [following] The source of the preview that is on show.
  *
+ * @typedef {object} Change
+ * @property {string[]} keys
+ * @property {boolean} [fresh] The scenario's other keys were removed.
+ * @property {boolean} [slid] A slider is the cause.
+ * @property {boolean} [automatic] The page is the cause, and not the user.
+ * @property {boolean} [loaded] Any key may have changed.
+ * @property {boolean} [restored] By Undo or Redo, and then any attachment too.
+ *
  * @typedef {object} Events
- * @property {{keys: string[], fresh?: boolean, loaded?: boolean, slid?: boolean}} change
+ * @property {Change} change
  * @property {undefined} render The page's elements have changed.
  * @property {HTMLElement} page
  * @property {undefined} view
