@@ -258,11 +258,12 @@ def _verdict(answer: str, step: Step, context: Context) -> list[html.P]:
         return [_problem(str(error))]
     if step.expected and isinstance(marked.expected, float):
         value = f"{facts.written(marked.expected)} {step.expected.unit}".strip()
-        near = f"within {_tolerance(step.expected)} of {value}"
-        said = {True: f"✓ {answer} is {near}.", False: f"✗ {answer} is not {near}."}
-        return [
-            paragraph(f"Answer: {value}" if not answer else said[bool(marked.right)], "outcome")
-        ]
+        said = {
+            True: f"✓ Right. You gave {answer}, and the answer is {value}.",
+            False: f"✗ You gave {answer}, but the answer is {value}.",
+            None: f"Answer: {value}",
+        }
+        return [paragraph(said[marked.right], "outcome")]
     if marked.expected is None:
         return [paragraph(f"You predicted: {answer}", "outcome")] if answer else []
     if marked.right is not False:

@@ -76,8 +76,10 @@ def test_finding_half_of_the_exposed_makes_the_wave_lower_and_later():
 
 def test_past_the_threshold_the_curve_only_falls():
     assert expected("threshold") == pytest.approx(0.2 * (3 - 1))
-    assert said("threshold") == [0.4, 0.5, round(3 * 0.2 / 0.7, 2), 10, round(100 * 0.5 / 0.7)]
-    assert (np.diff(solved(0.5)[1]) < 0).all()
+    S, I = solved(0.5)
+    R, found = round(3 * 0.2 / 0.7, 2), round(100 * 0.5 / 0.7)
+    assert said("threshold") == [0.4, 0.5, R, 10, round(9990 - S[-1]), found]
+    assert (np.diff(I) < 0).all()
 
 
 def test_the_same_quarantine_begun_late_lets_thousands_catch_it():

@@ -83,7 +83,7 @@ def test_a_number_is_right_within_its_tolerance_of_the_computed_one(step, typed,
     # The sliders are the student's, and do not move the expected value.
     shown = words(card(step, {"lesson.number": typed, "lesson.shown": "1", "alpha": "0.3"}))
     assert ("✓" in shown, "✗" in shown) == (right, not right)
-    assert ("0.7765 per day" if step == 2 else "of 96") in shown
+    assert ("0.7765 per day" if step == 2 else "is 96.") in shown
 
 
 @pytest.mark.parametrize(

@@ -3,10 +3,24 @@ import csv
 import io
 import zlib
 
+import pytest
+
 from qcore.io.library import starter_text
+from tests.helpers.browsing import PAGES
 from tests.views.lesson.test_homework import HOMEWORK
 
 CARD = "#lesson-blocks"
+# Which of these is not whole and uncovered on the screen.
+OUT_OF_SIGHT = """(selectors) => selectors.filter((selector) => {
+    const shown = (each) => each.checkVisibility({ visibilityProperty: true });
+    const part = [...document.querySelectorAll(selector)].find(shown);
+    if (!part) return true;
+    const { top, bottom, left, right } = part.getBoundingClientRect();
+    const seen = (y) => part.contains(document.elementFromPoint((left + right) / 2, y));
+    return !seen(top + 2) || !seen(bottom - 2) || right > document.documentElement.clientWidth
+        || (part.matches(".step") && part.scrollHeight > part.clientHeight + 1);
+})"""
+PARTS = [".step", ".onward .primary", "#view-lesson .plot"]
 
 
 def packed(version, text):
@@ -62,3 +76,54 @@ def test_a_lesson_travels_beside_a_custom_model_and_outlasts_an_edit_of_it(lab):
     lab.open(f"siqs?view=lesson#{lesson[:-9]}")
     assert "The lesson in this link is damaged" in lab.text("#notice")
     assert "What quarantine can" in lab.text(CARD)
+
+
+def start(lab, page):
+    if page == "custom":
+        lab.page.goto(lab.address)
+        lab.page.get_by_role("link", name="Start the first lesson").click()
+    else:
+        lab.open(f"{page}?view=lesson").page.locator(".lesson-entry .primary").click()
+    lab.page.wait_for_selector(".step")
+    return lab.settle()
+
+
+def stages(lab):
+    """Yield at each question and each explanation. A wrong prediction makes the longest text."""
+    while lab.page.locator(".step").count():
+        stage = lab.page.locator(".step").get_attribute("data-step")
+        yield stage
+        lab.page.evaluate("document.querySelector('.choices button')?.click()")
+        lab.page.locator(".onward .primary").click()
+        lab.page.wait_for_function(
+            "stage => document.querySelector('.step')?.dataset.step !== stage", arg=stage
+        )
+
+
+@pytest.mark.parametrize(
+    "page", ["custom", *(pytest.param(page, marks=pytest.mark.slow) for page in PAGES)]
+)
+def test_a_projector_shows_each_step_with_its_button_and_its_plot(new_lab, page):
+    lab = new_lab(width=1280, height=720)
+    lab.page.add_init_script("localStorage.setItem('qlab.projector', 'true')")
+    sizes, seen = [{"width": 1280, "height": 720}, {"width": 1024, "height": 768}], 0
+    for stage in stages(start(lab, page)):
+        assert lab.page.evaluate(OUT_OF_SIGHT, PARTS) == [], (stage, sizes[0])
+        sizes.reverse()
+        lab.page.set_viewport_size(sizes[0])
+        assert lab.page.evaluate(OUT_OF_SIGHT, PARTS) == [], (stage, sizes[0])
+        seen += 1
+    assert seen >= 10
+
+
+def test_on_a_phone_the_plot_and_the_next_question_come_into_sight(new_lab):
+    lab = start(new_lab(width=375, height=667, has_touch=True, is_mobile=True), "custom")
+    for stage in stages(lab):
+        assert lab.settle().page.evaluate(OUT_OF_SIGHT, PARTS) == [], stage
+        lab.page.evaluate("scrollTo(0, document.body.scrollHeight)")
+    assert "answered 4 of 7" in lab.text(CARD)
+
+    lab.open("siqs?view=lesson&lesson.step=4&lesson.shown=1&phi=1")
+    assert lab.page.evaluate(OUT_OF_SIGHT, ["#bifurcation", "#time-series"]) == ["#time-series"]
+    lab.press("Show the time series")
+    assert lab.page.evaluate(OUT_OF_SIGHT, ["#bifurcation", "#time-series"]) == ["#bifurcation"]
