@@ -28,6 +28,7 @@ from components.views.lesson.lesson import (
 )
 from qcore.errors import QcoreError
 from qcore.model import Model
+from qcore.wording import counted
 
 UPLOAD = "lesson"
 
@@ -70,7 +71,9 @@ def card(context: Context) -> Answer:
     lesson = catalogue.lessons[name]
     if number > len(lesson.steps):
         return _contents(
-            catalogue, context, f"That lesson has {len(lesson.steps)} steps, not {number}."
+            catalogue,
+            context,
+            f"That lesson has {counted(len(lesson.steps), 'steps')}, not {number}.",
         )
     return _step(context, _Walk(name, lesson), number, shown=shown)
 
@@ -107,7 +110,7 @@ def _contents(catalogue: Catalogue, context: Context, problem: str = "") -> Answ
         blocks.append(html.Div(list(map(html.P, problems)), className="problem", role="alert"))
     kept = homework.attempts(context)
     for name, lesson in catalogue.lessons.items():
-        count = f"{len(lesson.steps)} step{'s' * (len(lesson.steps) > 1)}"
+        count = counted(len(lesson.steps), "steps")
         start = _Walk(name, lesson).to(1, "Start", primary=True, name=f"Start: {lesson.title}")
         entry: list[Any] = [
             html.H3(with_subscripts(lesson.title)),
