@@ -60,9 +60,10 @@ export function showBlocks(parent, blocks) {
   wanted.forEach((block, k) => {
     const old = parent.childNodes[k];
     if (!block.props) {
-      if (old instanceof Text) old.data = String(block);
-      else if (old) old.replaceWith(String(block));
-      else parent.append(String(block));
+      if (!old) parent.append(String(block));
+      else if (!(old instanceof Text)) old.replaceWith(String(block));
+      // The same text, written again, would be announced again.
+      else if (old.data !== String(block)) old.data = String(block);
       return;
     }
     const tag = block.type.toLowerCase();

@@ -1,7 +1,7 @@
 // Shows the server's answers, and marks whatever is out of date.
 
 import { htmlBlock, setProps, showBlocks } from "../adapter.mjs";
-import { element, find, findAll, mark, write } from "../dom.mjs";
+import { find, findAll, mark, write } from "../dom.mjs";
 import { showProse, termsIn, withTerms } from "../glossary/terms.mjs";
 import { plot } from "../plots/plots.mjs";
 import { facts, viewIsShown } from "../state/page.mjs";
@@ -78,8 +78,11 @@ export function show(panel, answer, inputs) {
 export function showProblems(problems) {
   const list = find("#problems");
   const messages = Object.values(problems);
-  if (!list || list.textContent === messages.join("")) return;
-  list.replaceChildren(...messages.map((message) => element("p", {}, message)));
+  if (!list) return;
+  showBlocks(
+    list,
+    messages.map((message) => htmlBlock("P", { children: withSubscripts(message) })),
+  );
   for (const input of findAll(".sidebar input[name]")) {
     const invalid = Object.hasOwn(problems, input.getAttribute("name") ?? "");
     mark(input, "aria-invalid", invalid ? "true" : null);
