@@ -39,7 +39,7 @@
     find("tallSheet").ariaExpanded = root.dataset.sheet === "tall";
     find("menu").ariaExpanded = isMenuOpen;
     for (const link of document.querySelectorAll(".top nav a")) {
-      link.ariaCurrent = link.pathname === location.pathname ? "page" : null;
+      link.ariaCurrent = `${location.pathname}/`.startsWith(`${link.pathname}/`) ? "page" : null;
     }
     const [menu, name] = [find("menu"), document.querySelector(".top nav [aria-current]")?.textContent ?? "Menu"];
     if (menu.firstChild && menu.firstChild.data !== name) menu.firstChild.data = name;
@@ -97,6 +97,24 @@
     const { top } = tabs.getBoundingClientRect();
     if (isSheet()) tabs.scrollIntoView();
     else if (top < 0 || top > 0.6 * innerHeight) tabs.closest(".results").scrollIntoView();
+  });
+
+  // Type and titles are fitted to a plot's size. A phone's bars change only the height, as it scrolls.
+  let [width, resizing] = [innerWidth, 0];
+  addEventListener("resize", () => {
+    if (width === innerWidth) return;
+    width = innerWidth;
+    clearTimeout(resizing);
+    resizing = setTimeout(qlab.redraw, 200);
+  });
+
+  // On a phone the presets are one row, in which the link's own may lie out of sight.
+  let shownPreset = null;
+  qlab.on("answer", () => {
+    const preset = document.querySelector(".presets [aria-pressed=true]");
+    if (!preset || preset === shownPreset) return;
+    shownPreset = preset;
+    preset.parentNode.scrollLeft = preset.offsetLeft - (preset.parentNode.clientWidth - preset.offsetWidth) / 2;
   });
 
   system.addEventListener("change", apply);

@@ -1,6 +1,8 @@
 // The entry module. It runs before the plain scripts beside it, and before Dash draws the page.
 
-// Undo comes first, so that it hears of each change before any change that this one causes.
+// These two come first: one amends a link before anything reads it, and Undo must hear of each
+// change before any change that this one causes.
+import "./js/state/released.mjs";
 import "./js/state/undo.mjs";
 import "./js/comparison.mjs";
 import "./js/controls/buttons.mjs";

@@ -8,6 +8,7 @@ from dash import html
 
 from components.layout.tracks import REGIMES
 from components.state.link import by_key, initial_key, parameter_key
+from components.state.options import preset_view
 from components.state.sliders import Slider, sliders_of
 from components.ui.controls import action, attributes, box, choice_button, slider
 from components.ui.text import exact, symbol_of, with_subscripts
@@ -40,13 +41,13 @@ def sidebar(model: Model) -> html.Aside:
     )
 
 
-def preset_values(preset: Preset) -> Mapping[str, str]:
-    """Return what the boxes show until the user changes them, by key."""
+def preset_values(model: Model, preset: Preset) -> Mapping[str, str]:
+    """Return what the fields show until the user changes them, by key."""
     values = {parameter_key(name): value for name, value in preset.parameters.items()}
     fixed = [name for name in preset.initial if name not in preset.computed]
     values |= {initial_key(name): preset.initial[name] for name in fixed}
     texts = {key: exact(value) for key, value in (values | {"days": preset.days}).items()}
-    return texts | by_key(preset.interventions)
+    return {**texts, **by_key(preset.interventions), **preset_view(model, preset)}
 
 
 def _presets(model: Model) -> html.Div:

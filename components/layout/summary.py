@@ -9,7 +9,7 @@ from components.panels.panel import Answer, Panel
 from components.state.context import Context
 from components.state.link import parameter_key
 from components.ui.controls import button
-from components.ui.gauge import Zone, gauge
+from components.ui.gauge import Zone, gauge, in_sight
 from components.ui.text import exact, percent, rounded, symbol_of, with_subscripts
 from components.ui.verdict import Verdict, is_judged_by_size, verdict
 from qcore.analysis.long_run.course import course, lasting_outlook
@@ -103,7 +103,7 @@ def _figures(scenario: Scenario, found: Outlook, said: Verdict) -> Reading:
         reading = replace(
             reading, count=count, count_name=f"outcome{'' if count else 's'} where all are infected"
         )
-    return replace(reading, reproduction=R, zones=_zones(found, R))
+    return replace(reading, reproduction=R, zones=in_sight(_zones(found, R), R))
 
 
 def _zones(found: Outlook, R: float) -> tuple[Zone, ...]:
@@ -113,13 +113,13 @@ def _zones(found: Outlook, R: float) -> tuple[Zone, ...]:
         if some > 1:  # an outbreak that grows is never green, even if it leaves some people out
             return (
                 Zone(1, "dies-out", "fades"),
-                Zone(some, "depends", "grows; some escape"),
-                Zone(math.inf, "persists", "can reach all"),
+                Zone(some, "depends", "grows, then ends"),
+                Zone(math.inf, "persists", "may hit all"),
             )
         return (
             Zone(some, "dies-out", "some escape"),
-            Zone(R / max(small, 1e-300), "depends", "the start decides"),
-            Zone(math.inf, "persists", "nobody escapes"),
+            Zone(R / max(small, 1e-300), "depends", "depends"),
+            Zone(math.inf, "persists", "none escape"),
         )
     if found.closed:
         return Zone(1, "dies-out", "a few cases fade"), Zone(math.inf, "persists", "they grow")

@@ -49,7 +49,7 @@ def bench(model: Model, children: Any, class_name: str = "workbench", **more: ob
     facts = {
         "name": model.name,
         "version": __version__,
-        "presets": [[each.name, each.description, preset_values(each)] for each in presets],
+        "presets": [[each.name, each.description, preset_values(model, each)] for each in presets],
         **tab_facts(model),
         **more,
     }

@@ -23,12 +23,11 @@ from components.ui.chart import (
     current_mark,
     decoration,
     line,
-    listed_once,
     parameter_axis,
     points,
 )
 from components.ui.figure import for_canvas
-from components.ui.text import named, rounded, symbol_of, with_unit
+from components.ui.text import named, rounded, rounded_apart, symbol_of, with_unit
 from qcore.analysis.axis import ParameterAxis, axis_around
 from qcore.analysis.bifurcation.branches import Branch, Diagram, SpecialPoint
 from qcore.analysis.bifurcation.diagram import (
@@ -44,6 +43,7 @@ from qcore.arrays import Floats
 from qcore.errors import NotApplicableError, QcoreError
 from qcore.model import Model, Scenario
 
+_MOST_NAMED = 6  # special points in a caption
 _ANY = (-math.inf, math.inf)
 _KINDS = {
     "transcritical": ("Threshold", "square"),
@@ -51,9 +51,20 @@ _KINDS = {
     "hopf": ("Hopf point", "triangle-up"),
     "period-doubling": ("Period doubling", "triangle-down"),
 }
+_EVENTS = {
+    "transcritical": "R passes 1",
+    "fold": "The curve turns back",
+    "hopf": "Waves begin or end",
+    "period-doubling": "The cycle doubles in length",
+}
 # Too quick to be worth a write to disk. There is room for each student of a hall.
 _recent = lru_cache(maxsize=256)(bifurcation_diagram)
-_ENDEMIC, _HEALTHY = palette.PERSISTS, palette.DIES_OUT
+_COLOURS = {
+    "Disease-free": palette.DIES_OUT,
+    "Endemic": palette.PERSISTS,
+    "Orbit": palette.PERSISTS,
+    "Cycle": palette.OSCILLATES,
+}
 _POINTS = 61
 
 
@@ -92,7 +103,7 @@ def marker_preview(axis: ParameterAxis, rails: Sequence[Rail], *, direct: bool) 
     return {"kind": "diagram", "direct": direct} | for_canvas(parts)
 
 
-def _current_dot(x: float, y: float, *, stable: bool = True, name: str = "") -> Trace:
+def current_dot(x: float, y: float, *, stable: bool = True, name: str = "") -> Trace:
     name = name or f"Current, {'stable' if stable else 'unstable'}"
     style: dict[str, Any] = {"hollow": not stable, "showlegend": False, "meta": {"current": True}}
     return points(name, [x], [y], palette.ACCENT, **style)
@@ -108,8 +119,8 @@ def _usual_height(model: Model) -> str:
 
 
 HEIGHT = Choice("diagram.y", "y-axis", _heights, _usual_height)
-_OPTIONS = (PARAMETER, AXIS)
-_FINER = (HEIGHT, FROM, TO)
+_OPTIONS = (PARAMETER,)
+_FINER = (AXIS, HEIGHT, FROM, TO)
 
 
 @dataclass(frozen=True)
@@ -143,9 +154,9 @@ def _draw(context: Context) -> Answer:
     for branch in diagram.branches:
         traces += _branch(branch, plane)
         dotted = not model.periodic and branch.least is None
-        dot = _current_dot(0, 0, stable=branch.stable) if dotted else None
+        dot = current_dot(0, 0, stable=branch.stable) if dotted else None
         rails.append(Rail(len(traces) - 1, branch.values, dot))
-    traces = listed_once(traces)
+    traces += _key(traces)
     traces += _special_points(diagram, plane)
     marks = list(_bistable_zones(diagram, plane))
     try:
@@ -195,22 +206,32 @@ def _branch(branch: Branch, plane: _Plane) -> Iterator[Trace]:
     stability = "stable" if branch.stable else "unstable"
     keys = [parameter_key(plane.sweep.name), *map(initial_key, branch.compartments)]
     starts = np.column_stack([branch.values, branch.states])
-    if branch.endemic and branch.least is not None and branch.greatest is not None:
-        forced = plane.model.periodic
-        name, colour = ("Orbit", _ENDEMIC) if forced else ("Cycle", palette.OSCILLATES)
+    swings = branch.endemic and branch.least is not None and branch.greatest is not None
+    name = "Endemic" if branch.endemic else "Disease-free"
+    if swings:
+        name = "Orbit" if plane.model.periodic else "Cycle"
+    colour, listed = _COLOURS[name], {"legendgroup": name, "showlegend": False}
+    if swings:
         least, greatest = _extremes(branch, plane)
         if branch.stable:
             fill = band(f"{name}, {stability}", x, least, greatest, palette.faded(colour, 0.18))
-            yield from (
-                decoration(each | {"showlegend": False, "hoverinfo": "skip"}) for each in fill
-            )
+            yield from (decoration(each | listed | {"hoverinfo": "skip"}) for each in fill)
         for word, y, width in (("greatest", greatest, 2.6), ("least", least, 1.3)):
             curve = line(f"{name}, {stability}: {word}", x, y, colour, dash=dash, width=width)
-            yield clickable(curve, keys, starts)
+            yield clickable(curve | listed, keys, starts)
         return
-    name, colour = ("Endemic", _ENDEMIC) if branch.endemic else ("Disease-free", _HEALTHY)
     curve = line(f"{name}, {stability}", x, plane.y(branch.states), colour, dash=dash, width=2.8)
-    yield clickable(curve, keys, starts)
+    yield clickable(curve | listed, keys, starts)
+
+
+def _key(curves: Sequence[Trace]) -> list[Trace]:
+    """Return a short legend: each kind of state once, and what dashes mean."""
+    kinds = dict.fromkeys(each["legendgroup"] for each in curves)
+    gap = [math.nan]
+    key = [line(name, gap, gap, _COLOURS[name], width=2.8, legendgroup=name) for name in kinds]
+    if any(each["line"].get("dash") == "dash" for each in curves):
+        key.append(line("Unstable", gap, gap, palette.MUTED, dash="dash"))
+    return [decoration(each) for each in key]
 
 
 def _extremes(branch: Branch, plane: _Plane) -> tuple[Floats, Floats]:
@@ -238,13 +259,13 @@ def _bistable_zones(diagram: Diagram, plane: _Plane) -> Iterator[Mark]:
         ]
         x = np.concatenate([*inside, [] if plane.by_reproduction else [start, end]])
         if np.isfinite(x).any():
-            yield Mark("bistable", np.nanmin(x), np.nanmax(x), palette.faded(palette.DEPENDS, 0.2))
+            yield Mark("two fates", np.nanmin(x), np.nanmax(x), palette.faded(palette.DEPENDS, 0.2))
 
 
 def _current_equilibria(scenario: Scenario, plane: _Plane, current: float) -> Iterator[Trace]:
     for each in equilibria(scenario):
         y = sum(each.state[name] for name in plane.parts)
-        dot = _current_dot(current, y, stable=each.stable)
+        dot = current_dot(current, y, stable=each.stable)
         yield decoration(
             dot
             | {
@@ -262,16 +283,29 @@ def _heights_shown(traces: list[Trace]) -> tuple[float, float]:
 
 
 def _caption(diagram: Diagram, plane: _Plane) -> str:
-    symbol, R = symbol_of(plane.model.parameters[plane.sweep.name]), plane.model.reproduction_symbol
-    found = [
-        f"{_KINDS[point.kind][0]} at {symbol} = {rounded(point.value)} "
-        f"({R} = {rounded(point.reproduction)})."
-        for point in diagram.points[:6]
-    ]
+    symbol = symbol_of(plane.model.parameters[plane.sweep.name])
+    places: dict[str, list[str]] = {}
+    for point in diagram.points[:_MOST_NAMED]:
+        place = rounded(point.value, 3)
+        if plane.by_reproduction and point.kind != "transcritical":
+            place += f" with R = {rounded_apart(point.reproduction, 1, 3)}"
+        places.setdefault(point.kind, []).append(place)
+    found = []
+    for kind, values in places.items():
+        event, term = _EVENTS[kind], _KINDS[kind][0]
+        # A second strain can invade an endemic state at any R.
+        if kind == "transcritical" and any(
+            each.kind == kind and not math.isclose(each.reproduction, 1, rel_tol=1e-3)
+            for each in diagram.points
+        ):
+            event = "Two curves cross"
+        term = term if kind == "hopf" else term.lower()
+        found.append(f"{event} at {symbol} = {' and '.join(values)} ({term}).")
     if diagram.bistable:
         found.append("In the shaded zone, the start decides.")
     span = f"from {symbol} = {rounded(diagram.low)} to {rounded(diagram.high)}"
-    return " ".join(found) or f"No threshold or other special point was found {span}."
+    rest = " ".join(found) or f"No threshold or other special point was found {span}."
+    return f"Where the infection ends up for each {symbol}. {rest}"
 
 
 def _is_quick(model: Model) -> bool:
@@ -311,7 +345,7 @@ def _final_size_plot(
     title = f"{first.label or parts[0] if len(parts) == 1 else 'Susceptible'} at the end"
     traces = [
         line(title, curve.reproduction if by_R else values, y, palette.DIES_OUT, width=2.8),
-        _current_dot(current, left, name="Current"),
+        current_dot(current, left, name="Current"),
     ]
     threshold = f"{model.reproduction_symbol} = 1"
     marks = [Mark(threshold, 1.0 if by_R else each.value, row=2) for each in diagram.points]
@@ -325,7 +359,10 @@ def _final_size_plot(
     caption = [
         "No infection can last here, so the plot shows where the outbreak ends.",
         f"{title}: {rounded(left)} at the current values.",
-        *(f"Threshold at {symbol} = {rounded(each.value)}." for each in diagram.points[:6]),
+        *(
+            f"Threshold at {symbol} = {rounded(each.value, 3)}."
+            for each in diagram.points[:_MOST_NAMED]
+        ),
     ]
     gaps = ["The curve has gaps where the outbreak's end could not be found."]
     preview = marker_preview(sweep, [Rail(0, values, traces[1])], direct=not by_R)

@@ -26,10 +26,14 @@ from qcore.model import Model
 
 _DASHES = ("dash", "dot", "dashdot")
 _MOST_DECADES = 24
+_MOST_NAMED = 2
+_NEXT_TO_NONE = 1e-3  # of a curve's peak
 
 
 def _choices(model: Model) -> dict[str, str]:
     choices = {"infected": "The infected"} if model.infected else {}
+    if model.infected and model.susceptible:
+        choices["outbreak"] = "Susceptible and infected"
     choices["all"] = "All compartments"
     for name, output in model.outputs.items():
         choices[f"only:{name}"] = output.label
@@ -79,8 +83,8 @@ def _draw(context: Context) -> Answer:
     values = headline.of(run)
     top = float(values[np.searchsorted(times, top_day)])
     traces = [line(headline.label, times, values, headline.colour, width=2.6)]
-    beside = {"infected": model.infected, "all": model.compartments}.get(show, ())
-    names = [name for name in model.compartments if name in beside]
+    beside = {"infected": model.infected, "outbreak": model.susceptible, "all": model.compartments}
+    names = [name for name in model.compartments if name in beside.get(show, ())]
     traces += _compartments(run, names)
     for baseline in pinned:
         earlier = headline.of(simulate(baseline.scenario, times))
@@ -101,6 +105,9 @@ def _draw(context: Context) -> Answer:
         layout={"showlegend": True},
     )
     summary = _caption(model, headline, (top_day, top), (days, float(values[-1])))
+    if show == "outbreak":
+        first, last = np.sum([run[name][[0, -1]] for name in names], axis=0)
+        summary += f" Susceptible: {_left(last, first)} by then."
     preview = _preview(context, headline, names, pinned, dot)
     return Answer(chart, summary, notes=[*run.notes, *notes], preview=preview)
 
@@ -143,9 +150,8 @@ def _compartments(run: Run, names: Collection[str]) -> Iterator[Trace]:
         if name in names:
             colour, marker = palette.colour_of(model, name), palette.marker_of(model, name)
             label = f"{symbol_of(each)} {each.label[:1].lower()}{each.label[1:]}".strip()
-            brief = {
-                "name": symbol_of(each)
-            }  # for the legend, where type is large or room is short
+            # For the legend, where type is large or room is short.
+            brief = {"name": symbol_of(each) if len(names) > _MOST_NAMED else label}
             yield line(label, run.t, run[name], colour, width=1.7, marker=marker, meta=brief)
 
 
@@ -157,10 +163,14 @@ def _log_range(traces: list[Trace]) -> tuple[float, float] | None:
     return max(main[main > 0].min() / 100, highest * 10.0**-_MOST_DECADES), 2 * highest
 
 
+def _left(amount: float, most: float) -> str:
+    return "almost none" if 0 < amount < min(_NEXT_TO_NONE * most, 0.1) else rounded(amount)
+
+
 def _caption(
     model: Model, headline: _Headline, top: tuple[float, float], end: tuple[float, float]
 ) -> str:
-    last = f"{rounded(end[1])} {moment(model, end[0])}"
+    last = f"{_left(end[1], top[1])} {moment(model, end[0])}"
     if headline.running:
         return f"{headline.label}: {last}."
     if top[0] == end[0]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import ParamSpec, TypeVar
 
 from components.state.link import Query, Settings
-from components.state.options import Option
+from components.state.options import Option, preset_view
 from qcore.errors import InputError, NotApplicableError
 from qcore.model import Model, Scenario
 from qcore.papers.paper import Paper, paper_of
@@ -73,7 +73,8 @@ class Context:
         """Return an option's checked value."""
         if option.key in self.undeclared:
             raise LookupError(f"Add {option.key} to this panel's `options` or `reads`.")
-        return option.read(self.query.get(option.key), self.model)
+        usual = preset_view(self.model, self.settings.preset).get(option.key)
+        return option.read(self.query.get(option.key, usual), self.model)
 
     def upload(self, name: str) -> File | None:
         """Return an uploaded file, or pasted text as a file without a name."""

@@ -9,7 +9,7 @@ from components.state.link import read_number
 from components.ui import controls
 from components.ui.text import exact, named
 from qcore.errors import InputError, suggestion
-from qcore.model import Model, Quantity
+from qcore.model import Model, Preset, Quantity
 from qcore.papers.paper import paper_of
 
 Value_co = TypeVar("Value_co", covariant=True)
@@ -122,6 +122,12 @@ class Text:
 
     def control(self, model: Model) -> Any:
         return controls.box(self.key, self.key, numeric=False)
+
+
+def preset_view(model: Model, preset: Preset) -> Mapping[str, str]:
+    """Return the options with which a preset shows its point, where a link does not set them."""
+    paper = paper_of(model)
+    return paper.views.get(preset.name, {}) if paper else {}
 
 
 def parameter_choices(model: Model) -> dict[str, str]:

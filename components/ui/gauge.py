@@ -8,6 +8,8 @@ from dash import html
 
 from components.ui.controls import attributes
 
+_FAR = 50  # beyond this lies 2 % of the bar
+
 
 class Zone(NamedTuple):
     """The values of R from the previous zone's end to this one's."""
@@ -21,6 +23,12 @@ def gauge(value: float, zones: Sequence[Zone]) -> html.Div:
     """Return a bar on which R = 1 is the middle, and every R has a place."""
     reading = {"value": value, "zones": zones_data(zones)}
     return html.Div(className="gauge", role="img", **attributes(data_gauge=reading))
+
+
+def in_sight(zones: Sequence[Zone], value: float) -> tuple[Zone, ...]:
+    """Leave out a last zone that is too far off to be seen, unless the needle is near it."""
+    *nearer, _ = zones
+    return tuple(nearer if nearer and nearer[-1].end > max(_FAR, 2 * value) else zones)
 
 
 def zones_data(zones: Sequence[Zone]) -> list[dict[str, Any]]:

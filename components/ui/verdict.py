@@ -3,13 +3,14 @@
 import math
 from dataclasses import dataclass
 
-from components.ui.text import moment, percent, rounded, rounded_apart, time_name, time_units
+from components.ui.text import duration, moment, percent, rounded, rounded_apart, time_name
 from qcore import limits
 from qcore.analysis.long_run.course import Course, keeps_importing
 from qcore.analysis.long_run.outlook import Outlook
 from qcore.analysis.runs.sampling import finely_sampled, peak
 from qcore.analysis.runs.simulation import simulate
 from qcore.model import Model
+from qcore.wording import counted
 
 _LITTLE, _SOME, _MANY = 0.01, 0.1, 0.25  # shares of the population
 _TROUGH = 1e-9  # of the peak
@@ -84,7 +85,8 @@ def _closed_outbreak(found: Course, ahead: Outlook, days: float) -> tuple[str, s
     share = found.attack_rate
     who = f"{percent(share, 2)} of people are"
     if found.people >= 1000 and share < _LITTLE:
-        who = f"{_count(share * found.people)} people ({percent(share, 2)}) are"
+        count = _count(share * found.people)
+        who = f"{counted(count, 'people')} ({percent(share, 2)}) {'is' if count == '1' else 'are'}"
     when = (
         "in the end"
         if found.ending == "ends" or share == 1
@@ -107,11 +109,11 @@ def _open_outbreak(found: Course, ahead: Outlook, days: float) -> tuple[str, str
     if found.ending != "goes on" and infected.max() > 1.01 * height:  # it comes after the plot ends
         day, height = peak(scenario, min(found.run.t[-1], limits.MAX_TIME), scenario.model.infected)
     top = f"a peak of {_count(height)} infected {moment(scenario.model, _round(day, 3))}"
-    shown = f"{_count(sampled.end.infected[0])} are infected {moment(scenario.model, days)}"
+    shown = f"{_are(sampled.end.infected[0])} infected {moment(scenario.model, days)}"
     if found.ending == "ends":
         # So many turn the verdict red, which the words must then explain.
         many = found.new_infections >= _MANY * found.people
-        toll = f"{_count(found.new_infections)} new infections"
+        toll = counted(_count(found.new_infections), "new infections")
         if not found.grows:
             return "the infection fades", f", after {toll}" if many else ""
         end = "dies out" if ahead.fate == "dies out" else "fades"
@@ -142,7 +144,7 @@ def _open_outbreak(found: Course, ahead: Outlook, days: float) -> tuple[str, str
 
 def _long_run(ahead: Outlook, *, periodic: bool) -> str:
     if ahead.fate == "runs out":
-        return "However few the first cases, S runs out: nobody escapes."
+        return "However few the first cases, it runs out of people to infect: nobody escapes."
     if ahead.closed and ahead.fate == "dies out":
         return "No infection can last in this closed population."
     if ahead.closed:
@@ -166,10 +168,10 @@ def _time_scale(found: Course, days: float) -> str:
         century = 100 * _DAYS_IN["year"] / _DAYS_IN.get(model.time_unit, math.nan)
         if time > century:
             left = simulate(found.run.scenario, [century]).infected[0]
-            return f"It takes {length} to end: {_count(left)} are still infected after a century."
+            return f"It takes {length} to end: {_are(left)} still infected after a century."
         return f"It takes {length} to end."
     if not found.level:
-        return f"After {length}, {_count(found.run.infected[-1])} are still infected."
+        return f"After {length}, {_are(found.run.infected[-1])} still infected."
     low, high = found.level
     level = f"{_count(low)} to {_count(high)}" if high > 1.01 * low else _count(high)
     if found.ending == "goes on":
@@ -188,7 +190,9 @@ def _colour(found: Course, ahead: Outlook, *, closed: bool) -> str:
         return "persists"
     few = found.new_infections <= max(_LITTLE * found.people, 2 * found.seeds)
     little = few and found.ending == "ends" and (share < _SOME or not closed)
-    return "dies-out" if little and ahead.fate == "dies out" else "depends"
+    # The gauge is never green above 1, and an outbreak that grows there must not be either.
+    spreads = found.grows and ahead.reproduction is not None and ahead.reproduction.value > 1
+    return "dies-out" if little and not spreads and ahead.fate == "dies out" else "depends"
 
 
 def _length(model: Model, time: float) -> str:
@@ -198,7 +202,7 @@ def _length(model: Model, time: float) -> str:
         if years >= least:
             about = f"about {rounded(_round(years))} years"
             return about if word == "years" else f"{word} ({about})"
-    return f"about {rounded(_round(time))} {time_units(model) or 'units of time'}"
+    return f"about {duration(model, rounded(_round(time)))}"
 
 
 def _when(found: Course, time: float) -> str:
@@ -207,6 +211,10 @@ def _when(found: Course, time: float) -> str:
 
 def _round(value: float, digits: int = 2) -> float:
     return float(f"{value:.{digits}g}")
+
+
+def _are(people: float) -> str:
+    return counted(_count(people), "are")
 
 
 def _count(people: float) -> str:

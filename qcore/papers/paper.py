@@ -129,6 +129,7 @@ class Paper:
     positive: Sequence[str] = ()  # the parameters that the paper assumes to be above 0
     menus: Mapping[str, str] = field(default_factory=dict)  # the choice that an option opens on
     comparison: Comparison | None = None
+    views: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # the same, by preset
 
     def theorems(self, scenario: Scenario) -> tuple[Theorem, ...]:
         """Return the paper's results on stability and persistence, and whether each applies."""

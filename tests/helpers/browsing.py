@@ -8,6 +8,7 @@ from pathlib import Path
 PAGES = ["mass-quarantine", "siqs", "siqr", "seasonal", "sars"]
 # In milliseconds. A first request may have to compile.
 PATIENCE = int(os.environ.get("QLAB_TEST_PATIENCE", "120")) * 1000
+UNFOLD = "field => { if (field.closest('details')) field.closest('details').open = true }"
 
 
 class Lab:
@@ -63,14 +64,16 @@ class Lab:
     def type(self, key, text):
         """Type into the box of a parameter or an option, unfolding its group if need be."""
         box = self.page.locator(f'input[name="{key}"]')
-        box.evaluate("box => { if (box.closest('details')) box.closest('details').open = true }")
+        box.evaluate(UNFOLD)
         box.clear()
         box.press_sequentially(str(text))  # real keys: `fill` would not notice a cancelled one
         box.press("Enter")
         return self.settle()
 
     def choose(self, key, value):
-        self.page.locator(f'select[name="{key}"]').select_option(value)
+        menu = self.page.locator(f'select[name="{key}"]')
+        menu.evaluate(UNFOLD)
+        menu.select_option(value)
         return self.settle()
 
     def press(self, name):

@@ -28,7 +28,9 @@ def faults_in_both_themes(lab):
     return first + faults(lab.press("Dark"))
 
 
-@pytest.mark.parametrize("page", ["", "no-such-page", "custom", *PAGES])
+@pytest.mark.parametrize(
+    "page", ["", "no-such-page", "custom", "compare", "manual/glossary", *PAGES]
+)
 def test_axe_finds_no_serious_fault_on_a_page(lab, page):
     lab.open(page)
     lab.page.evaluate("() => document.querySelector('.sidebar details')?.toggleAttribute('open')")

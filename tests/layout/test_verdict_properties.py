@@ -90,7 +90,8 @@ def check_numbers(text, run, scenario, people):
         first = run.new[-1]
         if len(scenario.model.susceptible) == 1:  # those who escape every day's risk
             first = scenario.initial[scenario.model.susceptible[0]] * -np.expm1(-run.risk[-1])
-        assert 100 * (seeds + first) / people == pytest.approx(found[0], rel=0.05)
+        share = 100 * (seeds + first) / people
+        assert share < found[0] if "under 0" in text else share == pytest.approx(found[0], rel=0.05)
     if found := said(rf"{NUMBER} new infections", text):
         assert run.new[-1] == pytest.approx(found[0], rel=0.006)
     if found := said(rf"extinct by about {WHEN}", text):

@@ -1,7 +1,7 @@
 // Hands figures to Plotly, with the axes and the hidden curves that the user has chosen.
 
 import { plotOf, setProps } from "../adapter.mjs";
-import { findAll } from "../dom.mjs";
+import { find, findAll } from "../dom.mjs";
 import { stateOf } from "../state/store.mjs";
 import { refitted } from "./axes.mjs";
 import { frame, framingOf, hiddenIn, lockedRanges, zoomOf } from "./framing.mjs";
@@ -16,7 +16,10 @@ const BLANK = { data: [], layout: { xaxis: { visible: false }, yaxis: { visible:
 /** @param {HTMLElement} panel */
 export function draw(panel) {
   const state = stateOf(panel);
-  const figure = themed(state.figure ?? BLANK, { narrow: panel.clientWidth < NARROW });
+  const figure = themed(state.figure ?? BLANK, {
+    narrow: panel.clientWidth < NARROW,
+    room: find(":scope > .plot", panel),
+  });
   const { layout } = figure;
   const hidden = hiddenIn(panel);
   for (const trace of figure.data) if (hidden.has(trace.uid)) trace.visible = "legendonly";

@@ -14,6 +14,11 @@ const LIGHT = {
 };
 export const FONT = "system-ui, sans-serif";
 export const NARROW = 420; // pixels of a panel's width
+const MOST_LINES = 3; // of an axis's title
+const LEGEND_SAMPLE = 45; // pixels of an entry beside its name
+
+/** @param {number} size */
+const legendSize = (size) => Math.min(0.92 * size, 14);
 
 /** @type {Map<string, string>} By theme and name. Reading a style would force one in each frame. */
 const colours = new Map();
@@ -80,7 +85,7 @@ function template(colour, size) {
         yanchor: "bottom",
         x: 0,
         xref: "container",
-        font: { size: Math.min(0.92 * size, 14) },
+        font: { size: legendSize(size) },
       },
       modebar: {
         bgcolor: "transparent",
@@ -104,15 +109,65 @@ function template(colour, size) {
   };
 }
 
-/** Breaks a long title at the space nearest its middle. @param {string} title */
-function folded(title) {
-  const middle = title.length / 2;
-  const [space] = [...title.matchAll(/ /g)]
-    .map(({ index }) => index)
-    .sort((a, b) => Math.abs(a - middle) - Math.abs(b - middle));
-  return title.length > 36 && space
-    ? `${title.slice(0, space)}<br>${title.slice(space + 1)}`
-    : title;
+const ruler = /** @type {CanvasRenderingContext2D} */ (
+  document.createElement("canvas").getContext("2d")
+);
+
+/** Returns the width of Plotly's markup, in pixels. @param {string} markup @param {number} size */
+function widthOf(markup, size) {
+  ruler.font = `${size}px ${FONT}`;
+  return ruler.measureText(markup.replace(/<[^>]*>/g, "").replace(/&[#\w]+;/g, "&")).width;
+}
+
+/** Breaks a title into the fewest even lines that fit. @param {string} title @param {number} room @param {number} size */
+function folded(title, room, size) {
+  const whole = widthOf(title, size);
+  if (whole <= room || title.includes("<br>")) return title;
+  /** @param {number} most */
+  const wrapped = (most) =>
+    title.split(/ (?![^(]*\)$)/).reduce(
+      (lines, word) => {
+        const longer = `${lines.at(-1)} ${word}`;
+        if (lines.length && widthOf(longer, size) <= most) lines[lines.length - 1] = longer;
+        else lines.push(word);
+        return lines;
+      },
+      /** @type {string[]} */ ([]),
+    );
+  const count = Math.min(wrapped(room).length, MOST_LINES);
+  let most = whole / count;
+  while (wrapped(most).length > count) most += size;
+  return wrapped(most).join("<br>");
+}
+
+/** Estimates the height that the legend will take. @param {Figure} figure @param {number} width @param {number} size */
+function legendRoom({ data, layout }, width, size) {
+  const listed = data.filter(({ showlegend, name }) => name && showlegend !== false);
+  if (!(layout.showlegend ?? listed.length > 1)) return 0;
+  let [rows, used] = [0, Infinity];
+  for (const { name } of listed) {
+    const entry = widthOf(name, size) + LEGEND_SAMPLE;
+    if (used + entry > width) [rows, used] = [rows + 1, 0];
+    used += entry;
+  }
+  return rows * (1.3 * size + 5) + 10;
+}
+
+/**
+ * Folds each axis's title that Plotly would cut. A title is centred on its axis, and may overhang
+ * both ends by the smaller margin.
+ * @param {Figure} figure @param {{clientWidth: number, clientHeight: number}} room @param {number} size
+ */
+function fitTitles(figure, { clientWidth, clientHeight }, size) {
+  const width = clientWidth - 9.5 * size; // with long numbers beside the axis
+  const height = clientHeight - legendRoom(figure, width, legendSize(size)) - 6.5 * size;
+  for (const [name, axis] of Object.entries(figure.layout)) {
+    if (!/^[xy]axis/.test(name) || !axis.title?.text) continue;
+    const [from, to] = axis.domain ?? [0, 1];
+    const [length, overhang] = name[0] === "x" ? [width, 2.4 * size] : [height, 3.6 * size];
+    const room = (to - from) * length + (to - from < 1 ? 0 : overhang);
+    axis.title.text = folded(axis.title.text, room, 1.05 * size);
+  }
 }
 
 /** @param {string} label */
@@ -125,7 +180,6 @@ const shortened = (label) =>
 function squeeze(layout) {
   const { yaxis = {} } = layout;
   layout.modebar = { orientation: "h" };
-  if (yaxis.title?.text) yaxis.title.text = folded(yaxis.title.text);
   if (!yaxis.categoryarray || yaxis.ticktext) return;
   Object.assign(yaxis, {
     tickmode: "array",
@@ -134,12 +188,18 @@ function squeeze(layout) {
   });
 }
 
-/** Returns a figure in the page's theme, or in black on white for paper. @param {Figure} figure @returns {Figure} */
-export function themed(figure, { print = false, narrow = false } = {}) {
+/**
+ * Returns a figure in the page's theme, or in black on white for paper.
+ * @param {Figure} figure
+ * @param {{print?: boolean, narrow?: boolean, room?: HTMLElement | null}} how `room` will hold it.
+ * @returns {Figure}
+ */
+export function themed(figure, { print = false, narrow = false, room = null } = {}) {
   const { colour, large, scale, size } = look({ print, narrow });
   const { data, layout } = resolve(figure, colour, scale);
   for (const trace of large || narrow ? data : []) trace.name = trace.meta?.name ?? trace.name;
   for (const trace of data) trace.legendgroup ??= trace.uid;
   if (narrow) squeeze(layout);
+  if (room?.clientHeight) fitTitles({ data, layout }, room, size);
   return { data, layout: { ...layout, template: template(colour, size) } };
 }

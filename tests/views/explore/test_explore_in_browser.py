@@ -99,7 +99,7 @@ def test_a_typed_number_reaches_solver_link_and_export_unchanged(lab):
 def test_a_bad_value_is_named_and_the_other_settings_stay(lab):
     lab.open("mass-quarantine?preset=backward&r=1.5&gamma=0.2")
     alert = lab.page.get_by_role("alert").filter(has_text="must be")
-    assert alert.inner_text().startswith("r (Risk of infection left in quarantine) must be")
+    assert alert.inner_text().startswith("Risk of infection left in quarantine (r) must be")
     assert "between 0 and 1" in alert.inner_text()
     assert [lab.box(name).input_value() for name in ("r", "gamma")] == ["1.5", "0.2"]
     lab.type("r", 0.3).type("initial.I", "many")
