@@ -12,8 +12,8 @@ import { on } from "../state/store.mjs";
 /**
  * @typedef {object} Attempt
  * @property {Record<string, string>} [query] The link as it was, with the answer in it.
- * @property {boolean} [seen] The explanation has been shown.
- * @property {boolean} [revised] The answer came after that.
+ * @property {string} [checked] The answer when the explanation was first shown, if it has been.
+ * @property {boolean} [revised] The answer is no longer that one.
  */
 
 const KEPT = "answers";
@@ -24,6 +24,9 @@ const storageKey = () => `answers.${page()?.dataset.page}`;
 
 /** @returns {Record<string, Attempt>} By the key of the step. */
 const attempts = () => recall("localStorage", storageKey()) ?? {};
+
+/** @param {Record<string, string>} query */
+const answerIn = (query = {}) => ANSWERS.map((key) => query[key] ?? "").join("");
 
 /** Lets the lesson's card see the answers. */
 function send() {
@@ -49,7 +52,8 @@ function record(change) {
 /** @param {Record<string, string>} [typed] An answer that is not in the link yet. */
 function recordAnswer(typed) {
   const { "lesson.shown": _, ...query } = Object.fromEntries(new URL(link()).searchParams);
-  record(({ seen }) => ({ query: { ...query, ...typed }, revised: seen }));
+  Object.assign(query, typed);
+  record(({ checked }) => ({ query, revised: (checked ?? answerIn(query)) !== answerIn(query) }));
 }
 
 on("change", ({ keys, slid, loaded }) => {
@@ -57,7 +61,8 @@ on("change", ({ keys, slid, loaded }) => {
   const given = ANSWERS.some((key) => keys.includes(key) && get(key));
   const shown = get("lesson.shown") === "1";
   if (given && !shown) recordAnswer();
-  if (shown && keys.includes("lesson.shown")) record(() => ({ seen: true }));
+  if (shown && keys.includes("lesson.shown"))
+    record(({ query, checked }) => ({ checked: checked ?? answerIn(query) }));
   if (loaded || keys.some((key) => key.startsWith("lesson."))) send();
 });
 // A number reaches the link when its box is left, and a reload may come sooner.

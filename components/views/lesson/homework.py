@@ -31,7 +31,7 @@ class Attempt:
     """An answer as the browser has kept it."""
 
     query: link.Query  # the page as it was, with the answer in it
-    revised: bool  # given after the explanation had been shown
+    revised: bool  # given or changed after the explanation had been shown
 
 
 @dataclass(frozen=True)

@@ -41,15 +41,17 @@ def test_a_lecturers_file_travels_in_a_link_and_a_student_hands_in_a_sheet(lab, 
     student.press("Set the sliders and see").press("Next step").type("phi", 0.8)
     student.page.get_by_label("Your answer").press_sequentially("0,78")
     assert "✓" in student.press("Check my answer").text(CARD)
-    student.press("Next step").page.get_by_label("Your answer").press_sequentially("50")
+    student.press("Step 1: Fate").press("=1+1").press("Step 3: Level").page.get_by_label(
+        "Your answer"
+    ).press_sequentially("50")
     student.page.reload()
     saying(student, "Your earlier answer: 50").press("All lessons").type("local.student", "Zoë")
     sheet = student.download("Download my answers: =Week 3").decode("utf-8-sig")
     rows = list(csv.DictReader(io.StringIO(sheet)))
-    assert [(row["Name"], row["Answer"], row["Result"], row["Note"]) for row in rows] == [
-        ("Zoë", "No", "right", ""),
-        ("Zoë", "0.78", "right", ""),
-        ("Zoë", "50", "wrong", ""),
+    assert [(row["Name"], row["Answer"], row["Result"], bool(row["Note"])) for row in rows] == [
+        ("Zoë", "'=1+1", "wrong", True),
+        ("Zoë", "0.78", "right", False),
+        ("Zoë", "50", "wrong", False),
     ]
     student.page.once("dialog", lambda dialog: dialog.accept())
     assert "answered" not in student.press("Clear my answers: =Week 3").text(CARD)
