@@ -156,7 +156,7 @@ def _caption(series: list[_Series]) -> html.Div:
     never = [each.name for each in series if each.curve.enough is None]
     alike = [each.name for each in series if each.curve.proportional]
     findings = (
-        ("In {}, R falls by just the share that is quarantined.", alike),
+        ("With these values, R falls by just the share quarantined in {}.", alike),
         ("R is below 1, the dotted line, from {}.", enough),
         (f"In {{}}, even {_PERCENTS[-1]} % is not enough.", never),
     )

@@ -71,7 +71,7 @@ def test_a_result_applies_when_its_conditions_hold(model_id, preset, changes, ap
 
 
 def test_no_result_is_claimed_without_births():
-    with pytest.raises(NotApplicableError, match="assume that Pi"):
+    with pytest.raises(NotApplicableError, match=r"assume that Births and arrivals \(Π\)"):
         papers()["mass-quarantine"].theorems(
             load_model("mass-quarantine").scenario("backward", {"Pi": 0})
         )

@@ -33,7 +33,7 @@ def test_gamma_and_delta_fitted_to_the_infectious_alone_give_only_their_sum(nois
     scenario = load_model("siqr").scenario("example-8-2", {"gamma": 0.3, "delta": 0.5})
     found = fit(scenario, cases, "I", ["gamma", "delta"], "least-squares")
     assert (
-        "cannot tell gamma and delta apart: only their sum is determined (0.22" in found.warnings[0]
+        "cannot tell γ and δ apart: only their sum is determined (0.22" in found.warnings[0]
     )
     assert found.intervals["gamma"].low == 0
     assert found.intervals["gamma"].high == pytest.approx(0.22, abs=0.005)
@@ -58,7 +58,7 @@ def test_two_factors_of_one_rate_give_only_their_product():
 
 
 def test_early_growth_alone_cannot_separate_transmission_from_recovery():
-    assert "hardly tell beta and gamma apart" in warnings_of(noisy(incidence(10)))
+    assert "hardly tell β and γ apart" in warnings_of(noisy(incidence(10)))
 
 
 def test_a_parameter_without_effect_is_named():
@@ -70,7 +70,7 @@ def test_a_parameter_without_effect_is_named():
 
 def test_an_estimate_on_a_bound_is_flagged():
     said = warnings_of(noisy(incidence()), bounds={"gamma": (0.25, 1)})
-    assert "gamma sits on a bound, 0.25" in said
+    assert "γ sits on a bound, 0.25" in said
 
 
 def test_a_second_wave_is_pointed_out_even_by_the_negative_binomial():
