@@ -4,13 +4,14 @@
   const seen = new Map(); // a view, or one of its questions -> how it last looked
   const ALWAYS = ["explore", "flows"];
   const SUMMARY = ""; // the panels above the tabs, which belong to no view
+  const UNTOLD = ["ranges.add", "policy.control", "policy.goal", "policy.limit"]; // a prompt, and the goal that a caption states
   let writing = false;
   const STYLE = `
     :root { --ink: #1b2430; --muted: #566171; --accent: #1f5fbf; --card: #fff; --line: #d5dae1; --wash: #eef0f3; }
     body { font: 11pt/1.45 system-ui, sans-serif; color: var(--ink); max-width: 50rem; margin: 2rem auto; padding: 0 1rem; }
     img, svg { max-width: 100%; } a { overflow-wrap: anywhere; } section { break-inside: avoid; margin: 1.5rem 0; }
     table { border-collapse: collapse; } th, td { padding: 2pt 8pt; text-align: left; border-bottom: 1px solid var(--line); }
-    tbody th { font-weight: normal; } .number { text-align: right; } .figure-value { margin-right: 0.4em; font-size: 1.4em; font-weight: 600; }
+    tbody th { font-weight: normal; } .count b { margin-right: 0.3em; } .number { text-align: right; } .figure-value { margin-right: 0.4em; font-size: 1.4em; font-weight: 600; }
     .notes, .range-notice, .failure { padding-left: 0.7em; border-left: 3px solid #e69f00; list-style: none; } :is(.notes, .failure):empty { display: none; }`;
 
   /** Copies a panel's text and tables, with each field turned into its value. */
@@ -24,7 +25,7 @@
     }
     copy.querySelectorAll(".term").forEach((each) => each.replaceWith(...each.childNodes));
     copy.normalize();
-    copy.querySelectorAll("button + .hint, .invitation, .dropdown > summary, button, .gauge, .unseen, mjx-assistive-mml, script").forEach((each) => each.remove());
+    copy.querySelectorAll("button + .hint, .invitation, .dropdown > summary, .summary summary, button, .gauge, .unseen, mjx-assistive-mml, script").forEach((each) => each.remove());
     copy.querySelectorAll(".dropdown").forEach((each) => each.replaceWith(...each.childNodes));
     copy.querySelectorAll("details").forEach((each) => (each.open = true));
     const chips = [...copy.querySelectorAll(".chip")].map((chip) => element("li", {}, ...chip.childNodes));
@@ -43,7 +44,7 @@
     const { key, part, label, bare } = qlab.data(control, "control");
     // A card's own settings are told only where the link has them: its plot and caption say the rest.
     const isUnused = part == null && qlab.get(key) === undefined && (control.closest(".options, .view-options") || (bare && input.matches("select")));
-    if (isUnused || key === "ranges.add") return "";
+    if (isUnused || UNTOLD.includes(key)) return "";
     const value = input.type === "checkbox" ? (input.checked ? "yes" : "no") : input.selectedOptions?.[0]?.text ?? (input.value || input.placeholder || "");
     if (value.endsWith("…") && bare) return ""; // a menu's prompt
     return bare ? ` ${value} ` : `${label}: ${value}. `;

@@ -60,7 +60,7 @@ class Entry:
         try:
             low, high = read_number(self.low, quantity), read_number(self.high, quantity)
         except InputError as error:
-            raise InputError(f"In the range of {self.name}: {error}") from None
+            raise InputError(f"In the range of {quantity.written}: {error}") from None
         found = Range(self.name, low, high, self.distribution)
         found.check(context.scenario)
         return found

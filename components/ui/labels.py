@@ -79,11 +79,6 @@ def input_labels(scenario: Scenario, names: Iterable[str]) -> dict[str, str]:
     return {name: label if counts[label] == 1 else name for name, label in labels.items()}
 
 
-def chance_text(share: float) -> str:
-    """Return a chance as a percentage, sparing the reader one of 1e-35 %."""
-    return "under 0.001 %" if 0 < share < 1e-5 else percent(share)
-
-
 def chance_with_interval(chance: Estimate) -> str:
     """Return a sampled chance and its 95 % interval."""
     return f"{percent(chance.value)} ({100 * chance.low:.1f} to {100 * chance.high:.1f} %)"

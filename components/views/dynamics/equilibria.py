@@ -11,7 +11,7 @@ from components.state.context import Context
 from components.ui import palette
 from components.ui.chart import Axis, Chart, Mark, Trace, decoration, points
 from components.ui.table import Cell, Shown, Table
-from components.ui.text import named, per_time, rounded, time_units
+from components.ui.text import duration, named, per_time, rounded
 from qcore.analysis.equilibria.find import Equilibrium, equilibria
 from qcore.arrays import Floats
 from qcore.model import Model
@@ -132,7 +132,7 @@ def _reading(model: Model, found: Sequence[Equilibrium]) -> str:
     words = ["If any eigenvalue lies in the shaded half, a small push grows: that is unstable."]
     last = found[-1]
     if last.endemic and len(last.eigenvalues) and (lead := last.eigenvalues[0]).imag:
-        period = f"{rounded(2 * math.pi / abs(lead.imag), 3)} {time_units(model)}".strip()
+        period = duration(model, rounded(2 * math.pi / abs(lead.imag), 3))
         trend = "fade" if last.stable else "grow"
         words.append(f"Near the endemic one, waves with a period of {period} {trend}.")
     if not found[0].endemic and (found[0].eigenvalues == 0).any():

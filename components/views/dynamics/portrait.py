@@ -23,7 +23,7 @@ from components.ui.chart import (
     thinned,
     with_gaps,
 )
-from components.ui.text import paragraph, rounded, symbol_of, time_title, time_units, with_unit
+from components.ui.text import duration, paragraph, rounded, symbol_of, time_title, with_unit
 from qcore.analysis.equilibria.support import is_closed
 from qcore.analysis.long_run.portrait import Portrait, Trajectory, Window, phase_portrait
 from qcore.arrays import Floats
@@ -76,11 +76,16 @@ def _draw(context: Context) -> Answer:
         click=(keys[0], keys[1]) if flat else None,
         layout={"showlegend": True} | ({} if flat else {"margin": {"l": 0, "r": 0, "t": 0}}),
     )
-    span = f"{rounded(found.duration, 3)} {time_units(model) or 'units of time'}"
+    span = duration(model, rounded(found.duration, 3))
+    end = [
+        f"{symbol_of(model.compartments[name])} = {rounded(size, 3)}"
+        for name, size in zip(names, found.current.points[-1], strict=True)
+    ]
     hidden = len(model.compartments) > len(names)
     summary = [
-        f"Each curve is a run: the current one, over {span}, and {len(found.others)} others.",
-        *(["Curves may cross, as not every compartment is shown."] if hidden else []),
+        f"After {span}, the current run is at {' and '.join(end)}.",
+        f"The thin curves are {len(found.others)} other starts.",
+        *(["They may cross, as some compartments are not shown."] if hidden else []),
     ]
     click = f"Click {'anywhere' if flat else 'a curve'} to start the time series there."
     return Answer(chart, " ".join(summary), [paragraph(click, "invitation")], found.notes)

@@ -74,7 +74,8 @@ def _fates(found: TippingPoint) -> tuple[str, str]:
         return "infection dies out", "infection persists"
     if found.kind == "runs out":
         return "some people escape", "the susceptible run out"
-    few, many = (f"about {percent(share, 2)} are infected" for share in found.attack_rates)
+    shares = (percent(share, 2) for share in found.attack_rates)
+    few, many = (f"{'about ' * text[0].isdigit()}{text} are infected" for text in shares)
     return few, many
 
 

@@ -12,7 +12,7 @@ from components.state.interventions import replacement
 from components.ui.controls import box, button, row
 from components.ui.labels import measure_labels
 from components.ui.table import Cell, Shown, Table
-from components.ui.text import change_of, exact, named, symbol_of, time_units
+from components.ui.text import change_of, duration, exact, named, symbol_of
 from qcore.analysis.reproduction.number import reproduction_number
 from qcore.analysis.runs.outcomes import outcomes
 from qcore.errors import QcoreError
@@ -34,7 +34,7 @@ def _compare(context: Context) -> Answer:
         if any(column.get(key) is not None for column in columns):
             rows.append([label, *(column.get(key) for column in columns)])
     rows += _differences(scenarios)
-    span = f"{exact(context.days)} {time_units(context.model) or 'units of time'}"
+    span = duration(context.model, exact(context.days))
     table = Table(f"Outcomes over {span}", ["Quantity", *names], rows)
     handles = [_handles(context, each) for each in pinned]
     return Answer(blocks=[_pin_button(context, pinned), *handles, table], notes=notes)

@@ -30,6 +30,7 @@ from qcore.errors import QcoreError
 from qcore.io.cases import AmbiguityError, Cases, Choice
 from qcore.io.cases.result import as_names
 from qcore.io.cases.words import listed
+from qcore.wording import counted
 
 _INVITATION = (
     "Give a table with a time and a count in each row, a column for each date, or a row for each "
@@ -72,9 +73,10 @@ def _show(context: Context) -> Answer:
 def _account(cases: Cases) -> list[Any]:
     top = int(cases.counts.argmax())
     peak = f"{_count(cases.counts[top])} ({cases.labels[top]})"
-    size = f"peak {peak}" if cases.total is None else f"{_count(cases.total)} cases in all"
+    total = cases.total
+    size = f"peak {peak}" if total is None else f"{counted(_count(total), 'cases')} in all"
     name = f"{cases.reading.name}: " if cases.reading.name else ""
-    span = f"{len(cases):,} counts from {cases.labels[0]} to {cases.labels[-1]}"
+    span = f"{counted(len(cases), 'counts')} from {cases.labels[0]} to {cases.labels[-1]}"
     columns = cases.reading.value
     added = f" They are the sum of {listed(columns)}." if len(columns) > 1 else ""
     return [name, html.Strong(f"{span}, {size}."), added]

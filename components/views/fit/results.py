@@ -177,4 +177,5 @@ RESULTS = Panel(
     "fit-result", "The fit", _run, "long",
     width="two-thirds", reads=[*COMPARISON, FREE, LIKELIHOOD, LOG], attachments=[FILE],
     button="Run the fit",
+    about="This finds the values with which the model best matches the counts.",
 )  # fmt: skip

@@ -32,6 +32,7 @@ from qcore.analysis.runs.sampling import times_to_draw
 from qcore.analysis.runs.simulation import Run, simulate
 from qcore.arrays import Floats
 from qcore.model import Model
+from qcore.wording import counted
 
 _WITH, _WITHOUT = "With the interventions", "Doing nothing"
 _KEPT = 0.9  # the share of cases that must stay averted for none to be called postponed
@@ -99,7 +100,7 @@ def _changes(averted: Iterable[float | None], totals: Iterable[float | None] = (
             share = f" ({percent(abs(count / total))})" if total else ""
             verb = "avert " if count > 0 else "add "
             verb = "" if parts and parts[0].startswith(verb) else verb
-            parts.append(f"{verb}{rounded(abs(count))} {noun}{share}")
+            parts.append(f"{verb}{counted(rounded(abs(count)), noun)}{share}")
     return " and ".join(parts)
 
 
@@ -114,16 +115,17 @@ def _verdict(model: Model, result: Effect, days: float) -> str:
     when = "in the end" if math.isinf(result.horizon) else f"by {time_name(model, result.horizon)}"
     for noun, now, later in zip(("cases", "deaths"), averted, result.lasting, strict=True):
         if now and now > 0 and later is not None and later < _KEPT * now:
+            fewer = counted(rounded(now), f"fewer {noun}")
             text = (
-                f"By {time_name(model, days)} there are {rounded(now)} fewer {noun}, but "
-                f"{'most' if later < now / 2 else 'some'} are only postponed: {when} the "
-                f"interventions {_changes(result.lasting) or 'avert none'}."
+                f"By {time_name(model, days)} the interventions mean {fewer}, but "
+                f"{'most' if later < now / 2 else 'some'} are only postponed: {when} they "
+                f"{_changes(result.lasting) or 'avert none'}."
             )
             break
     if added := result.added_quarantine_days:
         more = "more" if added > 0 else "fewer"
         unit = person_time(model) if time_units(model) else "units of person-time"
-        text += f" They mean {rounded(abs(added))} {more} {unit} in quarantine."
+        text += f" They mean {counted(rounded(abs(added)), f'{more} {unit}')} in quarantine."
     return text
 
 
@@ -186,11 +188,11 @@ COST = Choice("policy.cost", "Counted in", _costs)
 
 def _draw(context: Context) -> Answer:
     scenario, model, days = context.scenario, context.model, context.days
-    counted = context[COST]
+    measure = context[COST]
     if not scenario.interventions:
         return _invitation(context, "what it costs to put it off")
     cost = context.cached(delay_cost, scenario, days)
-    added, noun = getattr(cost, f"added_{counted}"), _NOUNS[counted]
+    added, noun = getattr(cost, f"added_{measure}"), _NOUNS[measure]
     step = _duration(model, cost.delays[1])
     each = {
         "type": "bar",
@@ -206,7 +208,7 @@ def _draw(context: Context) -> Answer:
     )
 
     def change(k: int) -> str:
-        amount = f"{rounded(abs(added[k]))} {'fewer' if added[k] < 0 else 'more'} {noun}"
+        amount = counted(rounded(abs(added[k])), f"{'fewer' if added[k] < 0 else 'more'} {noun}")
         return f"of {_duration(model, cost.delays[k])} means {amount}"
 
     text = f"By {time_name(model, days)}, a delay {change(1)}"

@@ -232,7 +232,9 @@ def remarks(scenario: Scenario, need: Requirement, days: float) -> Iterator[str]
         yield f"More is not always better: the goal is met only for {symbol} {ranges}."
     elif need.parameter == quarantine_control(model) and _rises(need):
         yield f"Quarantine does harm here: a little more of it raises {_measured(model, need)}."
-    if need.value is None:
+    if need.value is None and max(abs(tried[[0, -1]])) > 1e6 * max(map(abs, quantity.slider)):
+        yield f"The search took {symbol} over a million times as far as its slider goes."
+    elif need.value is None:
         yield f"The search covered {symbol} from {rounded(tried[0])} to {rounded(tried[-1])}."
     if need.goal.kind == "reproduction" and (need.already_met or need.value is not None):
         yield from _short_of_ending(scenario, need, days)

@@ -11,13 +11,7 @@ from components.state.ranges import runs_asked, seed_of
 from components.ui import palette
 from components.ui import statistical_charts as charts
 from components.ui.chart import Axis, Chart, Trace, exported, line, points
-from components.ui.labels import (
-    ALL_INFECTED,
-    chance_text,
-    chance_with_interval,
-    curve_labels,
-    series_title,
-)
+from components.ui.labels import ALL_INFECTED, chance_with_interval, curve_labels, series_title
 from components.ui.table import Cell, Table
 from components.ui.text import moment, named, percent, symbol_of, time_title
 from qcore.analysis.runs.sampling import times_to_draw
@@ -34,6 +28,7 @@ from qcore.analysis.stochastic.extinction import CHANCES_DIFFER, Extinction, ear
 from qcore.arrays import Floats
 from qcore.errors import NotApplicableError
 from qcore.model import Model, Scenario
+from qcore.wording import counted
 
 _PATHS = 5
 
@@ -107,7 +102,9 @@ def _paths(context: Context) -> Answer:
     )
     chart = Chart(traces, Axis(time_title(model), range=(0, context.days)), y, layout=charts.LEGEND)
     method = "every event simulated" if found.exact else "with leaps in large compartments"
-    summary = f"These are {found.runs:,} runs of the current values, {method}, seed {seed}."
+    summary = (
+        f"The plot has {counted(found.runs, 'runs')} of the current values, {method}, seed {seed}."
+    )
     if model.infected:
         end = moment(model, context.days)
         fate = f"In {percent(found.free)} of runs, nobody is infected {end}."
@@ -209,7 +206,7 @@ def _both(found: Extinction) -> str:
         return runs
     # Its fifth decimal is not sure, and 0 stands for anything smaller.
     chance = round(found.predicted, 4) if found.predicted > 0.5 else max(found.predicted, 1e-6)
-    return f"{runs}; the branching process gives {chance_text(chance)}"
+    return f"{runs}; the branching process gives {percent(chance)}"
 
 
 def _row(start: str, found: Extinction) -> list[Cell]:

@@ -27,7 +27,7 @@ def test_ranges_and_the_seed_are_edited_kept_in_the_link_and_repeat(lab, new_lab
     lab.choose("ranges.add", "phi").press("Add a range for phi")
 
     lab.type("range.phi:0", "0.9")
-    assert "range of phi is reversed" in lab.text("#ranges-panel .blocks [role=alert]")
+    assert "range of φ is reversed" in lab.text("#ranges-panel .blocks [role=alert]")
     assert lab.page.locator("#bands-panel").get_attribute("data-state") == "failed"
     lab.type("range.phi:1", "1.1").choose("range.phi:2", "log-uniform")
 

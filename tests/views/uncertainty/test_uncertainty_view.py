@@ -58,10 +58,10 @@ def test_the_bars_of_siqs_are_the_derivatives_of_its_closed_form():
 @pytest.mark.parametrize(
     ("link", "message"),
     [
-        ("range.phi=0.5:0.2", "range of phi is reversed"),
+        ("range.phi=0.5:0.2", "range of φ is reversed"),
         ("range.phy=0.1:0.2", "no parameter 'phy'"),
-        ("range.phi=low:0.2", "range of phi"),
-        ("range.phi=", "range of phi"),
+        ("range.phi=low:0.2", "range of φ"),
+        ("range.phi=", "range of φ"),
         ("range.phi=0.1:0.2:beta", "no distribution 'beta'"),
         ("ranges.joint=1~phi~log", "joint distribution is cut short"),
         ("ranges.joint=1~nu~log~1~1", "no parameter 'nu'"),
