@@ -22,7 +22,7 @@ def test_a_file_s_interventions_are_shown_and_can_be_changed_removed_and_added_t
     assert "do.1=phi:times:0.17384:19:60" in lab.settle().link()
     assert rows(lab.press("Remove intervention 1")) == []
     assert len(rows(lab.press("Policy").ask("act for a while").press("Add an intervention"))) == 1
-    assert "do.1=none&do.2=" in lab.link()
+    assert all(each in lab.link() for each in ("do.1=none", "do.2=phi"))
 
     assert upload(lab, "siqs.xml", sbml).number(R) == pytest.approx(value)
     assert rows(lab) == [["0.17384", "19", ""]]

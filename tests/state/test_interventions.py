@@ -54,7 +54,7 @@ def test_a_faulty_intervention_does_not_hand_on_its_range_unseen():
     faulty = {"do.1": "phi:times::5:20", "range.intervention.1": "0.4:0.6"}
     query = {"view": "uncertainty", **TWO, **faulty}
     notice = answers("siqs", query, ["range-notice"])["panels"]["range-notice"]
-    assert "Factor on lambda" in json.dumps(notice["blocks"])
+    assert "Factor on λ" in json.dumps(notice["blocks"], ensure_ascii=False)
     assert ranges_in(without(1, "policy", **faulty)) == {}
 
 
@@ -72,7 +72,7 @@ def test_a_released_link_counts_interventions_in_order_whatever_their_keys():
         "range.intervention.2": "0.4:0.6",
     }
     table = answers("siqs", query | {"ranges.defaults": "0"}, ["ranges"], "csv")["csv"][1]
-    assert "Factor on lambda from t = 10,0.5,0.4,0.6,uniform" in table
+    assert "Factor on λ from t = 10,0.5,0.4,0.6,uniform" in table
 
 
 def test_reset_and_a_preset_take_the_ranges_of_interventions_along(lab):

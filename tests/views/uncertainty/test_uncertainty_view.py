@@ -65,13 +65,13 @@ def test_the_bars_of_siqs_are_the_derivatives_of_its_closed_form():
         ("range.phi=0.1:0.2:beta", "no distribution 'beta'"),
         ("ranges.joint=1~phi~log", "joint distribution is cut short"),
         ("ranges.joint=1~nu~log~1~1", "no parameter 'nu'"),
-        ("ranges.joint=1~phi~log~1~1&range.phi=0:1", "phi has more than one"),
+        ("ranges.joint=1~phi~log~1~1&range.phi=0:1", "φ has more than one"),
     ],
 )
 def test_a_bad_range_is_named_and_can_still_be_mended(link, message):
     answers = ask("siqs", link, ["ranges", "bands"])["panels"]
     assert message in answers["bands"]["error"]
-    editor = json.dumps(answers["ranges"]["blocks"])
+    editor = json.dumps(answers["ranges"]["blocks"], ensure_ascii=False)
     assert message in editor
     assert "Default ranges" in editor or "Drop the fit" in editor
 
