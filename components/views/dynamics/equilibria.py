@@ -125,7 +125,13 @@ def _plot(context: Context) -> Answer:
         for k in range(len(found[0].eigenvalues))
     ]
     table = Table(f"Eigenvalues, {per_time(context.model)}", ["Rank", *titles_of(found)], spectra)
-    return Answer(chart, _count(found), [_reading(context.model, found), table], found.notes)
+    return Answer(chart, _stabilities(found), [_reading(context.model, found), table], found.notes)
+
+
+def _stabilities(found: Sequence[Equilibrium]) -> str:
+    return " ".join(
+        f"{title}: {_stability(each)}." for title, each in zip(titles_of(found), found, strict=True)
+    )
 
 
 def _reading(model: Model, found: Sequence[Equilibrium]) -> str:

@@ -78,8 +78,9 @@ def _draw(context: Context) -> Answer:
     )
     span = duration(model, rounded(found.duration, 3))
     end = [
-        f"{symbol_of(model.compartments[name])} = {rounded(size, 3)}"
+        f"{with_unit(symbol_of(x), x.label.lower())} = {rounded(size, 3)}"
         for name, size in zip(names, found.current.points[-1], strict=True)
+        for x in [model.compartments[name]]
     ]
     hidden = len(model.compartments) > len(names)
     summary = [
