@@ -1,4 +1,4 @@
-"""Files besides the model's own: draws, equations, the diagram, a lesson and a QR code."""
+"""Files besides the model's own: draws, equations, the diagram and a QR code."""
 
 import io
 
@@ -8,23 +8,10 @@ from components.panels.panel import Download
 from components.state.context import Context, File
 from components.ui.table import Cell, Table, table_csv
 from components.views.flows import drawings
-from components.views.lesson.lesson import our_text
 from components.views.uncertainty.results import sampled
 from qcore.errors import InputError
 from qcore.io.latex.document import equations_latex
 
-_BLANK = """\
-format = 1
-model = "custom"
-title = "My lesson"
-
-[steps.first]
-title = "The model as it is"
-question = "Will the outbreak grow?"
-choices = ["Yes", "No"]
-link = "days=100"
-explanation = "R is {R}, and {end.infected} are infected at the end."
-"""
 MAX_LINK_LENGTH = 2_000  # a denser code cannot be read from a screen
 
 
@@ -62,11 +49,6 @@ def _svg(context: Context) -> File:
     return File(f"{context.model.page}-flows.svg", on_white.encode())
 
 
-def _lesson(context: Context) -> File:
-    model = context.model
-    return File(f"{model.page}-lesson.toml", (our_text(model) or _BLANK).encode())
-
-
 def _code(context: Context) -> File:
     link = context.attachments.get("link", "").encode(errors="replace")
     if not 0 < len(link) <= MAX_LINK_LENGTH:
@@ -83,6 +65,5 @@ DOWNLOADS = (
     Download("draws", "", _draws),
     Download("latex", "Equations (LaTeX)", _document),
     Download("flows", "Flow diagram (SVG)", _svg),
-    Download("lesson", "", _lesson),
     Download("qr", "", _code),
 )

@@ -1,4 +1,4 @@
-"""A student's answers as one sheet, and a lesson's text for the link to carry."""
+"""A lesson to start from, a chosen one's text for the link, and a student's sheet of answers."""
 
 import re
 
@@ -7,9 +7,35 @@ from components.state.context import Context, File
 from components.ui.table import table_csv
 from components.views.lesson.card import UPLOAD
 from components.views.lesson.homework import sheet
-from components.views.lesson.lesson import lessons_for, parse_lesson
+from components.views.lesson.lesson import lessons_for, our_text, parse_lesson
 from qcore.errors import unknown
 from qcore.io.model_file.reader import decode
+
+_BLANK = """\
+format = 1
+model = "custom"
+title = "My lesson"
+
+[steps.first]
+title = "The model as it is"
+question = "Will the outbreak grow?"
+choices = ["Yes", "No"]
+link = "days=100"
+explanation = "R is {R}, and {end.infected} are infected at the end."
+
+[steps.second]
+title = "A number"
+question = "What is the greatest number infected at once?"
+expected = "peak.infected"
+tolerance = "5 %"
+link = "days=100"
+explanation = "The peak comes at t = {peak_day.infected:3}."
+"""
+
+
+def _lesson(context: Context) -> File:
+    model = context.model
+    return File(f"{model.page}-lesson.toml", (our_text(model) or _BLANK).encode())
 
 
 def _answers(context: Context) -> File:
@@ -31,4 +57,8 @@ def _opened(context: Context) -> File:
     return File("lesson.toml", text.encode(errors="replace"))
 
 
-DOWNLOADS = (Download("answers", "", _answers), Download("opened-lesson", "", _opened))
+DOWNLOADS = (
+    Download("lesson", "", _lesson),
+    Download("answers", "", _answers),
+    Download("opened-lesson", "", _opened),
+)

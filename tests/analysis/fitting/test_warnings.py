@@ -32,9 +32,7 @@ def test_gamma_and_delta_fitted_to_the_infectious_alone_give_only_their_sum(nois
     cases = as_cases(ill + np.random.default_rng(0).normal(0, noise, 40), kind="prevalent")
     scenario = load_model("siqr").scenario("example-8-2", {"gamma": 0.3, "delta": 0.5})
     found = fit(scenario, cases, "I", ["gamma", "delta"], "least-squares")
-    assert (
-        "cannot tell γ and δ apart: only their sum is determined (0.22" in found.warnings[0]
-    )
+    assert "cannot tell γ and δ apart: only their sum is determined (0.22" in found.warnings[0]
     assert found.intervals["gamma"].low == 0
     assert found.intervals["gamma"].high == pytest.approx(0.22, abs=0.005)
     # R depends on the sum alone, so it is known all the same.
