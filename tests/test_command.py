@@ -60,7 +60,12 @@ def test_a_busy_port_gets_one_line_that_says_what_to_do():
 
 @pytest.mark.parametrize(
     ("name", "value"),
-    [("QLAB_JOBS", "0"), ("QLAB_CACHE_MB", "lots"), ("QLAB_REDIS_URL", "localhost")],
+    [
+        ("QLAB_JOBS", "0"),
+        ("QLAB_CACHE_MB", "lots"),
+        ("QLAB_REDIS_URL", "localhost"),
+        ("QLAB_FRAME_ANCESTORS", "example.edu"),
+    ],
 )
 def test_a_bad_setting_is_refused_by_name(name, value):
     result = run("--port", "0", "--no-browser", **{name: value})

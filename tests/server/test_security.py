@@ -76,6 +76,22 @@ def test_the_policy_allows_the_page_s_own_inline_scripts_and_no_others(client):
     assert page.headers["X-Content-Type-Options"] == "nosniff"
 
 
+@pytest.mark.parametrize(
+    ("sites", "ancestors", "older"),
+    [
+        ("", ["'self'"], "SAMEORIGIN"),
+        ("https://a.edu", ["'self' https://a.edu"], None),
+        ("*", [], None),
+    ],
+)
+@pytest.mark.usefixtures("client")
+def test_only_the_listed_sites_may_frame_the_app(sites, ancestors, older, monkeypatch):
+    monkeypatch.setenv("QLAB_FRAME_ANCESTORS", sites)
+    headers = small_app().server.test_client().get("/epi/").headers
+    assert re.findall("frame-ancestors ([^;]*)", headers["Content-Security-Policy"]) == ancestors
+    assert headers.get("X-Frame-Options") == older
+
+
 def test_a_script_is_the_same_compressed_or_not(client):
     script = re.search(r'src="([^"]*dash_renderer[^"]*)"', client.get("/epi/").text)[1]
     packed = client.get(script, headers={"Accept-Encoding": "gzip"})
