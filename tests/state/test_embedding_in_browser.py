@@ -150,4 +150,4 @@ def test_a_class_gets_the_network_address_and_a_listed_site_a_live_plot(new_lab,
         whole = frame.get_by_role("link", name="Open in").get_attribute("href")
         assert whole.startswith(f"{server.address}custom?beta={beta}")
         frame.get_by_role("button", name="Reset", exact=True).click()
-        R.filter(has_text="5.0000").wait_for()
+        R.filter(has_text="5.0000").wait_for(state="attached")

@@ -62,13 +62,13 @@ function arrive() {
   acted = false;
 }
 
-/** @param {boolean} begins Otherwise the change belongs to the last step. */
+/** Returns whether anything has changed. @param {boolean} begins Otherwise it belongs to the last step. */
 function record(begins) {
   const [before, after] = [steps.present, snapshot()];
   steps.present = after;
   const isFirstModel = after.attachments.has("model") && !before.attachments.has("model");
   if (isFirstModel) Object.assign(steps, { undo: [], redo: [] });
-  if (isFirstModel || !changed(before, after).any) return;
+  if (isFirstModel || !changed(before, after).any) return false;
   if (begins) {
     steps.undo = [...steps.undo.slice(1 - MOST_STEPS), { before, after }];
     steps.redo = [];
@@ -77,6 +77,7 @@ function record(begins) {
   } else if (steps.undo.length && !steps.redo.length) {
     steps.undo[steps.undo.length - 1].after = after;
   }
+  return true;
 }
 
 /** Forgets a step that has ended where it began. */
@@ -176,8 +177,8 @@ on("change", ({ keys, slid, loaded, automatic }) => {
   if (byPath.get(store.path) !== steps) return arrive();
   if (restoring) return;
   const goesOn = slid && sliding === keys[0];
-  if (slid) sliding = keys[0];
-  record(!automatic && !goesOn && (acted || !!loaded));
+  const changes = record(!automatic && !goesOn && (acted || !!loaded));
+  if (slid && changes) sliding = keys[0];
   if (!slid) showButtons();
 });
 on("hand", () => {
