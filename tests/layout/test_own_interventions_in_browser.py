@@ -25,4 +25,4 @@ def test_a_file_s_interventions_are_shown_and_can_be_changed_removed_and_added_t
     assert all(each in lab.link() for each in ("do.1=none", "do.2=phi"))
 
     assert upload(lab, "siqs.xml", sbml).number(R) == pytest.approx(value)
-    assert rows(lab) == [["0.17384", "19", ""]]
+    assert rows(lab.press("Edit the interventions")) == [["0.17384", "19", ""]]

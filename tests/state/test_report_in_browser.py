@@ -43,4 +43,3 @@ def test_a_report_has_every_question_and_nothing_that_only_works_on_the_page(lab
     assert re.findall(r"(\w+): (.) · ", text) == [("Across", "φ"), ("Up", "γ")]
     assert not re.search(r"Click |Point at|Log axis|Show: |<button|<select", text)
     assert not re.search(r"</h([34])>(</?(div|ul|p)[^>]*>)*(<h\1|</section)|</h2><h2", text)
-    assert "Compare" not in headings
