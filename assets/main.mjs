@@ -1,9 +1,10 @@
 // The entry module. It runs before the plain scripts beside it, and before Dash draws the page.
 
-// These two come first: one amends a link before anything reads it, and Undo must hear of each
+// These three come first: two amend a link before anything reads it, and Undo must hear of each
 // change before any change that this one causes.
 import "./js/state/released.mjs";
 import "./js/state/undo.mjs";
+import "./js/sharing/embedded.mjs";
 import "./js/comparison.mjs";
 import "./js/controls/buttons.mjs";
 import "./js/controls/fields.mjs";
@@ -17,6 +18,6 @@ import "./js/manual.mjs";
 import "./js/panels/lanes.mjs";
 import "./js/plots/gestures.mjs";
 import "./js/preview/frames.mjs";
-import "./js/sharing/embedded.mjs";
+import "./js/sharing/model.mjs";
 import "./js/state/router.mjs";
 import "./js/qlab.mjs";

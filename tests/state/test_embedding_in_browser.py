@@ -106,6 +106,7 @@ def test_by_default_no_site_may_frame_a_plot_and_share_says_so(lab, course):
     assert lab.page.locator(".js-plotly-plot").count() == 1
     assert lab.traces("bifurcation")
     assert lab.number("#reproduction-number") == pytest.approx(60 / 51 / 1.4, rel=1e-4)
+    assert lab.open("embed/siqs?embed.plot=phase-portrait").traces("phase-portrait")
 
 
 @pytest.mark.service

@@ -19,7 +19,7 @@ def keys(lab):
 
 
 def in_address(lab):
-    return dict(parse_qsl(urlsplit(lab.link()).query))
+    return dict(parse_qsl(urlsplit(lab.settle().link()).query))
 
 
 def button(lab, name):
@@ -96,6 +96,13 @@ def test_each_thing_that_the_user_does_is_one_step_of_undo_and_of_redo(lab):
     assert (keys(lab), lab.box("phi").input_value()) == (states[3], "0.7")
 
 
+def test_a_double_click_tries_one_intervention_and_undo_returns_to_its_question(lab):
+    before = keys(lab.open("siqs?view=policy"))
+    button(lab, "Try it as an intervention").dblclick(delay=120)
+    assert [key for key in keys(lab) if key.startswith("do.")] == ["do.1"]
+    assert keys(lab.press("Undo")) == before
+
+
 def test_undo_brings_back_an_applied_model_and_an_upload(lab):
     first = starter_text("sir")
     lab.open("custom").page.wait_for_selector("body[data-editing=false]")
@@ -132,7 +139,7 @@ def test_back_restores_a_baseline_and_leaves_values_alone_when_it_changes_tab(la
     lab.open("siqs?pin.1=phi:1").press("Remove Baseline 1").press("Flows").type("phi", 0.5)
     lab.box("days").fill("7")
     lab.page.go_back()
-    assert in_address(lab.settle()) == {"phi": "0.5"}
+    assert in_address(lab) == {"phi": "0.5"}
     assert lab.box("days").input_value() == "7"
     lab.page.go_back()
     assert keys(lab) == {"pin.1": "phi:1"}
