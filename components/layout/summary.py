@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 from dash import html
 
@@ -68,7 +69,8 @@ def reading_of(scenario: Scenario, days: float) -> Reading:
     if not (found.closed and is_judged_by_size(run, ahead)):
         return reading
     if found.depletion:
-        return replace(reading, aside=("at the outbreak's end: ", run.final_reproduction))
+        last = run.final_reproduction
+        return replace(reading, aside=None if last is None else ("at the outbreak's end: ", last))
     known = run.ending == "ends" or run.attack_rate == 1
     name = "ever infected" if known else "infected so far"
     return replace(reading, count=None, count_name=name, attack_rate=run.attack_rate)
@@ -148,9 +150,9 @@ def _strip(reading: Reading, scenario: Scenario) -> html.Div:
     R, said = reading.reproduction, reading.said
     value = html.Span(reproduction_text(R, 3), id="reproduction-rounded", className="figure-value")
     meaning = "without interventions" if scenario.interventions else "new cases per case"
-    figures = [html.Span(["R = ", value]), " ", html.Span(meaning, className="hint")]
+    figures: list[Any] = [html.Span(["R = ", value]), " ", html.Span(meaning, className="hint")]
     dial = gauge(R, reading.zones) if R is not None and reading.zones else None
-    words = [
+    words: list[Any] = [
         html.Strong(said.start),
         f" {said.long_run} ",
         _offer_to_close(reading, scenario.model),

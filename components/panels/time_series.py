@@ -26,7 +26,6 @@ from qcore.model import Model
 
 _DASHES = ("dash", "dot", "dashdot")
 _MOST_DECADES = 24
-_MOST_NAMED = 2
 _NEXT_TO_NONE = 1e-3  # of a curve's peak
 
 
@@ -151,7 +150,7 @@ def _compartments(run: Run, names: Collection[str]) -> Iterator[Trace]:
             colour, marker = palette.colour_of(model, name), palette.marker_of(model, name)
             label = f"{symbol_of(each)} {each.label[:1].lower()}{each.label[1:]}".strip()
             # For the legend, where type is large or room is short.
-            brief = {"name": symbol_of(each) if len(names) > _MOST_NAMED else label}
+            brief = {"name": symbol_of(each) if len(names) > 1 else label}
             yield line(label, run.t, run[name], colour, width=1.7, marker=marker, meta=brief)
 
 

@@ -67,7 +67,7 @@ function template(colour, size) {
     ...axis,
     automargin: true,
     showline: true,
-    title: { standoff: 8, font: { size: 1.05 * size } },
+    title: { standoff: 0.5 * size, font: { size: 1.05 * size } },
   };
   const deep = { ...axis, showbackground: false };
   return {
@@ -75,7 +75,7 @@ function template(colour, size) {
       font: { family: FONT, size, color: colour("--ink") },
       paper_bgcolor: colour("--card"),
       plot_bgcolor: colour("--card"),
-      margin: { l: 5.4 * size, r: 1.2 * size, t: 1.8 * size, b: 3.4 * size },
+      margin: { l: 5.4 * size, r: 1.2 * size, t: 1.8 * size, b: 3.1 * size },
       legend: {
         orientation: "h",
         traceorder: "grouped", // or each entry is as wide as the widest
