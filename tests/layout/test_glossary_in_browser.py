@@ -58,7 +58,7 @@ def test_a_term_is_marked_once_in_a_card_and_explained_on_hover_and_focus(lab):
     lab.type("beta", 3)
     assert not tip.is_visible()
     assert page.locator("#summary-panel .count .term").text_content() == "endemic equilibrium"
-    assert "Fold" in card.locator(".caption .term").all_inner_texts()
+    assert "fold" in card.locator(".caption .term").all_inner_texts()
 
     expected = {
         "Folds and a fold; a ten-fold rise of fold_1 in a scaffold": ["Folds"],
