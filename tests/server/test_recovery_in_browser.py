@@ -82,4 +82,5 @@ def test_a_job_can_be_cancelled_can_crash_and_leaves_the_sliders_working(gunicor
     run.click()
     assert "of the variance" in lab.settle().text(f"{CARD} .caption")
     assert lab.text(f"{CARD} .failure") == lab.text(f"{CARD} header .status") == ""
-    assert lab.type("phi", 0.5).text(f"{CARD} header .status") == "The inputs have changed since"
+    lab.type("phi", 0.5).page.wait_for_selector(f"{CARD} header .status")  # it shows after a pause
+    assert lab.text(f"{CARD} header .status") == "The inputs have changed since"

@@ -115,11 +115,12 @@ def _verdict(model: Model, result: Effect, days: float) -> str:
     when = "in the end" if math.isinf(result.horizon) else f"by {time_name(model, result.horizon)}"
     for noun, now, later in zip(("cases", "deaths"), averted, result.lasting, strict=True):
         if now and now > 0 and later is not None and later < _KEPT * now:
+            verb = "is" if rounded(now) == "1" else "are"
             fewer = counted(rounded(now), f"fewer {noun}")
             text = (
-                f"By {time_name(model, days)} the interventions mean {fewer}, but "
-                f"{'most' if later < now / 2 else 'some'} are only postponed: {when} they "
-                f"{_changes(result.lasting) or 'avert none'}."
+                f"By {time_name(model, days)} there {verb} {fewer}, but "
+                f"{'most' if later < now / 2 else 'some'} are only postponed: {when} the "
+                f"interventions {_changes(result.lasting) or 'avert none'}."
             )
             break
     if added := result.added_quarantine_days:
