@@ -46,6 +46,9 @@ def test_every_view_passes_axe_describes_its_plots_and_fits_a_phone(lab):
         lab.page.locator(".tabs").get_by_role("button", name=title).click()
         assert faults_in_both_themes(lab.settle()) == [], title
         captions += lab.page.locator("[data-state=plotted] > .caption").all_inner_texts()
+        for question in lab.page.locator(".questions button").all_inner_texts()[1:]:
+            assert faults(lab.ask(question)) == [], question
+            captions += lab.page.locator("[data-state=plotted] > .caption").all_inner_texts()
         assert all(captions), title
         lab.page.set_viewport_size({"width": 375, "height": 667})
         lab.page.wait_for_function(
