@@ -25,7 +25,7 @@
     }
     copy.querySelectorAll(".term").forEach((each) => each.replaceWith(...each.childNodes));
     copy.normalize();
-    copy.querySelectorAll("button + .hint, .invitation, .dropdown > summary, .summary summary, button, .gauge, .unseen, mjx-assistive-mml, script").forEach((each) => each.remove());
+    copy.querySelectorAll("button + .hint, .invitation, .dropdown > summary, .summary summary, .caution, button, .gauge, .unseen, mjx-assistive-mml, script").forEach((each) => each.remove());
     copy.querySelectorAll(".dropdown").forEach((each) => each.replaceWith(...each.childNodes));
     copy.querySelectorAll("details").forEach((each) => (each.open = true));
     const chips = [...copy.querySelectorAll(".chip")].map((chip) => element("li", {}, ...chip.childNodes));

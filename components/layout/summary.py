@@ -11,8 +11,8 @@ from components.state.context import Context
 from components.state.link import parameter_key
 from components.ui.controls import button
 from components.ui.gauge import Zone, gauge, in_sight
-from components.ui.text import exact, percent, rounded, symbol_of, with_subscripts
-from components.ui.verdict import Verdict, is_judged_by_size, verdict
+from components.ui.text import exact, percent, rounded, rounded_apart, symbol_of, with_subscripts
+from components.ui.verdict import Verdict, beyond_reproduction, is_judged_by_size, verdict
 from qcore.analysis.long_run.course import course, lasting_outlook
 from qcore.analysis.long_run.outlook import Outlook, dwindling, outlook
 from qcore.analysis.reproduction.number import reproduction_number
@@ -30,6 +30,7 @@ class Reading:
     count_name: str = "endemic states"
     attack_rate: float | None = None  # takes the count's place in a closed population
     aside: tuple[str, float] | None = None  # another R, and what it is
+    higher: str = ""  # in brief, the effective R where that is above 1 and R is not
     zones: tuple[Zone, ...] = ()
     notes: tuple[str, ...] = ()
     ahead: Outlook | None = None  # the long run of the verdict, where there is one
@@ -66,6 +67,10 @@ def reading_of(scenario: Scenario, days: float) -> Reading:
         return _figures(scenario, found, _undecided(f"No verdict. {error}"))
     R = found.reproduction.value if found.reproduction else None
     reading = replace(_figures(scenario, found, verdict(run, ahead, days, R)), ahead=ahead)
+    if beyond_reproduction(run, R) and run.effective_above_one:
+        value, at_start = run.effective_above_one
+        when = "at the start" if at_start else "on the way"
+        reading = replace(reading, higher=f"but {rounded_apart(value, 1, 3)} {when}")
     if not (found.closed and is_judged_by_size(run, ahead)):
         return reading
     if found.depletion:
@@ -150,18 +155,27 @@ def _strip(reading: Reading, scenario: Scenario) -> html.Div:
     R, said = reading.reproduction, reading.said
     value = html.Span(reproduction_text(R, 3), id="reproduction-rounded", className="figure-value")
     meaning = "without interventions" if scenario.interventions else "new cases per case"
-    figures: list[Any] = [html.Span(["R = ", value]), " ", html.Span(meaning, className="hint")]
+    hint = html.Span(meaning, className="hint")
+    if reading.higher:
+        hint = html.Span(reading.higher, className="hint higher")
+    figures: list[Any] = [html.Span(["R = ", value]), " ", hint]
     dial = gauge(R, reading.zones) if R is not None and reading.zones else None
     words: list[Any] = [
         html.Strong(said.start),
         f" {said.long_run} ",
         _offer_to_close(reading, scenario.model),
     ]
+    if said.cautions:  # in sight where the screen has room for it
+        words.append(html.Span(with_subscripts(said.cautions[-1]), className="caution"))
+    count = html.B("–" if reading.count is None else str(reading.count), id="endemic-count")
+    if reading.attack_rate is not None:
+        count = html.B(percent(reading.attack_rate, 2), id="attack-rate")
     return html.Div(
         [
             html.P(words, id="verdict", className=f"outcome-{reading.outcome}"),
             html.Div([html.Div(figures, className="figures"), dial], className="dial"),
             _details(reading, scenario.model),
+            html.Div([count, reading.count_name], className="count"),
         ],
         className="summary",
     )
@@ -176,18 +190,14 @@ def _offer_to_close(reading: Reading, model: Model) -> html.Button | None:
 
 
 def _details(reading: Reading, model: Model) -> html.Details:
-    """Return the fold with the paper's symbol, the fifth digits, the count and the cautions."""
+    """Return the fold with the paper's symbol, the fifth digits and the cautions."""
     R = html.B(reproduction_text(reading.reproduction), id="reproduction-number")
-    count = html.B("–" if reading.count is None else str(reading.count), id="endemic-count")
-    if reading.attack_rate is not None:
-        count = html.B(percent(reading.attack_rate, 2), id="attack-rate")
     figures = [html.Div([*with_subscripts(f"{model.reproduction_symbol} = "), R])]
     if reading.aside:
         about, other = reading.aside
         figures.append(
             html.Div([about, html.B(rounded(other, 5), id="other-r")], className="aside")
         )
-    figures.append(html.Div([count, reading.count_name], className="count"))
 
     cautions = [*reading.said.cautions, *reading.notes]
     words = with_subscripts(" ".join([*cautions, ""]))

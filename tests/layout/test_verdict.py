@@ -104,6 +104,8 @@ def test_both_values_of_R_are_given_where_an_outbreak_comes_first(address, R, at
         found = qcore.reproduction_number(settings.scenario)
         at_start = found.value * exposed(settings.scenario.initial) / exposed(found.disease_free)
     reading = read(address)
+    beside = re.search(r"but ([\d.]+) at the start", json.dumps(ask(address, "summary")))
+    assert float(beside[1]) == pytest.approx(at_start, rel=5e-3), "in sight, and not only in a fold"
     policy = ask(f"{address}&view=policy&policy.control=beta", "need")["panels"]["need"]
     for text in (reading.verdict, policy["summary"]):
         both = re.search(r"= ([\d.]+) is not the whole story: it is ([\d.]+) at the start", text)
