@@ -14,7 +14,8 @@ from benchmarks.table import Row
 from qcore.io.library import BUILT_IN, built_in_model
 
 _SECONDS, _RUNS = 3.0, 3
-_MOVES = 125  # a second, as from an ordinary mouse
+# A second. Chromium merges a real mouse's moves to one for each frame, but not those sent to it.
+_MOVES = 66
 _CROSSING = 1.0  # seconds from one end of the sweep to the other: a new notch in every frame
 _SLOWED = {1: 0.9, 4: 0.5}  # the share of the echo's rate to reach, by the processor's slowing
 _DIAGRAM_RATE = 10
@@ -119,7 +120,7 @@ async def _drag(tab: Page, slider: str) -> tuple[float, float]:
     async with asyncio.TaskGroup() as moves:
         while (elapsed := time.perf_counter() - start) < _SECONDS:
             moves.create_task(mouse("mouseMoved", elapsed))
-            await asyncio.sleep(1 / _MOVES)
+            await asyncio.sleep(1 / _MOVES - elapsed % (1 / _MOVES))
         updates, diagrams = await tab.evaluate("counts.stop()")
     await mouse("mouseReleased", elapsed)
     await tab.wait_for_selector("body:not([data-busy=true])")

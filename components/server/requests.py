@@ -81,5 +81,6 @@ def _is_property(given: object, declared: Mapping[str, str]) -> bool:
         return False
     identifier = given.get("id")
     if identifier == "_pages_location":  # Dash's router trusts these to be text
-        return identifier == declared["id"] and isinstance(given.get("value"), str | None)
+        kinds = str if given["property"] == "pathname" else str | None
+        return identifier == declared["id"] and isinstance(given.get("value"), kinds)
     return identifier == declared["id"]

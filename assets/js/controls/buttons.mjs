@@ -26,7 +26,9 @@ function showChoices() {
     const key = button.dataset.choice ?? "";
     mark(button, "aria-pressed", String((chosen[key] ?? get(key)) === dataOf(button, "set")[key]));
   }
-  showProse(find("#preset-description"), preset().description);
+  const description = find("#preset-description");
+  showProse(description, preset().description);
+  mark(description, "data-beside", view()); // a :has() on the page would restyle all of it in a drag
 }
 
 /** The last press of a card's button, and the link that it left. That is null while it waits. */

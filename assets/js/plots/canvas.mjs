@@ -8,6 +8,7 @@ import { FONT } from "./theme.mjs";
 /** @typedef {{x: DrawnAxis, y: DrawnAxis, width: number, height: number}} Sheet */
 
 const FAR = 1e5; // pixels: where a log axis puts 0
+const PIECE = 16; // corners: without a GPU, a long path costs more than its pieces
 const CLOSE = 0.25; // pixels by which a line may miss a point that it leaves out
 
 /** Dashes and gaps, in widths of the line. @type {Record<string, number[]>} */
@@ -266,8 +267,10 @@ export class Painter {
   /**
    * Adds a curve to the path in hand. Points on a straight line are left out: each costs paint.
    * @param {ArrayLike<number>} x @param {ArrayLike<number>} y @param {boolean} [joined] To the path so far.
+   * @param {() => void} [flush] Strokes the path, which then goes on as a new one.
    */
-  trace(x, y, joined = false) {
+  trace(x, y, joined = false, flush = undefined) {
+    let corners = 0;
     const { pen } = this;
     const { x: across, y: down } = this.scales;
     let [fromX, fromY, lastX, lastY, least, greatest] = [NaN, NaN, NaN, NaN, -Infinity, Infinity];
@@ -288,6 +291,11 @@ export class Painter {
       const slope = (py - fromY) / Math.abs(px - fromX);
       if (!(slope >= least && slope <= greatest) || (px - lastX) * (lastX - fromX) < 0) {
         pen.lineTo(lastX, lastY);
+        if (flush && ++corners % PIECE === 0) {
+          flush();
+          pen.beginPath();
+          pen.moveTo(lastX, lastY);
+        }
         fromX = lastX;
         fromY = lastY;
         least = -Infinity;
@@ -340,7 +348,9 @@ export class Painter {
         pen.fill();
       }
       pen.beginPath();
-      this.trace(x, y);
+      const { width, dash = "solid" } = trace.line;
+      this.stroke(trace.line); // nothing yet, but it sets the style
+      this.trace(x, y, false, dash === "solid" && width ? () => pen.stroke() : undefined);
       this.stroke(trace.line);
       if (!trace.mode.includes("markers")) return;
       const earlier = traces.slice(0, k).filter((each) => each.marker?.maxdisplayed).length;

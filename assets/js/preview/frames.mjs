@@ -14,7 +14,7 @@ import {
 } from "../panels/inputs.mjs";
 import { askOnce } from "../requests.mjs";
 import { emit, on, stateOf, store } from "../state/store.mjs";
-import "./previews.mjs";
+import { lateness } from "./previews.mjs";
 
 /** @import { Answer } from "../state/store.mjs" */
 
@@ -69,10 +69,10 @@ async function fetchFrame(stream, due) {
     else show(panel, answer, inputs[k]);
   }
   emit("supply");
+  // The curves come first. On a slow device, or one that is its own server, frames make way.
+  const gap = Math.max(stream.gap, performance.now() - asked) * lateness() ** 2;
   await pause(
-    reply || signal.aborted
-      ? asked + stream.gap - performance.now()
-      : AFTER_REFUSAL * (1 + Math.random()),
+    reply || signal.aborted ? asked + gap - performance.now() : AFTER_REFUSAL * (1 + Math.random()),
   );
   stream.flying = undefined;
   supply();

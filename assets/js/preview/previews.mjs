@@ -23,6 +23,7 @@ import { NoPreview } from "./tape.mjs";
 
 /** Milliseconds after which the server's frame no longer counts as following the hand. */
 const FRESH = 400;
+const FRAME = 1000 / 60;
 /** Milliseconds for which a run that had no preview is left to the server, before the next try. */
 const RESPITE = 200;
 
@@ -32,6 +33,7 @@ const overlays = new WeakMap();
 const unpacked = new WeakMap();
 let requested = 0;
 let ageing = 0;
+let wait = 0; // milliseconds from a change to its preview, as a running mean
 
 /** @param {HTMLElement} panel */
 function overlayOf(panel) {
@@ -196,8 +198,16 @@ function handBack(panel) {
   return "own";
 }
 
+/** Returns from 1, while the previews keep up with the hand, to 2 where they are far behind. */
+export const lateness = () => Math.min(Math.max(wait / FRAME, 1), 2);
+
 function requestFrame() {
-  if (!requested) requested = requestAnimationFrame(() => inOneFrame(showFrame));
+  if (requested) return;
+  const asked = performance.now();
+  requested = requestAnimationFrame(() => {
+    inOneFrame(showFrame);
+    wait += (performance.now() - asked - wait) / 8;
+  });
 }
 
 for (const name of /** @type {const} */ (["change", "hand", "supply", "drawn"]))
