@@ -33,7 +33,7 @@ const overlays = new WeakMap();
 const unpacked = new WeakMap();
 let requested = 0;
 let ageing = 0;
-let wait = 0; // milliseconds from a change to its preview, as a running mean
+let length = FRAME; // of a drag's frames, as a running mean
 
 /** @param {HTMLElement} panel */
 function overlayOf(panel) {
@@ -198,15 +198,17 @@ function handBack(panel) {
   return "own";
 }
 
-/** Returns from 1, while the previews keep up with the hand, to 2 where they are far behind. */
-export const lateness = () => Math.min(Math.max(wait / FRAME, 1), 2);
+/** Returns from 1, while the previews keep up with the display, to 2 at half its rate. */
+export const lateness = () => Math.min(Math.max(length / FRAME, 1), 2);
 
 function requestFrame() {
   if (requested) return;
-  const asked = performance.now();
-  requested = requestAnimationFrame(() => {
+  requested = requestAnimationFrame((began) => {
     inOneFrame(showFrame);
-    wait += (performance.now() - asked - wait) / 8;
+    if (store.hand.moving)
+      requestAnimationFrame((next) => {
+        length += (next - began - length) / 8;
+      });
   });
 }
 
