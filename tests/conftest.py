@@ -59,8 +59,10 @@ def chromium():
     installed = shutil.which("chromium-headless-shell") or shutil.which("chromium")
     program = os.environ.get("QLAB_CHROMIUM") or installed
     with sync_playwright() as playwright:
+        # A test's page is gone before its scripts' optimising, or their garbage, would matter.
+        brief = "--js-flags=--no-turbofan --single-threaded-gc --min-semi-space-size=64"
         browser = playwright.chromium.launch(
-            executable_path=program, args=["--enable-unsafe-swiftshader"]
+            executable_path=program, args=["--enable-unsafe-swiftshader", brief]
         )
         yield browser
         browser.close()

@@ -127,7 +127,11 @@ def _open_outbreak(found: Course, ahead: Outlook, days: float) -> tuple[str, str
     if found.ending == "settles" and found.level:
         low, high = found.level
         if found.duration > _FAR_OFF * days:
-            return "the infection takes hold", f": {shown}"
+            ebbs = sampled.end.infected[0] < _SOME * min(low, height)
+            return (
+                f"the infection {'falls back for a time' if ebbs else 'takes hold'}",
+                f": {shown}",
+            )
         after = f", after {top}" if height > 1.25 * high and day > 0 else ""
         if high > 1.01 * low:
             return (

@@ -10,13 +10,23 @@ PAGES = ["mass-quarantine", "siqs", "siqr", "seasonal", "sars"]
 PATIENCE = int(os.environ.get("QLAB_TEST_PATIENCE", "120")) * 1000
 UNFOLD = "field => { if (field.closest('details')) field.closest('details').open = true }"
 
+# As a busy server would. Otherwise each change in each test would have five tracks computed.
+NO_TRACKS = """{
+    const { fetch } = window;
+    window.fetch = (address, options) => /"priority":"background"/.test(options?.body)
+        ? Promise.resolve(Response.json({ busy: true }, { status: 503 }))
+        : fetch(address, options);
+}"""
+
 
 class Lab:
     """One user's browser tab. Each step waits until the page is up to date."""
 
-    def __init__(self, browser, address, width=1440, height=900, **options):
+    def __init__(self, browser, address, width=1440, height=900, *, tracks=False, **options):
         self.address = address
         context = browser.new_context(viewport={"width": width, "height": height}, **options)
+        if not tracks:
+            context.add_init_script(NO_TRACKS)
         self.page = context.new_page()
         self.page.set_default_timeout(PATIENCE)
         self.errors = []

@@ -9,13 +9,13 @@ from components.layout import registry
 from tests.helpers.browsing import PAGES
 
 
-def faults(lab):
+def faults(lab, **options):
     if not lab.page.evaluate("() => 'axe' in window"):
         lab.page.evaluate(Axe().axe_script)
     # As text, and without the checks that passed: handing those over takes longer than the audit.
-    audit = """async () => JSON.stringify(
-        (await axe.run({resultTypes: ["violations"]})).violations)"""
-    found = json.loads(lab.page.evaluate(audit))
+    audit = """async (options) => JSON.stringify(
+        (await axe.run({resultTypes: ["violations"], ...options})).violations)"""
+    found = json.loads(lab.page.evaluate(audit, options))
     return [
         (each["id"], [node["html"][:200] for node in each["nodes"][:3]])
         for each in found
@@ -25,7 +25,7 @@ def faults(lab):
 
 def faults_in_both_themes(lab):
     first = faults(lab)
-    return first + faults(lab.press("Dark"))
+    return first + faults(lab.press("Dark"), runOnly=["cat.color"])  # a theme changes nothing else
 
 
 @pytest.mark.parametrize(

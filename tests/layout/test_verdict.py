@@ -218,3 +218,10 @@ def test_using_the_value_with_an_empty_limit_meets_the_goal():
     assert ask(used, "need")["panels"]["need"]["summary"].startswith(
         "The current values are enough"
     )
+
+
+def test_a_curve_that_ends_near_zero_is_not_said_to_take_hold():
+    reading = read("siqr?delta=1.5&do.1=beta:times:0.3:5:15")
+    assert reading.reproduction > 1
+    assert "falls back for a time" in reading.said.start
+    assert "persists" in reading.said.long_run

@@ -124,11 +124,13 @@ def test_the_verdict_and_its_colour_are_true_of_a_long_run(name, seed):
         assert late[-1] < 0.02 * run.infected.max()
     if "vanishes" in start:
         assert run.at(days) < 1e-8 * run.infected.max()
+    if "falls back" in start:
+        assert run.at(days) < 0.11 * min(run.infected[run.t <= days].max(), late.max())
     if "grows" in start:
         assert run.infected.max() > 1.09 * run.infected[0]
     elif re.search("dies out|fades", start):
         assert run.infected.max() < 1.12 * run.infected[0]
-    if re.search("takes hold|settles|in waves", start) and "extinct" not in text:
+    if re.search("takes hold|falls back|settles|in waves", start) and "extinct" not in text:
         assert late.max() > 1e-9 * people
     if reading.outcome == "dies-out":
         assert run.new[-1] <= 1.001 * max(0.01 * people, 2 * seeds)

@@ -27,6 +27,11 @@ PAINTED = """async ([key, points]) => {
 }"""
 
 
+@pytest.fixture
+def lab(new_lab):
+    return new_lab(tracks=True)
+
+
 class Server:
     """Stands between a page and its server. It holds back the exact answers, or refuses frames."""
 
@@ -162,7 +167,7 @@ def test_the_curve_and_R_follow_with_the_network_down_and_the_rest_says_so(lab, 
 
 
 def test_a_finger_and_the_keys_are_followed_too(new_lab):
-    lab = new_lab(width=375, height=667, is_mobile=True, has_touch=True).open("siqs")
+    lab = new_lab(width=375, height=667, is_mobile=True, has_touch=True, tracks=True).open("siqs")
     lab.slider("phi").scroll_into_view_if_needed()
     lab.page.wait_for_selector('[data-parameter="phi"] .track[data-state=current]')
     lab.page.route("**/_answer?live", lambda route: None)  # no exact answer ever comes

@@ -26,9 +26,9 @@ const UNMARKED = [...UNMARKED_TAGS, ...UNMARKED_CLASSES.map((name) => `.${name}`
 const FIXED = ".panel > header h2, .heading :is(h1, .hint), .home :is(p, li), [data-terms]";
 const CARD = ".panel > header, .heading, article";
 
-/** R among other compartments, as in "I → R", "R + D", "S, I and R", "R · Recovered" or "R(0)". */
+/** R among other compartments, as in "I → R", "R + D", "S, I and R", "R · Recovered" or "R(0)", or an initial. */
 const BEFORE_A_COMPARTMENT = /(?:[→+/·]|\b[A-Z],|\b[A-Z] (?:and|or)|Initial) ?$/;
-const AFTER_A_COMPARTMENT = /^(?:[(²*]| ?[→+/·′']|(?:,| and| or) [A-Z]\b)/;
+const AFTER_A_COMPARTMENT = /^(?:[(²*]| ?[→+/·′']|(?:,| and| or) [A-Z]\b|\. [A-Z]\.)/;
 
 /** @type {{pattern: RegExp, ids: Map<string, string>} | undefined} */
 let glossary;
