@@ -127,7 +127,9 @@ def _open_outbreak(found: Course, ahead: Outlook, days: float) -> tuple[str, str
     if found.ending == "settles" and found.level:
         low, high = found.level
         if found.duration > _FAR_OFF * days:
-            ebbs = sampled.end.infected[0] < _SOME * min(low, height)
+            ebbs = sampled.end.infected[0] < _SOME * min(
+                low, sampled.peak(scenario.model.infected)[1]
+            )
             return (
                 f"the infection {'falls back for a time' if ebbs else 'takes hold'}",
                 f": {shown}",

@@ -25,7 +25,8 @@ def faults(lab, **options):
 
 def faults_in_both_themes(lab):
     first = faults(lab)
-    return first + faults(lab.press("Dark"), runOnly=["cat.color"])  # a theme changes nothing else
+    of_colour = ["color-contrast", "link-in-text-block"]  # a theme changes nothing else
+    return first + faults(lab.press("Dark"), runOnly=of_colour)
 
 
 @pytest.mark.parametrize(

@@ -43,7 +43,7 @@ def test_a_term_is_marked_once_in_a_card_and_explained_on_hover_and_focus(lab):
     page.mouse.move(5, 5)
     tip.wait_for(state="hidden")
 
-    term = page.locator("#summary-panel .term").first
+    term = page.locator("#summary-panel .dial .term").first
     term.focus()
     page.keyboard.press("Shift+Tab")
     page.keyboard.press("Tab")
