@@ -18,6 +18,7 @@ from qcore.analysis.long_run.outlook import Outlook, dwindling, outlook
 from qcore.analysis.reproduction.number import reproduction_number
 from qcore.errors import QcoreError
 from qcore.model import Model, Scenario
+from qcore.wording import counted
 
 
 @dataclass(frozen=True)
@@ -203,8 +204,7 @@ def _details(reading: Reading, model: Model) -> html.Details:
     words = with_subscripts(" ".join([*cautions, ""]))
     if span := reading.said.span:
         words.append(button("Show the whole run", {"days": exact(span)}))
-    tally = f"{len(cautions)} note{'s' * (len(cautions) > 1)}"
-    badge = html.Span(tally, className="badge") if cautions else None
+    badge = html.Span(counted(len(cautions), "notes"), className="badge") if cautions else None
     body = html.Div([html.Div(figures, className="row"), html.P(words, id="cautions")])
     return html.Details([html.Summary(["Details ", badge]), body])
 

@@ -62,12 +62,13 @@ export function show(panel, answer, inputs) {
   showCaption(panel, answer.summary ?? "");
   if (partOf(panel, "plot")) plot(panel, answer.figure ?? null);
   const met = termsAbove(panel);
-  const children = withTerms(answer.blocks ?? [], met);
-  const blocks = JSON.stringify(children);
   if (key === SUMMARY) showSummary(panel);
-  else if (blocks !== (state.blocks ?? "[]"))
-    setProps(`${key}-blocks`, { children: JSON.parse(blocks) });
-  state.blocks = blocks;
+  else {
+    const blocks = JSON.stringify(withTerms(answer.blocks ?? [], met));
+    if (blocks !== (state.blocks ?? "[]"))
+      setProps(`${key}-blocks`, { children: JSON.parse(blocks) });
+    state.blocks = blocks;
+  }
   const items = (answer.notes ?? []).map((note) => htmlBlock("Li", { children: note }));
   if (notes) showBlocks(notes, withTerms(items, met));
   emit("answer", panel);

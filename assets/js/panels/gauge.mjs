@@ -1,6 +1,6 @@
 // The R gauge, in plain elements. R = 1 is its middle, and every R has a place.
 
-import { showBlocks } from "../adapter.mjs";
+import { htmlBlock, showBlocks } from "../adapter.mjs";
 import { dataOf, find, mark } from "../dom.mjs";
 
 /**
@@ -23,8 +23,6 @@ const scales = new WeakMap();
 const place = (value) => (Number.isFinite(value) ? +((100 * value) / (1 + value)).toFixed(2) : 100);
 /** @param {number} value @param {number} digits */
 const rounded = (value, digits) => String(+value.toPrecision(digits));
-/** @param {string} type @param {object} props */
-const block = (type, props) => ({ type, props });
 
 /**
  * Draws a gauge, by default with the server's numbers.
@@ -57,26 +55,26 @@ function drawScale(gauge, zones) {
     if (ticks.every((other) => Math.abs(place(tick) - place(other)) >= TICK_ROOM)) ticks.push(tick);
   }
   const bars = shown.map(({ start, end, outcome }) =>
-    block("div", {
+    htmlBlock("Div", {
       className: `zone outcome-${outcome}`,
       style: { left: `${place(start)}%`, right: `${100 - place(end)}%` },
     }),
   );
   const numbers = ticks.map((tick) =>
-    block("span", {
+    htmlBlock("Span", {
       className: "tick",
       style: { left: `${place(tick)}%` },
       children: rounded(tick, 3),
     }),
   );
   const key = shown.map(({ outcome, label }) =>
-    block("span", { className: `outcome-${outcome}`, children: label }),
+    htmlBlock("Span", { className: `outcome-${outcome}`, children: label }),
   );
   showBlocks(gauge, [
-    block("div", { children: bars }),
-    block("div", { children: numbers }),
-    block("div", { className: "needle" }),
-    block("div", { className: "key", children: key }),
+    htmlBlock("Div", { children: bars }),
+    htmlBlock("Div", { children: numbers }),
+    htmlBlock("Div", { className: "needle" }),
+    htmlBlock("Div", { className: "key", children: key }),
   ]);
   return shown.map(({ start, label }) => `from ${rounded(start, 3)}: ${label}`).join("; ");
 }

@@ -9,8 +9,6 @@ import { NARROW, themed } from "./theme.mjs";
 
 /** @import { Figure } from "../adapter.mjs" */
 
-export { hiddenIn, isLocked } from "./framing.mjs";
-
 const BLANK = { data: [], layout: { xaxis: { visible: false }, yaxis: { visible: false } } };
 
 /** @param {HTMLElement} panel */
