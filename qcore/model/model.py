@@ -3,19 +3,23 @@
 import hashlib
 import math
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
+from typing import Literal, cast
 
 from qcore import limits
-from qcore.errors import InputError, unknown
+from qcore.errors import InputError, UnknownNameError, unknown
 from qcore.formulas.parser import Expression
+from qcore.model.groups import Layout, Places, indexed, split
 from qcore.model.infection import Infection
 from qcore.model.scenario import Intervention, Scenario
 from qcore.wording import low_digits
 
-_DIGITS_BELOW = re.compile(r"(?<=\b[^\W_])_([0-9]+)$")
+Kind = Literal["compartment", "parameter", "flow"]
+
+_DIGITS_BELOW = re.compile(r"(?<=\b[^\W_])_([0-9]+)(?=$|\[)")
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,16 @@ class Quantity:
         if self.positive:
             return "a number above 0"
         return f"a number of at least {low:g}" if math.isfinite(low) else "a finite number"
+
+    def at(self, labels: tuple[str, ...], value: float) -> "Quantity":
+        """Return the description of some of this quantity's groups or stages."""
+        return replace(
+            self,
+            name=indexed(self.name, labels),
+            value=value,
+            label=self.label and ", ".join([self.label, *labels]),
+            symbol=indexed(self.symbol or self.name, labels),
+        )
 
     def checked(self, value: object) -> float:
         """Return `value` as a float, or raise an error that names the field and its limits."""
@@ -120,9 +134,26 @@ class Preset:
     interventions: tuple[Intervention, ...] = ()
 
 
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """A model as its file writes it, before groups and stages are expanded.
+
+    A grouped compartment has its total as its value, and a grouped parameter its mean. A flow's
+    sides may name one group, as `S[child]`, and formulas may hold `@` and `sum`.
+    """
+
+    compartments: Mapping[str, Quantity]
+    parameters: Mapping[str, Quantity]
+    definitions: Mapping[str, Expression]
+    flows: Mapping[str, Flow]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """Compartments, parameters and flows. Two models are equal if their files are."""
+    """Compartments, parameters and flows, with any groups and stages expanded.
+
+    Two models are equal if their files are.
+    """
 
     name: str
     text: str  # the model file
@@ -139,6 +170,8 @@ class Model:
     time_unit: str
     reproduction_symbol: str
     lead: tuple[str, ...]  # the parameters that matter most
+    layout: Layout
+    outline: Outline
     # Initial values that are formulas, among the definitions that they use, in order of use.
     initial_formulas: Mapping[str, Expression] = field(default_factory=dict)
     events: Mapping[str, Event] = field(default_factory=dict)
@@ -196,14 +229,84 @@ class Model:
     def parameter(self, name: str) -> Quantity:
         """Return a parameter's description, or raise an error that suggests a name."""
         if not isinstance(name, str) or name not in self.parameters:
-            raise unknown("parameter", name, self.parameters)
+            name = self._single(name, "parameter")
         return self.parameters[name]
 
     def compartment(self, name: str) -> Quantity:
         """Return a compartment's description, or raise an error that suggests a name."""
         if not isinstance(name, str) or name not in self.compartments:
-            raise unknown("compartment", name, self.compartments)
+            name = self._single(name, "compartment")
         return self.compartments[name]
+
+    def members(self, name: str, kind: Kind | None = None) -> tuple[str, ...]:
+        """Return the expanded names that a name stands for, or raise an error that suggests one.
+
+        "I" gives every group and stage, "I[old]" the stages of one group, and a plain name itself.
+        Without `kind`, the name is a compartment, or else a parameter, an output or a flow.
+        """
+        if not isinstance(name, str):
+            raise unknown(kind or "name", name, self._places(kind or "compartment").wholes)
+        if kind is None:
+            found = self.layout.compartments.members(name) or self.layout.parameters.members(name)
+            return found or self.parts(name)
+        if found := self._places(kind).members(name):
+            return found
+        raise self._unknown(kind, name, self._places(kind))
+
+    def parts(self, name: str) -> tuple[str, ...]:
+        """Return the expanded flows or compartments that a name adds up, such as "cases[old]"."""
+        kinds = self.layout.flows, self.layout.compartments
+        whole, labels = split(name)
+        if whole in self.outputs:
+            output = self.outputs[whole]
+            places = kinds[not output.of_flows].of
+            found = tuple(x for x in output.parts if not labels or places[x].has(labels))
+        else:
+            found = kinds[0].members(name) or kinds[1].members(name)
+        if found or name in self.flows:
+            return found or (name,)
+        raise self._unknown("compartment, flow or output", name, *kinds, more=self.outputs)
+
+    def declared(self, names: Iterable[str]) -> tuple[str, ...]:
+        """Return the declared names behind expanded ones, in order and once each."""
+        kinds = self.outline.compartments, self.outline.parameters, self.outline.flows
+        wholes = dict.fromkeys(split(name)[0] for name in names)
+        return tuple(name for name in wholes if any(name in kind for kind in kinds))
+
+    def quantity(self, name: str) -> Quantity:
+        """Return the description of a compartment or parameter: whole, in part, or expanded."""
+        whole, labels = split(str(name))
+        sizes = whole in self.outline.compartments
+        members = self.members(name, "compartment" if sizes else "parameter")
+        expanded = self.compartments if sizes else self.parameters
+        if name in expanded:
+            return expanded[name]
+        declared = (self.outline.compartments if sizes else self.outline.parameters)[whole]
+        total = sum(expanded[each].value for each in members)
+        return declared.at(labels, total if sizes else total / len(members))
+
+    def _places(self, kind: Kind) -> Places:
+        return cast(Places, getattr(self.layout, f"{kind}s"))
+
+    def _single(self, name: str, kind: Kind) -> str:
+        members = self.members(name, kind)
+        if members[1:]:
+            raise InputError(
+                f"'{name[:80]}' stands for {len(members)} {kind}s, and one is needed here, "
+                f"such as '{members[0]}'."
+            )
+        return members[0]
+
+    def _unknown(
+        self, kind: str, name: str, *among: Places, more: Iterable[str] = ()
+    ) -> UnknownNameError:
+        """Suggest a declared name or, where that part is right, one of its own entries."""
+        whole = split(name)[0]
+        near = [each for places in among for each in places.wholes.get(whole, ())]
+        groups = [label for labels in self.layout.groups.values() for label in labels]
+        near += [indexed(whole, [label]) for label in groups if whole in more and name != whole]
+        wholes = [*more, *(each for places in among for each in places.wholes)]
+        return unknown(kind, name, [each for each in near if each != name] or wholes)
 
     def preset(self, name: str | None = None) -> Preset:
         """Return a preset. The default is the first, or else the file's own values."""

@@ -14,7 +14,7 @@ from qcore.engine.ode.dop853 import SMALLEST
 from qcore.engine.ode.integrate import integrate, stretches_of
 from qcore.engine.ode.switches import after_events
 from qcore.engine.system import system_of
-from qcore.errors import InputError, unknown
+from qcore.errors import InputError
 from qcore.lazy import cached_property
 from qcore.model import Model, Scenario
 
@@ -124,10 +124,7 @@ def vectors_at(scenario: Scenario, t: Floats) -> Floats:
 
 def parts_of(model: Model, name: str) -> tuple[str, ...]:
     """Return the flows or compartments that a name adds up, or raise an error that suggests one."""
-    known = [*model.outputs, *model.flows, *model.compartments]
-    if name not in known:
-        raise unknown("compartment, flow or output", name, known)
-    return model.outputs[name].parts if name in model.outputs else (name,)
+    return model.parts(name)
 
 
 def weights_of(model: Model, *names: str) -> tuple[Floats, Floats]:

@@ -23,7 +23,9 @@ from qcore.io.model_file.quantities import (
 )
 from qcore.io.model_file.toml_table import Table
 from qcore.model import Flow, Model
+from qcore.model.groups import Layout, plain
 from qcore.model.infection import find_infection
+from qcore.model.model import Outline
 
 FORMAT_VERSION = 1
 
@@ -97,6 +99,8 @@ def parse_model(text: str) -> Model:
         time_unit=root.string("time_unit", "day"),
         reproduction_symbol=root.string("reproduction_symbol", "R_0"),
         lead=_names_in(root, "lead", parameters, "parameter") or tuple(parameters)[:6],
+        layout=Layout(*map(plain, (compartments, parameters, definitions, flows))),
+        outline=Outline(compartments, parameters, definitions, flows),
         initial_formulas=MappingProxyType(formulas),
         events=MappingProxyType(events),
     )

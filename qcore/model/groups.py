@@ -1,0 +1,124 @@
+"""Groups and stages: which of a model's expanded names belong to a name that its file declares.
+
+An expanded name is the declared one with its place in brackets: `S[child]`, `C[child,adult]`,
+`E[stage 2]` or `E[child,stage 2]`.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where an expanded name stands within the declared one."""
+
+    whole: str
+    by: tuple[str, ...] = ()  # the groupings, such as "age"
+    groups: tuple[str, ...] = ()  # a label from each of them
+    stage: int = 0  # from 1, or 0 if there are none
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The groups, and then any stage."""
+        return (*self.groups, f"stage {self.stage}") if self.stage else self.groups
+
+    @property
+    def name(self) -> str:
+        """The expanded name."""
+        return indexed(self.whole, self.labels)
+
+    def has(self, labels: Iterable[str]) -> bool:
+        """Whether `labels` select this place. In a matrix, a single one selects a row."""
+        own = iter(zip((*self.by, ""), self.labels, strict=False))
+        skipped: set[str] = set()
+        for wanted in labels:
+            for grouping, label in own:
+                if label == wanted and grouping not in skipped:
+                    break
+                skipped.add(grouping)
+            else:
+                return False
+        return True
+
+
+def indexed(whole: str, labels: Iterable[str]) -> str:
+    """Return a name with labels in brackets, if there are any."""
+    inside = ",".join(labels)
+    return f"{whole}[{inside}]" if inside else whole
+
+
+def split(name: str) -> tuple[str, tuple[str, ...]]:
+    """Return the declared name in `name`, and the labels in its brackets."""
+    whole, bracket, inside = name.partition("[")
+    if not (bracket and inside.endswith("]")):
+        return name, ()
+    return whole.rstrip(), tuple(label.strip() for label in inside[:-1].split(","))
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """The expanded names of one kind: compartments, parameters, definitions or flows."""
+
+    of: Mapping[str, Place]
+
+    @cached_property
+    def wholes(self) -> Mapping[str, tuple[str, ...]]:
+        """The expanded names of each declared one, row by row and then stage by stage."""
+        found = defaultdict(list)
+        for name, place in self.of.items():
+            found[place.whole].append(name)
+        return {whole: tuple(names) for whole, names in found.items()}
+
+    def members(self, name: str) -> tuple[str, ...]:
+        """Return the expanded names that `name` stands for, or none if it is unknown."""
+        if name in self.wholes:
+            return self.wholes[name]
+        if name in self.of:
+            return (name,)
+        whole, labels = split(name)
+        return tuple(each for each in self.wholes.get(whole, ()) if self.of[each].has(labels))
+
+    def by(self, name: str) -> tuple[str, ...]:
+        """Return the groupings of a declared or expanded name."""
+        members = self.wholes.get(split(name)[0])
+        return self.of[members[0]].by if members else ()
+
+
+def plain(names: Iterable[str]) -> Places:
+    """Return the places of names that have neither groups nor stages."""
+    return Places({name: Place(name) for name in names})
+
+
+@dataclass(frozen=True)
+class Stages:
+    """An Erlang wait: `count` stages in each of the compartments that `flows` leave."""
+
+    name: str
+    count: int
+    flows: tuple[str, ...]  # these and the compartments are declared names
+    compartments: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A model's groups and stages, and the place of each expanded name."""
+
+    compartments: Places
+    parameters: Places
+    definitions: Places
+    flows: Places  # without those from one stage to the next, which no file declares
+    groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    stages: Mapping[str, Stages] = field(default_factory=dict)
+
+    @property
+    def expanded(self) -> bool:
+        """Whether the model has groups or stages."""
+        return bool(self.groups or self.stages)
+
+    def stage_count(self, compartment: str) -> int:
+        """Return the number of stages of a declared or expanded compartment."""
+        whole = split(compartment)[0]
+        counts = (each.count for each in self.stages.values() if whole in each.compartments)
+        return next(counts, 1)
