@@ -1,7 +1,7 @@
 """Every number of a scenario by one name, for whatever varies them: draws, fits and ranges.
 
 An input is a parameter's name, "initial.I", or "intervention.1" for the factor or value of the
-scenario's first intervention.
+scenario's first intervention. A schedule has no one value, and is no input.
 """
 
 from collections.abc import Mapping
@@ -40,11 +40,9 @@ def quantity_of(scenario: Scenario, name: str) -> Quantity:
         number = int(name.removeprefix(INTERVENTION))
         each = scenario.interventions[number - 1]
         kind = "Factor on" if each.value is None else "Value of"
-        changed = model.parameter(each.parameter)
-        label, symbol = (
-            f"{kind} {changed.written} from t = {each.start:g}",
-            f"Intervention {number}",
-        )
+        changed = model.quantity(each.parameter)
+        when = f"when {each.start_when}" if each.start_when else f"from t = {each.start:g}"
+        label, symbol = f"{kind} {changed.written} {when}", f"Intervention {number}"
         limited = Quantity(name, 1.0) if each.value is None else changed
         return replace(limited, name=name, label=label, symbol=symbol)
     return model.parameter(name)
@@ -56,11 +54,13 @@ def with_inputs(scenario: Scenario, values: Mapping[str, float]) -> Scenario:
     result = scenario.without_interventions().replace(
         {name: value for name, value in values.items() if name in scenario.parameters}, sizes
     )
-    for number, each in enumerate(scenario.interventions, start=1):
-        kind = "factor" if each.value is None else "value"
-        strength = {kind: values.get(f"{INTERVENTION}{number}", getattr(each, kind))}
-        result = result.with_intervention(each.parameter, each.start, each.end, **strength)
-    return result
+    interventions = list(scenario.interventions)
+    for place, each in enumerate(interventions):
+        if (name := f"{INTERVENTION}{place + 1}") in values and not each.steps:
+            kind = "factor" if each.value is None else "value"
+            checked = result.checked_strength(each.parameter, **{kind: values[name]})
+            interventions[place] = replace(each, value=checked[0], factor=checked[1])
+    return result.with_interventions(interventions) if interventions else result
 
 
 def changes_from(scenario: Scenario, preset: Preset) -> tuple[dict[str, float], dict[str, float]]:

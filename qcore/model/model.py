@@ -12,9 +12,11 @@ from typing import Literal, cast
 from qcore import limits
 from qcore.errors import InputError, UnknownNameError, unknown
 from qcore.formulas.parser import Expression
+from qcore.model.events import Event
 from qcore.model.groups import Layout, Places, indexed, split
 from qcore.model.infection import Infection
-from qcore.model.scenario import Intervention, Scenario
+from qcore.model.interventions import Intervention
+from qcore.model.scenario import Scenario
 from qcore.wording import low_digits
 
 Kind = Literal["compartment", "parameter", "flow"]
@@ -98,16 +100,6 @@ class Flow:
     def change(self, compartment: str) -> float:
         """Return what one event adds to `compartment`."""
         return self.targets.get(compartment, 0) - self.sources.get(compartment, 0)
-
-
-@dataclass(frozen=True)
-class Event:
-    """Compartments set to new values at one time, if `condition` is not 0."""
-
-    name: str
-    time: Expression  # this and the condition depend on parameters alone
-    condition: Expression
-    changes: Mapping[str, Expression]  # of the state just before
 
 
 @dataclass(frozen=True)

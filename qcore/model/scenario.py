@@ -2,32 +2,28 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import hashlib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice, pairwise
 from numbers import Real
 from types import MappingProxyType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from qcore import limits
-from qcore.errors import InputError
+from qcore.errors import InputError, NotApplicableError
 from qcore.formulas.evaluation import evaluate_at_start
+from qcore.model.calendar import checked_date, is_date, time_of
+from qcore.model.conditions import condition_in
+from qcore.model.interventions import Intervention
 
 if TYPE_CHECKING:
     from qcore.model.model import Model, Quantity
 
-
-@dataclass(frozen=True)
-class Intervention:
-    """A parameter set to `value`, or multiplied by `factor`, for start <= t < end."""
-
-    parameter: str
-    start: float
-    end: float
-    value: float | None
-    factor: float | None
+Moment = float | dt.date | str  # a time, a date, or for a rule a condition
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +38,7 @@ class Scenario:
     initial: Mapping[str, float]
     interventions: tuple[Intervention, ...] = ()
     following: tuple[str, ...] = ()  # the compartments whose initial value follows its formula
+    start_date: dt.date | None = None  # of t = 0
 
     @cached_property
     def key(self) -> str:
@@ -51,6 +48,7 @@ class Scenario:
             *self.initial.values(),
             self.interventions,
             self.following,
+            self.start_date,
         )
         return hashlib.sha256(f"{self.model.key}{values!r}".encode()).hexdigest()
 
@@ -63,7 +61,8 @@ class Scenario:
     def __reduce__(self) -> tuple[Callable[..., Scenario], tuple[object, ...]]:
         """Pickle the values as plain dictionaries, since read-only mappings do not pickle."""
         values = dict(self.parameters), dict(self.initial)
-        return _unpickled, (self.model, *values, self.interventions, self.following)
+        rest = self.interventions, self.following, self.start_date
+        return _unpickled, (self.model, *values, *rest)
 
     def replace(
         self,
@@ -82,47 +81,105 @@ class Scenario:
             found = evaluate_at_start(self.model.initial_formulas, {**values, **given})
             computed = {name: found[name] for name in following}
             sizes = _overridden(sizes, computed, self.model.compartment, "Initial ")
-        changed = Scenario(self.model, values, sizes, self.interventions, following)
+        changed = replace(self, parameters=values, initial=sizes, following=following)
         return changed._with_valid_interventions()
 
     def as_at(self, time: float) -> Scenario:
         """Return the same start, with the parameters in force at `time` holding for ever."""
         return self.without_interventions().replace(self.parameters_at(time), self.initial)
 
+    def with_start_date(self, date: dt.date | str | None) -> Scenario:
+        """Return a new scenario in which t = 0 falls on a date. Interventions keep their times."""
+        return replace(self, start_date=None if date is None else checked_date(date))
+
     def with_intervention(
         self,
         parameter: str,
-        start: float = 0.0,
-        end: float = math.inf,
+        start: Moment = 0.0,
+        end: Moment = math.inf,
         *,
         value: float | None = None,
         factor: float | None = None,
+        duration: float | None = None,
     ) -> Scenario:
         """Return a new scenario in which a parameter is set, or scaled, from `start` to `end`.
 
+        Each is a time, a date, or a condition such as "I > 50". A `duration` stands in for `end`.
         Where interventions overlap, the value added last holds, and then all factors multiply it.
         """
-        quantity = self.model.parameter(parameter)
-        subject = f"The intervention on {quantity.written}"
-        if (value is None) == (factor is None):
-            raise InputError(f"{subject} needs either a value or a factor.")
-        if not (_is_number(start) and _is_number(end) and 0 <= start < end):
+        strength = self.checked_strength(parameter, value, factor)
+        subject = f"The intervention on {self._described(parameter).written}"
+        since, start_when = self._time_or_condition(start, 0.0)
+        until, end_when = self._time_or_condition(end, math.inf)
+        if not (_is_number(since) and _is_number(until) and 0 <= since < until):
             raise InputError(
                 f"{subject} must start at 0 or later and end after it starts, "
                 f"not run from {start} to {end}."
             )
-        if factor is not None and not (_is_number(factor) and 0 <= factor <= limits.MAX_MAGNITUDE):
-            raise InputError(f"{subject} needs a factor of at least 0, not {factor}.")
-        if len(self.interventions) >= limits.MAX_INTERVENTIONS:
-            raise InputError(f"A scenario holds at most {limits.MAX_INTERVENTIONS} interventions.")
+        if duration is not None:
+            if end_when or until != math.inf:
+                raise InputError(f"{subject} needs an end or a duration, but not both.")
+            if not (_is_number(duration) and since + duration > since):
+                raise InputError(f"{subject} needs a duration above 0, not {duration}.")
+            until = until if start_when else since + duration
         added = Intervention(
             parameter,
-            float(start),
-            float(end),
-            None if value is None else quantity.checked(value),
-            None if factor is None else float(factor),
+            float(since),
+            float(until),
+            *strength,
+            start_when,
+            end_when,
+            float(duration) if duration and start_when else math.inf,
         )
-        return replace(self, interventions=(*self.interventions, added))._with_valid_interventions()
+        return self.with_interventions([*self.interventions, added])
+
+    def with_schedule(
+        self,
+        parameter: str,
+        times: Iterable[Moment],
+        values: Iterable[float],
+        end: Moment = math.inf,
+    ) -> Scenario:
+        """Return a new scenario in which a parameter takes each value from its time or date on.
+
+        The last value holds until `end`. The whole schedule is one intervention.
+        """
+        quantity = self._described(parameter)
+        subject, most = f"The schedule of {quantity.written}", limits.MAX_SCHEDULE_STEPS
+        try:
+            starts, amounts = (list(islice(each, most + 1)) for each in (times, values))
+        except TypeError:
+            raise InputError(f"{subject} needs a list of times and a list of values.") from None
+        if not 0 < len(starts) == len(amounts) <= most:
+            raise InputError(f"{subject} needs from 1 to {most:,} times, and a value for each.")
+        edges = [self._time(each) for each in (*starts, end)]
+        if not (all(map(_is_number, edges)) and all(0 <= a < b for a, b in pairwise(edges))):
+            raise InputError(f"{subject} needs times that ascend from 0 or later to its end.")
+        *firsts, until = map(float, edges)
+        steps = tuple(zip(firsts, map(quantity.checked, amounts), strict=True))
+        added = Intervention(parameter, firsts[0], until, None, None, steps=steps)
+        return self.with_interventions([*self.interventions, added])
+
+    def with_interventions(self, interventions: Iterable[Intervention]) -> Scenario:
+        """Return the scenario with these interventions in place of its own."""
+        changed = replace(self, interventions=tuple(interventions))
+        if len(changed.interventions) > limits.MAX_INTERVENTIONS:
+            raise InputError(f"A scenario holds at most {limits.MAX_INTERVENTIONS} interventions.")
+        return changed._with_valid_interventions()
+
+    def without_interventions(self) -> Scenario:
+        """Return the scenario in which nothing is done."""
+        return replace(self, interventions=()) if self.interventions else self
+
+    @property
+    def rules(self) -> dict[int, Intervention]:
+        """The interventions that have a condition, by their place among all."""
+        return {place: each for place, each in enumerate(self.interventions) if each.is_rule}
+
+    @cached_property
+    def intervention_times(self) -> list[float]:
+        """Every fixed time at which an intervention starts, steps or ends, in order."""
+        return sorted({time for each in self.interventions for time in each.times})
 
     def switches(self) -> dict[float, dict[str, float]]:
         """Return each time at which the interventions change parameters, with the new values."""
@@ -134,48 +191,103 @@ class Scenario:
             before = values
         return found
 
-    def without_interventions(self) -> Scenario:
-        """Return the scenario in which nothing is done."""
-        return replace(self, interventions=()) if self.interventions else self
-
-    @property
-    def intervention_times(self) -> list[float]:
-        """Every time at which an intervention starts or ends, in order."""
-        ends = {time for each in self.interventions for time in (each.start, each.end)}
-        return sorted(ends - {math.inf})
-
     def parameters_at(self, time: float) -> Mapping[str, float]:
-        """Return the parameter values in force at `time`."""
-        active = [each for each in self.interventions if each.start <= time < each.end]
-        if not active:
-            return self.parameters
-        values = dict(self.parameters)
-        values.update({each.parameter: each.value for each in active if each.value is not None})
+        """Return the parameter values in force at `time`, where that takes no run to tell."""
+        for rule in self.rules.values():
+            raise NotApplicableError(
+                "This needs to know beforehand when each intervention is on, and the one on "
+                f"{self._described(rule.parameter).written} follows a condition."
+            )
+        return self.parameters_under((), time)
+
+    def parameters_under(
+        self, rules_on: Collection[int], time: float, base: Mapping[str, float] | None = None
+    ) -> Mapping[str, float]:
+        """Return the values at `time` while the rules at some places are on.
+
+        `base` has the values without any intervention, if events have changed them.
+        """
+        active = [
+            each
+            for place, each in enumerate(self.interventions)
+            if (place in rules_on if each.is_rule else each.start <= time < each.end)
+        ]
+        base = self.parameters if base is None else base
+        return self._applied(active, time, dict(base)) if active else base
+
+    def checked_strength(
+        self, parameter: str, value: float | None = None, factor: float | None = None
+    ) -> tuple[float | None, float | None]:
+        """Return an intervention's value and factor, of which it needs exactly one."""
+        quantity = self._described(parameter)
+        subject = f"The intervention on {quantity.written}"
+        if (value is None) == (factor is None):
+            raise InputError(f"{subject} needs either a value or a factor.")
+        if factor is None:
+            return quantity.checked(value), None
+        if not (_is_number(factor) and 0 <= factor <= limits.MAX_MAGNITUDE):
+            raise InputError(f"{subject} needs a factor of at least 0, not {factor}.")
+        return None, float(factor)
+
+    def entries_of(self, parameter: str) -> tuple[str, ...]:
+        """Return the single parameters that an intervention on `parameter` changes."""
+        return self.model.members(parameter, "parameter")
+
+    def _applied(
+        self, active: Collection[Intervention], time: float, values: dict[str, float]
+    ) -> dict[str, float]:
+        for each in active:
+            if (value := each.value_at(time)) is not None:
+                values.update(dict.fromkeys(self.entries_of(each.parameter), value))
         for each in active:
             if each.factor is not None:
-                values[each.parameter] *= each.factor
+                for name in self.entries_of(each.parameter):
+                    values[name] *= each.factor
         return values
 
+    def _described(self, parameter: str) -> Quantity:
+        self.entries_of(parameter)  # refuses a compartment
+        return self.model.quantity(parameter)
+
+    def _time(self, moment: Moment) -> Any:
+        return time_of(moment, self.start_date, self.model.time_unit) if is_date(moment) else moment
+
+    def _time_or_condition(self, moment: Moment, otherwise: float) -> tuple[Any, str]:
+        if not isinstance(moment, str) or is_date(moment):
+            return self._time(moment), ""
+        text = " ".join(moment.split())
+        condition_in(self.model, text)
+        return otherwise, text
+
     def _with_valid_interventions(self) -> Scenario:
-        changed = {each.parameter for each in self.interventions}
-        for time in self.intervention_times:
-            values = self.parameters_at(time)
-            for name in changed:
+        """Check what factors make of the values. Rules that are on together are left to a run."""
+        scaling = [each for each in self.interventions if each.factor is not None]
+        if not scaling:
+            return self
+        scaled = {name for each in scaling for name in self.entries_of(each.parameter)}
+        involved = [
+            each
+            for each in self.interventions
+            if not scaled.isdisjoint(self.entries_of(each.parameter))
+        ]
+        timed = [each for each in involved if not each.is_rule]
+        cases = [
+            (f"at t = {time:g}", time, [each for each in timed if each.start <= time < each.end])
+            for time in sorted({time for each in timed for time in each.times})
+        ]
+        cases += [("that follow a condition", 0.0, [each]) for each in scaling if each.is_rule]
+        for when, time, active in cases:
+            values = self._applied(active, time, dict(self.parameters))
+            for name in scaled:
                 try:
                     self.model.parameters[name].checked(values[name])
                 except InputError as error:
-                    raise InputError(f"Under the interventions at t = {time:g}, {error}") from None
+                    raise InputError(f"Under the interventions {when}, {error}") from None
         return self
 
 
-def _unpickled(
-    model: Model,
-    parameters: dict[str, float],
-    initial: dict[str, float],
-    interventions: tuple[Intervention, ...],
-    following: tuple[str, ...],
-) -> Scenario:
-    return Scenario(model, parameters, initial, interventions, following).replace()
+def _unpickled(model: Model, *fields: Any) -> Scenario:
+    return Scenario(model, *fields).replace()
 
 
 def _is_number(value: object) -> bool:

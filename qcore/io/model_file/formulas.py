@@ -1,4 +1,4 @@
-"""Read the formulas of a model file: definitions, initial values, flows, events and outputs."""
+"""Read the formulas of a model file: definitions, initial values, flows and outputs."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -11,7 +11,7 @@ from qcore.errors import ModelError, suggestion
 from qcore.formulas.evaluation import in_order_of_use
 from qcore.formulas.parser import NAME, Expression, count_tokens, parse_expression
 from qcore.io.model_file.toml_table import Table
-from qcore.model import Event, Flow, Output
+from qcore.model import Flow, Output
 
 _TERM = re.compile(
     rf"(?:([0-9]{{1,15}}(?:\.[0-9]{{1,20}})?(?:e-[0-9]{{1,2}})?)\s*(?:\*\s*)?)?({NAME.pattern})"
@@ -135,45 +135,6 @@ def _side(text: str, compartments: Collection[str]) -> dict[str, float]:
             )
         counts[name] = counts.get(name, 0) + float(found[1] or 1)
     return counts
-
-
-def read_events(
-    table: Table,
-    compartments: Collection[str],
-    definitions: Mapping[str, Expression],
-    reader: FormulaReader,
-) -> dict[str, Event]:
-    """Return the events, each written { at = time, when = condition, set = { S = formula } }."""
-    varying = {"t", *compartments}
-    for name, expression in definitions.items():
-        if _uses(expression, varying):
-            varying.add(name)
-
-    events = {}
-    for name in table.entries:
-        entry = table.table(name)
-        entry.allow_only(("at", "when", "set"))
-        time = reader.entry(entry, "at")
-        condition = reader.entry(entry, "when") if "when" in entry.entries else sympy.S.One
-        if _uses(time, varying) or _uses(condition, varying):
-            raise table.error(
-                name, "'at' and 'when' may use parameters, but not t or compartments."
-            )
-        changes = entry.table("set")
-        if not changes.entries:
-            raise table.error(name, 'say what the event does, such as set = { I = "I + 5" }.')
-        for key in changes.entries:
-            if key not in compartments:
-                hint = suggestion(key, compartments)
-                raise changes.error(key, f"'{key[:40]}' is not a compartment. {hint}")
-        events[name] = Event(
-            name, time, condition, {key: reader.entry(changes, key) for key in changes.entries}
-        )
-    return events
-
-
-def _uses(expression: Expression, among: Collection[str]) -> bool:
-    return any(symbol.name in among for symbol in expression.free_symbols)
 
 
 def read_outputs(

@@ -6,10 +6,10 @@ from types import MappingProxyType
 from qcore import limits
 from qcore.errors import ModelError, suggestion
 from qcore.formulas.parser import NAME, RESERVED_NAMES, TIME, Expression, parse_expression
+from qcore.io.model_file.events import read_events
 from qcore.io.model_file.formulas import (
     FormulaReader,
     read_definitions,
-    read_events,
     read_flows,
     read_initial_formulas,
     read_outputs,

@@ -8,8 +8,7 @@ def unused(model: Model) -> list[str]:
     events = model.events.values()
     formulas = [
         *(flow.rate for flow in model.flows.values()),
-        *(each for event in events for each in (event.time, event.condition)),
-        *(each for event in events for each in event.changes.values()),
+        *(each for event in events for each in event.formulas),
         *model.initial_formulas.values(),
         *([model.period] if model.period is not None else []),
     ]

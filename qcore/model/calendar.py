@@ -1,0 +1,55 @@
+"""Dates as times of a model."""
+
+import datetime as dt
+import re
+
+from qcore.errors import InputError
+
+DAYS_IN = {
+    "minute": 1 / 1440,
+    "hour": 1 / 24,
+    "day": 1,
+    "week": 7,
+    "month": 30.4375,
+    "year": 365.25,
+}
+
+# Anything like a date is taken for one, so that 2020-02-30 is refused and not subtracted.
+_DATE_LIKE = re.compile(r"\s*[0-9]{1,4}([-/.])[0-9]{1,2}\1[0-9]{1,4}\s*")
+
+
+def is_date(value: object) -> bool:
+    """Whether a value is a date, or text that is meant as one."""
+    return isinstance(value, dt.date) or bool(
+        isinstance(value, str) and _DATE_LIKE.fullmatch(value)
+    )
+
+
+def checked_date(value: object) -> dt.date:
+    """Return a date that is given as one or as ISO text. A time of day is dropped."""
+    try:
+        if isinstance(value, dt.date):
+            return dt.date(value.year, value.month, value.day)
+        return dt.date.fromisoformat(value.strip() if isinstance(value, str) else "")
+    except (TypeError, ValueError):
+        raise InputError(
+            f"'{str(value)[:40]}' is not a date. Write year, month and day, as in 2020-03-01."
+        ) from None
+
+
+def time_of(date: object, start: dt.date | None, unit: str) -> float:
+    """Return the time at which a date begins, in a model's unit, if t = 0 begins on `start`."""
+    day = checked_date(date)
+    if start is None:
+        raise InputError(
+            f"The date {day} needs the date of t = 0. Give it with with_start_date, or as "
+            "calendar.start in a link."
+        )
+    if day < start:
+        raise InputError(f"The date {day} is before the scenario starts, on {start}.")
+    if unit not in DAYS_IN:
+        raise InputError(
+            f"A date needs a model whose time_unit is one of {', '.join(DAYS_IN)}, "
+            f"not '{unit[:40]}'."
+        )
+    return (day - start).days / DAYS_IN[unit]

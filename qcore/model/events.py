@@ -1,0 +1,26 @@
+"""Jumps that a model file declares."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from qcore.formulas.parser import Expression
+
+
+@dataclass(frozen=True)
+class Event:
+    """Compartments or parameters set to new values.
+
+    With a `time`, that happens once, if `condition` is not 0, and both depend on parameters alone.
+    Without one, it happens whenever `condition` becomes true.
+    """
+
+    name: str
+    time: Expression | None
+    condition: Expression
+    changes: Mapping[str, Expression]  # of the state just before
+
+    @property
+    def formulas(self) -> list[Expression]:
+        """Every formula that it holds."""
+        timing = [] if self.time is None else [self.time]
+        return [*timing, self.condition, *self.changes.values()]
