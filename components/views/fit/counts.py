@@ -29,7 +29,7 @@ from qcore.analysis.fitting.sample import Sample
 from qcore.errors import QcoreError
 from qcore.io.cases import AmbiguityError, Cases, Choice
 from qcore.io.cases.result import as_names
-from qcore.io.cases.words import listed
+from qcore.io.tables.words import listed
 from qcore.wording import counted
 
 _INVITATION = (

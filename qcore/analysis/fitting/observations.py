@@ -12,7 +12,7 @@ from qcore.analysis.runs.simulation import Run, checked_times, simulate
 from qcore.arrays import Bools, Floats, Ints
 from qcore.errors import InputError, unknown
 from qcore.io.cases import Cases
-from qcore.io.cases.words import listed
+from qcore.io.tables.words import listed
 from qcore.model import Model, Scenario
 
 Moment = dt.date | str | float

@@ -4,10 +4,12 @@ import re
 from itertools import pairwise
 
 from qcore.errors import InputError
-from qcore.io.cases import words
-from qcore.io.cases.result import AmbiguityError, CaseOptions, Choice, as_names
-from qcore.io.cases.source import Row
-from qcore.io.cases.spellings import (
+from qcore.io.cases.result import CaseOptions, as_names
+from qcore.io.cases.table import Table
+from qcore.io.tables import words
+from qcore.io.tables.ambiguity import AmbiguityError, Choice
+from qcore.io.tables.source import Row
+from qcore.io.tables.spellings import (
     MONTH_NUMBERS,
     is_missing,
     is_number,
@@ -15,7 +17,6 @@ from qcore.io.cases.spellings import (
     spelling,
     to_number,
 )
-from qcore.io.cases.table import Table
 
 _FILLERS = frozenset({"of", "no", "nr", "number", "iso", "epi", "mmwr", "report", "reported"})
 _PEOPLE = frozenset({"case", "patient", "person"})

@@ -8,12 +8,13 @@ import numpy as np
 
 from qcore.arrays import Bools, Floats
 from qcore.errors import InputError
-from qcore.io.cases import words
 from qcore.io.cases.records import Records
 from qcore.io.cases.repeats import Series
-from qcore.io.cases.result import AmbiguityError, CaseOptions, Choice, Kind, Marks
-from qcore.io.cases.spellings import to_number
+from qcore.io.cases.result import CaseOptions, Kind, Marks
 from qcore.io.cases.timeline import Timeline
+from qcore.io.tables import words
+from qcore.io.tables.ambiguity import AmbiguityError, Choice
+from qcore.io.tables.spellings import to_number
 
 # New counts early in an outbreak may rise some days in a row, but hardly this often.
 _RISES_TO_ASK = 14

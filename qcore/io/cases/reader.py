@@ -12,10 +12,10 @@ from qcore.io.cases.kinds import choose_kind, find_gaps, find_intervals, with_em
 from qcore.io.cases.records import Records, filters, find_records, read_counts, select
 from qcore.io.cases.repeats import Series, combine
 from qcore.io.cases.result import CaseOptions, Cases, Kind, Reading, checked
-from qcore.io.cases.source import MAX_BYTES, Grid, check_size, decode, text_grid
 from qcore.io.cases.table import find_table
-from qcore.io.cases.words import listed, quoted
-from qcore.io.cases.workbook import is_workbook, workbook_grid
+from qcore.io.tables.source import MAX_BYTES, Grid, check_size, decode, text_grid
+from qcore.io.tables.words import listed, quoted
+from qcore.io.tables.workbook import is_workbook, workbook_grid
 
 
 def read_cases(path: str | os.PathLike[str], **options: Unpack[CaseOptions]) -> Cases:
@@ -83,7 +83,7 @@ def _grid(content: bytes | str, options: CaseOptions, notes: list[str]) -> Grid:
     if isinstance(content, str):
         return text_grid(content, options.get("separator"), None)
     if is_workbook(content):
-        return workbook_grid(content, options.get("sheet"))
+        return workbook_grid(content, options.get("sheet"), "the cases")
     text, encoding = decode(content, options.get("encoding"), notes)
     return text_grid(text, options.get("separator"), encoding)
 

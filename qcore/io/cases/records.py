@@ -8,13 +8,13 @@ import numpy as np
 
 from qcore.arrays import Floats
 from qcore.errors import InputError, unknown
-from qcore.io.cases import words
 from qcore.io.cases.columns import Columns, time_cells
 from qcore.io.cases.result import CaseOptions, Layout
-from qcore.io.cases.source import Row, clean
-from qcore.io.cases.spellings import decimal_mark, is_missing, is_number, spelling, to_number
 from qcore.io.cases.table import Table
 from qcore.io.cases.timeline import Timeline, read_timeline
+from qcore.io.tables import words
+from qcore.io.tables.source import Row, clean
+from qcore.io.tables.spellings import decimal_mark, is_missing, is_number, spelling, to_number
 
 MAX_LABELS = 5_000
 

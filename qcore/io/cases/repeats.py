@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from qcore.arrays import Bools, Floats, Ints
-from qcore.io.cases import words
 from qcore.io.cases.records import MAX_LABELS, Records, Where, label_key
-from qcore.io.cases.result import AmbiguityError, Choice, Repeats
-from qcore.io.cases.spellings import mostly_numbers
+from qcore.io.cases.result import Repeats
+from qcore.io.tables import words
+from qcore.io.tables.ambiguity import AmbiguityError, Choice
+from qcore.io.tables.spellings import mostly_numbers
 
 # Published totals are often a little off the sum of their parts.
 _TOTAL_TOLERANCE = 0.01

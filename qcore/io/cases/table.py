@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from qcore.errors import InputError, unknown
-from qcore.io.cases import words
 from qcore.io.cases.result import CaseOptions
-from qcore.io.cases.source import Grid, Row, clean
-from qcore.io.cases.spellings import is_missing, is_number, mostly_numbers, spelling
+from qcore.io.tables import words
+from qcore.io.tables.source import Grid, Row, clean
+from qcore.io.tables.spellings import is_missing, is_number, mostly_numbers, spelling
 
 _SAMPLE_ROWS = 200
 _SAMPLE_COLUMNS = 300

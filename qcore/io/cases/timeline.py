@@ -6,9 +6,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from qcore.errors import InputError
-from qcore.io.cases import words
-from qcore.io.cases.result import AmbiguityError, CaseOptions, Choice, DateOrder, TimeUnit
-from qcore.io.cases.spellings import Spelling, full_year, spelling, to_number
+from qcore.io.cases.result import CaseOptions, DateOrder, TimeUnit
+from qcore.io.tables import words
+from qcore.io.tables.ambiguity import AmbiguityError, Choice
+from qcore.io.tables.spellings import Spelling, full_year, spelling, to_number
 
 _EXCEL_EPOCH = dt.date(1899, 12, 30).toordinal()
 _EXCEL_SERIALS = range(20_000, 70_000)  # 1954 to 2091

@@ -8,9 +8,9 @@ import zipfile
 from pathlib import Path
 
 from qcore.errors import InputError, unknown
-from qcore.io.cases.result import AmbiguityError, Choice
-from qcore.io.cases.source import Grid, check_size, clean_rows
-from qcore.io.cases.spellings import is_number, spelling
+from qcore.io.tables.ambiguity import AmbiguityError, Choice
+from qcore.io.tables.source import Grid, check_size, clean_rows
+from qcore.io.tables.spellings import is_number, spelling
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _TIMEOUT_SECONDS = 30
@@ -25,7 +25,7 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((_ZIP, _OLD_EXCEL))
 
 
-def workbook_grid(content: bytes, sheet: str | None) -> Grid:
+def workbook_grid(content: bytes, sheet: str | None, subject: str) -> Grid:
     """Return the named sheet, or the only one that holds a table."""
     sheets = {name: clean_rows(enumerate(rows, 1)) for name, rows in _load_sheets(content).items()}
     if sheet is None:
@@ -36,7 +36,7 @@ def workbook_grid(content: bytes, sheet: str | None) -> Grid:
         ]
         if len(tables) > 1:
             choices = [Choice(name, "sheet", name) for name in tables]
-            raise AmbiguityError("Which sheet holds the cases?", choices)
+            raise AmbiguityError(f"Which sheet holds {subject}?", choices)
         sheet = tables[0] if tables else max(sheets, key=lambda n: len(sheets[n]), default="")
     for name, rows in sheets.items():
         if name.strip().casefold() == sheet.strip().casefold():

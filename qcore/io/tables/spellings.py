@@ -10,9 +10,9 @@ from typing import Literal, NamedTuple
 
 from dateutil import parser
 
-from qcore.io.cases import words
-from qcore.io.cases.result import AmbiguityError, Choice
-from qcore.io.cases.words import quoted
+from qcore.io.tables import words
+from qcore.io.tables.ambiguity import AmbiguityError, Choice
+from qcore.io.tables.words import quoted
 
 _LARGEST = 1e15  # Beyond this a float no longer holds every whole number.
 _MISSING = re.compile(

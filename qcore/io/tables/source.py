@@ -11,14 +11,14 @@ from itertools import islice
 from typing import NamedTuple
 
 from qcore.errors import InputError
-from qcore.io.cases.spellings import is_number, spelling
+from qcore.io.tables.spellings import is_number, spelling
 
 MAX_BYTES = 20_000_000
 MAX_ROWS = 500_000
 MAX_COLUMNS = 20_000
 
 # A comma comes after those that let it stand in numbers. The empty one keeps lines whole.
-_SEPARATORS = ("\t", ";", "|", ",", "", " ")
+SEPARATORS = ("\t", ";", "|", ",", "", " ")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -115,7 +115,7 @@ def text_grid(text: str, separator: str | None, encoding: str | None) -> Grid:
     if declared := re.match(r'"?sep=([^"\n])"?\n', text, re.IGNORECASE):
         separator, text = separator or declared[1], text[declared.end() - 1 :]
     if separator is None:
-        separator = max(_SEPARATORS, key=lambda each: _merit(text[:200_000], each))
+        separator = max(SEPARATORS, key=lambda each: _merit(text[:200_000], each))
     return Grid(clean_rows(_without_open_quotes(text, separator)), separator or None, encoding)
 
 
