@@ -4,12 +4,15 @@ Whatever came from the user is written with `repr`, so it stays a string.
 """
 
 import math
+import textwrap
 from collections.abc import Iterator
 
 from components.panels.panel import Download
 from components.state.context import Context, File
+from components.ui.interventions import Dates
+from components.ui.text import exact
 from qcore.analysis.equilibria.support import is_closed
-from qcore.model import Model
+from qcore.model import Intervention, Model
 from qcore.model.inputs import changes_from
 from qcore.version import __version__
 
@@ -69,14 +72,29 @@ def _script(context: Context) -> File:
         lines += ["scenario = model.scenario(", *(f"    {each}," for each in chosen)]
     parameters, initial = changes_from(scenario, preset)
     lines += [f"    parameters={parameters!r},", f"    initial={initial!r},", ")"]
-    for each in scenario.interventions:
-        end = f", end={each.end!r}" if math.isfinite(each.end) else ""
-        change = f"factor={each.factor!r}" if each.value is None else f"value={each.value!r}"
-        arguments = f"{each.parameter!r}, start={each.start!r}{end}, {change}"
-        lines.append(f"scenario = scenario.with_intervention({arguments})")
+    if scenario.start_date:
+        lines.append(f"scenario = scenario.with_start_date({scenario.start_date.isoformat()!r})")
+    for place, each in enumerate(scenario.interventions):
+        lines.append(f"scenario = scenario.{_call(each, context.settings.dates_of(place))}")
     long_run = _ORBIT if model.periodic else _FINAL_STATE if is_closed(model) else _EQUILIBRIA
     lines.append(_RESULTS.format(days=float(context.days), long_run=long_run))
     return File(name, "\n".join(lines).encode())
+
+
+def _call(each: Intervention, dates: Dates) -> str:
+    """Return the call of the method that adds an intervention."""
+    start = each.start_when or dates.get(exact(each.start), each.start)
+    end = each.end_when or dates.get(exact(each.end), each.end)
+    given = {"end": end, "factor": each.factor, "value": each.value, "duration": each.duration}
+    named = [f"{name}={x!r}" for name, x in given.items() if x not in (None, math.inf)]
+    if not each.steps:
+        return f"with_intervention({', '.join([repr(each.parameter), f'start={start!r}', *named])})"
+    times, values = (
+        textwrap.fill(f"{name}={list(column)!r}", 96, subsequent_indent=" " * 8)
+        for name, column in zip(("times", "values"), zip(*each.steps, strict=True), strict=True)
+    )
+    arguments = "".join(f"    {x},\n" for x in (repr(each.parameter), times, values, *named))
+    return f"with_schedule(\n{arguments})"
 
 
 def _loading(model: Model) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from components.state import link
 from components.state.link import REMOVED, Query, by_key, intervention_keys
@@ -42,7 +43,7 @@ def replacement(query: Query, old: Sequence[Intervention], new: Sequence[Interve
     """Return the ranges for new interventions. One that differs only in strength keeps its own."""
 
     def identity(each: Intervention) -> tuple[object, ...]:
-        return each.parameter, each.start, each.end, each.value is None
+        return replace(each, value=None, factor=None), each.value is None
 
     places = dict(enumerate(map(identity, new)))
     renamed = {}

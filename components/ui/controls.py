@@ -19,7 +19,8 @@ def attributes(**values: object) -> dict[str, Any]:
 
 
 def _control(kind: str, key: str, label: str, **details: object) -> html.Div:
-    spec = {"kind": kind, "key": key, "label": label, **details}
+    given = {name: value for name, value in details.items() if value is not None}
+    spec = {"kind": kind, "key": key, "label": label, **given}
     return html.Div(className=f"control {kind}", **attributes(data_control=spec))
 
 
@@ -30,17 +31,20 @@ def box(
     *,
     placeholder: str = "",
     part: int | None = None,
+    piece: str | None = None,
+    prefix: str | None = None,
     numeric: bool = True,
     bare: bool = False,
 ) -> html.Div:
     """Return a box for a number or a few words.
 
-    With `part`, it edits one field of a colon-separated value. With `bare`, the label is for
-    screen readers alone.
+    With `part`, it edits one field of a colon-separated value: what follows its `prefix`, or the
+    `piece` "left", "sign" or "right" of a comparison. With `bare`, the label is for screen readers.
     """
     return _control(
         "box", key, label,
-        default=default, placeholder=placeholder, part=part, numeric=numeric, bare=bare,
+        default=default, placeholder=placeholder, part=part, piece=piece, prefix=prefix,
+        numeric=numeric, bare=bare,
     )  # fmt: skip
 
 
@@ -51,12 +55,20 @@ def menu(
     default: str | None = None,
     *,
     part: int | None = None,
+    piece: str | None = None,
+    writes: Mapping[str, str] | None = None,
     bare: bool = False,
 ) -> html.Div:
-    """Return a menu of value -> label. The default is the first."""
+    """Return a menu of value -> label. The default is the first.
+
+    With `writes`, each value stands for the text of a whole `part`, and `piece` only names the menu.
+    """
     listed = [(value, lowered_digits(text)) for value, text in choices.items()]
     chosen = next(iter(choices), "") if default is None else default
-    return _control("menu", key, label, choices=listed, default=chosen, part=part, bare=bare)
+    return _control(
+        "menu", key, label,
+        choices=listed, default=chosen, part=part, piece=piece, writes=writes, bare=bare,
+    )  # fmt: skip
 
 
 def tick(key: str, label: str, *, default: bool = False) -> html.Div:

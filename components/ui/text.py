@@ -69,9 +69,12 @@ def named(quantity: Quantity) -> str:
 
 
 def change_of(model: Model, each: Intervention, digits: int = 6) -> str:
-    """Return what an intervention does, such as 'β × 0.6' or 'φ = 5'."""
+    """Return what an intervention does, such as 'β × 0.6', 'φ = 5' or 'φ in 20 steps'."""
+    symbol = symbol_of(model.quantity(each.parameter))
+    if each.steps:
+        return f"{symbol} in {counted(len(each.steps), 'steps')}"
     sign, amount = ("×", each.factor) if each.value is None else ("=", each.value)
-    return f"{symbol_of(model.parameters[each.parameter])} {sign} {amount:.{digits}g}"
+    return f"{symbol} {sign} {amount:.{digits}g}"
 
 
 def split_subscripts(text: str) -> list[str]:

@@ -17,6 +17,9 @@ import { makeSlider } from "./sliders.mjs";
  * @property {string} label
  * @property {string} default
  * @property {number | null} [part] The field of a colon-separated value that it edits.
+ * @property {string} [piece] Within that field, one of SIDES. Any other word only names the control.
+ * @property {string} [prefix] What stands in that field before the typed text.
+ * @property {Record<string, string>} [writes] The field's text for each of a menu's values.
  * @property {string} [placeholder]
  * @property {boolean} [numeric]
  * @property {boolean} [bare]
@@ -29,6 +32,8 @@ import { makeSlider } from "./sliders.mjs";
  */
 
 const MOST_KEPT = 600;
+const SIDES = ["left", "sign", "right"];
+const COMPARISON = /^((?:\[[^\]]*\]|[^<>=[\]])+)([<>])(.*)$/; // a group's label may hold a sign
 /** @type {Map<string, Field>} Kept across redraws, so that focus and half-typed text survive. */
 const fields = new Map();
 /** @type {WeakMap<Node, string | undefined>} The description for which a placeholder was filled. */
@@ -54,10 +59,26 @@ const fallback = (spec) => preset().values.get(spec.key) ?? spec.default;
 /** @param {Spec} spec */
 const written = (spec) => get(spec.key) ?? preset().values.get(spec.key);
 
-/** @param {Spec} spec */
+/** @param {string} text */
+const sidesOf = (text) => (COMPARISON.exec(text) ?? []).slice(1).map((side) => side.trim());
+
+/** Returns what a field shows, or nothing if its form is about to change. @param {Spec} spec */
 function currentValue(spec) {
-  const text = written(spec);
-  return spec.part == null ? (text ?? spec.default) : (text?.split(":")[spec.part] ?? spec.default);
+  const { part, piece = "", prefix = "", writes } = spec;
+  if (part == null) return written(spec) ?? spec.default;
+  const text = written(spec)?.split(":")[part] ?? spec.default;
+  if (writes) return [spec.default, ...Object.keys(writes)].find((key) => writes[key] === text);
+  if (SIDES.includes(piece)) return sidesOf(text)[SIDES.indexOf(piece)];
+  return text.startsWith(prefix) ? text.slice(prefix.length) : text;
+}
+
+/** Returns the text of a part once a field has changed it. @param {Spec} spec @param {string} text @param {string} typed */
+function edited({ piece = "", prefix = "", writes }, text, typed) {
+  if (writes) return writes[typed];
+  if (!SIDES.includes(piece)) return prefix + typed;
+  const sides = sidesOf(text);
+  sides[SIDES.indexOf(piece)] = typed;
+  return sides.join(" ");
 }
 
 /** @param {Spec} spec @param {string} typed */
@@ -69,7 +90,7 @@ function commit(spec, typed) {
     if (other.key === spec.key && other.part != null && root.isConnected)
       parts[other.part] = other.default;
   }
-  parts[spec.part] = typed.replaceAll(":", " ");
+  parts[spec.part] = edited(spec, parts[spec.part] ?? "", typed).replaceAll(":", " ");
   set({ [spec.key]: Array.from(parts, (part) => part ?? "").join(":") });
 }
 
@@ -219,6 +240,7 @@ function makeField(spec) {
   };
   const input = makers[spec.kind](field);
   input.name = spec.part == null ? spec.key : `${spec.key}:${spec.part}`;
+  if (spec.piece) input.name += `:${spec.piece}`;
   field.root.append(input);
   return field;
 }
@@ -234,6 +256,7 @@ function fill(host) {
     kind,
     key,
     part,
+    spec.piece,
     label,
     choices,
     placeholder,
@@ -249,8 +272,10 @@ function fill(host) {
 function show(keys) {
   for (const [id, field] of fields) {
     if (keys && !keys.includes(field.spec.key)) continue;
-    if (field.root.isConnected) field.show?.(currentValue(field.spec));
-    else if (fields.size > MOST_KEPT) fields.delete(id);
+    if (field.root.isConnected) {
+      const value = currentValue(field.spec);
+      if (value !== undefined) field.show?.(value);
+    } else if (fields.size > MOST_KEPT) fields.delete(id);
   }
 }
 

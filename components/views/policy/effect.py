@@ -16,6 +16,7 @@ from components.ui.controls import row
 from components.ui.labels import ALL_INFECTED, curve_labels, measure_labels, series_title
 from components.ui.table import Cell, Table
 from components.ui.text import (
+    duration,
     moment,
     people,
     percent,
@@ -194,7 +195,7 @@ def _draw(context: Context) -> Answer:
         return _invitation(context, "what it costs to put it off")
     cost = context.cached(delay_cost, scenario, days)
     added, noun = getattr(cost, f"added_{measure}"), _NOUNS[measure]
-    step = _duration(model, cost.delays[1])
+    step = duration(model, rounded(cost.delays[1]))
     each = {
         "type": "bar",
         "name": f"By the last {step.removeprefix('1 ') if model.time_unit else 'step'} alone",
@@ -210,12 +211,13 @@ def _draw(context: Context) -> Answer:
 
     def change(k: int) -> str:
         amount = counted(rounded(abs(added[k])), f"{'fewer' if added[k] < 0 else 'more'} {noun}")
-        return f"of {_duration(model, cost.delays[k])} means {amount}"
+        return f"of {duration(model, rounded(cost.delays[k]))} means {amount}"
 
     text = f"By {time_name(model, days)}, a delay {change(1)}"
     text += f", and one {change(-1)}." if len(added) > 2 else "."
     if not added.any():
-        text = f"A delay of up to {_duration(model, cost.delays[-1])} makes no difference."
+        longest = duration(model, rounded(cost.delays[-1]))
+        text = f"A delay of up to {longest} makes no difference."
     notes = list(cost.notes)
     if added.min() < 0:
         notes.append(
@@ -223,10 +225,6 @@ def _draw(context: Context) -> Answer:
             "and one that does harm has less of the run in which to do it."
         )
     return Answer(chart, text, notes=notes)
-
-
-def _duration(model: Model, length: float) -> str:
-    return f"{rounded(length)} {model.time_unit if length == 1 else time_units(model)}".strip()
 
 
 DELAY = Panel("delay", "The cost of delay", _draw, width="full", options=[COST])

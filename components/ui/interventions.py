@@ -1,0 +1,102 @@
+"""Interventions in words: when each is on, and what a rule did in a run."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+
+from components.ui.text import (
+    change_of,
+    duration,
+    exact,
+    per_time,
+    rounded,
+    symbol_of,
+    time_name,
+)
+from qcore.model import Intervention, Model
+from qcore.model.groups import indexed
+
+Dates = Mapping[str, str]  # a time, as a link writes it -> its date
+
+# A group's label may hold either sign, and so is passed over. assets/js/controls/fields.mjs agrees.
+_COMPARISON = re.compile(r"((?:\[[^\]]*\]|[^<>=\[\]])+)([<>])([^<>=\[\]]*)")
+_STATES = {"hospital": "are in hospital", "quarantined": "are in quarantine"}
+_EVENTS = {"cases": "new cases", "deaths": "deaths"}
+
+
+def comparison_in(condition: str) -> tuple[str, str, str] | None:
+    """Return the left side, the sign and the right side of a condition such as 'I > 50'."""
+    found = _COMPARISON.fullmatch(condition)
+    return (found[1].strip(), found[2], found[3].strip()) if found else None
+
+
+def all_infected(model: Model) -> str:
+    """Return the formula for everybody who is infected."""
+    return " + ".join(model.declared(model.infected))
+
+
+def watched_quantities(model: Model, *, by_group: bool = False) -> dict[str, str]:
+    """Return what a rule can watch, as formulas with their labels."""
+    several = len(model.declared(model.infected)) > 1
+    choices = {all_infected(model): "All infected"} if several else {}
+    for name, output in model.outputs.items():
+        choices[name] = f"{output.label} {per_time(model)}" if output.of_flows else output.label
+    for name in model.declared(model.compartments):
+        each = model.quantity(name)
+        choices[name] = f"{each.label} ({symbol_of(each)})" if each.label else symbol_of(each)
+    return choices | (dict(_by_group(model, choices)) if by_group else {})
+
+
+def _by_group(model: Model, wholes: Mapping[str, str]) -> Iterator[tuple[str, str]]:
+    places = {**model.layout.compartments.of, **model.layout.flows.of}
+    for name, label in wholes.items():
+        parts = model.outputs[name].parts if name in model.outputs else None
+        parts = model.layout.compartments.members(name) if parts is None else parts
+        for group in dict.fromkeys(x for part in parts for x in places[part].groups):
+            yield indexed(name, [group]), f"{label}, {group}"
+
+
+def described(model: Model, each: Intervention, dates: Dates | None = None) -> str:
+    """Return 'β × 0.2 when more than 50 are in hospital, until fewer than 10', or its like."""
+    dates = dates or {}
+    start, end = (dates.get(exact(time)) for time in (each.start, each.end))
+    since = f"from {start or time_name(model, each.start)}"
+    if each.start_when:
+        again = each.end_when or math.isfinite(each.duration)
+        since = f"{'when' if again else 'once'} {_in_words(model, each.start_when)}"
+    if each.end_when:
+        until = f", until {_in_words(model, each.end_when, each.start_when)}"
+    elif math.isfinite(each.duration):
+        until = f", for {duration(model, rounded(each.duration, 6))}"
+    elif math.isinf(each.end):
+        until = "" if each.start_when else " on"
+    elif each.start_when:
+        until = f", until {end or time_name(model, each.end)}"
+    else:
+        until = f" to {end or (time_name(model, each.end) if start else rounded(each.end, 6))}"
+    if each.steps:
+        low, high = (rounded(end(value for _, value in each.steps), 3) for end in (min, max))
+        values = f"at {low}" if low == high else f"between {low} and {high}"
+        return f"{change_of(model, each)} {values}, {since}{until}"
+    return f"{change_of(model, each)} {since}{until}"
+
+
+def _in_words(model: Model, condition: str, earlier: str = "") -> str:
+    """Return a condition in words, more briefly if the `earlier` one watches the same."""
+    name, sign, right = comparison_in(condition) or ("", "", "")
+    try:
+        level = rounded(float(right), 6)
+    except ValueError:
+        return condition
+    labels = watched_quantities(model, by_group=True)
+    again = (comparison_in(earlier) or [""])[0] == name
+    if name not in labels:
+        return condition
+    amount = f"{'more' if sign == '>' else 'fewer'} than {level}"
+    of_flows = name in model.outputs and model.outputs[name].of_flows
+    if name in _EVENTS and of_flows:
+        return amount if again else f"there are {amount} {_EVENTS[name]} {per_time(model)}"
+    state = "are infected" if name == all_infected(model) else None
+    if state := state or (name in model.outputs and not of_flows and _STATES.get(name)):
+        return amount if again else f"{amount} {state}"
+    return f"{'it' if again else labels[name]} is {'above' if sign == '>' else 'below'} {level}"
