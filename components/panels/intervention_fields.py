@@ -82,14 +82,13 @@ def _named(model: Model, key: str, name: str, labels: Mapping[str, str]) -> Iter
 def _entries(model: Model, name: str, groupings: tuple[str, ...]) -> Iterator[dict[str, str]]:
     """Yield for each grouping the name that each of its labels makes, with "" for all of them."""
     whole, given = split(name)
-    left, chosen = list(given), []
-    for grouping in groupings:
-        chosen.append(left.pop(0) if left and left[0] in model.layout.groups[grouping] else "")
+    left, groups = list(given), model.layout.groups
+    chosen = [left.pop(0) if left and left[0] in groups[each] else "" for each in groupings]
     for k, grouping in enumerate(groupings):
         if grouping in groupings[:k] and not chosen[0]:
             return  # a lone label means a matrix's row, so a column needs one
         entries = {}
-        for label in ("", *model.layout.groups[grouping]):
+        for label in ("", *groups[grouping]):
             later = chosen[k + 1 :] if label or grouping not in groupings[k + 1 :] else []
             entries[label] = indexed(whole, filter(None, [*chosen[:k], label, *later]))
         yield entries
@@ -143,7 +142,10 @@ def _starts(context: Context, start: str, end: str) -> Options:
     return {
         "time": (f"from {_unit(context.model)}", exact(time)),
         **_dated(context, "from the date", time),
-        "comparison": ("when", condition if _watched(context.model, condition) else _rising(context)),
+        "comparison": (
+            "when",
+            condition if _watched(context.model, condition) else _rising(context),
+        ),
         "formula": ("when the formula", link.WHEN + condition),
     }
 

@@ -61,7 +61,7 @@ def menu(
 ) -> html.Div:
     """Return a menu of value -> label. The default is the first.
 
-    With `writes`, each value stands for the text of a whole `part`, and `piece` only names the menu.
+    With `writes`, each value stands for the text of a whole `part`, and `piece` is only a name.
     """
     listed = [(value, lowered_digits(text)) for value, text in choices.items()]
     chosen = next(iter(choices), "") if default is None else default

@@ -4,15 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping
 
-from components.ui.text import (
-    change_of,
-    duration,
-    exact,
-    per_time,
-    rounded,
-    symbol_of,
-    time_name,
-)
+from components.ui.text import change_of, duration, exact, per_time, rounded, symbol_of, time_name
 from qcore.model import Intervention, Model
 from qcore.model.groups import indexed
 
