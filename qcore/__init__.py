@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from qcore.analysis.long_run.final_state import final_state
     from qcore.analysis.periodic.orbits import periodic_orbit
     from qcore.analysis.policy.critical import critical_value
+    from qcore.analysis.policy.quarantine import quarantine_length
     from qcore.analysis.reproduction.number import reproduction_number
     from qcore.analysis.reproduction.sensitivity import sensitivity_indices
     from qcore.analysis.runs.simulation import simulate
@@ -36,6 +37,7 @@ __all__ = [
     "fit",
     "load_model",
     "periodic_orbit",
+    "quarantine_length",
     "read_cases",
     "reproduction_number",
     "sensitivity_indices",
@@ -52,6 +54,7 @@ _MODULES = {
     "fit": "analysis.fitting",
     "load_model": "io.library",
     "periodic_orbit": "analysis.periodic.orbits",
+    "quarantine_length": "analysis.policy.quarantine",
     "read_cases": "io.cases",
     "reproduction_number": "analysis.reproduction.number",
     "sensitivity_indices": "analysis.reproduction.sensitivity",

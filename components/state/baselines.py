@@ -1,6 +1,7 @@
 """Pinned scenarios. A link holds each as pin.1=preset:backward,beta:1.5 and pin.1.name=..."""
 
 from dataclasses import dataclass
+from urllib.parse import unquote
 
 from components.state import link
 from components.state.context import Context
@@ -45,7 +46,7 @@ def baselines(context: Context) -> list[Baseline]:
     found = []
     for slot in SLOTS:
         if (text := context[slot.scenario]) is not None:
-            query = dict(pair.partition(":")[::2] for pair in text.split(","))
+            query = dict(unquote(pair).partition(":")[::2] for pair in text.split(","))
             name = (context[slot.name] or slot.default_name)[:MAX_NAME_LENGTH]
             found.append(Baseline(slot, name, link.read(context.model, query)))
     return found
@@ -54,4 +55,6 @@ def baselines(context: Context) -> list[Baseline]:
 def packed(settings: link.Settings) -> str:
     """Return a scenario as the value of one key."""
     query = link.write(settings.scenario, settings.preset, settings.days)
-    return ",".join(f"{key}:{value}" for key, value in query.items())
+    # A matrix's entry, a condition or a schedule may hold commas of its own.
+    pairs = (f"{key}:{value}" for key, value in query.items())
+    return ",".join(pair.replace("%", "%25").replace(",", "%2C") for pair in pairs)

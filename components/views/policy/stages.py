@@ -1,0 +1,24 @@
+"""The words that follow an answer which rests on exponential stays."""
+
+from collections.abc import Iterable
+
+from dash import html
+
+from components.ui.text import with_subscripts
+from qcore.analysis.policy.stays import staging_line
+from qcore.model import Model
+
+
+def staging_advice(model: Model, caution: str, flows: Iterable[str]) -> html.Details:
+    """Return a caution that unfolds into the lines that would stage each of `flows`."""
+    lines = ["[stages]"] * (not model.layout.stages) + [staging_line(model, x) for x in flows]
+    where = "under [stages]" if model.layout.stages else "at its end"
+    how = (
+        "An exponential stay is as likely to end in its first hour as in any other, so that many "
+        "are very short and a few very long. Real stays are mostly more regular. For the same mean "
+        f"with half the spread, edit the model and add this {where}:"
+    )
+    return html.Details(
+        [html.Summary(with_subscripts(caution)), html.P(how), html.Pre("\n".join(lines))],
+        className="staging",
+    )
