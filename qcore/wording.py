@@ -1,6 +1,7 @@
 """Counts and symbols as a sentence writes them."""
 
 import re
+from collections.abc import Sequence
 
 _SINGULAR = {"people": "person", "are": "is"}
 _LOW_DIGITS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
@@ -16,6 +17,11 @@ def counted(amount: int | str, plural: str) -> str:
 
 def _singular(word: str) -> str:
     return _SINGULAR.get(word, word.removesuffix("s"))
+
+
+def enumerated(items: Sequence[str]) -> str:
+    """Return "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
 def low_digits(text: str) -> str:

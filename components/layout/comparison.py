@@ -19,6 +19,7 @@ from components.ui.text import lowered_digits, percent, rounded, rounded_apart, 
 from qcore.errors import QcoreError
 from qcore.papers.comparison import SHARES, QuarantineCurve, quarantine_curve
 from qcore.papers.paper import Comparison, Paper, papers
+from qcore.wording import enumerated
 
 _PERCENTS = np.rint(100 * SHARES).astype(int)
 _FIRST_PERCENT = 50
@@ -160,7 +161,7 @@ def _caption(series: list[_Series]) -> html.Div:
         ("R is below 1, the dotted line, from {}.", enough),
         (f"In {{}}, even {_PERCENTS[-1]} % is not enough.", never),
     )
-    found = [sentence.format(_listed(items)) for sentence, items in findings if items]
+    found = [sentence.format(enumerated(items)) for sentence, items in findings if items]
     presets = [
         f"“{each.paper.model.preset(each.entry.preset).label}” for {each.name}" for each in series
     ]
@@ -171,17 +172,13 @@ def _caption(series: list[_Series]) -> html.Div:
                 "Each share is of the people named under the model. It is not a cost: a share of "
                 "the healthy is far more people than the same share of the cases. Each model has "
                 "its own disease, so compare how far the curves fall, and not how high they start. "
-                f"The other values are the presets {_listed(presets)}.",
+                f"The other values are the presets {enumerated(presets)}.",
                 className="hint",
             ),
         ],
         className="words",
         **_TERMS,
     )
-
-
-def _listed(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
 def _facts(entries: list[tuple[Paper, Comparison]]) -> html.Table:

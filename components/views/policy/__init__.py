@@ -1,9 +1,13 @@
-"""How much of a control is needed, and what timed interventions achieve."""
+"""How much of a control is needed, for whom and for how long, and what interventions achieve."""
 
 from components.panels.panel import Question, View
 from components.state.goal import has_controls
 from components.views.policy.effect import DELAY, EFFECT, EFFECTIVE_R
+from components.views.policy.length import LENGTH, NOTICED
 from components.views.policy.need import NEED
+
+# Related questions share a button, so that the list can be taken in at a glance.
+_NEED, _ACT = "How much is needed?", "What if we act for a while?"
 
 VIEW = View(
     "policy",
@@ -12,9 +16,10 @@ VIEW = View(
     applies=has_controls,
     prefixes=("do.",),
     questions=(
-        Question("need", "How much is needed?", [NEED]),
-        Question("effect", "What if we act for a while?", [EFFECT], clues=("do.",)),
-        Question("delay", "What does waiting cost?", [DELAY]),
-        Question("turn", "When does it stop growing?", [EFFECTIVE_R]),
+        Question("need", _NEED, [NEED], "One control"),
+        Question("length", "How long a quarantine?", [LENGTH], clues=(NOTICED.key,)),
+        Question("effect", _ACT, [EFFECT], "What does it avert?", clues=("do.",)),
+        Question("delay", _ACT, [DELAY], "What does waiting cost?"),
+        Question("turn", _ACT, [EFFECTIVE_R], "When does it stop growing?"),
     ),
 )

@@ -39,7 +39,7 @@ from qcore.analysis.policy.quarantine import (
 )
 from qcore.errors import QcoreError
 from qcore.model import Model
-from qcore.wording import listed
+from qcore.wording import enumerated
 
 _EVERYBODY, _NOBODY = "(all)", "(none)"  # no compartment has such a name
 _SAMPLES = 121
@@ -166,14 +166,18 @@ def _answer(model: Model, found: QuarantineLength, cases: str) -> str:
     now, lowest = (rounded_apart(x, 1, 3) for x in (found.without_quarantine, found.lowest))
     if found.needed is None and float(f"{found.without_quarantine:.12g}") <= 1:
         effect = f"would lower it to {lowest} at best" if lowest != now else "would not lower it"
-        return f"{R} is {now} already, so a small outbreak needs no further quarantine. It {effect}."
+        return (
+            f"{R} is {now} already, so a small outbreak needs no further quarantine. It {effect}."
+        )
     if found.needed is None:
         effect = f"lowers {R} only from {now} to" if lowest != now else f"leaves {R} at"
         remedy = _remedy(model, found, cases)
-        return f"No length is enough: even without release, this quarantine {effect} {lowest}. {remedy}"
+        return f"No length is enough: even without release, it {effect} {lowest}. {remedy}"
     if (day := _advised(found)) is None:
         shortest = rounded_apart(found.reproduction(math.nextafter(plan.delay, math.inf)), 1, 3)
-        who = "test positive or are noticed" if found.needed_untested != plan.delay else "are noticed"
+        who = (
+            "test positive or are noticed" if found.needed_untested != plan.delay else "are noticed"
+        )
         return (
             f"Any length will do: isolating those who {who} as they are traced brings {R} from "
             f"{now} to {shortest}."
@@ -184,7 +188,7 @@ def _answer(model: Model, found: QuarantineLength, cases: str) -> str:
         reason = "when the test begins to work"
     return (
         f"Quarantine must last until {_time(model, day, 6)} after infection, {reason}. That brings "
-        f"{R} from {now} to {rounded_apart(then.reproduction, 1, 3)}. The traced cases are held for "
+        f"{R} from {now} to {rounded_apart(then.reproduction, 1, 3)}. Traced cases are held for "
         f"{_time(model, then.days_held)} on average, and {percent(then.missed, 2)} are missed."
     )
 
@@ -205,8 +209,7 @@ def _remedy(model: Model, found: QuarantineLength, cases: str) -> str:
 
 
 def _pace(model: Model, found: QuarantineLength) -> str:
-    assert found.generation_interval is not None and found.growth_rate is not None
-    growth = found.growth_rate
+    growth, interval = found.growth_rate or 0.0, found.generation_interval or 0.0
     change = "neither grows nor shrinks"
     if abs(found.without_quarantine - 1) > 1e-9:
         verb = "doubles" if growth > 0 else "halves"
@@ -215,7 +218,7 @@ def _pace(model: Model, found: QuarantineLength) -> str:
         growth = 0.0
     return (
         f"Without this quarantine, the mean generation interval is "
-        f"{_time(model, found.generation_interval)} and the growth rate {rounded(growth, 3)} "
+        f"{_time(model, interval)} and the growth rate {rounded(growth, 3)} "
         f"{per_time(model)}: a small outbreak {change}."
     )
 
@@ -232,7 +235,7 @@ def _cautions(model: Model, found: QuarantineLength) -> Iterator[Any]:
             text += f" Without it, release would have to wait for {_time(model, untested, 4)}."
         yield text
     if stays := found.exponential:
-        symbols = listed([symbol_of(model.quantity(each.compartment)) for each in stays])
+        symbols = enumerated([symbol_of(model.quantity(each.compartment)) for each in stays])
         which = "exponential stays" if stays[1:] else "an exponential stay"
         subject = "This answer rests" if _advised(found) or plan.delay else "These curves rest"
         yield staging_advice(
