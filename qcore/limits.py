@@ -15,6 +15,9 @@ MAX_COMPLEXITY = 60_000  # about the number of terms in all first derivatives
 MAX_NESTING = 30
 MAX_EXPONENT = 100
 MAX_EXPANDED_TERMS = 20_000
+MAX_GROUPINGS = 3  # of one name
+MAX_LABEL_LENGTH = 30
+MAX_GROUP_TERMS = 100_000  # in all formulas, written out for every group
 
 MAX_SBML_CHARACTERS = 2_000_000
 MAX_XML_DEPTH = 100

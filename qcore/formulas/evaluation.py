@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from graphlib import TopologicalSorter
 
 import sympy
@@ -97,10 +97,15 @@ def rises_with(calculus: Calculus, formula: Expression, few: Collection[str]) ->
     return False
 
 
-def in_order_of_use(formulas: Mapping[str, Expression]) -> dict[str, Expression]:
-    """Return named formulas, each after those that it uses. A circle raises `CycleError`."""
+def in_order_of_use(
+    formulas: Mapping[str, Expression], named: Callable[[str], str] = str
+) -> dict[str, Expression]:
+    """Return named formulas, each after those that it uses. A circle raises `CycleError`.
+
+    `named` gives the formula that a symbol's name refers to.
+    """
     uses = {
-        name: sorted(symbol.name for symbol in expression.free_symbols if symbol.name in formulas)
+        name: sorted({named(symbol.name) for symbol in expression.free_symbols} & formulas.keys())
         for name, expression in formulas.items()
     }
     return {name: formulas[name] for name in TopologicalSorter(uses).static_order()}

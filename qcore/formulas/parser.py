@@ -3,20 +3,33 @@
 import math
 import re
 from collections.abc import Callable, Collection
+from functools import reduce
 from typing import Any
 
 import sympy
+from sympy.core.symbol import Str
 
 from qcore import limits
 from qcore.errors import ModelError, suggestion
-from qcore.formulas.operators import COMPARISONS, FUNCTIONS, MIRRORED
+from qcore.formulas.operators import (
+    COMPARISONS,
+    FUNCTIONS,
+    MIRRORED,
+    Comparison,
+    Equal,
+    Greatest,
+    NotEqual,
+)
+from qcore.formulas.vectors import MatrixProduct, Total
 
 Expression = Any  # SymPy ships no type information
 
 TIME = sympy.Symbol("t")
 NAME = re.compile(r"[^\W\d]\w*")
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
-_TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|[<>=!]=|\S")
+_LABELS = re.compile(r"(\[[^\[\]]*\])")
+INDEXED = re.compile(rf"{NAME.pattern}(?:\s*\[[^\[\]]*\])?")  # S, or S[child]
+_TOKEN = re.compile(rf"{_NUMBER.pattern}|{INDEXED.pattern}|\*\*|[<>=!]=|\S")
 # Signs as they are pasted from a paper or a word processor.
 _TYPESET = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "≤": "<=", "≥": ">="})
 
@@ -24,9 +37,16 @@ _TYPESET = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "
 RESERVED_NAMES = frozenset({"t", "pi", "sin", "cos", "exp", "log", "sqrt", "abs", "min", "max"})
 
 
-def parse_expression(text: str, names: Collection[str]) -> Expression:
-    """Return the expression that `text` spells, in which only `names`, t and pi may appear."""
-    tokens = _TOKEN.findall(text.translate(_TYPESET))
+def parse_expression(
+    text: str, names: Collection[str], groupings: Collection[str] | None = None
+) -> Expression:
+    """Return the expression that `text` spells, in which only `names`, t and pi may appear.
+
+    With `groupings`, even none, it may hold `S[child]`, `@` and `sum`, for the caller to write out.
+    """
+    pieces = _LABELS.split(text)
+    pieces[::2] = [piece.translate(_TYPESET) for piece in pieces[::2]]  # "0–4" is a label
+    tokens = _TOKEN.findall("".join(pieces))
     if not tokens:
         raise ModelError("the formula is empty.")
     if len(tokens) > limits.MAX_EXPRESSION_TOKENS:
@@ -34,7 +54,7 @@ def parse_expression(text: str, names: Collection[str]) -> Expression:
             f"the formula has more than {limits.MAX_EXPRESSION_TOKENS} parts. "
             "Move some of it to [definitions]."
         )
-    return _Parser(tokens, names).whole()
+    return _Parser(tokens, names, groupings).whole()
 
 
 def count_tokens(text: str) -> int:
@@ -45,13 +65,15 @@ def count_tokens(text: str) -> int:
 class _Parser:
     """Recursive descent, with one method for each level of precedence."""
 
-    def __init__(self, tokens: list[str], names: Collection[str]) -> None:
+    def __init__(
+        self, tokens: list[str], names: Collection[str], groupings: Collection[str] | None
+    ) -> None:
         self._ahead = ["", *reversed(tokens)]
-        self._names = names
+        self._names, self._groupings = names, groupings
         self._depth = 0
 
     def whole(self) -> Expression:
-        result = self._comparison()
+        result = self._either()
         if self._ahead[-1]:
             raise self._unexpected()
         return _bounded(result)
@@ -68,6 +90,25 @@ class _Parser:
                 f"an operator is missing before '{token[:40]}'. Write products with *."
             )
         return ModelError(f"'{token}' is not expected here. Use + - * / ^, comparisons and ( ).")
+
+    def _either(self) -> Expression:
+        choices = [self._both()]
+        while self._take("or"):
+            choices.append(self._both())
+        return Greatest(*map(_truth, _few(choices))) if choices[1:] else choices[0]
+
+    def _both(self) -> Expression:
+        needs = [self._negated()]
+        while self._take("and"):
+            needs.append(self._negated())
+        return sympy.Mul(*map(_truth, _few(needs))) if needs[1:] else needs[0]
+
+    def _negated(self) -> Expression:
+        times = 0
+        while "not" not in self._names and self._take("not"):
+            times += 1
+        result = self._comparison()
+        return Equal(result, 0) if times % 2 else _truth(result) if times else result
 
     def _comparison(self) -> Expression:
         left = self._sum()
@@ -86,15 +127,19 @@ class _Parser:
         return sympy.Add(*terms)
 
     def _product(self) -> Expression:
-        factors = [self._signed()]
+        factors = [self._matrix_product()]
         while operator := self._take("*", "/"):
-            factor = self._signed()
+            factor = self._matrix_product()
             if operator == "/" and factor.is_Number and factor.is_zero:
                 raise ModelError("the formula divides by zero.")
             factors.append(factor if operator == "*" else 1 / factor)
-        if len(factors) > limits.MAX_FACTORS:
-            raise ModelError(f"a product may have at most {limits.MAX_FACTORS} factors.")
-        return sympy.Mul(*factors)
+        return sympy.Mul(*_few(factors))
+
+    def _matrix_product(self) -> Expression:
+        factors = [self._signed()]
+        while self._groupings is not None and self._take("@"):
+            factors.append(self._signed())
+        return reduce(MatrixProduct, _few(factors))
 
     def _signed(self) -> Expression:
         self._depth += 1
@@ -111,13 +156,17 @@ class _Parser:
 
     def _atom(self) -> Expression:
         if self._take("("):
-            return self._closed(self._comparison())
+            return self._closed(self._either())
         token = self._ahead[-1]
         if _NUMBER.fullmatch(token):
             return _constant(float, self._ahead.pop())
-        if not NAME.fullmatch(token):
+        if not (NAME if self._groupings is None else INDEXED).fullmatch(token):
             raise self._unexpected()
         self._ahead.pop()
+        if "[" in token:
+            return self._indexed(token)
+        if token == "sum" and token not in self._names and self._groupings is not None:
+            return self._total(self._groupings)
         if token in FUNCTIONS and token not in self._names:
             return self._call(token)
         if token == "pi":
@@ -128,6 +177,23 @@ class _Parser:
             raise ModelError(f"'{token[:40]}' is not a function. {suggestion(token, FUNCTIONS)}")
         raise ModelError(f"'{token[:40]}' is not declared. {suggestion(token, self._names)}")
 
+    def _indexed(self, token: str) -> Expression:
+        name = token.partition("[")[0].rstrip()
+        if name not in self._names:
+            raise ModelError(f"'{name[:40]}' is not declared. {suggestion(name, self._names)}")
+        return sympy.Symbol(token)
+
+    def _total(self, groupings: Collection[str]) -> Expression:
+        if not self._take("("):
+            raise ModelError("'sum' is a function: write sum(…).")
+        arguments = [self._either()]
+        if self._take(","):
+            if self._ahead[-1] not in groupings:
+                hint = suggestion(self._ahead[-1], groupings)
+                raise ModelError(f"'sum' takes one value, and perhaps a grouping. {hint}")
+            arguments.append(Str(self._ahead.pop()))
+        return self._closed(Total(*arguments))
+
     def _closed(self, inner: Expression) -> Expression:
         if not self._take(")"):
             raise self._unexpected()
@@ -136,9 +202,9 @@ class _Parser:
     def _call(self, name: str) -> Expression:
         if not self._take("("):
             raise ModelError(f"'{name}' is a function: write {name}(…).")
-        arguments = [self._comparison()]
+        arguments = [self._either()]
         while self._take(","):
-            arguments.append(self._comparison())
+            arguments.append(self._either())
         self._closed(None)
         function = FUNCTIONS[name]
         takes_several = function.form == "variadic"
@@ -152,6 +218,19 @@ class _Parser:
             return _constant(function, *map(float, arguments))
         # Left as written: SymPy would turn exp(1e9 * log(2 * x)) into an enormous power.
         return function.symbolic(*arguments, evaluate=name == "sqrt")
+
+
+def _few(operands: list[Expression]) -> list[Expression]:
+    if len(operands) > limits.MAX_FACTORS:
+        raise ModelError(f"a product may have at most {limits.MAX_FACTORS} factors.")
+    return operands
+
+
+def _truth(value: Expression) -> Expression:
+    """Return 1 where a value is not 0, and else 0."""
+    parts = value.args if value.is_Mul or isinstance(value, Greatest) else None
+    settled = all(_truth(x) is x for x in parts) if parts else isinstance(value, Comparison)
+    return value if settled else NotEqual(value, 0)
 
 
 def _constant(compute: Callable[..., float], *arguments: object) -> Expression:

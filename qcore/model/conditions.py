@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 from qcore import limits
 from qcore.errors import InputError, QcoreError
 from qcore.formulas.operators import Comparison
-from qcore.formulas.parser import Expression, parse_expression
+from qcore.formulas.parser import Expression
+from qcore.model.formulas import formula_in
 
 if TYPE_CHECKING:
     from qcore.model.model import Model
@@ -20,8 +21,7 @@ def condition_in(model: Model, text: str) -> Expression:
     try:
         if len(text) > limits.MAX_CONDITION_CHARACTERS:
             raise InputError(f"it may have {limits.MAX_CONDITION_CHARACTERS} characters at most.")
-        names = [*model.compartments, *model.parameters, *model.definitions]
-        condition = parse_expression(text, names)
+        condition = formula_in(model, text)
         if not condition.has(Comparison):
             raise InputError("it compares nothing. Write it as I > 50.")
     except QcoreError as error:

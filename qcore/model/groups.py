@@ -8,6 +8,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
+
+from qcore.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,7 @@ class Place:
     @property
     def labels(self) -> tuple[str, ...]:
         """The groups, and then any stage."""
-        return (*self.groups, f"stage {self.stage}") if self.stage else self.groups
+        return (*self.groups, stage_label(self.stage)) if self.stage else self.groups
 
     @property
     def name(self) -> str:
@@ -41,6 +44,11 @@ class Place:
             else:
                 return False
         return True
+
+
+def stage_label(stage: int) -> str:
+    """Return the label of a stage, counted from 1."""
+    return f"stage {stage}"
 
 
 def indexed(whole: str, labels: Iterable[str]) -> str:
@@ -80,15 +88,44 @@ class Places:
         whole, labels = split(name)
         return tuple(each for each in self.wholes.get(whole, ()) if self.of[each].has(labels))
 
+    def spread(self, name: str, value: object) -> dict[str, object]:
+        """Return what setting a known name does to each expanded one.
+
+        One number serves every group, and a list or matrix gives each its own. Of the stages that
+        a name stands for, the first takes the value and the others are empty.
+        """
+        if name in self.of and isinstance(value, float):
+            return {name: value}
+        members = self.members(name)
+        firsts: dict[tuple[str, ...], str] = {}
+        for each in members:
+            firsts.setdefault(self.of[each].groups, each)
+        values = dict(zip(firsts.values(), _entries(name, value, list(firsts)), strict=True))
+        return {each: values.get(each, 0.0) for each in members}
+
     def by(self, name: str) -> tuple[str, ...]:
         """Return the groupings of a declared or expanded name."""
         members = self.wholes.get(split(name)[0])
         return self.of[members[0]].by if members else ()
 
 
-def plain(names: Iterable[str]) -> Places:
-    """Return the places of names that have neither groups nor stages."""
-    return Places({name: Place(name) for name in names})
+def _entries(name: str, value: object, keys: list[tuple[str, ...]]) -> list[object]:
+    """Return a value for each combination of groups, from one value or from nested lists."""
+    value = value.tolist() if hasattr(value, "tolist") and keys[1:] else value
+    if not isinstance(value, list | tuple) or not keys[0]:
+        return [value] * len(keys)
+    shape = [len(set(labels)) for labels in zip(*keys, strict=True)]
+    # An axis with one label is written out if the model has one group, but not if a name fixes it.
+    for sizes in (shape, [size for size in shape if size > 1]):
+        rows: list[Any] = [value]
+        for size in sizes:
+            fits = all(isinstance(row, list | tuple) and len(row) == size for row in rows)
+            rows = [each for row in rows for each in row] if fits else []
+        if rows and not any(isinstance(each, list | tuple) for each in rows):
+            return rows
+    *outer, inner = sizes or shape
+    wanted = "".join(f"{size} lists of " for size in outer) or "a list of "
+    raise InputError(f"'{name}' needs one number, or {wanted}{inner}: one for each group.")
 
 
 @dataclass(frozen=True)

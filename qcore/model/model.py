@@ -245,6 +245,13 @@ class Model:
             return found
         raise self._unknown(kind, name, self._places(kind))
 
+    def settings(self, name: str, value: object, kind: Kind) -> dict[str, float]:
+        """Return the checked value of each expanded name, when a name is set to a value."""
+        self.members(name, kind)
+        quantities = self.parameters if kind == "parameter" else self.compartments
+        spread = self._places(kind).spread(name, value)
+        return {each: quantities[each].checked(number) for each, number in spread.items()}
+
     def parts(self, name: str) -> tuple[str, ...]:
         """Return the expanded flows or compartments that a name adds up, such as "cases[old]"."""
         kinds = self.layout.flows, self.layout.compartments

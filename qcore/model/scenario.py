@@ -14,14 +14,14 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 from qcore import limits
-from qcore.errors import InputError, NotApplicableError
+from qcore.errors import InputError, NotApplicableError, UnknownNameError
 from qcore.formulas.evaluation import evaluate_at_start
 from qcore.model.calendar import checked_date, is_date, time_of
 from qcore.model.conditions import condition_in
 from qcore.model.interventions import Intervention
 
 if TYPE_CHECKING:
-    from qcore.model.model import Model, Quantity
+    from qcore.model.model import Kind, Model, Quantity
 
 Moment = float | dt.date | str  # a time, a date, or for a rule a condition
 
@@ -73,14 +73,15 @@ class Scenario:
 
         An initial value that is a formula follows the others, until it is overridden itself.
         """
-        values = _overridden(self.parameters, parameters, self.model.parameter, "")
-        sizes = _overridden(self.initial, initial, self.model.compartment, "Initial ")
-        following = tuple(name for name in self.following if name not in (initial or {}))
+        values = _overridden(self.parameters, parameters, self.model, "parameter")
+        sizes = _overridden(self.initial, initial, self.model, "compartment")
+        set_here = {each for name in initial or () for each in self.model.members(name)}
+        following = tuple(name for name in self.following if name not in set_here)
         if following:
             given = {name: size for name, size in sizes.items() if name not in following}
             found = evaluate_at_start(self.model.initial_formulas, {**values, **given})
             computed = {name: found[name] for name in following}
-            sizes = _overridden(sizes, computed, self.model.compartment, "Initial ")
+            sizes = _overridden(sizes, computed, self.model, "compartment")
         changed = replace(self, parameters=values, initial=sizes, following=following)
         return changed._with_valid_interventions()
 
@@ -299,18 +300,19 @@ def _is_number(value: object) -> bool:
 def _overridden(
     values: Mapping[str, float],
     changes: Mapping[str, float] | None,
-    describe: Callable[[str], Quantity],
-    prefix: str,
+    model: Model,
+    kind: Kind,
 ) -> Mapping[str, float]:
     if changes is not None and not isinstance(changes, Mapping):
         raise InputError("Give values as a mapping from names to numbers, such as {'beta': 0.3}.")
     result = dict(values)
     for name, value in (changes or {}).items():
-        quantity = describe(name)
         try:
-            result[name] = quantity.checked(value)
+            result |= model.settings(name, value, kind)
+        except UnknownNameError:
+            raise
         except InputError as error:
-            refusal = InputError(f"{prefix}{error}")
+            refusal = InputError(f"Initial {error}" if kind == "compartment" else str(error))
             refusal.add_note(f"Its name is '{name}'.")  # for a script's traceback, and not a page
             raise refusal from None
     return MappingProxyType(result)

@@ -1,7 +1,9 @@
-"""Read the formulas of a model file: definitions, initial values, flows and outputs."""
+"""Read the formulas of a model file: definitions, initial values and outputs."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections import ChainMap
+from collections.abc import Callable, Collection, Mapping
+from functools import cache
 from graphlib import CycleError
 
 import sympy
@@ -9,54 +11,72 @@ import sympy
 from qcore import limits
 from qcore.errors import ModelError, suggestion
 from qcore.formulas.evaluation import in_order_of_use
-from qcore.formulas.parser import NAME, Expression, count_tokens, parse_expression
+from qcore.formulas.parser import Expression, count_tokens, parse_expression
 from qcore.io.model_file.toml_table import Table
-from qcore.model import Flow, Output
+from qcore.model import Output
+from qcore.model.formulas import Scope
+from qcore.model.groups import Place, Places, indexed, split
 
-_TERM = re.compile(
-    rf"(?:([0-9]{{1,15}}(?:\.[0-9]{{1,20}})?(?:e-[0-9]{{1,2}})?)\s*(?:\*\s*)?)?({NAME.pattern})"
-)
+_PLUS = re.compile(r"\+(?![^\[\]]{0,100}\])")  # but not that of S[65+]
+
+
+def terms_of(text: str) -> list[str]:
+    """Return the terms of a sum of names."""
+    return [term.strip() for term in _PLUS.split(text)]
 
 
 class FormulaReader:
-    """Reads formulas in which `names` may appear."""
+    """Reads formulas in which `names` may appear, and holds them to the limits on size."""
 
-    def __init__(self, names: Collection[str]) -> None:
-        self._names = dict.fromkeys(names)
+    def __init__(self, names: Collection[str], scope: Scope) -> None:
+        self.scope = scope
+        self._names = ChainMap[str, object](dict.fromkeys(names), scope.arrays)  # type: ignore[arg-type]
         self._tokens = self._complexity = 0
         self._sizes: dict[str, int] = {}
 
     def entry(self, table: Table, key: str) -> Expression:
-        """Return the formula that is a table's entry."""
+        """Return the formula that is a table's entry, as it is written."""
         text = table.formula(key)
         with table.about(key):
             return self.parse(text)
 
+    def number(self, table: Table, key: str) -> Expression:
+        """Return an entry as one expression, read as `formula_in` reads it."""
+        written = self.entry(table, key)
+        with table.about(key):
+            return self.admit(self.scope.number(written))
+
     def parse(self, text: str) -> Expression:
-        """Return the formula that `text` spells."""
-        expression = parse_expression(text, self._names)
+        """Return the formula that `text` spells, as it is written."""
+        expression = parse_expression(text, self._names, self.scope.groups)
         self._tokens += count_tokens(text)
         if self._tokens > limits.MAX_MODEL_TOKENS:
             raise ModelError(
                 f"together, a model's formulas may have {limits.MAX_MODEL_TOKENS:,} parts. "
                 "Move what they repeat to [definitions]."
             )
+        return expression
+
+    def admit(self, expression: Expression, name: str = "") -> Expression:
+        """Return an expression in the expanded names, once it is known to be small enough."""
+        size = self._size(expression)
+        if name:
+            self._sizes[name] = size
+        return expression
+
+    def _size(self, expression: Expression) -> int:
         self._complexity += _complexity(expression)[1]
         if self._complexity > limits.MAX_COMPLEXITY:
             raise ModelError(
                 "the formulas up to here are too intricate to differentiate quickly. "
                 "Break long products and deep brackets into [definitions]."
             )
-        self._expanded_size(expression)
-        return expression
-
-    def define(self, name: str, expression: Expression) -> None:
-        """Take note of a definition, after those that it uses."""
-        self._sizes[name] = self._expanded_size(expression)
-
-    def _expanded_size(self, expression: Expression) -> int:
-        parts = sympy.preorder_traversal(expression)
-        size = sum(self._sizes.get(part.name, 1) if part.is_Symbol else 1 for part in parts)
+        size = 0
+        for part in sympy.preorder_traversal(expression):
+            if part.is_Symbol and part.name not in self._sizes:
+                defined = self.scope.definitions.get(part.name)  # by the expansion itself
+                self._sizes[part.name] = 1 if defined is None else self._size(defined)
+            size += self._sizes[part.name] if part.is_Symbol else 1
         if size > limits.MAX_EXPANDED_TERMS:
             raise ModelError(
                 f"written out in full, it has more than {limits.MAX_EXPANDED_TERMS:,} terms."
@@ -64,101 +84,86 @@ class FormulaReader:
         return size
 
 
-def read_definitions(table: Table, reader: FormulaReader) -> dict[str, Expression]:
-    """Return the definitions, each after those that it uses, whatever their order in the file."""
-    parsed = {name: reader.entry(table, name) for name in table.entries}
-    order = _in_order_of_use(parsed, table)
-    for name in order:
-        with table.about(name):
-            reader.define(name, parsed[name])
-    return {name: parsed[name] for name in order}
+def read_definitions(table: Table, reader: FormulaReader) -> tuple[dict[str, Expression], Places]:
+    """Add the definitions to the scope, and return them as written, each after those it uses."""
+    written = {name: reader.entry(table, name) for name in table.entries}
+    scope, places = reader.scope, {}
+    order = _in_order_of_use(written, table, lambda name: split(name)[0])
+    for whole in order:
+        with table.about(whole):
+            array = scope.array(written[whole])
+            own = {indexed(whole, key): Place(whole, array.by, key) for key in array.entries}
+            for name, place in own.items():
+                scope.definitions[name] = reader.admit(array.entries[place.groups], name)
+            places |= own
+            if len(places) > limits.MAX_DEFINITIONS:
+                most = limits.MAX_DEFINITIONS
+                raise ModelError(f"with their groups, there may be at most {most:,} definitions.")
+        scope.declare(Places(own))
+    return {name: written[name] for name in order}, Places(places)
 
 
 def read_initial_formulas(
-    table: Table, definitions: Mapping[str, Expression], reader: FormulaReader
+    table: Table, sizes: Places, reader: FormulaReader
 ) -> dict[str, Expression]:
-    """Return the initial values that are formulas, and the definitions, in order of use."""
-    parsed = {}
-    for name in table.entries:
-        text = table.table(name, shorthand="initial").entries.get("initial")
-        if isinstance(text, str):
-            with table.about(name):
-                parsed[name] = reader.parse(text)
-    if not parsed:
-        return {}
-    parsed |= definitions
-    return {name: parsed[name] for name in _in_order_of_use(parsed, table)}
+    """Return the initial values that are formulas."""
+    formulas = {}
+    for whole in table.entries:
+        given = table.table(whole, shorthand="initial").entries.get("initial")
+        if given is None:
+            continue
+        with table.about(whole):
+            arrays = cache(lambda text: reader.scope.array(reader.parse(text)))
+            for name, value in sizes.spread(whole, given).items():
+                if isinstance(value, str):  # the one formula, or one among a list of numbers
+                    own, place = arrays(value), sizes.of[name]
+                    if fault := own.beyond(place.by):
+                        raise ModelError(f"its initial value {fault}, unlike '{whole}' itself.")
+                    formulas[name] = reader.admit(own.at(place.by, place.groups))
+    return formulas
 
 
-def _in_order_of_use(formulas: Mapping[str, Expression], table: Table) -> list[str]:
+def with_definitions(
+    table: Table, formulas: Mapping[str, Expression], definitions: Mapping[str, Expression]
+) -> dict[str, Expression]:
+    """Return any initial formulas among the definitions, in order of use."""
+    both = {**formulas, **definitions} if formulas else {}
+    return {name: both[name] for name in _in_order_of_use(both, table)}
+
+
+def _in_order_of_use(
+    formulas: Mapping[str, Expression], table: Table, named: Callable[[str], str] = str
+) -> list[str]:
     try:
-        return list(in_order_of_use(formulas))
+        return list(in_order_of_use(formulas, named))
     except CycleError as error:
         circle = error.args[1]
-        culprit = next(name for name in circle if name in table.entries)
+        culprit = next(whole for whole, _ in map(split, circle) if whole in table.entries)
         path = " → ".join(circle[:12])
         raise table.error(culprit, f"it is defined through itself: {path}.") from None
 
 
-def read_flows(
-    table: Table, compartments: Collection[str], reader: FormulaReader
-) -> dict[str, Flow]:
-    """Return the flows, each written "from -> to: rate"."""
-    flows = {}
-    for name in table.entries:
-        route, colon, rate = table.string(name).partition(":")
-        sources, arrow, targets = route.replace("→", "->").partition("->")
-        with table.about(name):
-            if not (colon and arrow):
-                raise ModelError('write a flow as "from -> to: rate", such as "I -> R: gamma * I".')
-            flow = Flow(
-                name,
-                _side(sources, compartments),
-                _side(targets, compartments),
-                reader.parse(rate),
-            )
-            if not (flow.sources or flow.targets):
-                raise ModelError("name a compartment on at least one side of the arrow.")
-        flows[name] = flow
-    return flows
-
-
-def _side(text: str, compartments: Collection[str]) -> dict[str, float]:
-    """Read one side of an arrow: nothing, "S", or a sum such as "S + 2 I"."""
-    counts: dict[str, float] = {}
-    for term in text.split("+") if text.strip() else ():
-        found = _TERM.fullmatch(term.strip())
-        name = found[2] if found else term.strip()
-        if not found or name not in compartments:
-            raise ModelError(
-                f"'{name[:40]}' is not a compartment. {suggestion(name, compartments)}"
-            )
-        counts[name] = counts.get(name, 0) + float(found[1] or 1)
-    return counts
-
-
-def read_outputs(
-    table: Table, compartments: Collection[str], flows: Mapping[str, Flow]
-) -> dict[str, Output]:
+def read_outputs(table: Table, compartments: Places, flows: Places) -> dict[str, Output]:
     """Return the outputs, each a sum of flows or a sum of compartments."""
-    outputs = {}
+    outputs, known = {}, [*flows.wholes, *compartments.wholes]
     for name in table.entries:
         entry = table.table(name, shorthand="sum")
         entry.allow_only(("sum", "label"))
-        parts = tuple(part.strip() for part in entry.string("sum", None).split("+"))
-        for part in parts:
-            if part not in flows and part not in compartments:
-                hint = suggestion(part, [*flows, *compartments])
+        terms = terms_of(entry.string("sum", None))
+        for term in terms:
+            if not (flows.members(term) or compartments.members(term)):
+                hint = suggestion(term, known)
                 raise table.error(
-                    name, f"'{part[:40]}' is neither a flow nor a compartment. {hint}"
+                    name, f"'{term[:40]}' is neither a flow nor a compartment. {hint}"
                 )
-        of_flows = parts[0] in flows
-        if any((part in flows) != of_flows for part in parts):
+        of_flows = bool(flows.members(terms[0]))
+        if any(bool(flows.members(term)) != of_flows for term in terms):
             raise table.error(name, "add up flows or compartments, but not both.")
-        if (name in flows or name in compartments) and parts != (name,):
+        if name in known and terms != [name]:
             raise table.error(name, "a flow or a compartment already has this name.")
         label = entry.string("label") or name.replace("_", " ").capitalize()
-        outputs[name] = Output(name, label, parts, of_flows)
+        parts = [x for term in terms for x in (flows if of_flows else compartments).members(term)]
+        outputs[name] = Output(name, label, tuple(parts), of_flows)
     return outputs
 
 

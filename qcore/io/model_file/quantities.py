@@ -8,52 +8,65 @@ from dataclasses import replace
 from types import MappingProxyType
 
 from qcore import limits
-from qcore.errors import unknown
 from qcore.formulas.evaluation import evaluate_at_start
 from qcore.formulas.parser import Expression
 from qcore.formulas.tex import GREEK
 from qcore.io.model_file.toml_table import Table
 from qcore.model import Model, Preset, Quantity
+from qcore.model.groups import Places
+from qcore.model.model import Kind
 
-_SHARED_KEYS = ("label", "symbol", "unit", "slider", "logarithmic")
+Quantities = dict[str, Quantity]
+
+_SHARED_KEYS = ("by", "label", "symbol", "unit", "slider", "logarithmic")
 _PARAMETER_KEYS = ("value", *_SHARED_KEYS, "limits", "positive", "source", "group")
 _LETTERS = {name: letter for letter, name in GREEK.items()}
 
 
 def read_compartments(
-    table: Table, formulas: Mapping[str, Expression], parameters: Mapping[str, Quantity]
-) -> dict[str, Quantity]:
-    """Return the compartments, whose sliders reach twice the population unless the file says."""
+    table: Table,
+    places: Places,
+    formulas: Mapping[str, Expression],
+    parameters: Mapping[str, Quantity],
+) -> tuple[Quantities, Quantities]:
+    """Return the compartments as declared, and expanded.
+
+    Their sliders reach twice the population unless the file says.
+    """
     entries = {name: table.table(name, shorthand="initial") for name in table.entries}
     known = {name: quantity.value for name, quantity in parameters.items()}
     for name, entry in entries.items():
         entry.allow_only(("initial", *_SHARED_KEYS))
-        if name not in formulas:
-            known[name] = entry.number("initial", 0)
+        known |= _numbers(entry, "initial", name, places, 0, formulas)
     values = evaluate_at_start(formulas, known)
-    slider = (0, _round_up(sum(abs(values[name]) for name in entries)))
+    slider = (0, _round_up(sum(abs(values[name]) for name in places.of)))
     symbols = _usual_symbols(entries)
-    return {
-        name: _described(
-            Quantity(name, values[name], symbol=symbols[name], slider=slider), entry, "initial"
-        )
-        for name, entry in entries.items()
-    }
+    declared, expanded = {}, {}
+    for name, entry in entries.items():
+        own = {each: values[each] for each in places.wholes[name]}
+        whole = Quantity(name, sum(own.values()), symbol=symbols[name], slider=slider)
+        declared[name] = _described(whole, entry)
+        expanded |= _entries(declared[name], own, places, entry, "initial")
+    return declared, expanded
 
 
-def read_parameters(table: Table) -> dict[str, Quantity]:
-    """Return the parameters. One with no limits may not be negative, unless its value is."""
-    parameters, symbols = {}, _usual_symbols(table.entries)
+def read_parameters(table: Table, places: Places) -> tuple[Quantities, Quantities]:
+    """Return the parameters as declared, and expanded.
+
+    One with no limits may not be negative, unless its value is.
+    """
+    declared, expanded, symbols = {}, {}, _usual_symbols(table.entries)
     for name in table.entries:
         entry = table.table(name, shorthand="value")
         entry.allow_only(_PARAMETER_KEYS)
-        value = entry.number("value")
-        low, high = entry.interval("limits", (0 if value >= 0 else -math.inf, math.inf))
-        reach = _round_up(abs(value))
+        own = _numbers(entry, "value", name, places)
+        values = list(own.values())
+        low, high = entry.interval("limits", (0 if min(values) >= 0 else -math.inf, math.inf))
+        reach = _round_up(max(map(abs, values)))
         slider = (max(low, -reach), min(high, reach))
-        quantity = Quantity(
+        whole = Quantity(
             name,
-            value,
+            sum(value / len(values) for value in values),
             symbol=symbols[name],
             source=entry.string("source"),
             group=entry.string("group"),
@@ -61,8 +74,39 @@ def read_parameters(table: Table) -> dict[str, Quantity]:
             positive=entry.flag("positive"),
             slider=slider if slider[0] < slider[1] else (0, 1),
         )
-        parameters[name] = _described(quantity, entry, "value")
-    return parameters
+        declared[name] = _described(whole, entry)
+        expanded |= _entries(declared[name], own, places, entry, "value")
+    return declared, expanded
+
+
+def _numbers(
+    entry: Table,
+    key: str,
+    name: str,
+    places: Places,
+    default: float | None = None,
+    formulas: Collection[str] = (),
+) -> dict[str, float]:
+    """Return the number for each of a name's groups and stages, except where it is a formula."""
+    if key not in entry.entries:
+        return dict.fromkeys(places.wholes[name], entry.number(key, default))
+    with entry.about(key):
+        given = places.spread(name, entry.entries[key])
+    return {
+        each: replace(entry, entries={key: value}).number(key)
+        for each, value in given.items()
+        if each not in formulas
+    }
+
+
+def _entries(
+    whole: Quantity, values: Mapping[str, float], places: Places, entry: Table, key: str
+) -> Quantities:
+    found = {name: whole.at(places.of[name].labels, value) for name, value in values.items()}
+    with entry.about(key):
+        for quantity in found.values():
+            quantity.checked(quantity.value)
+    return found
 
 
 def read_days(table: Table, default: float) -> float:
@@ -73,23 +117,18 @@ def read_days(table: Table, default: float) -> float:
     return days
 
 
-def read_presets(
-    table: Table,
-    compartments: Mapping[str, Quantity],
-    parameters: Mapping[str, Quantity],
-    formulas: Mapping[str, Expression],
-    days: float,
-) -> dict[str, Preset]:
+def read_presets(table: Table, model: Model) -> dict[str, Preset]:
     """Return the presets. An `initial` table is a whole state: what it leaves out is 0."""
-    presets = {}
+    compartments, parameters = model.compartments, model.parameters
+    presets, formulas = {}, model.initial_formulas
     for name in table.entries:
         entry = table.table(name)
         entry.allow_only(("label", "description", "days", "parameters", "initial"))
         values = {key: quantity.value for key, quantity in parameters.items()}
         whole_state = "initial" in entry.entries
         initial = {key: 0.0 if whole_state else each.value for key, each in compartments.items()}
-        values |= _values(entry.table("parameters"), parameters, "parameter")
-        initial |= _values(entry.table("initial"), compartments, "compartment")
+        values |= _values(entry.table("parameters"), model, "parameter")
+        initial |= _values(entry.table("initial"), model, "compartment")
         computed = () if whole_state else tuple(key for key in initial if key in formulas)
         if computed:
             given = {key: value for key, value in initial.items() if key not in computed}
@@ -100,7 +139,7 @@ def read_presets(
             name,
             entry.string("label", name),
             entry.string("description"),
-            read_days(entry, days),
+            read_days(entry, model.days),
             MappingProxyType(values),
             MappingProxyType(initial),
             computed,
@@ -130,21 +169,17 @@ def with_interventions(model: Model, table: Table) -> Model:
     return model
 
 
-def _values(table: Table, quantities: Mapping[str, Quantity], kind: str) -> dict[str, float]:
+def _values(table: Table, model: Model, kind: Kind) -> dict[str, float]:
     values = {}
     for name, value in table.entries.items():
         with table.about(name):
-            if name not in quantities:
-                raise unknown(kind, name, quantities)
-            values[name] = quantities[name].checked(value)
+            values |= model.settings(name, value, kind)
     return values
 
 
-def _described(quantity: Quantity, entry: Table, value_key: str) -> Quantity:
+def _described(quantity: Quantity, entry: Table) -> Quantity:
     symbol = entry.string("symbol") or quantity.symbol
     quantity = replace(quantity, label=entry.string("label"), symbol=symbol)
-    with entry.about(value_key):
-        quantity.checked(quantity.value)
     low, high = entry.interval("slider", quantity.slider)
     logarithmic = entry.flag("logarithmic")
     if low < quantity.limits[0] or high > quantity.limits[1] or not math.isfinite(high - low):

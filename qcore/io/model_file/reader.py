@@ -1,19 +1,22 @@
 """Read a model file's text."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from types import MappingProxyType
 
 from qcore import limits
 from qcore.errors import ModelError, suggestion
 from qcore.formulas.parser import NAME, RESERVED_NAMES, TIME, Expression, parse_expression
 from qcore.io.model_file.events import read_events
+from qcore.io.model_file.flows import by_group, read_flows
 from qcore.io.model_file.formulas import (
     FormulaReader,
     read_definitions,
-    read_flows,
     read_initial_formulas,
     read_outputs,
+    with_definitions,
 )
+from qcore.io.model_file.groups import read_groups, read_places
 from qcore.io.model_file.quantities import (
     read_compartments,
     read_days,
@@ -21,9 +24,11 @@ from qcore.io.model_file.quantities import (
     read_presets,
     with_interventions,
 )
+from qcore.io.model_file.stages import Staging, read_stages
 from qcore.io.model_file.toml_table import Table
 from qcore.model import Flow, Model
-from qcore.model.groups import Layout, plain
+from qcore.model.formulas import Scope
+from qcore.model.groups import Layout, Places
 from qcore.model.infection import find_infection
 from qcore.model.model import Outline
 
@@ -36,6 +41,8 @@ _SECTION_LIMITS = {
     "flows": limits.MAX_FLOWS,
     "events": limits.MAX_EVENTS,
     "outputs": limits.MAX_FLOWS,
+    "groups": limits.MAX_COMPARTMENTS,
+    "stages": limits.MAX_COMPARTMENTS,
 }
 _IN_FORMULAS = ("compartments", "parameters", "definitions")
 _KEYS = (
@@ -70,41 +77,73 @@ def parse_model(text: str) -> Model:
         raise root.error("presets", f"a model may have at most {limits.MAX_PRESETS} presets.")
     _check_names(root)
 
-    reader = FormulaReader([name for key in _IN_FORMULAS for name in root.table(key).entries])
-    parameters = read_parameters(root.table("parameters"))
-    definitions = read_definitions(root.table("definitions"), reader)
-    formulas = read_initial_formulas(root.table("compartments"), definitions, reader)
-    compartments = read_compartments(root.table("compartments"), formulas, parameters)
-    flows = read_flows(root.table("flows"), compartments, reader)
-    events = read_events(root.table("events"), compartments, definitions, reader)
-    marked = _names_in(root, "infected", compartments, "compartment")
+    model = _expanded(root, text)
+    presets = read_presets(root.table("presets"), model)
+    model = replace(model, presets=MappingProxyType(presets))
+    return with_interventions(model, root.table("interventions"))
+
+
+def _expanded(root: Table, text: str) -> Model:
+    """Return the model with its groups and stages written out, and as yet no presets."""
+    table = root.table
+    groups = read_groups(table("groups"))
+    scope = Scope(groups, naming=True)
+    reader = FormulaReader([name for key in _IN_FORMULAS for name in table(key).entries], scope)
+    rates = read_places(table("parameters"), groups, {}, limits.MAX_PARAMETERS)
+    declared_parameters, parameters = read_parameters(table("parameters"), rates)
+    declared_flows = read_flows(table("flows"), table("compartments").entries, reader)
+    stages = read_stages(table("stages"), declared_flows)
+    counts = {name: wait.count for wait in stages.values() for name in wait.compartments}
+    sizes = read_places(table("compartments"), groups, counts, limits.MAX_COMPARTMENTS)
+    scope.declare(sizes)
+    scope.declare(rates, parameters=True)
+
+    staging = Staging(stages, sizes, reader)
+    declared_definitions, defined = read_definitions(table("definitions"), reader)
+    initial = read_initial_formulas(table("compartments"), sizes, reader)
+    grouped = by_group(table("flows"), declared_flows, sizes, reader)
+    flows, moves = staging.flows(table("flows"), grouped)
+    outputs = read_outputs(table("outputs"), sizes, moves)
+    scope.declare_rates(flows, moves, outputs.values(), sizes)
+    events = read_events(table("events"), sizes, staging, reader)
+    definitions = staging.totals | scope.definitions
+    formulas = with_definitions(table("compartments"), initial, definitions)
+    declared_sizes, compartments = read_compartments(
+        table("compartments"), sizes, formulas, parameters
+    )
+
+    marked = _names_in(root, "infected", sizes, "compartment")
     infected = tuple(name for name in compartments if name in marked)
-    named = _named_infections(root, flows, infected)
+    named = _named_infections(root, flows, moves, infected)
     negative = [name for name, each in parameters.items() if each.value < 0]
-    days = read_days(root, 100)
-    presets = read_presets(root.table("presets"), compartments, parameters, formulas, days)
-    model = Model(
+    infection = find_infection(flows, definitions, compartments, infected, named, negative)
+    staging.check_directions(table("flows"), infection)
+    return Model(
         name=root.string("name", "Untitled model"),
         text=text,
         compartments=MappingProxyType(compartments),
         parameters=MappingProxyType(parameters),
         definitions=MappingProxyType(definitions),
         flows=MappingProxyType(flows),
-        outputs=MappingProxyType(read_outputs(root.table("outputs"), compartments, flows)),
+        outputs=MappingProxyType(outputs),
         infected=infected,
-        infection=find_infection(flows, definitions, compartments, infected, named, negative),
+        infection=infection,
         period=_period(root, parameters),
-        presets=MappingProxyType(presets),
-        days=days,
+        presets={},
+        days=read_days(root, 100),
         time_unit=root.string("time_unit", "day"),
         reproduction_symbol=root.string("reproduction_symbol", "R_0"),
-        lead=_names_in(root, "lead", parameters, "parameter") or tuple(parameters)[:6],
-        layout=Layout(*map(plain, (compartments, parameters, definitions, flows))),
-        outline=Outline(compartments, parameters, definitions, flows),
+        lead=_names_in(root, "lead", rates, "parameter") or _usual_lead(rates),
+        layout=Layout(sizes, rates, defined, moves, groups, stages),
+        outline=Outline(declared_sizes, declared_parameters, declared_definitions, declared_flows),
         initial_formulas=MappingProxyType(formulas),
         events=MappingProxyType(events),
     )
-    return with_interventions(model, root.table("interventions"))
+
+
+def _usual_lead(parameters: Places) -> tuple[str, ...]:
+    single = [name for name, place in parameters.of.items() if not place.by]
+    return tuple(single or parameters.of)[:6]
 
 
 def _check_names(root: Table) -> None:
@@ -133,23 +172,29 @@ def _check_names(root: Table) -> None:
             sections[name] = section
 
 
-def _names_in(root: Table, key: str, known: Collection[str], kind: str) -> tuple[str, ...]:
-    names = root.strings(key)
-    for name in names:
-        if name not in known:
-            raise root.error(key, f"'{name[:40]}' is not a {kind}. {suggestion(name, known)}")
-    return names
+def _names_in(root: Table, key: str, known: Places, kind: str) -> tuple[str, ...]:
+    """Return the expanded names behind a list of names."""
+    found: list[str] = []
+    for name in root.strings(key):
+        if not known.members(name):
+            raise root.error(
+                key, f"'{name[:40]}' is not a {kind}. {suggestion(name, known.wholes)}"
+            )
+        found += known.members(name)
+    return tuple(dict.fromkeys(found))
 
 
 def _named_infections(
-    root: Table, flows: Mapping[str, Flow], infected: tuple[str, ...]
+    root: Table, flows: Mapping[str, Flow], places: Places, infected: Collection[str]
 ) -> tuple[str, ...] | None:
     if "new_infections" not in root.entries:
         return None
-    gaining = [
-        name for name, flow in flows.items() if any(flow.change(each) > 0 for each in infected)
-    ]
-    return _names_in(root, "new_infections", gaining, "flow into an infected compartment")
+    gaining = {
+        name: place
+        for name, place in places.of.items()
+        if any(flows[name].change(each) > 0 and each in infected for each in flows[name].targets)
+    }
+    return _names_in(root, "new_infections", Places(gaining), "flow into an infected compartment")
 
 
 def _period(root: Table, parameters: Collection[str]) -> Expression | None:

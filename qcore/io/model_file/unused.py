@@ -19,13 +19,14 @@ def unused(model: Model) -> list[str]:
             used |= {symbol.name for symbol in formula.free_symbols}
     changed = {name for event in events for name in event.changes}
     changed |= {name for flow in model.flows.values() for name in (*flow.sources, *flow.targets)}
+    layout = model.layout
     idle = (
-        ("No flow enters or leaves the compartment", model.compartments, changed),
-        ("Nothing depends on the parameter", model.parameters, used),
-        ("Nothing depends on the definition", model.definitions, used),
+        ("No flow enters or leaves the compartment", layout.compartments, changed),
+        ("Nothing depends on the parameter", layout.parameters, used),
+        ("Nothing depends on the definition", layout.definitions, used),
     )
     return [
         f"{words}{'s' * (len(names) > 1)} {', '.join(names)}."
-        for words, declared, active in idle
-        if (names := [name for name in declared if name not in active])
+        for words, places, active in idle
+        if (names := [name for name, each in places.wholes.items() if active.isdisjoint(each)])
     ]
