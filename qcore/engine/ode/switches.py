@@ -1,7 +1,7 @@
 """The times at which a rate jumps or bends, or an event sets the state: no step may cross one."""
 
 from functools import lru_cache
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
 import sympy
@@ -13,6 +13,7 @@ from qcore.engine.system import Formulas, System
 from qcore.errors import SolverError
 from qcore.formulas.operators import Absolute, Comparison, Extremum
 from qcore.formulas.parser import TIME, Expression
+from qcore.model.events import Event
 
 _SCAN_POINTS = 20_001
 _NON_SMOOTH = (Comparison, Absolute, Extremum)
@@ -123,15 +124,19 @@ def event_times(system: System, p: Floats, start: float, end: float) -> list[flo
     return sorted({time for time in _schedule(system, p).tolist() if start < time < end})
 
 
+def events_at(system: System, time: float, p: Floats) -> list[Event]:
+    """Return the events whose time is exactly `time`."""
+    events = system.model.events.values()
+    return list(compress(events, _schedule(system, p) == time)) if events else []
+
+
 def after_events(system: System, time: float, x: Floats, p: Floats) -> Floats:
     """Return the compartments after the events at exactly `time`. Each reads `x`."""
     model = system.model
     if not model.events:
         return x
     result = x.copy()
-    for event, due in zip(model.events.values(), _schedule(system, p) == time, strict=True):
-        if not due:
-            continue
+    for event in events_at(system, time, p):
         formulas = system.formulas(("event", event.name), list(event.changes.values()).copy)
         for name, value in zip(event.changes, formulas(time, x, p), strict=True):
             if not 0 <= value < np.inf:
