@@ -2,7 +2,10 @@
 
 from itertools import chain, cycle
 
+import numpy as np
+
 from qcore.model import Model
+from qcore.model.groups import split
 
 INK = "var(--ink)"
 MUTED = "var(--muted)"
@@ -26,18 +29,27 @@ SYMBOLS = (
     *("cross", "x", "star", "hexagram"),
 )
 
+_RAMP = (5, 0, 2, 3, 1)  # from violet to vermilion
 _USUAL = {"S": 0, "I": 1, "R": 2, "E": 3, "Q": 4, "Iq": 4, "QA": 4, "H": 5, "P": 5}
 _USUAL |= {"Sq": 6, "Eq": 7, "QB": 7, "D": 8}
 
 
 def colour_of(model: Model, compartment: str) -> str:
-    """Return the colour that a compartment has everywhere."""
-    return SERIES[_slots(model)[compartment]]
+    """Return the colour that a compartment has everywhere, in all its groups and stages."""
+    return SERIES[_slots(model)[split(compartment)[0]]]
 
 
 def marker_of(model: Model, compartment: str) -> str:
     """Return the marker that tells a compartment apart without its colour."""
-    return SYMBOLS[_slots(model)[compartment]]
+    return SYMBOLS[_slots(model)[split(compartment)[0]]]
+
+
+def ramp(count: int) -> list[str]:
+    """Return colours for groups, which run in order from the first to the last."""
+    anchors = np.array([list(bytes.fromhex(SERIES[k][1:])) for k in _RAMP])
+    places = np.linspace(0, len(anchors) - 1, count)
+    channels = [np.interp(places, range(len(anchors)), each).round() for each in anchors.T]
+    return [f"#{bytes(map(int, colour)).hex()}" for colour in zip(*channels, strict=True)]
 
 
 def faded(colour: str, opacity: float) -> str:
@@ -48,9 +60,10 @@ def faded(colour: str, opacity: float) -> str:
 
 def _slots(model: Model) -> dict[str, int]:
     slots: dict[str, int] = {}
-    for name in model.compartments:
+    names = model.outline.compartments
+    for name in names:
         if name in _USUAL and _USUAL[name] not in slots.values():
             slots[name] = _USUAL[name]
     every = range(len(SERIES))
     spare = chain([slot for slot in every if slot not in slots.values()], cycle(every))
-    return {name: slots[name] if name in slots else next(spare) for name in model.compartments}
+    return {name: slots[name] if name in slots else next(spare) for name in names}

@@ -23,6 +23,7 @@ STARTERS = {
     "seir": "SEIR",
     "seir-quarantine": "SEIR with quarantine",
     "seir-vaccine": "SEIR with a leaky vaccine",
+    "seir-ages": "SEIR in three ages (illustrative)",
 }
 
 
