@@ -1,10 +1,10 @@
 """Limits on the size of a model and of a request. Each lies well above real use."""
 
 MAX_MODEL_CHARACTERS = 100_000
-MAX_COMPARTMENTS = 60
-MAX_PARAMETERS = 400
-MAX_DEFINITIONS = 400
-MAX_FLOWS = 300
+MAX_COMPARTMENTS = 600  # this and the next three once groups and stages are expanded
+MAX_PARAMETERS = 2_500
+MAX_DEFINITIONS = 2_000
+MAX_FLOWS = 4_000
 MAX_EVENTS = 100
 MAX_PRESETS = 30
 MAX_NAME_LENGTH = 80
@@ -18,10 +18,12 @@ MAX_EXPANDED_TERMS = 20_000
 MAX_GROUPINGS = 3  # of one name
 MAX_LABEL_LENGTH = 30
 MAX_GROUP_TERMS = 100_000  # in all formulas, written out for every group
+MAX_TAPE = 300_000  # operations in the derivatives of a large model
 
 MAX_SBML_CHARACTERS = 2_000_000
 MAX_XML_DEPTH = 100
 MAX_XML_BREADTH = 1_500
+MAX_RULE_TERMS = 1_200  # in all rate rules, which are compared in pairs
 
 MAX_MAGNITUDE = 1e100
 MAX_TIME = 1e7

@@ -1,7 +1,7 @@
 """A model's differential equations and their derivatives, as kernels."""
 
 import threading
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -10,15 +10,16 @@ import sympy
 from numpy.typing import ArrayLike
 
 from qcore import limits
-from qcore.arrays import Floats, Ints
+from qcore.arrays import Bools, Floats, Ints
 from qcore.engine.kernels.interpreter import evaluate_rows, interpreted_kernel
 from qcore.engine.kernels.native import native_kernel
 from qcore.engine.time_budget import check_time_budget
 from qcore.errors import NotApplicableError
 from qcore.formulas.calculus import Calculus
+from qcore.formulas.jacobian import jacobian_of
 from qcore.formulas.parser import TIME, Expression
 from qcore.formulas.polynomial import exact
-from qcore.formulas.tape import Tape, record
+from qcore.formulas.tape import LOAD_STATE, Tape, record
 from qcore.model import Model
 from qcore.model.infection import Part
 
@@ -29,6 +30,7 @@ IMPORTS_ON = -1
 _INFECTION_SCALE, _IMPORTS_ON = sympy.symbols("#infection_scale #imports_on")
 
 LONG_RUN = 1e200  # a time after every switch
+_SMALL = 24  # compartments, up to which SymPy's simplified Jacobian is worth its cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,29 +73,30 @@ class System:
         self.states = [sympy.Symbol(name) for name in model.compartments]
         self.parameters = [sympy.Symbol(name) for name in model.parameters]
         self.calculus = Calculus(model.definitions)
-        self.infected = np.array([name in model.infected for name in model.compartments])
-        self.susceptible = np.array([name in model.susceptible for name in model.compartments])
-        self.infects = np.array([name in model.new_infections for name in model.flows])
-        self.stoichiometry: Floats = np.array(
-            [[flow.change(name) for flow in model.flows.values()] for name in model.compartments],
-            dtype=float,
-        )
+        self.infected = _marked(model.compartments, model.infected)
+        self.susceptible = _marked(model.compartments, model.susceptible)
+        self.infects = _marked(model.flows, model.new_infections)
+        rows = {name: k for k, name in enumerate(model.compartments)}
+        columns = {name: k for k, name in enumerate(model.flows)}
+        self.stoichiometry: Floats = np.zeros((self.size, len(columns)))
+        for name, flow in model.flows.items():
+            for each in (*flow.sources, *flow.targets):
+                self.stoichiometry[rows[each], columns[name]] = flow.change(each)
         # R and its relatives take the flows part by part, as a flow may mix several processes.
         self.parts = model.infection.parts
         self.part_rates = [self._rate(k, part) for k, part in enumerate(self.parts)]
         self.part_infects = np.array([part.role == "infection" for part in self.parts])
-        columns = [list(model.flows).index(part.flow.name) for part in self.parts]
-        self.part_changes = self.stoichiometry[:, columns]
+        self.part_changes = self.stoichiometry[:, [columns[part.flow.name] for part in self.parts]]
         self.rates = dict.fromkeys(model.flows, sympy.S.Zero)
         for part, rate in zip(self.parts, self.part_rates, strict=True):
             self.rates[part.flow.name] += rate
         local = {part.flow.name for part in self.parts if part.role != "import"}
         self.imports = tuple(name for name in model.flows if name not in local)  # nothing else
         self.has_imports = any(part.role == "import" for part in self.parts)
+        rates = list(self.rates.values())
         self.slopes = [
-            sympy.Add(*(exact(flow.change(name)) * self.rates[flow.name] for flow in flows))
-            for name in model.compartments
-            for flows in [[flow for flow in model.flows.values() if flow.change(name)]]
+            sympy.Add(*(exact(float(row[k])) * rates[k] for k in np.flatnonzero(row)))
+            for row in self.stoichiometry
         ]
         self.lock = threading.RLock()  # hold it to use `calculus` outside a `formulas` builder
         self._formulas: dict[Hashable, Formulas] = {}
@@ -110,10 +113,13 @@ class System:
 
         `build` may use `calculus`. Hot formulas of a built-in model become machine code.
         """
+        return self._ready(key, lambda: self.tape(build(), more_states), hot=hot)
+
+    def _ready(self, key: Hashable, build: Callable[[], Tape], *, hot: bool) -> Formulas:
         if key not in self._formulas:
             with self.lock:
                 if key not in self._formulas:
-                    tape = self.tape(build(), more_states)
+                    tape = build()
                     make = native_kernel if hot and self.model.built_in else interpreted_kernel
                     self._formulas[key] = Formulas(make(tape), len(tape.outputs))
         return self._formulas[key]
@@ -141,9 +147,13 @@ class System:
     @property
     def linearised(self) -> Formulas:
         """The right-hand side, followed by its Jacobian row by row."""
-        return self.formulas(
-            "linearised", lambda: [*self.slopes, *self.derivatives(self.states)], hot=True
-        )
+        return self._ready("linearised", self._linearised_tape, hot=True)
+
+    def _linearised_tape(self) -> Tape:
+        if self.size <= _SMALL:
+            return self.tape([*self.slopes, *self.derivatives(self.states)])
+        tape = self.tape(self.slopes)
+        return jacobian_of(tape, [(LOAD_STATE, k) for k in range(self.size)]).in_full(tape.outputs)
 
     def derivatives(self, variables: Sequence[Expression]) -> list[Expression]:
         """Return d(slope)/d(variable), slope by slope. Call it only from a `formulas` builder."""
@@ -197,6 +207,11 @@ class System:
             return rate
         switch = _IMPORTS_ON if part.role == "import" else _INFECTION_SCALE
         return self.calculus.define(f"#flow {name}", switch * rate)
+
+
+def _marked(names: Iterable[str], chosen: Iterable[str]) -> Bools:
+    among = set(chosen)
+    return np.array([name in among for name in names])
 
 
 def system_of(model: Model) -> System:

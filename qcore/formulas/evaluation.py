@@ -53,6 +53,12 @@ _MET = sympy.Symbol("#met")
 def vanishes_without(calculus: Calculus, formula: Expression, empty: Collection[str]) -> bool:
     """Whether `formula` is 0 at all times and values once the compartments in `empty` are 0."""
     steps = {each.name: calculus.definitions[each] for each in calculus.needed_by([formula])}
+    zeros: set[str] = set()
+    for name, step in steps.items():
+        if _is_plainly_zero(step, empty, zeros):
+            zeros.add(name)
+    if _is_plainly_zero(formula, empty, zeros):
+        return True
     steps["#result"] = formula
     # Any other condition may hold at some moment, however brief.
     lifted = {
@@ -75,6 +81,14 @@ def vanishes_without(calculus: Calculus, formula: Expression, empty: Collection[
             if abs(values["#result"]) > 0:  # NaN says nothing either way
                 return False
     return True
+
+
+def _is_plainly_zero(formula: Expression, *zeros: Collection[str]) -> bool:
+    """Whether every term has a factor that is 0, which spares a large model the trials."""
+    if formula.is_Symbol:
+        return any(formula.name in each for each in zeros)
+    parts = (_is_plainly_zero(part, *zeros) for part in formula.args)
+    return all(parts) if formula.is_Add else formula.is_Mul and any(parts)
 
 
 def rises_with(calculus: Calculus, formula: Expression, few: Collection[str]) -> bool:

@@ -1,7 +1,7 @@
 """Multiply a formula out, so that its terms can be compared however they were grouped."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import sympy
 
@@ -10,15 +10,24 @@ from qcore.formulas.parser import Expression
 Monomial = frozenset[tuple[Expression, float]]  # factors that are no sums, each with its power
 Polynomial = dict[Monomial, float]  # with their coefficients
 
-_MOST_TERMS = 400  # of one product; a larger one stays a single factor
+_MOST_TERMS = 400  # of one sum or product; a larger one keeps its brackets
 _MOST_WORK = 40_000  # factors, over all the formulas of a model
+_FEW_TERMS = 8  # which are multiplied out even after that much work
 _ROUNDING = 1e-13
 
 
 class Expander:
-    """Multiplies out sums and products, through definitions too. All else is a single factor."""
+    """Multiplies out sums and products, through definitions too. All else is a single factor.
 
-    def __init__(self, definitions: Mapping[str, Expression]) -> None:
+    So is a factor for which `stays_whole(product, factor, its terms)` holds.
+    """
+
+    def __init__(
+        self,
+        definitions: Mapping[str, Expression],
+        stays_whole: Callable[[Expression, Expression, Polynomial], bool] = lambda *_: False,
+    ) -> None:
+        self._stays_whole = stays_whole
         self._known: dict[Expression, Polynomial] = {}
         self._work = 0
         self._definitions = definitions
@@ -34,7 +43,7 @@ class Expander:
         return self._known[expression]
 
     def _expanded(self, expression: Expression) -> Polynomial:
-        whole = {frozenset({(expression, 1.0)}): 1.0}
+        whole = single(expression)
         if expression.is_Number:
             return total([{frozenset(): float(expression)}])
         if expression.is_Pow and expression.exp.is_Number:
@@ -42,12 +51,16 @@ class Expander:
         if not (expression.is_Add or expression.is_Mul):
             return whole
         parts = [self(part) for part in expression.args]
-        count = sum(map(len, parts)) if expression.is_Add else math.prod(map(len, parts))
-        if count > _MOST_TERMS or self._work > _MOST_WORK:
-            return whole
+        most = _FEW_TERMS if self._work > _MOST_WORK else _MOST_TERMS
         if expression.is_Add:
+            if sum(map(len, parts)) > most:
+                return whole
             result = total(parts)
         else:
+            for k in sorted(range(len(parts)), key=lambda k: -len(parts[k])):
+                factor, too_many = expression.args[k], math.prod(map(len, parts)) > most
+                if too_many or self._stays_whole(expression, factor, parts[k]):
+                    parts[k] = single(factor)
             result = {frozenset(): 1.0}
             for part in parts:
                 result = total(
@@ -55,6 +68,11 @@ class Expander:
                 )
         self._work += sum(map(len, result))
         return result if all(map(math.isfinite, result.values())) else whole
+
+
+def single(factor: Expression) -> Polynomial:
+    """Return a formula as one term of one factor."""
+    return {frozenset({(factor, 1.0)}): 1.0}
 
 
 def total(polynomials: Iterable[Polynomial]) -> Polynomial:

@@ -3,7 +3,7 @@
 Users' names do not survive this step: a compartment or parameter becomes an array index.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
@@ -35,14 +35,15 @@ def record(
     parameters: Sequence[Expression],
 ) -> Tape:
     """Return the tape that computes `expressions`, with each repeated part computed once."""
-    recorder = _Recorder(states, parameters)
+    recorder = Recorder(states, parameters)
     for symbol in calculus.needed_by(expressions):
         recorder.values[symbol] = recorder.value(calculus.definitions[symbol])
-    outputs = tuple(recorder.value(expression) for expression in expressions)
-    return Tape(tuple(recorder.operations), tuple(recorder.constants), outputs)
+    return recorder.tape([recorder.value(expression) for expression in expressions])
 
 
-class _Recorder:
+class Recorder:
+    """Writes a tape. Its methods return the number of a value."""
+
     def __init__(self, states: Sequence[Expression], parameters: Sequence[Expression]) -> None:
         self.operations: dict[tuple[int, int, int], int] = {}
         self.constants: dict[float, int] = {}
@@ -51,26 +52,46 @@ class _Recorder:
         self._loads |= {symbol: (LOAD_STATE, index) for index, symbol in enumerate(states)}
         self._loads |= {symbol: (LOAD_PARAMETER, index) for index, symbol in enumerate(parameters)}
 
+    @classmethod
+    def continuing(cls, tape: Tape) -> "Recorder":
+        """Return a recorder that adds to a tape."""
+        recorder = cls((), ())
+        recorder.operations = {each: k for k, each in enumerate(tape.operations)}
+        recorder.constants = {each: k for k, each in enumerate(tape.constants)}
+        return recorder
+
+    def tape(self, outputs: Iterable[int]) -> Tape:
+        """Return all that has been recorded."""
+        return Tape(tuple(self.operations), tuple(self.constants), tuple(outputs))
+
+    def applied(self, expression: Expression, values: Mapping[Expression, int]) -> int:
+        """Record an expression whose symbols stand for earlier values."""
+        self.values = dict(values)
+        return self.value(expression)
+
     def value(self, expression: Expression) -> int:
+        """Record an expression."""
         if expression not in self.values:
             self.values[expression] = self._translate(expression)
         return self.values[expression]
 
-    def _emit(self, op: int, a: int, b: int = 0) -> int:
+    def emit(self, op: int, a: int, b: int = 0) -> int:
+        """Record one operation, unless it is there already."""
         return self.operations.setdefault((op, a, b), len(self.operations))
 
-    def _constant(self, number: float) -> int:
-        return self._emit(LOAD_CONSTANT, self.constants.setdefault(number, len(self.constants)))
+    def constant(self, number: float) -> int:
+        """Record a number."""
+        return self.emit(LOAD_CONSTANT, self.constants.setdefault(number, len(self.constants)))
 
     def _fold(self, op: int, values: Iterable[int]) -> int:
-        return reduce(lambda a, b: self._emit(op, a, b), values)
+        return reduce(lambda a, b: self.emit(op, a, b), values)
 
     def _translate(self, expression: Expression) -> int:
         operator = BY_CLASS.get(type(expression))
         if expression.is_Symbol:
-            return self._emit(*self._loads[expression])
+            return self.emit(*self._loads[expression])
         if expression.is_Number or expression.is_NumberSymbol:
-            return self._constant(float(expression))
+            return self.constant(float(expression))
         if expression.is_Add:
             return self._sum(expression.args)
         if operator is None:
@@ -78,13 +99,13 @@ class _Recorder:
         if operator.form in ("arithmetic", "wave"):
             return self._product(sympy.Mul.make_args(expression))
         op, values = OPCODES[operator.name], [self.value(part) for part in expression.args]
-        return self._emit(op, *values) if operator.form == "function" else self._fold(op, values)
+        return self.emit(op, *values) if operator.form == "function" else self._fold(op, values)
 
     def _sum(self, terms: Sequence[Expression]) -> int:
         gains = [self.value(term) for term in terms if not term.as_coeff_Mul()[0].is_negative]
         losses = [self.value(-term) for term in terms if term.as_coeff_Mul()[0].is_negative]
-        total = self._fold(ADD, gains or [self._constant(0)])
-        return self._emit(SUBTRACT, total, self._fold(ADD, losses)) if losses else total
+        total = self._fold(ADD, gains or [self.constant(0)])
+        return self.emit(SUBTRACT, total, self._fold(ADD, losses)) if losses else total
 
     def _product(self, factors: Sequence[Expression]) -> int:
         above: list[int] = []
@@ -102,11 +123,11 @@ class _Recorder:
                 repeated = [self.value(factor.base)] * abs(int(factor.exp))
                 (above if factor.exp > 0 else below).extend(repeated)
             else:
-                above.append(self._emit(POWER, self.value(factor.base), self.value(factor.exp)))
-        result = self._fold(MULTIPLY, above or [self._constant(1)])
+                above.append(self.emit(POWER, self.value(factor.base), self.value(factor.exp)))
+        result = self._fold(MULTIPLY, above or [self.constant(1)])
         for op, angle in waves:
-            result = self._emit(op, result, angle)
+            result = self.emit(op, result, angle)
         result = self._fold(DIVIDE, [result, *below])
         for op, condition in conditions:
-            result = self._emit(op, condition, result)
+            result = self.emit(op, condition, result)
         return result

@@ -18,7 +18,7 @@ import sympy
 from qcore.formulas.calculus import Calculus
 from qcore.formulas.evaluation import rises_with, vanishes_without
 from qcore.formulas.parser import Expression
-from qcore.formulas.polynomial import Expander, Monomial, Polynomial, formula_of
+from qcore.formulas.polynomial import Expander, Monomial, Polynomial, formula_of, single
 
 if TYPE_CHECKING:
     from qcore.model.model import Flow
@@ -26,7 +26,8 @@ if TYPE_CHECKING:
 Role = Literal["infection", "import", "other"]
 Item = TypeVar("Item")
 
-_MOST_TERMS = 5_000  # of a model; any further rates stay whole
+_MOST_TERMS = 12_000  # of a model; any further rates stay whole
+_IN_FULL = 2_000  # the longest force of infection to multiply out, times the compartments
 _MOST_PAIRS = 150_000  # of terms to compare
 _PAIRS_PER_TRIAL = 200  # the cost of testing whether a factor needs a compartment
 
@@ -110,19 +111,19 @@ class _Sorter:
         infected: Collection[str],
         negative: Collection[str],
     ) -> None:
-        self.flows, self.compartments, self.infected = flows, compartments, tuple(infected)
+        self.flows, self.compartments, self.infected = flows, compartments, frozenset(infected)
         self.negative, self.calculus = set(map(sympy.Symbol, negative)), Calculus(definitions)
         self.doubts: list[str] = []
         self.moves: set[tuple[str, str]] = set()
         self._uninfected_needed = cache(self._needed_by)
+        self._reads = cache(self._read_by)
         self._vanishes = cache(partial(vanishes_without, self.calculus, empty=self.infected))
-        expand = Expander(definitions)
-        self._pairs = 0
+        expand = Expander(definitions, self._is_long_force)
+        self._pairs, room = 0, _MOST_TERMS
         self.terms: dict[str, list[_Term]] = {}
         for name, flow in flows.items():
-            has_room = sum(map(len, self.terms.values())) < _MOST_TERMS
-            whole = {frozenset({(flow.rate, 1.0)}): 1.0}
-            self.terms[name] = self._terms(flow, expand(flow.rate) if has_room else whole)
+            self.terms[name] = self._terms(flow, (expand if room > 0 else single)(flow.rate))
+            room -= len(self.terms[name])
         self.alike: dict[Monomial, list[_Term]] = defaultdict(list)
         self.contacts: dict[str, list[_Term]] = defaultdict(list)  # by the uninfected they need
         for term in self._all():
@@ -148,7 +149,10 @@ class _Sorter:
             if term.role == "infection" or (named is None and term.role == "other"):
                 self._find_source(term, counted)
         gains = [term for term in gains if term.role == "infection"]
-        into = {name: [gain for gain in gains if gain.change(name) > 0] for name in self.infected}
+        into: dict[str, list[_Term]] = defaultdict(list)
+        for gain in gains:
+            for name in self._fed_by(gain):
+                into[name].append(gain)
         for term in self._all():
             if term.role == "other" and term.is_contact:
                 self._mark_correction(term, into, across_flows=named is None)
@@ -164,6 +168,15 @@ class _Sorter:
             tuple(dict.fromkeys([*counted, *found])),
             frozenset(self.moves),
             next(iter(self.doubts), ""),
+        )
+
+    def _is_long_force(self, product: Expression, factor: Expression, terms: Polynomial) -> bool:
+        """Whether a factor adds up many groups or stages of the infected, which all act alike."""
+        return (
+            len(terms) * len(self.compartments) > _IN_FULL
+            and max(terms.values()) > 0
+            and any(self._reads(each) for each in product.args if each is not factor)
+            and self._vanishes(factor)
         )
 
     def _mark_imports(self, terms: list[_Term]) -> None:
@@ -215,7 +228,7 @@ class _Sorter:
             for name in gain.others
             for term in self._each(self.contacts[name])
             if term.change(name) < 0 and term.cases & gain.cases
-            if term is gain or not any(map(term.flow.change, self.infected))
+            if term is gain or not self._touched(term.flow)
         ]
         if not losses and gain.role != "infection":
             self.doubts.append(
@@ -234,7 +247,7 @@ class _Sorter:
                     self._doubt_loss(gain)
                     break
         for name, term in losses:
-            self.moves |= {(name, each) for each in self.infected if gain.change(each) > 0}
+            self.moves |= {(name, each) for each in self._fed_by(gain)}
             if gain.is_share_of(term) or term.is_share_of(gain):
                 term.role = "infection"  # so that scaling transmission keeps the total
 
@@ -242,7 +255,7 @@ class _Sorter:
         self, term: _Term, into: Mapping[str, list[_Term]], *, across_flows: bool
     ) -> None:
         """Count a term that takes back a share of an infection, as in β S I - p β S I."""
-        drained = [name for name in self.infected if term.change(name) < 0]
+        drained = [name for name in self._touched(term.flow) if term.change(name) < 0]
         if not drained:
             losses = (x for x in self._each(self.terms[term.flow.name]) if x.role == "infection")
             if term.change(*term.others) > 0 and any(map(term.extends, losses)):
@@ -252,11 +265,11 @@ class _Sorter:
         own = [gain for gain in rivals if gain.flow is term.flow]
         for gain in filter(term.extends, rivals if across_flows else own):
             within = gain.flow is term.flow
-            takers = (*gain.others, *(self.infected if within else ()))
+            takers = gain.others | self.infected if within else gain.others
             if (term.is_share_of(gain) and (within or gain.constants)) or any(
-                each.change(name) > 0
+                name in takers and each.change(name) > 0
                 for each in self._each(self.alike[term.monomial])
-                for name in takers
+                for name in (*each.flow.sources, *each.flow.targets)
             ):
                 term.role = "infection"
                 return
@@ -266,7 +279,7 @@ class _Sorter:
     def _find_progression(self, term: _Term) -> None:
         """Note where a stage loses in one flow what the next one gains in another."""
         if term.cases.isdisjoint(term.flow.sources) and self._is_lost(term, term.cases):
-            fed = [name for name in self.infected if term.change(name) > 0]
+            fed = self._fed_by(term)
             self.moves |= {(source, name) for source in term.cases for name in fed}
 
     def _doubt_implicit_susceptibles(self) -> None:
@@ -280,7 +293,7 @@ class _Sorter:
                 loss.cases == gain.cases
                 and related
                 and (loss.flow is gain.flow or loss.constants & gain.constants)
-                and any(gain.change(name) > 0 > loss.change(name) for name in self.infected)
+                and any(loss.change(name) < 0 for name in self._fed_by(gain))
             ):
                 self.doubts.append(
                     f"the flow '{gain.flow.name}' could be infection or births. List the flows "
@@ -310,7 +323,7 @@ class _Sorter:
     def _parts(self, flow: "Flow", counted: Collection[str]) -> list[Part]:
         terms = self.terms[flow.name]
         groups: dict[tuple[Role, bool], list[_Term]] = defaultdict(list)
-        touches = any(map(flow.change, self.infected))
+        touches = bool(self._touched(flow))
         for term in terms:
             kin = (x for x in self._each(terms) if x.size > 0 and x.role == term.role)
             backwards = touches and term.size < 0 and not any(map(term.extends, kin))
@@ -345,7 +358,7 @@ class _Sorter:
         if not others:  # a saturating contact, such as min(S, K) I, has no plain factor
             others = {name for base in powers for name in self._uninfected_needed(base)}
         ill = [base for base in powers if self._reads_infected(base) and self._vanishes(base)]
-        cases = frozenset(name for base in ill for name in self._reads(base) & {*self.infected})
+        cases = frozenset(name for base in ill for name in self._reads(base) & self.infected)
         flips = sum(power % 2 == 1 for base, power in monomial if base in self.negative)
         return _Term(
             flow,
@@ -365,7 +378,7 @@ class _Sorter:
         self._spend(_PAIRS_PER_TRIAL * len(read))
         return [name for name in read if vanishes_without(self.calculus, factor, [name])]
 
-    def _reads(self, formula: Expression) -> frozenset[str]:
+    def _read_by(self, formula: Expression) -> frozenset[str]:
         names = (symbol.name for symbol in self.calculus.inputs(formula))
         return frozenset(name for name in names if name in self.compartments)
 
@@ -387,10 +400,18 @@ class _Sorter:
         return (term for terms in self.terms.values() for term in terms)
 
     def _gain(self, term: _Term) -> float:
-        return term.change(*self.infected)
+        return term.change(*self._touched(term.flow))
+
+    def _touched(self, flow: "Flow") -> list[str]:
+        """Return the infected compartments that a flow changes."""
+        ends = {**flow.sources, **flow.targets}
+        return [name for name in ends if name in self.infected and flow.change(name)]
+
+    def _fed_by(self, term: _Term) -> list[str]:
+        return [name for name in self._touched(term.flow) if term.change(name) > 0]
 
     def _feeds(self, flow: "Flow") -> bool:
-        return any(flow.change(name) > 0 for name in self.infected)
+        return any(flow.change(name) > 0 for name in self._touched(flow))
 
     def _uninfected_sources(self, flow: "Flow") -> set[str]:
         return {n for n in flow.sources if n not in self.infected and flow.change(n) < 0}

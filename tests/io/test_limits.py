@@ -40,7 +40,7 @@ EXCESSES = {
     "at most 64 values": model_text(f"min({'I, ' * 100}I)"),
     "15,000 parts": model_text("I + " * 500 + "I", copies=20),
     "too intricate": model_text("sin(I * " * 25 + "t" + ")" * 25, copies=100),
-    "at most 300 flows": model_text(copies=301),
+    "at most 4,?000 flows": model_text(copies=4001),
     "100,000 characters": "#" * 100_001,
     "nested too deeply": "a = " + "[" * 40_000,
     "too many dots": "a" + ".a" * 40_000 + " = 1",

@@ -98,15 +98,15 @@ def rate_rule_routes(symbols: Symbols) -> list[Route]:
             raise unsupported(rule, "a rate rule for a concentration in a changing compartment")
         with about(rule):
             signed = [(sign, f.multiply(term, size)) for sign, term in _terms(symbols.math(rule))]
-            if len(terms) + len(signed) > 2 * limits.MAX_FLOWS:
-                raise ModelError(f"a model may have at most {limits.MAX_FLOWS} flows.")
+            if len(terms) + len(signed) > limits.MAX_RULE_TERMS:
+                raise ModelError(f"rate rules may have {limits.MAX_RULE_TERMS:,} terms in all.")
             terms += _netted(terms_of(symbols.name(key), signed))
 
     routes = _paired(terms)
     # A bracket such as that of (β S - γ) I is opened only if another rule has one of its terms.
     for term in list(terms):
         opened = _terms(term.rate, lambda bracket: not symbols.is_constant(bracket))
-        has_room = len(terms) + len(opened) <= 2 * limits.MAX_FLOWS
+        has_room = len(terms) + len(opened) <= limits.MAX_RULE_TERMS
         if len(opened) > 1 and has_room and len(_sharing(term, terms)) > 1:
             signed = [(sign * term.sign, rate) for sign, rate in opened]
             place = terms.index(term)
