@@ -5,7 +5,7 @@ Only letters, digits and a few signs of a user's text ever reach TeX, so it cann
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import sympy
@@ -31,6 +31,18 @@ def symbol_tex(symbol: str) -> str:
     if not (base and all(below)):
         return literal_tex(symbol)
     return _word(base) + (f"_{{{','.join(map(_word, below))}}}" if below else "")
+
+
+def indexed_tex(tex: str, labels: Sequence[str]) -> str:
+    """Return a symbol with its groups below it, and any stage above."""
+    stages = [found[1] for label in labels if (found := re.fullmatch(r"stage (\d+)", label))]
+    groups = ",".join(
+        _word(label.replace("–", "-")) for label in labels[: len(labels) - len(stages)]
+    )
+    if groups:
+        own = re.fullmatch(r"(.*?)_\{(.*)\}", tex)
+        tex = f"{own[1]}_{{{own[2]},{groups}}}" if own else f"{tex}_{{{groups}}}"
+    return f"{{{tex}^{{({stages[0]})}}}}" if stages else tex
 
 
 def number_tex(value: float, digits: int = 6) -> str:

@@ -5,12 +5,13 @@ An expanded name is the declared one with its place in brackets: `S[child]`, `C[
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from qcore.errors import InputError
+from qcore.arrays import Named
+from qcore.errors import InputError, unknown
 
 
 @dataclass(frozen=True)
@@ -126,6 +127,39 @@ def _entries(name: str, value: object, keys: list[tuple[str, ...]]) -> list[obje
     *outer, inner = sizes or shape
     wanted = "".join(f"{size} lists of " for size in outer) or "a list of "
     raise InputError(f"'{name}' needs one number, or {wanted}{inner}: one for each group.")
+
+
+def columns_of(compartments: Collection[str], name: str) -> list[int]:
+    """Return where the compartments that `name` adds up stand among expanded names."""
+    whole, labels = split(str(name))
+    found = [
+        column
+        for column, (each, own) in enumerate(map(split, compartments))
+        if each == whole and _in_order(labels, own)
+    ]
+    if not found:
+        raise unknown("compartment", name, compartments)
+    return found
+
+
+def _in_order(wanted: Iterable[str], labels: Iterable[str]) -> bool:
+    left = iter(labels)
+    return all(label in left for label in wanted)
+
+
+class Sizes(Named):
+    """A state by compartment, in which "I" or "I[old]" adds up its groups and stages."""
+
+    def __getitem__(self, name: str) -> float:
+        if name in self._numbers:
+            return self._numbers[name]
+        values = list(self._numbers.values())
+        return sum(values[column] for column in columns_of(self._numbers, name))
+
+
+def state_by_name(compartments: Iterable[str], state: Iterable[float]) -> Mapping[str, float]:
+    """Return a read-only state of plain floats."""
+    return Sizes(dict(zip(compartments, map(float, state), strict=True)))
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from components.ui.table import Shown, Table, cell
 from components.ui.text import paragraph, symbol_of, with_subscripts
 from qcore.analysis.reproduction.number import reproduction_number
 from qcore.formulas.tex import number_tex
-from qcore.io.latex.equations import definitions_tex, equations_tex, matrices_tex
+from qcore.io.latex.equations import definitions_tex, equations_tex, matrices_tex, notation_of
 from qcore.model import Model
 from qcore.papers.paper import Check, Example, Theorem, papers
 
@@ -81,8 +81,10 @@ def infections(context: Context) -> Answer:
 def _equations(model: Model) -> Answer:
     changes, definitions = equations_tex(model), definitions_tex(model)
     blocks: list[Any] = [formulas("The differential equations", changes)]
-    if model.definitions:
+    if definitions:
         blocks += [paragraph("where"), formulas("The definitions", definitions)]
+    if notation := notation_of(model):
+        blocks.append(paragraph(notation))
     if any(r"\left[" in row for row in (*changes, *definitions)):
         blocks.append(paragraph("A comparison in brackets is 1 while it holds, and 0 otherwise."))
     return Answer(summary="These are typeset from the model file that is solved.", blocks=blocks)

@@ -7,7 +7,7 @@ from itertools import pairwise
 from qcore.analysis.axis import ParameterAxis
 from qcore.analysis.periodic.continuation import PointKind
 from qcore.arrays import Floats
-from qcore.errors import unknown
+from qcore.model.groups import columns_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +28,7 @@ class Branch:
 
     def __getitem__(self, name: str) -> Floats:
         """Return one compartment along the branch."""
-        if name not in self.compartments:
-            raise unknown("compartment", name, self.compartments)
-        return self.states[:, self.compartments.index(name)].copy()
+        return self.states[:, columns_of(self.compartments, name)].sum(axis=1)  # type: ignore[no-any-return]
 
     def swing(self, column: int) -> tuple[Floats, Floats]:
         """Return an orbit's least and greatest: of a compartment, or for -1 of all the infected."""

@@ -18,10 +18,11 @@ from qcore.analysis.equilibria.find import left_out
 from qcore.analysis.periodic.continuation import PointKind
 from qcore.analysis.reproduction.disease_free import disease_free_state, require_steady_rates
 from qcore.analysis.reproduction.number import reproduction_at
-from qcore.arrays import Floats, by_name
+from qcore.arrays import Floats
 from qcore.engine.continuation.arclength import End
 from qcore.errors import NotApplicableError, QcoreError
 from qcore.model import Scenario
+from qcore.model.groups import state_by_name
 
 _SAME_VALUE = 1e-6
 
@@ -95,7 +96,7 @@ def _disease_free_part(sweep: DiseaseFreeBranch) -> tuple[list[Branch], list[Spe
             rows, stable = slice(start, end + 1), bool(sides[start] < 0)
             branches.append(Branch(names, values[rows], states[rows], R[rows], stable, False))
     points = [
-        SpecialPoint(float(values[k]), "transcritical", by_name(names, states[k]), 1.0)
+        SpecialPoint(float(values[k]), "transcritical", state_by_name(names, states[k]), 1.0)
         for k in crossings
     ]
     return branches, points
@@ -139,7 +140,7 @@ def _lesser_thresholds(
         (state,), (R,) = sweep.disease_free(value), sweep.reproduction(value)
         if not known and np.abs(path.states(path.points[side]) - state).sum() < 1e-7 * state.sum():
             names = sweep.system.model.compartments
-            yield SpecialPoint(value, "transcritical", by_name(names, state), float(R))
+            yield SpecialPoint(value, "transcritical", state_by_name(names, state), float(R))
 
 
 def _at_edge(sweep: DiseaseFreeBranch, value: float) -> bool:
@@ -179,7 +180,7 @@ def _join(values: Floats, states: Floats, side: int, thresholds: tuple[SpecialPo
 
 
 def _point_at_end(branch: Branch, kind: PointKind) -> SpecialPoint:
-    state = by_name(branch.compartments, branch.states[-1])
+    state = state_by_name(branch.compartments, branch.states[-1])
     return SpecialPoint(float(branch.values[-1]), kind, state, float(branch.reproduction[-1]))
 
 

@@ -26,11 +26,12 @@ from qcore.analysis.reproduction.floquet import Invasion, invasion
 from qcore.analysis.reproduction.next_generation import reproduction_numbers
 from qcore.analysis.roots import Scan
 from qcore.analysis.runs.period_map import period_of
-from qcore.arrays import Bools, Floats, by_name
+from qcore.arrays import Bools, Floats
 from qcore.engine.system import system_of
 from qcore.errors import NotApplicableError, QcoreError
 from qcore.lazy import cached_property
 from qcore.model import Scenario
+from qcore.model.groups import state_by_name
 
 _COLUMNS, _DISCARDED, _KEPT = 40, 400, 24
 
@@ -115,7 +116,7 @@ class _DiseaseFree:
         scan = Scan(self.ratio, zip(self.grid, self.on_grid, strict=True), level=1, noise=1e-9)
         return {
             s: SpecialPoint(
-                self.sweep.value(s), "transcritical", by_name(self.names, known[0].start), 1.0
+                self.sweep.value(s), "transcritical", state_by_name(self.names, known[0].start), 1.0
             )
             for s in unit_crossings(scan)
             if (known := self._known[s])
@@ -220,7 +221,7 @@ def branches_along(
             names, values, states, R, _is_stable(orbits), True, least[:, :-1], greatest[:, :-1],
             least_infected=least[:, -1], greatest_infected=greatest[:, -1],
         )  # fmt: skip
-        kind, state = path.kinds.get(orbits[-1]), by_name(names, states[-1])
+        kind, state = path.kinds.get(orbits[-1]), state_by_name(names, states[-1])
         yield branch, SpecialPoint(float(values[-1]), kind, state, float(R[-1])) if kind else None
 
 

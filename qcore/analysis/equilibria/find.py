@@ -14,11 +14,12 @@ from qcore.analysis.reproduction.disease_free import (
     disease_free_state,
     require_steady_rates,
 )
-from qcore.arrays import Bools, Complexes, Floats, Listing, by_name
+from qcore.arrays import Bools, Complexes, Floats, Listing
 from qcore.engine.initial_state import initial_state
 from qcore.engine.system import IMPORTS_ON, LONG_RUN, System, system_of
 from qcore.errors import NotApplicableError
 from qcore.model import Scenario
+from qcore.model.groups import state_by_name
 
 _SIZES = 10.0 ** np.array([0, -2, 2, -4, 4])  # of the population, as multiples of the initial one
 _ROUNDING = 1e-13
@@ -106,7 +107,7 @@ def _classified(system: System, p: Floats, laws: Laws, states: list[Floats]) -> 
     spectra = eigenvalues_at(system, np.array(states), p, laws)
     return [
         Equilibrium(
-            by_name(system.model.compartments, state),
+            state_by_name(system.model.compartments, state),
             endemic=bool(state[system.infected].any()),
             stable=bool(is_stable(spectrum)),
             eigenvalues=spectrum,

@@ -17,11 +17,12 @@ from qcore.analysis.reproduction.disease_free import without_imports, without_in
 from qcore.analysis.reproduction.effective import effective_along
 from qcore.analysis.runs.simulation import Run, simulate
 from qcore.analysis.runs.spans import VANISHED, Span, halved, spans
-from qcore.arrays import Floats, by_name
+from qcore.arrays import Floats
 from qcore.engine.initial_state import initial_state
 from qcore.engine.system import LONG_RUN, System, system_of
 from qcore.errors import SolverError
 from qcore.model import Scenario
+from qcore.model.groups import state_by_name
 
 Ending = Literal["ends", "settles", "goes on"]
 
@@ -110,7 +111,7 @@ class Course:
     @property
     def final_reproduction(self) -> float | None:
         """R where a closed outbreak has ended."""
-        state = by_name(self.run.scenario.initial, self.run.states[-1])
+        state = state_by_name(self.run.scenario.initial, self.run.states[-1])
         ended = FinalState(self.run.scenario, state, float(self.run.t[-1]), ())
         return ended.reproduction if self.ending == "ends" else None
 

@@ -11,11 +11,12 @@ from qcore.analysis.conservation import counters
 from qcore.analysis.equilibria.support import arrival
 from qcore.analysis.reproduction.number import reproduction_number
 from qcore.analysis.runs.spans import VANISHED, doubling_spans, halved
-from qcore.arrays import Floats, by_name
+from qcore.arrays import Floats
 from qcore.engine.system import LONG_RUN, System, system_of
-from qcore.errors import NotApplicableError, QcoreError, SolverError, unknown
+from qcore.errors import NotApplicableError, QcoreError, SolverError
 from qcore.lazy import cached_property
 from qcore.model import Scenario
+from qcore.model.groups import state_by_name
 
 _RTOL = 1e-10
 _SETTLED = 1e-8  # the largest relative change over the second half of the run
@@ -35,8 +36,6 @@ class FinalState:
     notes: tuple[str, ...]
 
     def __getitem__(self, name: str) -> float:
-        if name not in self.state:
-            raise unknown("compartment", name, self.state)
         return self.state[name]
 
     @cached_property
@@ -68,7 +67,7 @@ def final_state(scenario: Scenario) -> FinalState:
         if (still | fading | (state == 0)).all():
             state = np.where(fading, 0.0, state)
             names = scenario.model.compartments
-            return FinalState(scenario, by_name(names, state), t, _notes(system, state))
+            return FinalState(scenario, state_by_name(names, state), t, _notes(system, state))
         if (still | counters(system)).all() and state[system.infected].any():
             raise NotApplicableError(
                 f"There is no final state: infection persists, and the count in "
@@ -106,7 +105,7 @@ def susceptibles_left(
             (gone or np.ptp(left) <= tolerance * left[1]) and over[system.infected].all()
         ):
             break
-    return FinalState(scenario, by_name(scenario.initial, state), t, ()), settled
+    return FinalState(scenario, state_by_name(scenario.initial, state), t, ()), settled
 
 
 def _swing(rows: Floats) -> float:

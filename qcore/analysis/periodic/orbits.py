@@ -11,8 +11,8 @@ from qcore.analysis.periodic.shooting import Solution
 from qcore.analysis.runs.period_map import period_of, require_repeating_rates
 from qcore.arrays import Complexes, Floats, Listing, by_name
 from qcore.engine.system import system_of
-from qcore.errors import unknown
 from qcore.model import Scenario
+from qcore.model.groups import columns_of
 
 _SAMPLES = 2_001
 
@@ -31,9 +31,7 @@ class Orbit:
     notes: tuple[str, ...]
 
     def __getitem__(self, name: str) -> Floats:
-        if name not in self.least:
-            raise unknown("compartment", name, self.least)
-        return self.states[:, list(self.least).index(name)].copy()
+        return self.states[:, columns_of(self.least, name)].sum(axis=1)  # type: ignore[no-any-return]
 
     @property
     def period(self) -> float:

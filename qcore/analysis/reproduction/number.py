@@ -14,10 +14,11 @@ from qcore.analysis.reproduction.next_generation import (
     spectral_radius,
     why_undefined,
 )
-from qcore.arrays import Floats, by_name
+from qcore.arrays import Floats
 from qcore.engine.initial_state import initial_state
 from qcore.engine.system import LONG_RUN, System, system_of
 from qcore.model import Model, Scenario
+from qcore.model.groups import state_by_name
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ def reproduction_number(scenario: Scenario) -> ReproductionNumber:
         value,
         "next-generation",
         None,
-        by_name(scenario.model.compartments, state),
+        state_by_name(scenario.model.compartments, state),
         (*_notes(system, p, initial, value), *_used_up(scenario.model)),
     )
 
@@ -98,6 +99,6 @@ def _floquet_number(scenario: Scenario) -> ReproductionNumber:
         rare.ratio(),
         "floquet",
         rare.time_averaged,
-        by_name(scenario.model.compartments, rare.start),
+        state_by_name(scenario.model.compartments, rare.start),
         tuple(notes),
     )

@@ -42,7 +42,8 @@ class SensitivityIndices(Mapping[str, float]):
     scenario: Scenario
 
     def __getitem__(self, name: str) -> float:
-        return self.indices[self.scenario.model.parameter(name).name]
+        """Return a parameter's index. That of all its groups together is the sum of theirs."""
+        return sum(self.indices[each] for each in self.scenario.model.members(name, "parameter"))
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.indices)

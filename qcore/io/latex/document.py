@@ -4,7 +4,13 @@ from collections.abc import Sequence
 
 from qcore.errors import NotApplicableError
 from qcore.formulas.tex import GREEK
-from qcore.io.latex.equations import definitions_tex, equations_tex, matrices_tex, symbols_of
+from qcore.io.latex.equations import (
+    definitions_tex,
+    equations_tex,
+    matrices_tex,
+    notation_of,
+    symbols_of,
+)
 from qcore.model import Model
 
 _PREAMBLE = r"""\documentclass{article}
@@ -35,8 +41,10 @@ _LATIN = frozenset("ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝßà
 def equations_latex(model: Model) -> str:
     """Return a document with the equations, F, V and the meaning of each symbol."""
     body = [rf"\section*{{{_text(model.name)}}}", _aligned(equations_tex(model))]
-    if model.definitions:
-        body += ["where", _aligned(definitions_tex(model))]
+    if definitions := definitions_tex(model):
+        body += ["where", _aligned(definitions)]
+    if notation := notation_of(model):
+        body.append(_text(notation))
     body += [r"\subsection*{New infections and transfers}", *_matrices(model)]
     body += [r"\subsection*{Symbols}", _symbols(model)]
     text = "\n".join(body)
@@ -69,7 +77,7 @@ def _symbols(model: Model) -> str:
     rows = [
         rf"${symbols[name]}$ & \texttt{{{_text(name)}}} & {_text(each.label)} & "
         rf"{_text(each.unit)} \\"
-        for name, each in {**model.compartments, **model.parameters}.items()
+        for name, each in {**model.outline.compartments, **model.outline.parameters}.items()
     ]
     return "\n".join([r"\begin{longtable}{llp{7.5cm}l}", *rows, r"\end{longtable}"])
 

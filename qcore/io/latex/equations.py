@@ -11,8 +11,9 @@ import sympy
 from qcore.errors import NotApplicableError
 from qcore.formulas.calculus import Calculus
 from qcore.formulas.parser import Expression
-from qcore.formulas.tex import Printer, literal_tex, symbol_tex
+from qcore.formulas.tex import Printer, indexed_tex, literal_tex, symbol_tex
 from qcore.model import Flow, Model
+from qcore.model.groups import split
 
 _SAFE_SYMBOL = re.compile(r"[\w,+\-]{1,80}")
 Matrix = Mapping[tuple[str, str], Expression]  # the entries that are not 0, by row and column
@@ -20,17 +21,25 @@ Matrix = Mapping[tuple[str, str], Expression]  # the entries that are not 0, by 
 _LINE_LENGTH = 22  # in symbols
 _LARGEST_GRID = 8  # a larger matrix is listed entry by entry
 _LARGEST_FORMULA = 2_000  # in symbols
+_MOST_EQUATIONS = 40  # of groups and stages
 
 
 def symbols_of(model: Model) -> dict[str, str]:
-    """Return the TeX of each name, in the order in which factors are written."""
-    wanted = {name: each.symbol for name, each in model.parameters.items()}
-    wanted |= {name: name for name in model.definitions}
-    wanted |= {name: each.symbol for name, each in model.compartments.items()}
-    symbols = {
-        name: symbol_tex(symbol if _SAFE_SYMBOL.fullmatch(symbol) else name)
-        for name, symbol in wanted.items()
-    }
+    """Return the TeX of each name, declared or expanded, in the order of a product's factors."""
+    outline = model.outline
+    wanted = {name: each.symbol for name, each in outline.parameters.items()}
+    wanted |= {name: name for name in outline.definitions}
+    wanted |= {name: each.symbol for name, each in outline.compartments.items()}
+    entries: dict[str, list[str]] = {name: [] for name in wanted}
+    written = (*outline.definitions.values(), *(flow.rate for flow in outline.flows.values()))
+    named = [symbol.name for each in written for symbol in each.free_symbols]
+    named += [name for flow in outline.flows.values() for name in (*flow.sources, *flow.targets)]
+    for name in (*model.parameters, *model.definitions, *model.compartments, *sorted(named)):
+        entries.get(split(name)[0], []).append(name)
+    symbols: dict[str, str] = {}
+    for whole, symbol in wanted.items():
+        tex = symbol_tex(symbol if _SAFE_SYMBOL.fullmatch(symbol) else whole)
+        symbols |= {name: indexed_tex(tex, split(name)[1]) for name in (whole, *entries[whole])}
     # Two names must never look alike, as "beta" and "β" would.
     uses = Counter([*symbols.values(), "t", symbol_tex("pi")])
     return {name: tex if uses[tex] == 1 else literal_tex(name) for name, tex in symbols.items()}
@@ -46,8 +55,13 @@ class Linearisation:
 
 
 def equations_tex(model: Model) -> list[str]:
-    """Return the differential equations, as rows for an aligned environment."""
+    """Return the differential equations, as rows for an aligned environment.
+
+    Where groups and stages make them too many to read, the rows are the flows as declared.
+    """
     write = Printer(symbols_of(model))
+    if not is_written_out(model):
+        return [_flow(flow, write) for flow in model.outline.flows.values()]
     return [
         row
         for name in model.compartments
@@ -59,11 +73,55 @@ def equations_tex(model: Model) -> list[str]:
 
 def definitions_tex(model: Model) -> list[str]:
     """Return the definitions, as rows for an aligned environment."""
-    write = Printer(symbols_of(model))
-    return [
-        f"{write(sympy.Symbol(name))} &= {write(formula)}"
-        for name, formula in model.definitions.items()
+    write, shown, inner = Printer(symbols_of(model)), model.outline.definitions, _inner_terms(model)
+    if is_written_out(model):
+        shown = {
+            name: formula.xreplace(inner)
+            for name, formula in model.definitions.items()
+            if sympy.Symbol(name) not in inner
+        }
+    return [f"{write(sympy.Symbol(name))} &= {write(formula)}" for name, formula in shown.items()]
+
+
+def notation_of(model: Model) -> str:
+    """Say how groups and stages are written, if the model has any."""
+    layout, said = model.layout, []
+    if is_written_out(model):
+        said += ["A subscript names a group."] * bool(layout.groups)
+        said += ["A number in brackets above a compartment is its stage."] * bool(layout.stages)
+        return " ".join(said)
+    said.append(f"The model has {len(model.compartments)} equations, so these are its flows.")
+    if layout.groups:
+        said.append("Each holds for every group, and a raised dot is a matrix product.")
+    said += [
+        f"The wait in {' and '.join(wait.compartments)} has {wait.count} stages."
+        for wait in layout.stages.values()
     ]
+    return " ".join(said)
+
+
+def is_written_out(model: Model) -> bool:
+    """Whether the model is shown with an equation for every group and stage."""
+    return not model.layout.expanded or len(model.compartments) <= _MOST_EQUATIONS
+
+
+@lru_cache(maxsize=32)
+def _inner_terms(model: Model) -> dict[Expression, Expression]:
+    """Return the definitions that the expansion made for itself, which a reader does not know."""
+    terms: dict[Expression, Expression] = {}
+    known = model.outline.definitions.keys() | model.outline.compartments.keys()
+    for name, formula in model.definitions.items():
+        if split(name)[0] not in known:
+            terms[sympy.Symbol(name)] = formula.xreplace(terms)
+    return terms
+
+
+def _flow(flow: Flow, write: Printer) -> str:
+    sources, targets = (
+        " + ".join(write(_count(count) * sympy.Symbol(name)) for name, count in side.items())
+        for side in (flow.sources, flow.targets)
+    )
+    return rf"{sources} \to {targets} &: \quad {write(flow.rate)}"
 
 
 def matrices_tex(model: Model) -> list[list[str]]:
@@ -100,7 +158,12 @@ def linearisation(model: Model) -> Linearisation:
     """Return the new infections F and the other transfers V, with imports switched off."""
     if not model.infected:
         raise NotApplicableError("There is no F or V, since no compartment is marked as infected.")
+    if model.layout.expanded and len(model.infected) > _MOST_EQUATIONS:
+        raise NotApplicableError(
+            f"With {len(model.infected)} rows, F and V are too large to write out as formulas."
+        )
     calculus = Calculus(model.definitions)
+    declared = model.definitions.keys() - {each.name for each in _inner_terms(model)}
     infected = [sympy.Symbol(name) for name in model.infected]
     if model.infection.doubt:
         raise NotApplicableError(f"There is no F or V: {model.infection.doubt}")
@@ -114,10 +177,10 @@ def linearisation(model: Model) -> Linearisation:
     known: dict[Expression, Expression] = dict.fromkeys(infected, sympy.S.Zero)
     named = {}
     for symbol in calculus.needed_by(list(slopes.values())):
-        if symbol.name in model.definitions and calculus.inputs(symbol).isdisjoint(infected):
+        if symbol.name in declared and calculus.inputs(symbol).isdisjoint(infected):
             continue
         value = _disease_free(calculus.definitions[symbol], known)
-        if symbol.name in model.definitions and not value.is_Atom:
+        if symbol.name in declared and not value.is_Atom:
             named[symbol] = value
         else:
             known[symbol] = value
@@ -150,7 +213,10 @@ def _disease_free(formula: Expression, known: Mapping[Expression, Expression]) -
 
 
 def _change(flow: Flow, compartment: str) -> Expression:
-    count = flow.change(compartment)
+    return _count(flow.change(compartment))
+
+
+def _count(count: float) -> Expression:
     return sympy.Integer(int(count)) if count == int(count) else sympy.Float(count)
 
 
@@ -158,8 +224,9 @@ def _terms(model: Model, name: str, write: Printer) -> list[tuple[str, int]]:
     """Return a compartment's signed terms with their sizes. Losses per head share one bracket."""
     size = sympy.Symbol(name)
     flows = [flow for flow in model.flows.values() if flow.change(name)]
-    gains = [_change(flow, name) * flow.rate for flow in flows if flow.change(name) > 0]
-    losses = [-_change(flow, name) * flow.rate for flow in flows if flow.change(name) < 0]
+    rates = [(_change(flow, name), flow.rate.xreplace(_inner_terms(model))) for flow in flows]
+    gains = [count * rate for count, rate in rates if count > 0]
+    losses = [-count * rate for count, rate in rates if count < 0]
     per_head = [
         loss / size
         for loss in losses

@@ -87,7 +87,7 @@ class FormulaReader:
 def read_definitions(table: Table, reader: FormulaReader) -> tuple[dict[str, Expression], Places]:
     """Add the definitions to the scope, and return them as written, each after those it uses."""
     written = {name: reader.entry(table, name) for name in table.entries}
-    scope, places = reader.scope, {}
+    scope, places = reader.scope, dict[str, Place]()
     order = _in_order_of_use(written, table, lambda name: split(name)[0])
     for whole in order:
         with table.about(whole):

@@ -43,7 +43,7 @@ def read_groups(table: Table) -> dict[str, tuple[str, ...]]:
 
 def read_places(table: Table, groups: Groups, stages: Mapping[str, int], most: int) -> Places:
     """Return the entries of the compartments or parameters, with `stages` for some of them."""
-    section, places = table.path[0], {}
+    section, places = table.path[0], dict[str, Place]()
     for name in table.entries:
         by = _groupings(table.table(name, shorthand="value"), groups, section == "parameters")
         count = stages.get(name, 1)

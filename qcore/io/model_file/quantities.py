@@ -41,7 +41,7 @@ def read_compartments(
     values = evaluate_at_start(formulas, known)
     slider = (0, _round_up(sum(abs(values[name]) for name in places.of)))
     symbols = _usual_symbols(entries)
-    declared, expanded = {}, {}
+    declared, expanded = {}, Quantities()
     for name, entry in entries.items():
         own = {each: values[each] for each in places.wholes[name]}
         whole = Quantity(name, sum(own.values()), symbol=symbols[name], slider=slider)
@@ -55,7 +55,7 @@ def read_parameters(table: Table, places: Places) -> tuple[Quantities, Quantitie
 
     One with no limits may not be negative, unless its value is.
     """
-    declared, expanded, symbols = {}, {}, _usual_symbols(table.entries)
+    declared, expanded, symbols = {}, Quantities(), _usual_symbols(table.entries)
     for name in table.entries:
         entry = table.table(name, shorthand="value")
         entry.allow_only(_PARAMETER_KEYS)
@@ -170,7 +170,7 @@ def with_interventions(model: Model, table: Table) -> Model:
 
 
 def _values(table: Table, model: Model, kind: Kind) -> dict[str, float]:
-    values = {}
+    values: dict[str, float] = {}
     for name, value in table.entries.items():
         with table.about(name):
             values |= model.settings(name, value, kind)

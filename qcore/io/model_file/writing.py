@@ -8,7 +8,7 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
 from qcore.errors import ModelError
-from qcore.model import Scenario
+from qcore.model import Model, Scenario
 
 _SHORTHANDS = {"compartments": "initial", "parameters": "value"}
 
@@ -31,34 +31,62 @@ def with_values(scenario: Scenario, days: float | None = None) -> str:
     model = scenario.model
     document = _editable(model.text)
     document.pop("presets", None)
-    for section, quantities, values in (
-        ("compartments", model.compartments, scenario.initial),
-        ("parameters", model.parameters, scenario.parameters),
-    ):
-        for name, value in values.items():
-            if name in scenario.following or (
-                value == quantities[name].value and name not in model.initial_formulas
-            ):
-                continue
-            if isinstance(document[section][name], Mapping):
-                document[section][name][_SHORTHANDS[section]] = _tidy(value)
-            else:
-                document[section][name] = _tidy(value)
-    for name in model.parameters:
-        if needs_limits(scenario, name):
-            if not isinstance(document["parameters"][name], Mapping):
-                document["parameters"][name] = tomlkit.inline_table()
-            document["parameters"][name].update(
-                value=_tidy(scenario.parameters[name]), limits=[-math.inf, math.inf]
-            )
+    places = model.layout.compartments
+    for whole in places.wholes:
+        _set(document["compartments"], whole, "initial", _initial(scenario, whole, document))
+    for whole, names in model.layout.parameters.wholes.items():
+        values = [scenario.parameters[name] for name in names]
+        if values != [model.parameters[name].value for name in names]:
+            _set(document["parameters"], whole, "value", _nested(model, whole, values))
+        if any(needs_limits(scenario, name) for name in names):
+            if not isinstance(document["parameters"][whole], Mapping):
+                document["parameters"][whole] = tomlkit.inline_table()
+                document["parameters"][whole]["value"] = _tidy(values[0])
+            document["parameters"][whole]["limits"] = [-math.inf, math.inf]
     if days is not None and days != model.days:
         document["days"] = _tidy(days)
     added = []
+    if any(size and places.of[name].stage > 1 for name, size in scenario.initial.items()):
+        # Only a preset can start people part-way through a wait.
+        state = {name: size for name, size in scenario.initial.items() if size}
+        added = ["", "[presets.saved]", *_lines({"label": "As saved", "initial": state})]
     if scenario.interventions != model.interventions:
         document.pop("interventions", None)
         if scenario.interventions:
-            added = ["", "[interventions]", *_lines(intervention_entries(scenario))]
+            added += ["", "[interventions]", *_lines(intervention_entries(scenario))]
     return "\n".join([tomlkit.dumps(document).rstrip(), *added, ""])
+
+
+def _initial(scenario: Scenario, whole: str, document: Any) -> Any:
+    """Return a compartment's new `initial`, or None if the file's still holds."""
+    model = scenario.model
+    places, entry = model.layout.compartments, document["compartments"][whole]
+    given = entry.get("initial", 0) if isinstance(entry, Mapping) else entry
+    before = places.spread(whole, given.unwrap() if hasattr(given, "unwrap") else given)
+    firsts = [name for name in places.wholes[whole] if places.of[name].stage <= 1]
+    after = [before[x] if x in scenario.following else scenario.initial[x] for x in firsts]
+    return None if after == [before[name] for name in firsts] else _nested(model, whole, after)
+
+
+def _nested(model: Model, whole: str, values: list[Any]) -> Any:
+    """Return the values of a name's groups as a file lists them: one, a list, or a matrix."""
+    nested: list[Any] = [each if isinstance(each, str) else _tidy(each) for each in values]
+    if len(set(nested)) == 1:
+        return nested[0]
+    layout = model.layout
+    for grouping in reversed(layout.compartments.by(whole) or layout.parameters.by(whole)):
+        size = len(layout.groups[grouping])
+        nested = [nested[k : k + size] for k in range(0, len(nested), size)]
+    return nested[0]
+
+
+def _set(section: Any, name: str, key: str, value: Any) -> None:
+    if value is None:
+        return
+    if isinstance(section[name], Mapping):
+        section[name][key] = value
+    else:
+        section[name] = value
 
 
 def needs_limits(scenario: Scenario, name: str) -> bool:
