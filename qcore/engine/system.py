@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from qcore import limits
 from qcore.arrays import Bools, Floats, Ints
-from qcore.engine.kernels.interpreter import evaluate_rows, interpreted_kernel
+from qcore.engine.kernels.batches import quickest_kernel
+from qcore.engine.kernels.interpreter import evaluate_rows
 from qcore.engine.kernels.native import native_kernel
 from qcore.engine.time_budget import check_time_budget
 from qcore.errors import NotApplicableError
@@ -61,7 +62,7 @@ def interpreted(
 ) -> Formulas:
     """Return formulas in variables of the caller's choosing."""
     tape = record(expressions, calculus, states, parameters)
-    return Formulas(interpreted_kernel(tape), len(expressions))
+    return Formulas(quickest_kernel(tape), len(expressions))
 
 
 class System:
@@ -120,7 +121,7 @@ class System:
             with self.lock:
                 if key not in self._formulas:
                     tape = build()
-                    make = native_kernel if hot and self.model.built_in else interpreted_kernel
+                    make = native_kernel if hot and self.model.built_in else quickest_kernel
                     self._formulas[key] = Formulas(make(tape), len(tape.outputs))
         return self._formulas[key]
 
@@ -130,7 +131,8 @@ class System:
         """Return the tape of expressions in time, the state and a parameter vector."""
         parameters = [*self.parameters, _INFECTION_SCALE, _IMPORTS_ON]
         with self.lock:
-            return record(expressions, self.calculus, [*self.states, *more_states], parameters)
+            states, wide = [*self.states, *more_states], self.size > _SMALL
+            return record(expressions, self.calculus, states, parameters, wide=wide)
 
     @property
     def rhs(self) -> Formulas:

@@ -33,9 +33,14 @@ def record(
     calculus: Calculus,
     states: Sequence[Expression],
     parameters: Sequence[Expression],
+    *,
+    wide: bool = False,
 ) -> Tape:
-    """Return the tape that computes `expressions`, with each repeated part computed once."""
-    recorder = Recorder(states, parameters)
+    """Return the tape that computes `expressions`, with each repeated part computed once.
+
+    A `wide` tape suits many groups or stages, and differs only in rounding.
+    """
+    recorder = (_WideRecorder if wide else Recorder)(states, parameters)
     for symbol in calculus.needed_by(expressions):
         recorder.values[symbol] = recorder.value(calculus.definitions[symbol])
     return recorder.tape([recorder.value(expression) for expression in expressions])
@@ -131,3 +136,29 @@ class Recorder:
         for op, condition in conditions:
             result = self.emit(op, condition, result)
         return result
+
+
+class _WideRecorder(Recorder):
+    """Adds in pairs, so that few operations wait for each other, and multiplies parameters first.
+
+    Their product, such as the rate of a stage, is then shared by all the flows that have it.
+    """
+
+    def __init__(self, states: Sequence[Expression], parameters: Sequence[Expression]) -> None:
+        super().__init__(states, parameters)
+        self._varying: set[int] = set()
+
+    def emit(self, op: int, a: int, b: int = 0) -> int:
+        value, varying = super().emit(op, a, b), self._varying
+        if op == LOAD_STATE or (op >= 0 and (a in varying or b in varying)):
+            varying.add(value)
+        return value
+
+    def _fold(self, op: int, values: Iterable[int]) -> int:
+        row = list(values)
+        if op == MULTIPLY:
+            row.sort(key=self._varying.__contains__)
+        while op == ADD and len(row) > 2:
+            odd = row[len(row) // 2 * 2 :]
+            row = [self.emit(ADD, a, b) for a, b in zip(row[::2], row[1::2], strict=False)] + odd
+        return super()._fold(op, row)

@@ -63,7 +63,7 @@ def _interpret(t: float, x: Pointer, p: Pointer, out: Pointer, kernel: Pointer) 
         elif op == LOAD_TIME:
             values[k] = t
         else:
-            values[k] = _apply(op, values[i], values[j])
+            values[k] = apply_operator(op, values[i], values[j])
     for k in range(outputs):
         out[k] = values[results[k]]
 
@@ -76,7 +76,7 @@ def _other_operators() -> Callable[[int, float, float], float]:
     return numba.njit(error_model="numpy")(names["apply"])  # type: ignore[no-any-return]
 
 
-_apply = _other_operators()
+apply_operator = _other_operators()
 
 
 @compiled
