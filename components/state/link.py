@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -12,7 +12,9 @@ from qcore import limits
 from qcore.errors import InputError, QcoreError
 from qcore.model import Intervention, Model, Preset, Quantity, Scenario
 from qcore.model.calendar import is_date
+from qcore.model.groups import indexed, split
 from qcore.model.inputs import changes_from
+from qcore.model.model import Kind as NameKind
 
 Query = Mapping[str, str]
 Kind = Literal["time", "date", "comparison", "formula", "duration"]
@@ -63,8 +65,9 @@ def parameter_key(name: str) -> str:
 
 
 def initial_key(name: str) -> str:
-    """Return the key of a compartment's initial value."""
-    return f"initial.{name}"
+    """Return the key of a compartment's initial value. A first stage has its compartment's."""
+    whole, labels = split(name)
+    return f"initial.{indexed(whole, labels[:-1]) if labels[-1:] == ('stage 1',) else name}"
 
 
 def read_number(text: str, quantity: Quantity) -> float:
@@ -82,23 +85,26 @@ def read(model: Model, query: Query) -> Settings:
         preset = model.preset()
         problems["preset"] = str(error)
 
-    def value(key: str, quantity: Quantity, default: float, prefix: str = "") -> float:
+    def value(
+        key: str, quantity: Quantity, usual: Iterable[float], prefix: str = ""
+    ) -> float | None:
         try:
-            return read_number(query[key], quantity) if key in query else default
+            return read_number(query[key], quantity) if key in query else None
         except InputError as error:
-            problems[key] = f"{prefix}{error} Meanwhile the results use {exact(default)}."
-            return default
+            used = exact(*found) if len(found := set(usual)) == 1 else "the preset's values"
+            problems[key] = f"{prefix}{error} Meanwhile the results use {used}."
+            return None
 
-    parameters = {
-        name: value(f"p.{name}" if f"p.{name}" in query else parameter_key(name), quantity, default)
-        for name, quantity in model.parameters.items()
-        for default in [preset.parameters[name]]
-    }
-    initial = {
-        name: value(initial_key(name), quantity, preset.initial[name], "Initial ")
-        for name, quantity in model.compartments.items()
-        if initial_key(name) in query  # the others may follow a formula
-    }
+    def values(kind: NameKind, usual: Mapping[str, float], prefix: str = "") -> dict[str, float]:
+        found: dict[str, float] = {}
+        for key, name, members in _settings_in(model, query, kind):
+            number = value(key, model.quantity(name), (usual[x] for x in members), prefix)
+            kept = {each: usual[each] for each in members}
+            found |= kept if number is None else model.settings(name, number, kind)
+        return found
+
+    parameters = values("parameter", preset.parameters)
+    initial = values("compartment", preset.initial, "Initial ")  # the others may follow a formula
     start, query = model.scenario(preset.name or None).without_interventions(), whole(model, query)
     try:
         scenario = start.replace(parameters, initial)
@@ -116,7 +122,24 @@ def read(model: Model, query: Query) -> Settings:
             texts.append(query[key])
         except QcoreError as error:
             problems[key] = f"Intervention {key.removeprefix('do.')} is left out. {error}"
-    return Settings(preset, scenario, value("days", DAYS, preset.days), problems, tuple(texts))
+    days = value("days", DAYS, [preset.days]) or preset.days
+    return Settings(preset, scenario, days, problems, tuple(texts))
+
+
+def _settings_in(
+    model: Model, query: Query, kind: NameKind
+) -> list[tuple[str, str, tuple[str, ...]]]:
+    """Return each key that sets values, with its name and members. A whole precedes its parts."""
+    if kind == "parameter":
+        places, prefix = model.layout.parameters, "p."
+        keys = [x for x in query if x not in RESERVED and prefix + x not in query]
+    else:
+        places, prefix = model.layout.compartments, "initial."
+        keys = [x for x in query if x.startswith(prefix)]
+    found = [
+        (key, name, places.members(name)) for key in keys for name in [key.removeprefix(prefix)]
+    ]
+    return sorted((each for each in found if each[2]), key=lambda each: -len(each[2]))
 
 
 def write(

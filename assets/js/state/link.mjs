@@ -33,7 +33,7 @@ export const isPaused = () => get("plots.paused") === "1";
 
 /** @param {string} key */
 export const isScenarioKey = (key) =>
-  /^(initial|p|do|calendar)\./.test(key) || (key !== "view" && !key.includes("."));
+  /^(initial|p|do|calendar)\./.test(key) || (key !== "view" && !key.split("[")[0].includes("."));
 
 /** Whether a key only says where the user is looking: at which tab, question or fold. @param {string} key */
 export const isPlaceKey = (key) =>
