@@ -14,6 +14,7 @@ from qcore.io.latex.document import equations_latex
 from qcore.io.latex.equations import equations_tex, linearisation, matrices_tex, symbols_of
 from qcore.io.library import BUILT_IN
 from qcore.io.model_file.reader import parse_model
+from tests.helpers.ages import STAGED
 
 AWKWARD = r"""
 name = '100% \input{secret} $x$ & <b>#1</b> ~ é 感染'
@@ -130,8 +131,24 @@ def test_a_large_matrix_is_listed_entry_by_entry():
     assert len(V) == 22
 
 
+MANY_STAGES = STAGED.replace("count = 2", "count = 12")
+
+
+def test_groups_are_subscripts_and_too_many_equations_give_way_to_the_flows():
+    rows = [plain(row) for row in equations_tex(parse_model(STAGED))]
+    assert any(r"dE_15+^(2)" in row and r"2\sigmaE_15+^(1)" in row for row in rows)
+    assert not any("term" in row for row in rows)
+    flows = [plain(row) for row in equations_tex(parse_model(MANY_STAGES))]
+    assert len(flows) == 12
+    assert flows[2].startswith(r"E\to")
+
+
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdfLaTeX is not installed")
-@pytest.mark.parametrize("source", [*BUILT_IN, AWKWARD], ids=[*BUILT_IN, "awkward"])
+@pytest.mark.parametrize(
+    "source",
+    [*BUILT_IN, AWKWARD, STAGED, MANY_STAGES],
+    ids=[*BUILT_IN, "awkward", "grouped", "many stages"],
+)
 def test_the_document_compiles(source, tmp_path):
     model = load_model(source) if source in BUILT_IN else parse_model(source)
     (tmp_path / "model.tex").write_text(equations_latex(model), encoding="utf-8")
