@@ -53,3 +53,11 @@ def time_of(date: object, start: dt.date | None, unit: str) -> float:
             f"not '{unit[:40]}'."
         )
     return (day - start).days / DAYS_IN[unit]
+
+
+def date_of(time: float, start: dt.date | None, unit: str) -> dt.date | None:
+    """Return the date on which a time falls, or None where there is no such date."""
+    try:
+        return start + dt.timedelta(days=time * DAYS_IN[unit] + 1e-9) if start else None
+    except (KeyError, OverflowError):
+        return None

@@ -41,13 +41,14 @@ def candidates(scenario: Scenario, reporting: float = 1.0) -> dict[str, Unknown]
         quantity = replace(model.compartments[name], unit="people")
         found[f"initial.{name}"] = _of_quantity(quantity, f"the initial {quantity.written}", value)
     for number, each in enumerate(scenario.interventions, 1):
-        name, quantity = f"intervention.{number}", model.parameters[each.parameter]
+        name, quantity = f"intervention.{number}", model.quantity(each.parameter)
         if each.value is not None:
             found[name] = _of_quantity(
                 quantity, f"{quantity.written} in intervention {number}", each.value
             )
         elif each.factor is not None:
-            most = quantity.limits[1] / (abs(scenario.parameters[each.parameter]) or 1)
+            largest = max(abs(scenario.parameters[x]) for x in scenario.entries_of(each.parameter))
+            most = quantity.limits[1] / (largest or 1)
             limits = (0.0, max(each.factor, min(most, _RATE_REACH)))
             label = f"the factor on {quantity.written} in intervention {number}"
             found[name] = Unknown(label, each.factor, limits, (0.0, 2.0))

@@ -102,11 +102,11 @@ def _longest_stay(scenario: Scenario) -> float:
     return 1 / float(slowest) if slowest > 0 else math.inf
 
 
-def _at_the_start(scenario: Scenario) -> tuple["_Lineage", Floats, Floats]:
+def _at_the_start(scenario: Scenario) -> tuple["Lineage", Floats, Floats]:
     """Return the events, and the uninfected state and the parameters at t = 0."""
     system = system_of(scenario.model)
     p = system.vector(scenario.parameters_at(0.0), imports=False)
-    return _Lineage(system), without_infection(system, initial_state(scenario)), p
+    return Lineage(system), without_infection(system, initial_state(scenario)), p
 
 
 def _contour(cases: int) -> Complexes:
@@ -152,10 +152,10 @@ def _chances_from_one(scenario: Scenario, days: float) -> Mapping[str, float]:
     return _by_compartment(scenario, q[0])
 
 
-def _pieces(scenario: Scenario, days: float) -> tuple["_Lineage", list[_Piece], Floats]:
+def _pieces(scenario: Scenario, days: float) -> tuple["Lineage", list[_Piece], Floats]:
     """Return the events, the map back over each stretch, and the uninfected state at `days`."""
     system = system_of(scenario.model)
-    lineage, state = _Lineage(system), without_infection(system, initial_state(scenario))
+    lineage, state = Lineage(system), without_infection(system, initial_state(scenario))
     pieces = []
     for stretch in stretches_of(system, scenario, 0.0, days):
         piece, state = lineage.backward(stretch._replace(p=without_imports(stretch.p)), state)
@@ -168,7 +168,7 @@ def _by_compartment(scenario: Scenario, q: Floats) -> Mapping[str, float]:
     return by_name(names, np.where(q > 1 - 100 * _TOLERANCE, 1.0, q.clip(0)))
 
 
-class _Lineage:
+class Lineage:
     """The events that one infected person can set off. Chances come in rows, one for each guess."""
 
     def __init__(self, system: System) -> None:
@@ -196,8 +196,11 @@ class _Lineage:
         self.offspring = changes[self.flows] + self.of_parent
         self.takes_others = (self.offspring < 0).any(axis=1)
         self.offspring = self.offspring.clip(0)
-        # Powers are the costliest step, and few of them differ.
-        self.counts, self.count_of = np.unique(self.offspring, return_inverse=True)
+        # Powers are the costliest step: few of them differ, and an event leaves few kinds behind.
+        most = np.count_nonzero(self.offspring, axis=1).max(initial=1)
+        self.kinds = np.argsort(self.offspring == 0, axis=1, kind="stable")[:, :most]
+        present = np.take_along_axis(self.offspring, self.kinds, axis=1)
+        self.counts, self.count_of = np.unique(present, return_inverse=True)
 
     def rates(self, t: float | Floats, state: Floats, p: Floats) -> Floats:
         rates = self.formulas(t, state, p)
@@ -217,7 +220,7 @@ class _Lineage:
         """
         values = q if s is None else q.view(complex)
         powers = values[:, :, None] ** self.counts
-        descendants = powers[:, np.arange(self.size), self.count_of].prod(axis=2)
+        descendants = powers[:, self.kinds, self.count_of].prod(axis=2)
         if s is not None:
             descendants *= s[:, None] ** self.cases
         return ((rates * (descendants - values[:, self.parents])) @ self.of_parent).view(float)  # type: ignore[no-any-return]
@@ -267,7 +270,10 @@ class _Lineage:
 
     def at_fixed_rates(self, t: float, state: Floats, p: Floats) -> Floats:
         """Return the chances if the rates stay as they are at time t."""
-        rates = self.rates(t, state, p)
+        return self.at_rates(self.rates(t, state, p))
+
+    def at_rates(self, rates: Floats) -> Floats:
+        """Return the chances if each event keeps its rate for ever."""
         # Whoever never leaves a compartment keeps the chance 0: the infection stays.
         leaving = np.maximum(rates @ self.of_parent, np.finfo(float).tiny)
         return _least_fixed_point(lambda q: q + self.change(rates, q) / leaving, self.size)

@@ -27,7 +27,7 @@ _STEPS_IN_A_SECOND = 2e7
 
 _STEPS_IN_A_RUN = 10**7
 
-_FEW_PEOPLE = 30  # below this, a population has no room for an outbreak that is not all noise
+FEW_PEOPLE = 30  # below this, a population has no room for an outbreak that is not all noise
 _ROUNDING_THAT_MATTERS = 0.05
 
 
@@ -147,7 +147,7 @@ def population_notes(scenario: Scenario) -> tuple[str, ...]:
             if matters
             else f"The initial state was rounded to whole people: {listed}."
         )
-    if whole.sum() < _FEW_PEOPLE:
+    if whole.sum() < FEW_PEOPLE:
         notes.append(
             f"A population of {whole.sum():.0f} is too small for chance to mean much. If the "
             "numbers stand for shares or thousands, restate the model in people."
