@@ -31,6 +31,12 @@ class SolverError(QcoreError):
     """A numerical method could not reach a trustworthy answer."""
 
 
+class ChatterError(SolverError):
+    """A rule or an event switches without end."""
+
+    place: int | None = None  # of the rule, among the scenario's interventions
+
+
 def suggestion(name: object, known: Iterable[str]) -> str:
     """Return a sentence that offers the nearest known name, or lists them all."""
     choices = list(known)

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import sympy
+
 from qcore.formulas.parser import Expression
 
 
@@ -11,16 +13,18 @@ class Event:
     """Compartments or parameters set to new values.
 
     With a `time`, that happens once, if `condition` is not 0, and both depend on parameters alone.
-    Without one, it happens whenever `condition` becomes true.
+    Without one, it happens `delay` after each time that `condition` becomes true.
     """
 
     name: str
     time: Expression | None
     condition: Expression
     changes: Mapping[str, Expression]  # of the state just before
+    delay: Expression = sympy.S.Zero
+    initially: bool = True  # a condition that holds at t = 0 has just become true
 
     @property
     def formulas(self) -> list[Expression]:
         """Every formula that it holds."""
-        timing = [] if self.time is None else [self.time]
-        return [*timing, self.condition, *self.changes.values()]
+        timing = self.delay if self.time is None else self.time
+        return [timing, self.condition, *self.changes.values()]

@@ -61,6 +61,12 @@ class Quantity:
             return "a number above 0"
         return f"a number of at least {low:g}" if math.isfinite(low) else "a finite number"
 
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The least and the greatest value that `checked` accepts."""
+        least = math.ulp(0) if self.positive else -limits.MAX_MAGNITUDE
+        return max(self.limits[0], least), min(self.limits[1], limits.MAX_MAGNITUDE)
+
     def at(self, labels: tuple[str, ...], value: float) -> "Quantity":
         """Return the description of some of this quantity's groups or stages."""
         return replace(

@@ -192,29 +192,20 @@ class Scenario:
             before = values
         return found
 
+    @cached_property
+    def reactive(self) -> bool:
+        """Whether only a run can tell when things switch, or to what. See `timeline_of`."""
+        return bool(self.rules) or any(
+            each.time is None or not self.initial.keys() >= each.changes.keys()
+            for each in self.model.events.values()
+        )
+
     def parameters_at(self, time: float) -> Mapping[str, float]:
         """Return the parameter values in force at `time`, where that takes no run to tell."""
-        for rule in self.rules.values():
-            raise NotApplicableError(
-                "This needs to know beforehand when each intervention is on, and the one on "
-                f"{self._described(rule.parameter).written} follows a condition."
-            )
-        return self.parameters_under((), time)
-
-    def parameters_under(
-        self, rules_on: Collection[int], time: float, base: Mapping[str, float] | None = None
-    ) -> Mapping[str, float]:
-        """Return the values at `time` while the rules at some places are on.
-
-        `base` has the values without any intervention, if events have changed them.
-        """
-        active = [
-            each
-            for place, each in enumerate(self.interventions)
-            if (place in rules_on if each.is_rule else each.start <= time < each.end)
-        ]
-        base = self.parameters if base is None else base
-        return self._applied(active, time, dict(base)) if active else base
+        if self.reactive:
+            self._refuse_changes_by_state()
+        active = [each for each in self.interventions if each.start <= time < each.end]
+        return self._applied(active, time, dict(self.parameters)) if active else self.parameters
 
     def checked_strength(
         self, parameter: str, value: float | None = None, factor: float | None = None
@@ -233,6 +224,20 @@ class Scenario:
     def entries_of(self, parameter: str) -> tuple[str, ...]:
         """Return the single parameters that an intervention on `parameter` changes."""
         return self.model.members(parameter, "parameter")
+
+    def _refuse_changes_by_state(self) -> None:
+        causes = [
+            f"the intervention on {self._described(each.parameter).written} follows a condition"
+            for each in self.rules.values()
+        ]
+        causes += [
+            f"the event '{event.name}' sets {name}"
+            for event in self.model.events.values()
+            for name in event.changes
+            if name in self.parameters
+        ]
+        if causes:
+            raise NotApplicableError(f"This needs to know the rates beforehand, but {causes[0]}.")
 
     def _applied(
         self, active: Collection[Intervention], time: float, values: dict[str, float]

@@ -10,7 +10,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from qcore import limits, load_model, simulate
-from qcore.engine.ode import integrate
+from qcore.engine.ode import solver
 from qcore.engine.system import System, system_of
 from qcore.engine.threads import in_threads
 from qcore.engine.time_budget import time_budget
@@ -32,14 +32,14 @@ def chain(first="a * X", second="b * Y", a=1.0, b=0.1, start=1.0):
 @pytest.fixture
 def explicit_steps(monkeypatch):
     """The number of steps in each call of the compiled stepper."""
-    counts, step_through = [], integrate.step_through
+    counts, step_through = [], solver.step_through
 
     def counting(*arguments):
         result = step_through(*arguments)
         counts.append(result[3])
         return result
 
-    monkeypatch.setattr(integrate, "step_through", counting)
+    monkeypatch.setattr(solver, "step_through", counting)
     return counts
 
 
@@ -113,7 +113,7 @@ def test_a_switch_on_the_state_is_crossed_accurately():
 
 
 def test_a_long_run_that_is_not_stiff_stays_with_the_compiled_stepper(monkeypatch, explicit_steps):
-    monkeypatch.delattr(integrate, "step_through_stiff")
+    monkeypatch.delattr(solver, "step_through_stiff")
     run = simulate(chain(first="a * cos(t) * X + 1e-4 * X", second="0 * Y", a=1e-5), [200_000])
     exact = math.exp(-1e-5 * math.sin(200_000) - 20)
     assert run["X"][0] == pytest.approx(exact, rel=1e-5)

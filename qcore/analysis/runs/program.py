@@ -8,7 +8,6 @@ from typing import Any
 
 import sympy
 
-from qcore import limits
 from qcore.analysis.runs.simulation import parts_of
 from qcore.engine.initial_state import initial_tape
 from qcore.engine.ode.switches import switch_gaps
@@ -16,7 +15,7 @@ from qcore.engine.system import system_of
 from qcore.formulas.operators import OPERATORS
 from qcore.formulas.parser import Expression
 from qcore.formulas.tape import LOAD_CONSTANT, LOAD_PARAMETER, LOAD_STATE, LOAD_TIME, Tape
-from qcore.model import Model, Quantity, Scenario
+from qcore.model import Model, Scenario
 
 Data = dict[str, Any]
 
@@ -65,7 +64,7 @@ def program_of(
             for each in events
         ],
         "limits": [
-            _limits(each) for each in (*model.parameters.values(), *model.compartments.values())
+            each.bounds for each in (*model.parameters.values(), *model.compartments.values())
         ],
     }
 
@@ -93,9 +92,3 @@ def tape_data(tape: Tape) -> Data:
     """Return a tape with its operations named, so that no reader depends on their order."""
     operations = [(_NAMES[op], a, b) for op, a, b in tape.operations]
     return {"operations": operations, "constants": tape.constants, "outputs": tape.outputs}
-
-
-def _limits(quantity: Quantity) -> tuple[float, float]:
-    low, high = quantity.limits
-    least = math.ulp(0) if quantity.positive else -limits.MAX_MAGNITUDE
-    return max(low, least), min(high, limits.MAX_MAGNITUDE)

@@ -12,7 +12,9 @@ from qcore.arrays import Floats
 from qcore.engine.initial_state import initial_state
 from qcore.engine.ode.dop853 import SMALLEST
 from qcore.engine.ode.integrate import integrate, stretches_of
+from qcore.engine.ode.solver import Resumed
 from qcore.engine.ode.switches import after_events
+from qcore.engine.ode.timeline import Timeline, timeline_of
 from qcore.engine.system import system_of
 from qcore.errors import InputError
 from qcore.lazy import cached_property
@@ -49,6 +51,11 @@ class Run:
         """The number of people in all infected compartments together."""
         return self.states[:, system_of(self.scenario.model).infected].sum(axis=1)  # type: ignore[no-any-return]
 
+    @property
+    def timeline(self) -> Timeline:
+        """When the interventions were on, and when the events happened."""
+        return timeline_of(self.scenario, float(self.t[-1]))
+
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """What a reader of this run should be told."""
@@ -56,7 +63,7 @@ class Run:
         infected = self.infected
         if infected[-1] > 0 or not infected.any():
             return ()
-        p = system.vector(self.scenario.parameters_at(self.t[-1]))
+        p = self._vectors[-1]
         block = system.jacobian(self.t[-1], self.states[-1], p)[system.infected][:, system.infected]
         if not np.isfinite(block).all() or np.linalg.eigvals(block).real.max() <= 0:
             return ()
@@ -107,14 +114,22 @@ def simulate(scenario: Scenario, times: ArrayLike) -> Run:
     states = integrate(system, system.rhs.kernel, initial, stretches, t)
     if scenario.model.events:
         # At the very time of an event, a run shows the state after it.
-        for time in {*(stretch.start for stretch in stretches), t[-1]}.intersection(t.tolist()):
-            p = system.vector(scenario.parameters_at(time))
-            states[t == time] = after_events(system, time, states[t.searchsorted(time)], p)
+        timeline = timeline_of(scenario, float(t[-1]))
+        moments = {each.start: each for each in (*timeline.stretches, timeline.last)}
+        for time in moments.keys() & t.tolist():
+            before, moment = states[t.searchsorted(time)], moments[time]
+            states[t == time] = (
+                moment.state
+                if isinstance(moment, Resumed)
+                else after_events(system, time, before, moment.p)
+            )
     return Run(scenario, t, states)
 
 
 def vectors_at(scenario: Scenario, t: Floats) -> Floats:
     """Return the parameters in force at each time, or one row for all."""
+    if scenario.reactive:
+        return timeline_of(scenario, float(t[-1])).vectors_at(t)
     system, starts = system_of(scenario.model), [0.0, *scenario.intervention_times]
     p = np.array([system.vector(scenario.parameters_at(start)) for start in starts])
     if len(starts) > 1:

@@ -17,6 +17,7 @@ from qcore.engine.ode.tableau import (
     combine,
     fit_polynomial,
 )
+from qcore.engine.ode.watch import PIECES, Watch, first_change, interpolated
 
 # Compartments keep their relative accuracy down to this size, and below it become 0.
 SMALLEST = 1e-280
@@ -31,6 +32,7 @@ class Stop(IntEnum):
     TOO_SLOW = 1  # stiff, or too long for the step budget
     NOT_FINITE = 2
     NEGATIVE = 3
+    WATCHED = 4  # a condition has changed
 
 
 @compiled
@@ -45,6 +47,7 @@ def step_through(  # noqa: C901
     floors: Floats,
     rtol: float,
     budget: int,
+    watch: Watch,
 ) -> tuple[int, float, int, int]:
     """Advance `y` in place from `start` to `end`, writing the state at `times` into `out`.
 
@@ -106,21 +109,24 @@ def step_through(  # noqa: C901
                 stop = Stop.NOT_FINITE
                 break
 
-        if written < len(times) and times[written] <= reached:
+        if len(watch.expected) or (written < len(times) and times[written] <= reached):
             for stage in range(LAST + 1, STAGES):
                 combine(stage, h, k, x, advance(trial, 0), width)
                 moment = min(max(t + NODES[stage] * h, first), last)
                 call(kernel, moment, trial, p, advance(slopes, stage * width))
             fit_polynomial(h, x, advance(new, 0), k, advance(sums, 0), width)
+            if len(watch.expected):
+                changed = first_change(watch, p, t, reached, state, sums, PIECES, y)
+                if changed < math.inf:
+                    reached, stop = changed, Stop.WATCHED
             while written < len(times) and times[written] <= reached:
                 u = (times[written] - t) / h
-                v = 1 - u
                 for i in range(n):
-                    value = sums[3, i] + u * (sums[4, i] + v * (sums[5, i] + u * sums[6, i]))
-                    value = sums[0, i] + v * (sums[1, i] + u * (sums[2, i] + v * value))
-                    value = state[i] + u * value
+                    value = interpolated(state, sums, i, u)
                     out[written, i] = 0.0 if value < SMALLEST and floors[i] == SMALLEST else value
                 written += 1
+            if stop == Stop.WATCHED:
+                return stop.value, reached, written, steps
 
         emptied = False
         for i in range(n):

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,9 @@ _LEAST_FLOOR = 1e-140
 _METHODS: dict[Any, int] = {LSODA: 1, Radau: 40}
 _CRAWL = 600  # steps
 
+# Given a step's ends and its state by shares of it: the time at which to stop, or infinity.
+Halt = Callable[[float, float, Callable[[Floats], Floats]], float]
+
 
 def step_through_stiff(
     kernel: Ints,
@@ -30,10 +34,12 @@ def step_through_stiff(
     floors: Floats,
     rtol: float,
     budget: int,
+    halt: Halt | None = None,
 ) -> tuple[Stop, float, int]:
     """Do the work of `step_through` implicitly. Return the Stop, the time reached and the work.
 
-    Work and `budget` are counted in steps of LSODA. If the end is not reached, `y` is unchanged.
+    Work and `budget` are counted in steps of LSODA. If the end is not reached, `y` is unchanged,
+    except by a `halt`.
     """
     margin = min(8e-16 * max(abs(start), abs(end)), 0.25 * (end - start))
     clock, vector = np.empty(1), p[None]
@@ -44,12 +50,20 @@ def step_through_stiff(
         evaluate_rows(kernel, clock, np.array(state, ndmin=2), vector, result)
         return result[0]  # type: ignore[no-any-return]
 
+    def halts(solver: Any) -> bool:
+        nonlocal halted
+        dense, before, after = solver.dense_output(), solver.t_old, solver.t
+        last = end if solver.status == "finished" else min(start + after, end)
+        if halt:
+            halted = halt(start + before, last, lambda u: dense(before + u * (after - before)))
+        return halted < math.inf
+
     # Time counts from `start`, so that a first step far shorter than `start` is not lost.
     atol = rtol * np.maximum(floors, np.where(y == 0, 1e-32, _LEAST_FLOOR))
     # Steps of a large system cost more, so they count for more.
     weight = 1 + len(kernel) // 2_000 + len(y) // 50
     stop, reached, work = Stop.TOO_SLOW, 0.0, 0
-    since, state = 0.0, y.copy()
+    since, state, halted = 0.0, y.copy(), math.inf
     for method, cost in _METHODS.items():
         steps = (budget - work) // (cost * weight)
         if steps <= 0:
@@ -57,10 +71,12 @@ def step_through_stiff(
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             try:
                 solver = method(slope, since, state, end - start, rtol=rtol, atol=atol)
-                stop, steps = _run(solver, times - start, out, steps)
+                stop, steps = _run(solver, times - start, out, steps, halts if halt else None)
             except ValueError:  # SciPy's linear algebra refuses infinities
                 return Stop.NOT_FINITE, start + reached, work
         reached, work = solver.t, work + steps * cost * weight
+        if stop == Stop.WATCHED:
+            return stop, halted, work
         if stop == Stop.DONE:
             stop = _without_noise(solver.y, out, floors == SMALLEST, atol)
             y[:] = solver.y
@@ -85,7 +101,9 @@ def fastest_rate(kernel: Ints, p: Floats, t: float, y: Floats) -> float:
         return float(np.exp(np.log(growth[4:]).mean()))
 
 
-def _run(solver: Any, times: Floats, out: Floats, budget: int) -> tuple[Stop, int]:
+def _run(
+    solver: Any, times: Floats, out: Floats, budget: int, halts: Callable[[Any], bool] | None
+) -> tuple[Stop, int]:
     written, jacobians, reached = int(times.searchsorted(solver.t)), -1, solver.t
     for steps in range(1, budget + 1):
         # LSODA can miss the stiffness of a very smooth solution, and crawl without a Jacobian.
@@ -106,6 +124,8 @@ def _run(solver: Any, times: Floats, out: Floats, budget: int) -> tuple[Stop, in
             passed = int(np.searchsorted(times, solver.t, side="right"))
             out[written:passed] = solver.dense_output()(times[written:passed]).T
             written = passed
+        if halts and halts(solver):
+            return Stop.WATCHED, steps
         if solver.status == "finished":
             return Stop.DONE, steps
     return Stop.TOO_SLOW, budget

@@ -1,6 +1,6 @@
 """Read the events of a model file."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import sympy
 
@@ -12,36 +12,56 @@ from qcore.io.model_file.toml_table import Table
 from qcore.model import Event
 from qcore.model.groups import Places, split
 
+_TIMING = ("at", "when", "delay")
+
 
 def read_events(
-    table: Table, compartments: Places, staging: Staging, reader: FormulaReader
+    table: Table, sizes: Places, parameters: Places, staging: Staging, reader: FormulaReader
 ) -> dict[str, Event]:
     """Return the events, each written { at = time, when = condition, set = { S = formula } }."""
-    events = {}
+    events, targets = {}, [*sizes.wholes, *parameters.wholes]
     for name in table.entries:
         entry = table.table(name)
-        entry.allow_only(("at", "when", "set"))
-        time = reader.number(entry, "at")
-        condition = reader.number(entry, "when") if "when" in entry.entries else sympy.S.One
-        varying = {"t", *compartments.of, *staging.totals}
-        for key, expression in reader.scope.definitions.items():
-            if _uses(expression, varying):
-                varying.add(key)
-        if _uses(time, varying) or _uses(condition, varying):
-            raise table.error(
-                name, "'at' and 'when' may use parameters, but not t or compartments."
-            )
+        entry.allow_only(("at", "when", "delay", "initially", "set"))
+        given = {key: reader.number(entry, key) for key in _TIMING if key in entry.entries}
+        if "at" in given:
+            _check_timed(table, name, given.values(), {*sizes.of, *staging.totals}, reader)
+        elif "when" not in given:
+            raise table.error(name, 'say when it happens, with at = 10 or when = "I > 50".')
+        delay = given.get("delay", sympy.S.Zero)
+        if delay.is_number and delay < 0:
+            raise entry.error("delay", "a delay must be at least 0.")
         changes = entry.table("set")
         if not changes.entries:
             raise table.error(name, 'say what the event does, such as set = { I = "I + 5" }.')
         values = {}
         for key in changes.entries:
-            if split(key)[0] not in compartments.wholes:
-                hint = suggestion(key, compartments.wholes)
-                raise changes.error(key, f"'{key[:40]}' is not a compartment. {hint}")
+            if split(key)[0] not in targets:
+                cause = f"'{key[:40]}' is not a compartment or a parameter."
+                raise changes.error(key, f"{cause} {suggestion(key, targets)}")
             values |= _assigned(changes, key, staging, reader)
-        events[name] = Event(name, time, condition, values)
+        initially = "initially" not in entry.entries or entry.flag("initially")
+        condition = given.get("when", sympy.S.One)
+        events[name] = Event(name, given.get("at"), condition, values, delay, initially)
     return events
+
+
+def _check_timed(
+    table: Table, name: str, timing: Iterable[Expression], sizes: set[str], reader: FormulaReader
+) -> None:
+    for key in ("delay", "initially"):
+        if key in table.table(name).entries:
+            raise table.error(name, f"'{key}' is for an event that has 'when' and no 'at'.")
+    varying = {"t", *sizes}
+    for key, expression in reader.scope.definitions.items():
+        if _uses(expression, varying):
+            varying.add(key)
+    if any(_uses(each, varying) for each in timing):
+        raise table.error(
+            name,
+            "with 'at', 'at' and 'when' may use parameters, but not t or compartments. "
+            "Leave 'at' out, and the event happens as 'when' becomes true.",
+        )
 
 
 def _assigned(

@@ -105,7 +105,7 @@ def _expanded(root: Table, text: str) -> Model:
     flows, moves = staging.flows(table("flows"), grouped)
     outputs = read_outputs(table("outputs"), sizes, moves)
     scope.declare_rates(flows, moves, outputs.values(), sizes)
-    events = read_events(table("events"), sizes, staging, reader)
+    events = read_events(table("events"), sizes, rates, staging, reader)
     definitions = staging.totals | scope.definitions
     formulas = with_definitions(table("compartments"), initial, definitions)
     declared_sizes, compartments = read_compartments(
