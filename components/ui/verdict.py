@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from components.ui.text import duration, moment, percent, rounded, rounded_apart, time_name
 from qcore import limits
-from qcore.analysis.long_run.course import Course, keeps_importing
+from qcore.analysis.long_run.course import Course, keeps_importing, keeps_switching
 from qcore.analysis.long_run.outlook import Outlook
 from qcore.analysis.runs.sampling import finely_sampled, peak
 from qcore.analysis.runs.simulation import simulate
@@ -39,8 +39,12 @@ def verdict(found: Course, ahead: Outlook, days: float, R: float | None) -> Verd
         outcome = "dies-out" if ahead.fate == "dies out" else "depends"
         start = "Nobody is infected at the start, so nothing happens."
         return Verdict(start, long_run, (), outcome, f"{start} {long_run}", None)
-    if keeps_importing(scenario):
-        long_run = f"Without imported cases: {long_run[0].lower()}{long_run[1:]}"
+    left_out = ["imported cases"] * keeps_importing(scenario)
+    if keeps_switching(scenario):
+        left_out += ["interventions"] * bool(scenario.interventions)
+        left_out += ["events"] * bool(scenario.model.events)
+    if left_out:
+        long_run = f"Without {' or '.join(left_out)}: {long_run[0].lower()}{long_run[1:]}"
     opening = "With the interventions," if scenario.interventions else "From this start,"
     brief, detail = (_closed_outbreak if closed else _open_outbreak)(found, ahead, days)
     far = found.duration > _FAR_OFF * days and (found.ending != "goes on" or closed or found.level)
@@ -62,7 +66,8 @@ def verdict(found: Course, ahead: Outlook, days: float, R: float | None) -> Verd
 
 def is_judged_by_size(found: Course, ahead: Outlook) -> bool:
     """Whether the outbreak has an end, and a share of the people ever infected."""
-    return ahead.closed and not keeps_importing(found.run.scenario)
+    scenario = found.run.scenario
+    return ahead.closed and not keeps_importing(scenario) and not keeps_switching(scenario)
 
 
 def beyond_reproduction(found: Course, R: float | None) -> str:
@@ -118,6 +123,9 @@ def _open_outbreak(found: Course, ahead: Outlook, days: float) -> tuple[str, str
             return "the infection fades", f", after {toll}" if many else ""
         end = "dies out" if ahead.fate == "dies out" else "fades"
         return f"the outbreak grows, then {end}", f", after {top}" + many * f" and {toll}"
+    if keeps_switching(scenario):
+        what = "the measures keep switching" if scenario.rules else "the model's events keep coming"
+        return what, f": {shown}"
     if keeps_importing(scenario):
         return "imported cases keep the infection going", f": {shown}"
     # The plot ends in a trough. The equations may climb out of it, but little shows.
@@ -192,6 +200,8 @@ def _time_scale(found: Course, days: float) -> str:
 
 def _colour(found: Course, ahead: Outlook, *, closed: bool) -> str:
     share = found.attack_rate if closed else found.new_infections / found.people
+    if keeps_switching(found.run.scenario):  # then `ahead` is not about this run
+        return "persists" if share >= _MANY else "depends"
     if share >= _MANY or (found.ending != "ends" and ahead.fate != "dies out"):
         return "persists"
     few = found.new_infections <= max(_LITTLE * found.people, 2 * found.seeds)

@@ -205,7 +205,19 @@ class Scenario:
         if self.reactive:
             self._refuse_changes_by_state()
         active = [each for each in self.interventions if each.start <= time < each.end]
-        return self._applied(active, time, dict(self.parameters)) if active else self.parameters
+        return self.applied(active, time) if active else self.parameters
+
+    def applied(self, active: Collection[Intervention], time: float) -> dict[str, float]:
+        """Return the parameter values at `time`, were just these interventions on."""
+        values = dict(self.parameters)
+        for each in active:
+            if (value := each.value_at(time)) is not None:
+                values.update(dict.fromkeys(self.entries_of(each.parameter), value))
+        for each in active:
+            if each.factor is not None:
+                for name in self.entries_of(each.parameter):
+                    values[name] *= each.factor
+        return values
 
     def checked_strength(
         self, parameter: str, value: float | None = None, factor: float | None = None
@@ -239,18 +251,6 @@ class Scenario:
         if causes:
             raise NotApplicableError(f"This needs to know the rates beforehand, but {causes[0]}.")
 
-    def _applied(
-        self, active: Collection[Intervention], time: float, values: dict[str, float]
-    ) -> dict[str, float]:
-        for each in active:
-            if (value := each.value_at(time)) is not None:
-                values.update(dict.fromkeys(self.entries_of(each.parameter), value))
-        for each in active:
-            if each.factor is not None:
-                for name in self.entries_of(each.parameter):
-                    values[name] *= each.factor
-        return values
-
     def _described(self, parameter: str) -> Quantity:
         self.entries_of(parameter)  # refuses a compartment
         return self.model.quantity(parameter)
@@ -283,7 +283,7 @@ class Scenario:
         ]
         cases += [("that follow a condition", 0.0, [each]) for each in scaling if each.is_rule]
         for when, time, active in cases:
-            values = self._applied(active, time, dict(self.parameters))
+            values = self.applied(active, time)
             for name in scaled:
                 try:
                     self.model.parameters[name].checked(values[name])

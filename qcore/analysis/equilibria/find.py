@@ -120,7 +120,7 @@ def left_out(system: System, p: Floats, state: Floats) -> tuple[str, ...]:
     """Return notes on what goes on changing at a state that is called an equilibrium."""
     notes = []
     if system.model.events:
-        notes.append("The model's one-off events are left out of R and the equilibria.")
+        notes.append("The model's events are left out of R and the equilibria.")
     if counters(system).any():
         rising = counters(system) & (system.rhs(LONG_RUN, state, p) > 0)
         names = [name for name, up in zip(system.model.compartments, rising, strict=True) if up]

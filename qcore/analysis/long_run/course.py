@@ -8,18 +8,25 @@ from typing import Literal
 
 import numpy as np
 
-from qcore import limits
 from qcore.analysis.conservation import counters
 from qcore.analysis.equilibria.support import lasting_rates
 from qcore.analysis.long_run.final_state import FinalState
 from qcore.analysis.long_run.outlook import Outlook, outlook
 from qcore.analysis.reproduction.disease_free import without_imports, without_infection
 from qcore.analysis.reproduction.effective import effective_along
+from qcore.analysis.runs.lasting import (
+    CLOSED_HORIZON,
+    OPEN_HORIZON,
+    endless_switching,
+    horizon_of,
+    in_the_end,
+    lasting,
+)
 from qcore.analysis.runs.simulation import Run, simulate
 from qcore.analysis.runs.spans import VANISHED, Span, halved, spans
 from qcore.arrays import Floats
 from qcore.engine.initial_state import initial_state
-from qcore.engine.system import LONG_RUN, System, system_of
+from qcore.engine.system import System, system_of
 from qcore.errors import SolverError
 from qcore.model import Scenario
 from qcore.model.groups import state_by_name
@@ -30,8 +37,6 @@ _RTOL, _AT_REST, _ROUGH = 1e-8, 1e-7, 1e-4
 _SAMPLES, _TROUGH_SAMPLES = 97, 2001
 _GONE = 1e-9  # a share of the population
 _NEAR, _SLACK = 0.1, 1e-3  # of a compartment's endemic size, and of the population
-# How far a run is followed, in units of its fastest time scale, and at most in periods.
-_OPEN_HORIZON, _CLOSED_HORIZON, _PERIODS = 6e4, 5e5, 200
 _WHOLE_PEOPLE = 100  # a smaller population is taken to be in shares or thousands
 _GROWTH, _ABOVE_ONE = 1.1, 1.005
 
@@ -136,10 +141,10 @@ def _first_below_one(run: Run) -> int:
 def course(scenario: Scenario, days: float, ahead: Outlook) -> Course:
     """Follow a run for at least `days`. `ahead` is its `lasting_outlook`."""
     system = system_of(scenario.model)
-    if ahead.closed and not keeps_importing(scenario):
-        return closed_course(scenario, days)
-    if keeps_importing(scenario):  # no outlook describes such a run
+    if keeps_importing(scenario) or keeps_switching(scenario):  # no outlook describes such a run
         return _followed(scenario, days, days, lambda span: None)
+    if ahead.closed:
+        return closed_course(scenario, days)
     can_end = ahead.fate != "persists"
     bands = [_band(system, *each) for each in ahead.attractors]
     levels = [(float(low[-1]), float(high[-1])) for low, high in ahead.attractors]
@@ -159,7 +164,7 @@ def course(scenario: Scenario, days: float, ahead: Outlook) -> Course:
         return "settles" if reached else None if infected[-1] else "goes on"
 
     # Waves that never settle show their troughs within a few spans.
-    horizon = _horizon(scenario, days, _OPEN_HORIZON)
+    horizon = horizon_of(scenario, lasting(scenario).p, days, OPEN_HORIZON)
     found = _followed(
         scenario, days, horizon if bands or can_end else min(horizon, 4 * days), ending
     )
@@ -169,6 +174,8 @@ def course(scenario: Scenario, days: float, ahead: Outlook) -> Course:
 
 def closed_course(scenario: Scenario, days: float = 0.0, *, rough: bool = False) -> Course:
     """Follow an outbreak in a closed population to its end, or just until its size is clear."""
+    if keeps_switching(scenario):
+        raise endless_switching()
     system = system_of(scenario.model)
     people, healthy = initial_state(scenario).sum(), initial_state(scenario) @ ~system.infected
 
@@ -186,7 +193,7 @@ def closed_course(scenario: Scenario, days: float = 0.0, *, rough: bool = False)
         last = span.counts[-1, 1] > (1 - _AT_REST) * healthy and infected[-1].sum() < _GONE * people
         return "ends" if spent or (last and fading.all()) or not infected.any() else None
 
-    horizon = _horizon(scenario, days, _CLOSED_HORIZON)
+    horizon = horizon_of(scenario, lasting(scenario).p, days, CLOSED_HORIZON)
     return _followed(scenario, days, horizon, ending, rough=rough)
 
 
@@ -200,16 +207,16 @@ def attack_rate(scenario: Scenario) -> float:
 
 def keeps_importing(scenario: Scenario) -> bool:
     """Whether infected people go on arriving for ever."""
-    system, p = _lasting(scenario)
+    system, p = system_of(scenario.model), lasting(scenario).p
     state = np.ones((1, system.size))
     return system.has_imports and bool(
         (lasting_rates(system, state, p) != lasting_rates(system, state, without_imports(p))).any()
     )
 
 
-def _lasting(scenario: Scenario) -> tuple[System, Floats]:
-    system = system_of(scenario.model)
-    return system, system.vector(scenario.parameters_at(LONG_RUN))
+def keeps_switching(scenario: Scenario) -> bool:
+    """Whether a rule or an event goes on switching for as long as the run can be followed."""
+    return lasting(scenario).endless
 
 
 def _followed(
@@ -237,16 +244,6 @@ def _followed(
     return Course(Run(scenario, t, states), ending or "goes on", None, *counts[-1].tolist())
 
 
-def _horizon(scenario: Scenario, days: float, reach: float) -> float:
-    """Return how far a run can be followed in a moment. The fastest rate sets the solver's step."""
-    system, p = _lasting(scenario)
-    rates = np.abs(system.jacobian(0.0, initial_state(scenario), p).diagonal())
-    horizon = reach / max(rates[np.isfinite(rates)].max(initial=0), 1e-300)
-    if scenario.model.periodic:
-        horizon = min(horizon, _PERIODS * reach / _OPEN_HORIZON * system.period_length(p))
-    return min(max(horizon, days), limits.MAX_TIME)
-
-
 def _band(system: System, low: Floats, high: Floats) -> tuple[Floats, Floats]:
     """Return the bounds within which a run has reached an endemic state."""
     slack = np.append(np.where(counters(system), np.inf, _SLACK * high[:-1].sum()), 0.0)
@@ -254,6 +251,10 @@ def _band(system: System, low: Floats, high: Floats) -> tuple[Floats, Floats]:
 
 
 def lasting_outlook(scenario: Scenario) -> Outlook:
-    """Return the outlook under the rates that a run ends with, lasting interventions included."""
-    lasting = any(each.end == math.inf for each in scenario.interventions)
-    return outlook(scenario.as_at(LONG_RUN) if lasting else scenario.without_interventions())
+    """Return the outlook under the rates that a run ends with, lasting interventions included.
+
+    If it keeps switching, that is the outlook without any intervention.
+    """
+    stays = scenario.reactive or any(each.end == math.inf for each in scenario.interventions)
+    changed = stays and not keeps_switching(scenario)
+    return outlook(in_the_end(scenario) if changed else scenario.without_interventions())

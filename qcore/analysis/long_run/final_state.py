@@ -10,9 +10,10 @@ from qcore import limits
 from qcore.analysis.conservation import counters
 from qcore.analysis.equilibria.support import arrival
 from qcore.analysis.reproduction.number import reproduction_number
+from qcore.analysis.runs.lasting import in_the_end, lasting
 from qcore.analysis.runs.spans import VANISHED, doubling_spans, halved
 from qcore.arrays import Floats
-from qcore.engine.system import LONG_RUN, System, system_of
+from qcore.engine.system import System, system_of
 from qcore.errors import NotApplicableError, QcoreError, SolverError
 from qcore.lazy import cached_property
 from qcore.model import Scenario
@@ -45,7 +46,7 @@ class FinalState:
         if sum(state[name] for name in model.susceptible) < _LAST_FEW * sum(state.values()):
             state |= {name: _LAST_FEW * self.scenario.initial[name] for name in model.susceptible}
         try:
-            return reproduction_number(self.scenario.as_at(LONG_RUN).replace(initial=state)).value
+            return reproduction_number(in_the_end(self.scenario).replace(initial=state)).value
         except NotApplicableError:
             return None
 
@@ -53,7 +54,7 @@ class FinalState:
 def final_state(scenario: Scenario) -> FinalState:
     """Run a closed population until nothing changes any more, and return where it ends."""
     system = system_of(scenario.model)
-    if flow := arrival(system, system.vector(scenario.parameters_at(LONG_RUN))):
+    if flow := arrival(system, lasting(scenario).p):
         raise NotApplicableError(
             f"A final state needs a closed population, and the flow '{flow}' keeps adding "
             "people. Look at the equilibria, or the periodic orbit, instead."

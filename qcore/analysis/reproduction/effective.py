@@ -9,6 +9,7 @@ from qcore.analysis.reproduction.disease_free import without_imports
 from qcore.analysis.reproduction.next_generation import spectral_radius
 from qcore.analysis.runs.simulation import Run, simulate, vectors_at
 from qcore.arrays import Floats
+from qcore.engine.ode.timeline import timeline_of
 from qcore.engine.system import System, system_of
 from qcore.model import Scenario
 
@@ -66,8 +67,9 @@ def first_fall(scenario: Scenario, curve: EffectiveReproduction) -> float | None
     if not len(fallen):
         return None
     start, end = curve.t[np.flatnonzero(above[: fallen[0]])[-1]], curve.t[fallen[0]]
+    starts = [each.start for each in timeline_of(scenario, float(curve.t[-1])).stretches]
     for _ in range(2):
-        switches = [time for time in scenario.intervention_times if start < time < end]
+        switches = [time for time in starts if start < time < end]
         t = np.union1d(np.linspace(start, end, 201), switches)
         k = max(int(np.argmax(effective_reproduction(scenario, t).values < 1)), 1)
         start, end = t[k - 1], t[k]

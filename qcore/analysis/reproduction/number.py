@@ -94,7 +94,7 @@ def _floquet_number(scenario: Scenario) -> ReproductionNumber:
     if rare.varies:
         notes.append("The disease-free state itself varies over the period. It is given at t = 0.")
     if scenario.model.events:
-        notes.append("The model's one-off events are left out of R and the periodic orbits.")
+        notes.append("The model's events are left out of R and the periodic orbits.")
     return ReproductionNumber(
         rare.ratio(),
         "floquet",

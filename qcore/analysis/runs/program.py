@@ -39,6 +39,8 @@ def program_of(
     that sum since t = 0. A tape's parameters are those of `System.vector`.
     """
     system = system_of(model)
+    if any(each.time is None for each in model.events.values()):
+        return None
 
     def tape(expressions: Sequence[Expression]) -> Data:
         return tape_data(system.tape(expressions, [_TOTAL]))

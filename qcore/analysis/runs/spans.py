@@ -1,6 +1,5 @@
 """Run on for as long as it takes, in spans that double, counting who has been infected."""
 
-import math
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import islice
@@ -8,22 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 import sympy
-from scipy.sparse.csgraph import shortest_path
 
-from qcore import limits
+from qcore.analysis.runs.lasting import endless_switching, lasting, leads_to
 from qcore.arrays import Bools, Floats, Ints
 from qcore.engine.initial_state import initial_state
 from qcore.engine.ode.dop853 import SMALLEST
 from qcore.engine.ode.integrate import integrate, stretches_of
-from qcore.engine.ode.switches import event_times, switch_times
-from qcore.engine.system import LONG_RUN, Formulas, System, system_of
+from qcore.engine.system import Formulas, System, system_of
 from qcore.formulas.operators import Least
 from qcore.formulas.parser import Expression
 from qcore.model import Scenario
 
 VANISHED = 1e-250  # a compartment below this is empty
 
-_FIRST_SPAN = 0.25  # of the model's usual run
 _COUNT_FLOOR = 1e-12  # a share of the population
 
 
@@ -41,7 +37,7 @@ def spans(
 ) -> Iterator[Span]:
     """Yield spans that each end twice as late as the last, until one passes `horizon`.
 
-    The first lasts beyond every intervention, event and switch.
+    The first lasts beyond every intervention, event and switch, if those come to an end.
     """
     system, state = system_of(scenario.model), initial_state(scenario)
     kernel, floors = system.rhs.kernel, np.full(system.size, SMALLEST)
@@ -52,7 +48,7 @@ def spans(
             floors, np.full(len(state) - system.size, _COUNT_FLOOR * state.sum() + SMALLEST)
         )
     shares = np.linspace(0, 1, samples) ** 1.2  # uneven, so that no period fits between every two
-    start, end = 0.0, _first_end(system, scenario)
+    start, end = 0.0, lasting(scenario).since
     while start <= horizon:
         t = np.minimum(start + (end - start) * shares, end)
         stretches = list(stretches_of(system, scenario, start, end))
@@ -66,17 +62,9 @@ def doubling_spans(
     scenario: Scenario, rtol: float, horizon: float
 ) -> Iterator[tuple[float, Floats]]:
     """Yield the end and the states of each span in which the rates no longer change."""
+    if lasting(scenario).endless:
+        raise endless_switching()
     return ((t[-1], states) for t, states, _ in islice(spans(scenario, rtol, horizon, 33), 1, None))
-
-
-def _first_end(system: System, scenario: Scenario) -> float:
-    p = system.vector(scenario.parameters_at(LONG_RUN))
-    # An event at a span's very end takes effect in the next.
-    events = [1.001 * time for time in event_times(system, p, 0.0, limits.MAX_TIME)]
-    end = max([_FIRST_SPAN * scenario.model.days, *scenario.intervention_times, *events])
-    if scenario.model.periodic:  # every span then ends in the same season
-        return (period := system.period_length(p)) * math.ceil(end / period)
-    return max([end, *switch_times(system, p, 0.0, limits.MAX_TIME)])
 
 
 @lru_cache(maxsize=24)
@@ -86,10 +74,9 @@ def _counting(system: System) -> tuple[Formulas, Ints]:
     Where people can be infected twice, a further state follows those of each uninfected
     compartment who never have been. They take their share of every flow out of it.
     """
-    changes, healthy = system.stoichiometry, ~system.infected
-    leads_to = np.isfinite(shortest_path((changes < 0) @ (changes > 0).T))
-    again = leads_to[np.ix_(system.infected, system.susceptible)].any()
-    tracked = np.flatnonzero(healthy & again & leads_to[:, system.susceptible].any(axis=1))
+    healthy, reaches = ~system.infected, leads_to(system)
+    again = reaches[np.ix_(system.infected, system.susceptible)].any()
+    tracked = np.flatnonzero(healthy & again & reaches[:, system.susceptible].any(axis=1))
     never = {k: sympy.Symbol(f"#never {k}") for k in tracked}
     shares = {k: Least(each / (system.states[k] + VANISHED), 1) for k, each in never.items()}
 

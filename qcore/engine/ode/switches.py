@@ -24,24 +24,26 @@ _TRIAL_STEPS, _FLIPS = 400, 6
 _NON_SMOOTH = (Comparison, Absolute, Extremum)
 
 
-def switch_times(
-    system: System, p: Floats, start: float, end: float, watched: Watched = ()
-) -> list[float]:
-    """Return, in order, the switches of the rates, or of `watched`, strictly between two times."""
-    straight, curved = _switch_formulas(system, watched)
+def switch_times(system: System, p: Floats, start: float, end: float) -> list[float]:
+    """Return, in order, the switches of the model's own formulas strictly between two times."""
+    straight, curved = _switch_formulas(system, ())
     if straight is None and not curved:
         return []
-    nobody = np.zeros(system.size)
-    found: set[float] = set()
-    if straight is not None:
-        offsets, slopes = straight(0.0, nobody, p).reshape(-1, 2).T
-        found.update((-offsets[slopes != 0] / slopes[slopes != 0]).tolist())
+    nobody, found = np.zeros(system.size), set(straight_switches(system, p))
     for formula in curved:
         # Earlier switches join the grid: abs(t - 500) < 0.01 holds only around the inner bend.
         inner = [time for time in found if start < time < end]
         grid = np.union1d(np.linspace(start, end, _SCAN_POINTS), inner)
         found.update(_sign_changes(formula, grid, nobody, p))
     return sorted(time for time in found if start < time < end)
+
+
+def straight_switches(system: System, p: Floats, watched: Watched = ()) -> list[float]:
+    """Return the times of switches such as t > 10, in the rates or else in `watched`."""
+    if (straight := _switch_formulas(system, watched)[0]) is None:
+        return []
+    offsets, slopes = straight(0.0, np.zeros(system.size), p).reshape(-1, 2).T
+    return (-offsets[slopes != 0] / slopes[slopes != 0]).tolist()  # type: ignore[no-any-return]
 
 
 def jumps_with_state(system: System) -> bool:

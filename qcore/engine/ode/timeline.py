@@ -111,7 +111,7 @@ class Follower:
         self._memory, self._watch = new_run(scenario, self._triggers)
         self._t, self._x, self._p = 0.0, initial_state(scenario), self._triggers.base.copy()
         self._history: dict[int, list[float]] = defaultdict(list)  # by culprit
-        self.count = 0  # of the switches, and of the events on the state
+        self.count = 0  # of the switches and the events
         self._react()
 
     @property
@@ -123,6 +123,16 @@ class Follower:
     def waiting(self) -> bool:
         """Whether a duration, a delay or a timed event is still to come."""
         return bool(self._memory.report[ALARM] <= limits.MAX_TIME)
+
+    @property
+    def idle(self) -> bool:
+        """Whether no condition can matter at present."""
+        return bool((self._watch.expected == IGNORED).all())
+
+    @property
+    def latest(self) -> float:
+        """The time of the last switch or event."""
+        return max((times[-1] for times in self._history.values()), default=0.0)
 
     def would_react(self, state: Floats) -> bool:
         """Whether some condition would change if the run were now in `state`."""
@@ -138,7 +148,7 @@ class Follower:
         nothing, count = np.empty((0, system.size)), self.count
         while self._t < end:
             until = min(end, fixed[bisect_right(fixed, self._t)], self._memory.report[ALARM])
-            watch = self._watch if (self._watch.expected != IGNORED).any() else NOTHING
+            watch = NOTHING if self.idle else self._watch
             p = self._p.copy()
             for cut in [*switch_times(system, p, self._t, until), float(until)]:
                 check_time_budget()

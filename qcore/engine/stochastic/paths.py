@@ -64,6 +64,7 @@ def run_paths(
 ) -> Paths:
     """Run the stepper. See `jumps.run_block` for `readout` and `enough_cases`."""
     system = system_of(scenario.model)
+    scenario.parameters_at(0.0)  # refuses rules
     network, initial = network_of(system), whole_people(scenario)
     schedule = _schedule(system, scenario, initial, float(times[-1]), imports=imports)
     table = np.empty((runs, len(times), system.size + len(readout)))
