@@ -117,16 +117,19 @@ def _preview(
     """Return what the page needs to solve for the same curves at other values of the sliders."""
     model, curves = context.model, (headline.parts, *((name,) for name in names))
     program = program_of(model, curves, running=headline.running)
+    setups = [setup_of(context.scenario), *(setup_of(each.scenario) for each in pinned)]
     # What has been left out as invalid may be valid at other values.
-    if program is None or any(
-        key.startswith(("do.", "initial")) for key in context.settings.problems
+    if (
+        program is None
+        or None in setups
+        or any(key.startswith(("do.", "initial")) for key in context.settings.problems)
     ):
         return {"kind": "frames"}
     return {
         "kind": "series",
         "program": program,
-        "setup": setup_of(context.scenario),
-        "baselines": [setup_of(each.scenario) for each in pinned],
+        "setup": setups[0],
+        "baselines": setups[1:],
         "keys": [*map(parameter_key, model.parameters), *map(initial_key, model.compartments)],
         "days": context.days,
         "peak": None if headline.running else for_canvas(dot),

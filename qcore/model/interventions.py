@@ -37,6 +37,11 @@ class Intervention:
         """The fixed times at which it may change."""
         return {self.start, self.end, *(time for time, _ in self.steps)} - {math.inf}
 
+    @property
+    def amounts(self) -> tuple[tuple[float, float], ...]:
+        """Each time with the value or factor from then on. Only a schedule has several."""
+        return self.steps or ((self.start, self.value or self.factor or 0.0),)
+
     def value_at(self, time: float) -> float | None:
         """Return the value that it sets at a time when it is on, or None if it is a factor."""
         if not self.steps:

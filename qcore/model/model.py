@@ -205,6 +205,14 @@ class Model:
         """Whether the model declares that its rates repeat."""
         return self.period is not None
 
+    @cached_property
+    def reactive(self) -> bool:
+        """Whether some event waits for a condition, or sets a parameter."""
+        return any(
+            each.time is None or not self.compartments.keys() >= each.changes.keys()
+            for each in self.events.values()
+        )
+
     @property
     def period_parameters(self) -> tuple[str, ...]:
         """The parameters that set the length of the period."""

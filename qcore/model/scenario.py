@@ -89,6 +89,19 @@ class Scenario:
         """Return the same start, with the parameters in force at `time` holding for ever."""
         return self.without_interventions().replace(self.parameters_at(time), self.initial)
 
+    def during(self, place: int) -> Scenario:
+        """Return the same start, with the parameters under one intervention holding for ever.
+
+        Others count if they are on by the clock as it starts.
+        """
+        time = self.interventions[place].start
+        active = [
+            each
+            for other, each in enumerate(self.interventions)
+            if other == place or (not each.is_rule and each.start <= time < each.end)
+        ]
+        return self.without_interventions().replace(self.applied(active, time), self.initial)
+
     def with_start_date(self, date: dt.date | str | None) -> Scenario:
         """Return a new scenario in which t = 0 falls on a date. Interventions keep their times."""
         return replace(self, start_date=None if date is None else checked_date(date))
@@ -195,10 +208,7 @@ class Scenario:
     @cached_property
     def reactive(self) -> bool:
         """Whether only a run can tell when things switch, or to what. See `timeline_of`."""
-        return bool(self.rules) or any(
-            each.time is None or not self.initial.keys() >= each.changes.keys()
-            for each in self.model.events.values()
-        )
+        return self.model.reactive or bool(self.rules)
 
     def parameters_at(self, time: float) -> Mapping[str, float]:
         """Return the parameter values in force at `time`, where that takes no run to tell."""

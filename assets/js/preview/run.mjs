@@ -23,7 +23,13 @@ import { evaluate, Formulas, NoPreview } from "./tape.mjs";
  * @property {Tape | null} start
  * @property {Intervention[]} interventions
  *
- * @typedef {{parameter: number, start: number, end: number | null, value: number | null, factor: number | null}} Intervention
+ * @typedef {object} Intervention
+ * @property {number[]} entries The parameters that it changes.
+ * @property {number} start
+ * @property {number | null} end
+ * @property {[number, number][]} steps Each a time, and the value or the factor from then on.
+ * @property {boolean} scales
+ *
  * @typedef {{t: number[], curves: number[][]}} Solution
  */
 
@@ -49,8 +55,12 @@ function parametersAt({ parameters, interventions }, time) {
   const active = interventions.filter(
     ({ start, end }) => start <= time && time < (end ?? Infinity),
   );
-  for (const { parameter, value } of active) values[parameter] = value ?? values[parameter];
-  for (const { parameter, factor } of active) values[parameter] *= factor ?? 1;
+  for (const scaling of [false, true]) {
+    for (const { entries, steps } of active.filter(({ scales }) => scales === scaling)) {
+      const amount = steps.findLast(([from]) => from <= time)?.[1] ?? NaN;
+      for (const k of entries) values[k] = scaling ? values[k] * amount : amount;
+    }
+  }
   return values;
 }
 
@@ -118,7 +128,10 @@ function spansBetween(start, times, end) {
 
 /** Cuts a run at every intervention, switch and event. @param {Program} program @param {Setup} setup @param {number} days @param {{work: number}} budget */
 function stretchesOf(program, setup, days, budget) {
-  const changes = setup.interventions.flatMap(({ start, end }) => [start, end ?? Infinity]);
+  const changes = setup.interventions.flatMap(({ steps, end }) => [
+    ...steps.map(([time]) => time),
+    end ?? Infinity,
+  ]);
   for (const time of [-1, ...changes]) check(parametersAt(setup, time), program.limits);
   const size = program.slopes.outputs.length;
   return spansBetween(0, changes, days).flatMap(([from, to]) => {

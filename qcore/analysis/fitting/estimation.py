@@ -75,9 +75,9 @@ def fit(
     notes = [*data.notes, *_remarks(data, cases, likelihood)]
     fitted, reporting = unknowns.apply(best.position)
     during = {
-        name: reproduction_interval(profiler, each.start, notes)
-        for number, each in enumerate(scenario.interventions, 1)
-        if (name := f"intervention.{number}") in unknowns.names
+        name: reproduction_interval(profiler, place, notes)
+        for place in range(len(scenario.interventions))
+        if (name := f"intervention.{place + 1}") in unknowns.names
     }
     reproduction = reproduction_interval(profiler, None, notes)
     problem.report(SEARCH + PROFILES)

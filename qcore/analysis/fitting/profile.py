@@ -176,15 +176,15 @@ def _calibrated(problem: Problem, best: Point) -> Point:
 
 
 def reproduction_interval(
-    profiler: Profiler, time: float | None, notes: list[str]
+    profiler: Profiler, place: int | None, notes: list[str]
 ) -> Estimate | None:
-    """Return R without interventions, or with those in force at `time`."""
+    """Return R without interventions, or during the one at `place`."""
 
     @lru_cache(maxsize=64)
     def exactly(position: bytes) -> float:
         scenario, _ = profiler.problem.unknowns.apply(np.frombuffer(position))
-        if time is not None:
-            scenario = scenario.as_at(time)
+        if place is not None:
+            scenario = scenario.during(place)
         return reproduction_number(scenario).value
 
     def measure(position: Floats) -> float:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict
 from functools import lru_cache
 from typing import Any
 
@@ -33,13 +32,13 @@ _NAMES = dict(enumerate(each.name for each in OPERATORS)) | {
 def program_of(
     model: Model, curves: tuple[tuple[str, ...], ...], *, running: bool = False
 ) -> Data | None:
-    """Return the tapes that give some curves, or None if they are too long to be of use.
+    """Return the tapes that give some curves, or None if only the server can follow them.
 
     Each curve is a sum of compartments, flows or outputs. With `running`, the first is the total of
     that sum since t = 0. A tape's parameters are those of `System.vector`.
     """
     system = system_of(model)
-    if any(each.time is None for each in model.events.values()):
+    if model.reactive:
         return None
 
     def tape(expressions: Sequence[Expression]) -> Data:
@@ -71,19 +70,27 @@ def program_of(
     }
 
 
-def setup_of(scenario: Scenario) -> Data:
-    """Return a scenario's numbers, in the order in which its model's program reads them."""
+def setup_of(scenario: Scenario) -> Data | None:
+    """Return a scenario's numbers, in the order in which its model's program reads them.
+
+    A scenario with rules has none: a switch that a rough solver misses changes the whole curve.
+    """
+    if scenario.reactive:
+        return None
     model, following = scenario.model, scenario.following
+    places = {name: place for place, name in enumerate(model.parameters)}
     return {
         "parameters": list(scenario.parameters.values()),
         "initial": list(scenario.initial.values()),
         "following": [list(model.compartments).index(name) for name in following],
         "start": tape_data(initial_tape(model, following)) if following else None,
         "interventions": [
-            asdict(each)
-            | {
-                "parameter": list(model.parameters).index(each.parameter),
+            {
+                "entries": [places[name] for name in scenario.entries_of(each.parameter)],
+                "start": each.start,
                 "end": each.end if math.isfinite(each.end) else None,
+                "steps": each.amounts,
+                "scales": each.factor is not None,
             }
             for each in scenario.interventions
         ],

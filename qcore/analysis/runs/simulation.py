@@ -126,6 +126,12 @@ def simulate(scenario: Scenario, times: ArrayLike) -> Run:
     return Run(scenario, t, states)
 
 
+def spans_of(scenario: Scenario, days: float) -> list[list[tuple[float, float]]]:
+    """Return, for each intervention, the spans in which a run of `days` has it on."""
+    timeline = timeline_of(scenario, checked_days(days))
+    return [timeline.spans(place) for place in range(len(scenario.interventions))]
+
+
 def vectors_at(scenario: Scenario, t: Floats) -> Floats:
     """Return the parameters in force at each time, or one row for all."""
     if scenario.reactive:

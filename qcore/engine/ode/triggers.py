@@ -176,10 +176,7 @@ def _actions(scenario: Scenario) -> Actions:
     every, places = scenario.interventions, {x: k for k, x in enumerate(scenario.parameters)}
     tests = np.full(len(every), -1, dtype=np.int64)
     tests[list(scenario.rules)] = len(scenario.model.events) + 2 * np.arange(len(scenario.rules))
-    steps = [
-        each.steps or [(each.start, each.value if each.factor is None else each.factor)]
-        for each in every
-    ]
+    steps = [each.amounts for each in every]
     entries = [[places[name] for name in scenario.entries_of(each.parameter)] for each in every]
     return Actions(
         starts=np.array([each.start for each in every], dtype=float),

@@ -59,8 +59,8 @@ def _check_timed(
     if any(_uses(each, varying) for each in timing):
         raise table.error(
             name,
-            "with 'at', 'at' and 'when' may use parameters, but not t or compartments. "
-            "Leave 'at' out, and the event happens as 'when' becomes true.",
+            "'at' and 'when' may use parameters, but not t or compartments. "
+            "Without 'at', an event happens as 'when' becomes true.",
         )
 
 
