@@ -14,6 +14,7 @@ from qcore.version import __version__
 
 if TYPE_CHECKING:
     from qcore.analysis.bifurcation.diagram import bifurcation_diagram
+    from qcore.analysis.control.schedule import optimal_schedule
     from qcore.analysis.equilibria.find import equilibria
     from qcore.analysis.fitting import fit
     from qcore.analysis.long_run.final_state import final_state
@@ -36,6 +37,7 @@ __all__ = [
     "final_state",
     "fit",
     "load_model",
+    "optimal_schedule",
     "periodic_orbit",
     "quarantine_length",
     "read_cases",
@@ -53,6 +55,7 @@ _MODULES = {
     "final_state": "analysis.long_run.final_state",
     "fit": "analysis.fitting",
     "load_model": "io.library",
+    "optimal_schedule": "analysis.control.schedule",
     "periodic_orbit": "analysis.periodic.orbits",
     "quarantine_length": "analysis.policy.quarantine",
     "read_cases": "io.cases",
