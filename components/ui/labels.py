@@ -55,7 +55,9 @@ def described(model: Model, name: str) -> tuple[str, str]:
     unit = next(iter(model.compartments.values())).unit
     if name in model.compartments:
         return model.compartments[name].label or name, model.compartments[name].unit
-    if output := model.outputs.get(name):
+    if (output := model.outputs.get(name)) and (output.unit or not output.parts):
+        return output.label, output.unit or (per_time(model) if output.of_flows else "")
+    if output:
         return output.label, f"{unit} {per_time(model)}".strip() if output.of_flows else unit
     return "All infected" if model.infected else "Everyone", unit
 

@@ -216,6 +216,12 @@ def _marked(names: Iterable[str], chosen: Iterable[str]) -> Bools:
     return np.array([name in among for name in names])
 
 
+@lru_cache(maxsize=32)
+def user_formulas(system: System, expressions: tuple[Expression, ...]) -> Formulas:
+    """Return typed formulas, ready to evaluate. The system itself would keep them all for ever."""
+    return Formulas(quickest_kernel(system.tape(expressions)), len(expressions))
+
+
 def system_of(model: Model) -> System:
     """Return a model's system. Those of the built-in models and of recent others are kept."""
     return _built_in_system(model) if model.built_in else _recent_system(model)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import sympy
 
 from qcore import limits
-from qcore.errors import InputError, ModelError, suggestion
+from qcore.errors import InputError, ModelError, UnknownNameError, suggestion
 from qcore.formulas.parser import RESERVED_NAMES, Expression, parse_expression
 from qcore.formulas.vectors import MatrixProduct, Total
 from qcore.model.groups import Place, Places, indexed, split, stage_label
@@ -82,9 +82,9 @@ class Scope:
     ) -> None:
         """Add flows, which stand for their rates, and outputs. Neither hides another name."""
         sums = {name: (members, True) for name, members in places.wholes.items()}
-        sums |= {output.name: (output.parts, output.of_flows) for output in outputs}
+        sums |= {each.name: (each.parts, each.of_flows) for each in outputs if each.parts}
         for name, (parts, of_flows) in sums.items():
-            if name in self.arrays or name in RESERVED_NAMES:
+            if name in self.arrays:
                 continue
             found = [(places if of_flows else sizes).of[part] for part in parts]
             by = tuple(each for each in dict.fromkeys(found[0].by) if _in_all(each, found))
@@ -93,7 +93,12 @@ class Scope:
                 groups = tuple(place.groups[place.by.index(each)] for each in by)
                 terms[groups].append(flows[part].rate if of_flows else sympy.Symbol(part))
             entries = {groups: sympy.Add(*terms[groups]) for groups in self.combinations(by)}
-            self.arrays[name], self._stages[name] = Array(by, entries), 0
+            self.offer(name, Array(by, entries))
+
+    def offer(self, name: str, array: Array) -> None:
+        """Add a name, unless it already means something."""
+        if name not in RESERVED_NAMES:
+            self.arrays.setdefault(name, array)
 
     def number(self, formula: Expression) -> Expression:
         """Return one expression, in which a grouped name is its total, or a parameter's mean."""
@@ -120,8 +125,12 @@ class Scope:
 
     def named(self, name: str) -> Array:
         """Return the entries of a declared name, less the groupings that its labels fix."""
+        whole = split(name)[0]
+        return self.selected(self.arrays.get(whole) or Array((), {(): sympy.Symbol(whole)}), name)
+
+    def selected(self, found: Array, name: str) -> Array:
+        """Return the entries that the labels of `name` leave."""
         whole, labels = split(name)
-        found = self.arrays.get(whole) or Array((), {(): sympy.Symbol(whole)})
         if not labels:
             return found
         stages = [stage_label(k + 1) for k in range(self._stages.get(whole, 0))]
@@ -239,6 +248,24 @@ def formula_in(model: Model, text: str) -> Expression:
         raise InputError(str(error)) from None
 
 
+def formula_of(model: Model, name: str) -> Expression | None:
+    """Return the formula of a definition or an output, added up over the groups that it names.
+
+    A compartment, a flow or a sum of either has none.
+    """
+    whole, layout = split(name)[0], model.layout
+    if whole in model.outputs:
+        array = model.outputs[whole].formula
+    elif whole in layout.definitions.wholes and whole not in layout.flows.wholes:
+        array = _scope_of(model).arrays[whole]
+    else:
+        return None
+    try:
+        return array and sympy.Add(*_scope_of(model).selected(array, name).entries.values())
+    except ModelError as error:
+        raise UnknownNameError(str(error)) from None
+
+
 @lru_cache(maxsize=24)
 def _scope_of(model: Model) -> Scope:
     layout = model.layout
@@ -247,6 +274,9 @@ def _scope_of(model: Model) -> Scope:
     scope.declare(layout.parameters, parameters=True)
     scope.declare(layout.definitions)
     scope.declare_rates(model.flows, layout.flows, model.outputs.values(), layout.compartments)
+    for name, output in model.outputs.items():
+        if output.formula is not None:
+            scope.offer(name, output.formula)
     return scope
 
 

@@ -10,9 +10,10 @@ from numbers import Real
 from typing import Literal, cast
 
 from qcore import limits
-from qcore.errors import InputError, UnknownNameError, unknown
+from qcore.errors import InputError, NotApplicableError, UnknownNameError, unknown
 from qcore.formulas.parser import Expression
 from qcore.model.events import Event
+from qcore.model.formulas import Array
 from qcore.model.groups import Layout, Places, indexed, split
 from qcore.model.infection import Infection
 from qcore.model.interventions import Intervention
@@ -110,12 +111,14 @@ class Flow:
 
 @dataclass(frozen=True)
 class Output:
-    """A named sum of flows, or of compartments."""
+    """A named sum of flows, a sum of compartments, or a formula, which has no `parts`."""
 
     name: str
     label: str
     parts: tuple[str, ...]
-    of_flows: bool
+    of_flows: bool  # it is a rate, and so has a running total
+    formula: Array | None = None
+    unit: str = ""
 
 
 @dataclass(frozen=True)
@@ -272,6 +275,11 @@ class Model:
         whole, labels = split(name)
         if whole in self.outputs:
             output = self.outputs[whole]
+            if output.formula is not None:
+                raise NotApplicableError(
+                    f"The output '{whole}' is a formula, and this needs a sum of flows or of "
+                    "compartments."
+                )
             places = kinds[not output.of_flows].of
             found = tuple(x for x in output.parts if not labels or places[x].has(labels))
         else:

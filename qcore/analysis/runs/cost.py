@@ -1,23 +1,16 @@
 """What does a run cost? A cost is a formula in the model's names, added up over time."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
-from qcore.analysis.runs.simulation import checked_days
+from qcore.analysis.runs.simulation import checked_days, integrals, simulate
 from qcore.arrays import Floats
-from qcore.engine.initial_state import initial_state
-from qcore.engine.kernels.interpreter import interpreted_kernel
-from qcore.engine.ode.dop853 import SMALLEST
-from qcore.engine.ode.integrate import integrate, stretches_of
-from qcore.engine.system import Formulas, System, system_of
+from qcore.engine.system import system_of, user_formulas
 from qcore.errors import InputError, QcoreError, SolverError
 from qcore.formulas.parser import Expression
 from qcore.model import Model, Scenario
 from qcore.model.formulas import formula_in
-
-_TOTALS_FLOOR = 1e-30
 
 
 def checked_formula(model: Model, text: str, subject: str = "cost") -> Expression:
@@ -37,22 +30,12 @@ def total_cost(scenario: Scenario, cost: str, days: float) -> float:
 
 def totals(scenario: Scenario, rates: Sequence[Expression], days: float) -> Floats:
     """Return the integral of each expression over the first `days`."""
-    system, days = system_of(scenario.model), checked_days(days)
-    start, stretches = initial_state(scenario), list(stretches_of(system, scenario, 0.0, days))
-    initial = np.append(start, np.zeros(len(rates)))
-    floors = np.where(np.arange(len(initial)) < system.size, SMALLEST, _TOTALS_FLOOR)
-    kernel, end = user_formulas(system, (*system.slopes, *rates)).kernel, np.array([days])
+    system, end = system_of(scenario.model), np.array([checked_days(days)])
     try:
-        return integrate(system, kernel, initial, stretches, end, floors=floors)[0, system.size :]  # type: ignore[no-any-return]
+        return integrals(scenario, user_formulas(system, (*system.slopes, *rates)), end)[0]  # type: ignore[no-any-return]
     except SolverError:
-        integrate(system, system.rhs.kernel, start, stretches, end)  # the model may be at fault
+        simulate(scenario, end)  # the model may be at fault
         raise SolverError(
             "The cost cannot be added up: at some time it is not a finite number, or it changes "
             "too fast. Look for a logarithm or a root of something that reaches 0."
         ) from None
-
-
-@lru_cache(maxsize=32)
-def user_formulas(system: System, expressions: tuple[Expression, ...]) -> Formulas:
-    """Return typed formulas, ready to evaluate. The system itself would keep them all for ever."""
-    return Formulas(interpreted_kernel(system.tape(expressions)), len(expressions))

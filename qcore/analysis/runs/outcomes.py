@@ -2,10 +2,14 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from qcore.analysis.runs.sampling import SampledRun
 from qcore.analysis.runs.simulation import Run
 from qcore.arrays import Floats
+from qcore.engine.initial_state import initial_state
 from qcore.model import Scenario
+from qcore.model.groups import split
 
 
 @dataclass(frozen=True)
@@ -43,10 +47,10 @@ def running_total(run: Run, name: str) -> Floats:
 
     A model may give its deaths as the flow into a compartment, or as that compartment.
     """
-    model = run.scenario.model
-    if model.outputs[name].of_flows:
+    scenario = run.scenario
+    if scenario.model.outputs[split(name)[0]].of_flows:
         return run.total(name)
-    return run[name] - sum(run.scenario.initial[part] for part in model.outputs[name].parts)
+    return run[name] - Run(scenario, np.zeros(1), initial_state(scenario)[None])[name]
 
 
 def accumulated(run: Run, name: str) -> float | None:

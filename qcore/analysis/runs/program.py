@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy
 
-from qcore.analysis.runs.simulation import parts_of
+from qcore.analysis.runs.simulation import series_formula
 from qcore.engine.initial_state import initial_tape
 from qcore.engine.ode.switches import switch_gaps
 from qcore.engine.system import system_of
@@ -45,8 +45,7 @@ def program_of(
         return tape_data(system.tape(expressions, [_TOTAL]))
 
     def added(names: Sequence[str]) -> Expression:
-        parts = [part for name in names for part in parts_of(model, name)]
-        return sympy.Add(*(system.rates.get(part, sympy.Symbol(part)) for part in parts))
+        return sympy.Add(*(series_formula(system, name) for name in names))
 
     sums, events = [added(names) for names in curves], model.events.values()
     slopes = tape([*system.slopes, *sums[:running]])

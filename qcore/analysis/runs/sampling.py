@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import sympy
 
 from qcore import limits
 from qcore.analysis.roots import vertex
@@ -14,9 +15,10 @@ from qcore.analysis.runs.simulation import Run, checked_days, weights_of
 from qcore.arrays import Bools, Floats, Ints
 from qcore.engine.initial_state import initial_state
 from qcore.engine.ode.integrate import Stretch, integrate, stretches_of
-from qcore.engine.system import System, system_of
-from qcore.errors import InputError
+from qcore.engine.system import System, system_of, user_formulas
+from qcore.errors import InputError, NotApplicableError
 from qcore.model import Scenario
+from qcore.model.formulas import formula_of
 
 INTERVALS = 400  # the even steps of a polyline
 _FEWEST, _FORCED, _MOST = 200, 4_000, 200_000  # samples; "forced" rates vary with no period
@@ -159,20 +161,31 @@ class SampledRun:
         self, sums: Sequence[Sequence[str]], choose: Callable[[Floats, Floats, Floats], Bools]
     ) -> tuple[Floats, Floats]:
         """Zoom in on the crests that `choose` marks. Return the times, and a row for each sum."""
-        of_flows, of_states = map(
-            np.array, zip(*(weights_of(self.system.model, *x) for x in sums), strict=True)
+        model = self.system.model
+        formulas = [{name: formula_of(model, name) for name in names} for names in sums]
+        plain = (
+            [name for name in names if each[name] is None]
+            for names, each in zip(sums, formulas, strict=True)
         )
+        of_flows, of_states = map(
+            np.array, zip(*(weights_of(model, *x) for x in plain), strict=True)
+        )
+        rest = tuple(sympy.Add(*filter(None, each.values())) for each in formulas)
 
         def curves_of(piece: _Piece) -> Floats:
             (start, end, p), t, states = piece
             curves: Floats = of_states @ states.T
+            # A rate may jump at either end, and must be seen from the inside.
+            margin = min(8e-16 * end, 0.25 * (end - start))
+            inside = t.clip(start + margin, end - margin)
             if of_flows.any():
-                # A rate may jump at either end, and must be seen from the inside.
-                margin = min(8e-16 * end, 0.25 * (end - start))
-                curves += (
-                    of_flows
-                    @ self.system.flow_rates(t.clip(start + margin, end - margin), states, p).T
-                )
+                curves += of_flows @ self.system.flow_rates(inside, states, p).T
+            if any(rest):
+                found = user_formulas(self.system, rest)(inside, states, p).T
+                if choose is _rivals and not np.isfinite(found).all():
+                    when = t[np.isfinite(found[0]).argmin()]
+                    raise NotApplicableError(f"'{sums[0][0]}' has no finite value at t = {when:g}.")
+                curves += np.where(np.isfinite(found), found, 0)  # one output spoils no other curve
             return curves
 
         found = [(piece, curves_of(piece)) for piece in self._pieces]

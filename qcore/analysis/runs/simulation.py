@@ -12,16 +12,15 @@ from qcore.arrays import Floats
 from qcore.engine.initial_state import initial_state
 from qcore.engine.ode.dop853 import SMALLEST
 from qcore.engine.ode.integrate import integrate, stretches_of
-from qcore.engine.ode.solver import Resumed
+from qcore.engine.ode.solver import TOTALS_FLOOR, Resumed
 from qcore.engine.ode.switches import after_events
 from qcore.engine.ode.timeline import Timeline, timeline_of
-from qcore.engine.system import system_of
+from qcore.engine.system import Formulas, System, system_of, user_formulas
 from qcore.errors import InputError
+from qcore.formulas.parser import Expression
 from qcore.lazy import cached_property
 from qcore.model import Model, Scenario
-
-# Totals start at 0 and may fall as well as rise, so they get an absolute tolerance too.
-_TOTALS_FLOOR = 1e-30
+from qcore.model.formulas import formula_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,18 +32,22 @@ class Run:
     states: Floats  # one row for each time, one column for each compartment
 
     def __getitem__(self, name: str) -> Floats:
-        """Return a compartment's size, a flow's rate, an output's sum, or a definition."""
+        """Return a compartment's size, a flow's rate, an output, or a definition."""
         model, name = self.scenario.model, str(name)
         if name in model.compartments:
             return self.states[:, list(model.compartments).index(name)].copy()
-        if name in model.definitions and name not in model.flows and name not in model.outputs:
-            formula = system_of(model).formulas(("definition", name), lambda: [sympy.Symbol(name)])
-            return formula(self.t, self.states, self._vectors)[:, 0]
+        if (formula := formula_of(model, name)) is not None:
+            values = user_formulas(system_of(model), (formula,))
+            return values(self.t, self.states, self._vectors)[:, 0]
         return self._sum(name, self._rates_and_states)
 
     def total(self, name: str) -> Floats:
         """Return the total since t = 0: people for a flow, person-time for a compartment."""
-        return self._sum(str(name), self._totals)
+        if (formula := formula_of(self.scenario.model, str(name))) is None:
+            return self._sum(str(name), self._totals)
+        system = system_of(self.scenario.model)
+        formulas = user_formulas(system, (*system.slopes, formula))
+        return integrals(self.scenario, formulas, self.t)[:, 0]
 
     @property
     def infected(self) -> Floats:
@@ -91,15 +94,22 @@ class Run:
 
     @cached_property
     def _totals(self) -> Floats:
-        """Integrate the rates along with the state, so that totals do not depend on `t`."""
-        system = system_of(self.scenario.model)
-        formulas = system.accumulating
-        initial = np.zeros(formulas.size)
-        initial[: system.size] = list(self.scenario.initial.values())
-        floors = np.where(np.arange(formulas.size) < system.size, SMALLEST, _TOTALS_FLOOR)
-        stretches = list(stretches_of(system, self.scenario, 0.0, self.t[-1]))
-        table = integrate(system, formulas.kernel, initial, stretches, self.t, floors=floors)
-        return table[:, system.size :]
+        return integrals(self.scenario, system_of(self.scenario.model).accumulating, self.t)
+
+
+def integrals(scenario: Scenario, formulas: Formulas, t: Floats) -> Floats:
+    """Return the totals since t = 0 of the formulas that follow the model's slopes.
+
+    They are integrated along with the state, and so do not depend on how `t` is spaced.
+    """
+    system = system_of(scenario.model)
+    initial = np.zeros(formulas.size)
+    initial[: system.size] = initial_state(scenario)
+    floors = np.where(np.arange(formulas.size) < system.size, SMALLEST, TOTALS_FLOOR)
+    stretches = list(stretches_of(system, scenario, 0.0, t[-1]))
+    return integrate(system, formulas.kernel, initial, stretches, t, floors=floors)[
+        :, system.size :
+    ]
 
 
 def simulate(scenario: Scenario, times: ArrayLike) -> Run:
@@ -146,6 +156,14 @@ def vectors_at(scenario: Scenario, t: Floats) -> Floats:
 def parts_of(model: Model, name: str) -> tuple[str, ...]:
     """Return the flows or compartments that a name adds up, or raise an error that suggests one."""
     return model.parts(name)
+
+
+def series_formula(system: System, name: str) -> Expression:
+    """Return the expression of whatever a run is indexed by."""
+    if (formula := formula_of(system.model, name)) is not None:
+        return formula
+    parts = system.model.parts(name)
+    return sympy.Add(*(system.rates.get(part, sympy.Symbol(part)) for part in parts))
 
 
 def weights_of(model: Model, *names: str) -> tuple[Floats, Floats]:

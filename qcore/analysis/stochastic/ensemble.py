@@ -11,10 +11,11 @@ from qcore.analysis.statistics import checked_count, checked_seed, checked_threa
 from qcore.arrays import Floats
 from qcore.engine.initial_state import initial_state
 from qcore.engine.stochastic.paths import MAX_STEPS, run_paths, whole_people
-from qcore.engine.system import system_of
+from qcore.engine.system import system_of, user_formulas
 from qcore.engine.threads import Progress
 from qcore.errors import InputError
 from qcore.model import Model, Scenario
+from qcore.model.formulas import formula_of
 
 MAX_RUNS = 100_000
 MAX_VALUES = 100_000_000  # runs times recorded numbers: 800 MB
@@ -48,6 +49,9 @@ class Ensemble:
     def __getitem__(self, name: str) -> Floats:
         """Return a compartment's size, a flow's rate, or an output's sum of either."""
         model, system = self.scenario.model, system_of(self.scenario.model)
+        if (formula := formula_of(model, name)) is not None:
+            values, p = user_formulas(system, (formula,)), vectors_at(self.scenario, self.t)
+            return np.array([values(self.t, run, p)[:, 0] for run in self.states])
         of_flows, of_compartments = weights_of(model, name)
         if of_compartments.any():
             return self.states @ of_compartments
@@ -58,8 +62,8 @@ class Ensemble:
         """Return the total since t = 0: events for a flow, person-time for a compartment."""
         model = self.scenario.model
         readout = _readout(model, [name])
-        if name in model.outputs:
-            recorded = self._output_totals[:, :, list(model.outputs).index(name)]
+        if name in _counted(model):
+            recorded = self._output_totals[:, :, _counted(model).index(name)]
         else:
             # The seed gives the same runs again, which costs less than keeping every total.
             runs = len(self.states)
@@ -98,7 +102,7 @@ def simulate_stochastic(
             "Ask for fewer runs or fewer times."
         )
     paths = run_paths(
-        scenario, t, runs, seed, _readout(model, list(model.outputs)), exact=exact,
+        scenario, t, runs, seed, _readout(model, _counted(model)), exact=exact,
         steps=checked_count("The step budget", max_steps, 1, 10**15),
         threads=checked_threads(threads), progress=progress,
     )  # fmt: skip
@@ -153,6 +157,11 @@ def population_notes(scenario: Scenario) -> tuple[str, ...]:
             "numbers stand for shares or thousands, restate the model in people."
         )
     return tuple(notes)
+
+
+def _counted(model: Model) -> list[str]:
+    """Return the outputs whose totals a run can count, event by event."""
+    return [name for name, output in model.outputs.items() if output.parts]
 
 
 def _readout(model: Model, names: Sequence[str]) -> Floats:

@@ -15,6 +15,8 @@ from qcore.engine.system import System
 from qcore.errors import SolverError
 
 RTOL = 1e-9
+# Totals start at 0 and may fall as well as rise, so they get an absolute tolerance too.
+TOTALS_FLOOR = 1e-30
 TRIAL_STEPS = 30_000  # a stretch that needs more explicit steps than this is examined for stiffness
 _STIFF_STEP = 1.5  # steps this long, in units of the fastest time scale, are held back by stability
 _IMPLICIT_GAIN = 12  # SciPy's steps are slow, and pay only if there are this many times fewer

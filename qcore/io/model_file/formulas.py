@@ -1,4 +1,4 @@
-"""Read the formulas of a model file: definitions, initial values and outputs."""
+"""Read the formulas of a model file: its definitions and initial values."""
 
 import re
 from collections import ChainMap
@@ -9,11 +9,10 @@ from graphlib import CycleError
 import sympy
 
 from qcore import limits
-from qcore.errors import ModelError, suggestion
+from qcore.errors import ModelError
 from qcore.formulas.evaluation import in_order_of_use
 from qcore.formulas.parser import Expression, count_tokens, parse_expression
 from qcore.io.model_file.toml_table import Table
-from qcore.model import Output
 from qcore.model.formulas import Scope
 from qcore.model.groups import Place, Places, indexed, split
 
@@ -141,30 +140,6 @@ def _in_order_of_use(
         culprit = next(whole for whole, _ in map(split, circle) if whole in table.entries)
         path = " → ".join(circle[:12])
         raise table.error(culprit, f"it is defined through itself: {path}.") from None
-
-
-def read_outputs(table: Table, compartments: Places, flows: Places) -> dict[str, Output]:
-    """Return the outputs, each a sum of flows or a sum of compartments."""
-    outputs, known = {}, [*flows.wholes, *compartments.wholes]
-    for name in table.entries:
-        entry = table.table(name, shorthand="sum")
-        entry.allow_only(("sum", "label"))
-        terms = terms_of(entry.string("sum", None))
-        for term in terms:
-            if not (flows.members(term) or compartments.members(term)):
-                hint = suggestion(term, known)
-                raise table.error(
-                    name, f"'{term[:40]}' is neither a flow nor a compartment. {hint}"
-                )
-        of_flows = bool(flows.members(terms[0]))
-        if any(bool(flows.members(term)) != of_flows for term in terms):
-            raise table.error(name, "add up flows or compartments, but not both.")
-        if name in known and terms != [name]:
-            raise table.error(name, "a flow or a compartment already has this name.")
-        label = entry.string("label") or name.replace("_", " ").capitalize()
-        parts = [x for term in terms for x in (flows if of_flows else compartments).members(term)]
-        outputs[name] = Output(name, label, tuple(parts), of_flows)
-    return outputs
 
 
 def _complexity(expression: Expression) -> tuple[int, int]:

@@ -13,10 +13,10 @@ from qcore.io.model_file.formulas import (
     FormulaReader,
     read_definitions,
     read_initial_formulas,
-    read_outputs,
     with_definitions,
 )
 from qcore.io.model_file.groups import read_groups, read_places
+from qcore.io.model_file.outputs import read_outputs
 from qcore.io.model_file.quantities import (
     read_compartments,
     read_days,
@@ -103,8 +103,7 @@ def _expanded(root: Table, text: str) -> Model:
     initial = read_initial_formulas(table("compartments"), sizes, reader)
     grouped = by_group(table("flows"), declared_flows, sizes, reader)
     flows, moves = staging.flows(table("flows"), grouped)
-    outputs = read_outputs(table("outputs"), sizes, moves)
-    scope.declare_rates(flows, moves, outputs.values(), sizes)
+    outputs = read_outputs(table("outputs"), sizes, flows, moves, reader)
     events = read_events(table("events"), sizes, rates, staging, reader)
     definitions = staging.totals | scope.definitions
     formulas = with_definitions(table("compartments"), initial, definitions)

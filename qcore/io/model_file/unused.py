@@ -1,6 +1,7 @@
 """Find what a model file declares to no effect, which is usually a forgotten flow or term."""
 
 from qcore.model import Model
+from qcore.model.formulas import formula_of
 
 
 def unused(model: Model) -> list[str]:
@@ -9,6 +10,7 @@ def unused(model: Model) -> list[str]:
     formulas = [
         *(flow.rate for flow in model.flows.values()),
         *(each for event in events for each in event.formulas),
+        *(formula for name in model.outputs if (formula := formula_of(model, name)) is not None),
         *model.initial_formulas.values(),
         *([model.period] if model.period is not None else []),
     ]

@@ -122,8 +122,9 @@ def test_two_groupings_cross_and_a_matrix_mixes_one_of_them():
     crossed = model(
         'infection = "S -> I: risk_of * S * C @ (sum(I, risk) / sum(S + I, risk))";'
         'recovery = "I -> : I"; shielding = "S[old,high] -> S[old,low]: 0 * S[old,high]"',
-        'S = { by = ["age", "risk"], initial = [[30, 10], [10, 10]] }; I = { by = ["age", "risk"] }',
-        'risk_of = { by = "risk", value = [1, 3] }; C = { by = ["age", "age"], value = [[2, 1], [4, 0]] }',
+        'S = { by = ["age", "risk"], initial = [[30, 10], [10, 10]] };I = { by = ["age", "risk"] }',
+        'risk_of = { by = "risk", value = [1, 3] };'
+        'C = { by = ["age", "age"], value = [[2, 1], [4, 0]] }',
         tail='[groups]; age = ["young", "old"]; risk = ["low", "high"]',
     )
     K = np.diag([30 + 3 * 10, 10 + 3 * 10]) @ [[2, 1], [4, 0]] @ np.diag([1 / 40, 1 / 20])

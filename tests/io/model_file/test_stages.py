@@ -89,7 +89,8 @@ def test_R_counts_the_stages_that_a_case_lives_through(infection, isolation):
 
 
 def test_an_event_adds_to_the_first_stage_and_takes_from_all():
-    events = '[events]; more = { at = 5, set = { E = "E + 2" } }; less = { at = 10, set = { E = "E / 2" } }'
+    events = '[events]; more = { at = 5, set = { E = "E + 2" } };'
+    events += 'less = { at = 10, set = { E = "E / 2" } }'
     run = run_of(staged('onset = "E -> I: sigma * E"', ["onset"], tail=events))
     later = 2 * (TIMES >= 5) * stats.gamma.sf(TIMES - 5, 4, scale=1 / 0.8)
     assert run["E"] == pytest.approx((left_of(4) + later) / (1 + (TIMES >= 10)), rel=1e-7)
