@@ -147,11 +147,20 @@
 
   function inputsTable() {
     const cells = (tag, texts) => element("tr", {}, ...texts.map((text) => element(tag, {}, text)));
-    const rows = [...document.querySelectorAll("[data-parameter]")].map((row) => {
-      const input = row.querySelector("input");
-      const value = input.ariaInvalid ? `${qlab.preset().values.get(input.name)} (in place of an invalid entry)` : input.value || input.placeholder;
-      const [meaning, unit] = [".meaning > :last-child", ".unit"].map((part) => row.querySelector(part).textContent);
-      return cells("td", [row.dataset.parameter, meaning.slice(0, meaning.length - unit.length).trim(), unit, value]);
+    const valueOf = (key) => {
+      const [input, usual] = [document.getElementsByName(key)[0], qlab.preset().values.get(key)];
+      return input?.ariaInvalid ? `${usual} (in place of an invalid entry)` : (input ? input.value : qlab.get(key) ?? usual) || "by formula";
+    };
+    /** Returns a line for each row of a matrix, and one for anything else. */
+    const linesOf = (row) => {
+      if (!row.dataset.entries) return [[row.dataset.parameter, valueOf(row.querySelector("input").name)]];
+      const { key, axes } = qlab.data(row, "entries");
+      const starts = axes.slice(0, -1).reduce((found, [, labels]) => found.flatMap((start) => labels.map((label) => `${start}${label},`)), [""]);
+      return starts.map((start) => [start ? `${key}[${start}…]` : key, axes.at(-1)[1].map((label) => `${label}: ${valueOf(`${key}[${start}${label}]`)}`).join("; ")]);
+    };
+    const rows = [...document.querySelectorAll("[data-entries], [data-parameter]:not([data-entries] *)")].flatMap((row) => {
+      const [meaning, unit] = [".meaning > .symbol + *", ".unit"].map((part) => row.querySelector(part).textContent);
+      return linesOf(row).map(([name, value]) => cells("td", [name, meaning.slice(0, meaning.length - unit.length).trim(), unit, value]));
     });
     for (const [key, value] of qlab.interventions()) {
       rows.push(cells("td", [key, "Intervention (parameter, change, amount, start, end)", "", value.replaceAll(":", " ")]));

@@ -21,6 +21,11 @@ qlab.codeField = (label) => {
       area.value = text;
       number();
     },
+    /** Scrolls a line into view. */
+    reveal(line) {
+      const row = numbers.children[line - 1];
+      if (row) area.scrollTo(0, row.offsetTop - area.clientHeight / 2);
+    },
     /** Marks a line and puts the cursor on it. With null, removes the mark. */
     mark(line) {
       numbers.querySelector(".wrong")?.classList.remove("wrong");
@@ -31,7 +36,7 @@ qlab.codeField = (label) => {
       const start = area.value.split("\n", line - 1).reduce((sum, text) => sum + text.length + 1, 0);
       area.focus({ preventScroll: true });
       area.setSelectionRange(start, start);
-      area.scrollTo(0, row.offsetTop - area.clientHeight / 2);
+      this.reveal(line);
     },
   };
 };

@@ -10,6 +10,10 @@
 
   const field = qlab.codeField("The model file");
   const picker = element("input", { type: "file", accept: ".toml,.xml,.sbml,.txt", hidden: true });
+  const waitMenu = element("select", { ariaLabel: "The flow that ends the wait" });
+  const stageCount = element("input", { type: "text", inputMode: "numeric", value: "4", ariaLabel: "Number of stages" });
+  const waitForm = element("form", { title: "A wait in stages keeps its mean, and varies less than an exponential one." },
+    "Wait for", waitMenu, "in", stageCount, "stages", element("button", { ariaLabel: "Set the stages" }, "Set"));
   let applied = null; // the text whose results are on the page
   let fragment = "";
   let id = null; // of the draft, which the addresses in this tab's history refer to
@@ -47,7 +51,7 @@
   }
 
   /** Shows the results of `text`. Settings of the link stay, unless `fresh` or the text overrules them. */
-  async function use(text, { fresh = false } = {}) {
+  async function use(text, { fresh = false, dropped = [] } = {}) {
     const before = qlab.facts() && qlab.preset().values;
     const error = await qlab.useModel(text);
     if (error) throw new Error(error);
@@ -56,7 +60,7 @@
     [applied, fragment] = [text, packed];
     const after = qlab.preset();
     const overruled = (key) => (key === "preset" ? qlab.get(key) !== after.name : before && before.get(key) !== after.values.get(key));
-    const stale = Object.keys(qlab.query()).filter((key) => (fresh ? key !== "view" : before && overruled(key)));
+    const stale = Object.keys(qlab.query()).filter((key) => (fresh ? key !== "view" : dropped.includes(key) || (before && overruled(key))));
     if (stale.length) qlab.set(Object.fromEntries(stale.map((key) => [key, null])));
     fragments.setPart("model", fragment);
     showInfection(JSON.parse(await fetchText("infection")));
@@ -105,8 +109,17 @@
     part("choices").replaceChildren(menu, load, picker);
   }
 
-  function showInfection({ compartments, flows, unused }) {
+  /** Offers to write the line that gives a wait stages. The fields keep what was chosen. */
+  function showWaits(waits) {
+    const chosen = waitMenu.value;
+    waitMenu.replaceChildren(...waits.map(([value, words]) => element("option", { value, selected: value === chosen }, words)));
+    if (!part("stages").firstChild) part("stages").append(waitForm);
+    waitForm.hidden = !waits.length;
+  }
+
+  function showInfection({ compartments, flows, waits, unused }) {
     if (!isShown()) return;
+    showWaits(waits);
     const focused = part("infection").querySelector(":focus")?.value;
     const ticks = compartments.map(([name, checked]) => {
       const tick = element("input", { type: "checkbox", checked, value: name });
@@ -135,6 +148,18 @@
         showInfection(JSON.parse(await fetchText("infection")));
         throw error;
       }
+    });
+  }
+
+  /** Has the server rewrite the text, and applies that. */
+  function rewrite({ download, ...given }) {
+    run(async () => {
+      const model = field.area.value;
+      const { text, overruled } = JSON.parse(await fetchText(download, { ...given, model }));
+      if (field.area.value !== model) throw new Error("The text changed meanwhile. Try that again.");
+      field.setText(text);
+      field.reveal(text.split("\n").findIndex((line, k) => line.trim() && line !== model.split("\n", k + 1)[k]) + 1);
+      await apply({ dropped: overruled });
     });
   }
 
@@ -197,6 +222,12 @@
   };
   picker.onchange = () => picker.files[0] && open(picker.files[0]);
 
+  waitForm.onsubmit = (event) => {
+    event.preventDefault();
+    rewrite({ download: "staged", flow: waitMenu.value, count: stageCount.value });
+  };
+
+  qlab.actions.rewrite = (value) => rewrite(JSON.parse(value));
   qlab.actions.apply = () => run(apply);
   /** For Undo. Edits that have not been applied stay in the field. */
   qlab.actions.restoreModel = (text) => run(() => {

@@ -2,11 +2,15 @@
 
 import json
 import re
+from collections.abc import Sequence
 
 from components.panels.panel import Download
 from components.state.context import Context, File
+from components.state.options import Number
 from qcore import limits
+from qcore.analysis.groups import briefly
 from qcore.errors import InputError
+from qcore.io.model_file.edits import waits, with_stages
 from qcore.io.model_file.reader import decode
 from qcore.io.model_file.unused import unused
 from qcore.io.model_file.writing import with_infected, with_values
@@ -17,6 +21,7 @@ from qcore.model import Flow
 _SECTION = re.compile(
     r"""(?im)^[^\S\n]*[\["' ]{0,4}(compartments|parameters|flows)["' ]{0,4}[].=]"""
 )
+_COUNT = Number("count", "The number of stages", 4, (1, limits.MAX_COMPARTMENTS), whole=True)
 
 
 def _file(context: Context, suffix: str, text: str) -> File:
@@ -50,21 +55,36 @@ def _opened(context: Context) -> File:
     return _file(context, "toml", text)
 
 
+def rewritten(text: str, overruled: Sequence[str] = ()) -> File:
+    """Return a text for the editor to apply, with the link's keys that must then go."""
+    return File("model.json", json.dumps({"text": text, "overruled": overruled}).encode())
+
+
 def _marked(context: Context) -> File:
     """Return the model's text with one compartment marked as infected, or as not."""
     model, attachments = context.model, context.attachments
-    chosen = model.compartment(attachments.get("compartment", "")).name
-    marks = dict.fromkeys(model.infected, True) | {chosen: attachments.get("infected") == "true"}
-    names = [name for name in model.compartments if marks.get(name)]
+    chosen = model.members(attachments.get("compartment", ""), "compartment")
+    marks = dict.fromkeys(model.infected, True)
+    marks |= dict.fromkeys(chosen, attachments.get("infected") == "true")
+    names = briefly(model, [name for name in model.compartments if marks.get(name)])
     return _file(context, "toml", with_infected(model.text, names))
 
 
+def _staged(context: Context) -> File:
+    """Return the model's text with the wait for one flow in stages."""
+    count = _COUNT.read(context.attachments.get("count", ""), context.model)
+    return rewritten(with_stages(context.model, context.attachments.get("flow", ""), int(count)))
+
+
 def _infection(context: Context) -> File:
-    """Return which compartments are infected, which flows infect, and what has no effect."""
+    """Return which compartments are infected, which flows infect or can wait, and what is idle."""
     model = context.model
+    infected, flows = model.declared(model.infected), model.outline.flows
+    ending = sorted(waits(model).items(), key=lambda each: each[1] not in infected)
     facts = {
-        "compartments": [[name, name in model.infected] for name in model.compartments],
-        "flows": [_described(model.flows[name]) for name in model.new_infections],
+        "compartments": [[name, name in infected] for name in model.outline.compartments],
+        "flows": [_described(flows[name]) for name in model.declared(model.new_infections)],
+        "waits": [[name, _described(flows[name])] for name, _ in ending],
         "unused": unused(model),
     }
     return _file(context, "json", json.dumps(facts))
@@ -80,5 +100,6 @@ DOWNLOADS = (
     Download("sbml", "SBML", _sbml),
     Download("opened", "", _opened),
     Download("marked", "", _marked),
+    Download("staged", "", _staged),
     Download("infection", "", _infection),
 )

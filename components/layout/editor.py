@@ -18,6 +18,8 @@ _REMINDERS = (
     ("sin cos exp log sqrt", "also abs, min and max"),
     ("(t > 30)", "a comparison is 1 or 0"),
     ("period = 365", "at the top, if rates repeat in t"),
+    ('age = ["young", "old"]', 'in [groups]; then give S by = "age"'),
+    ("C @ (I / N)", 'mixing, if C has by = ["age", "age"]'),
 )
 
 
@@ -53,6 +55,7 @@ def editor() -> html.Section:
     side = [
         html.Div(tools, className="row"),
         html.Div(id="editor-choices"),
+        html.Div(id="editor-stages"),
         html.Div(id="editor-error", role="alert"),
         html.P(id="editor-status", className="hint", role="status"),
         html.Dl(reminders, className="hint"),

@@ -14,6 +14,7 @@ from components.panels.panel import Panel, View
 from components.state import link
 from components.state.sliders import Slider, sliders_of
 from components.ui.controls import action, attributes
+from components.ui.text import split_list
 from qcore import limits
 from qcore.errors import QcoreError, unknown
 from qcore.io.library import built_in_model
@@ -73,7 +74,7 @@ def _plot(model: Model, query: link.Query) -> tuple[View, Panel]:
 def _sliders(model: Model, query: link.Query) -> list[Slider]:
     known = sliders_of(model)
     usual = ",".join(map(link.parameter_key, model.lead[:1]))
-    keys = [key.strip() for key in query.get(SLIDERS, usual).split(",") if key.strip()]
+    keys = [key.strip() for key in split_list(query.get(SLIDERS, usual)) if key.strip()]
     for key in keys:
         if key not in known:
             raise unknown("slider", key, known)

@@ -1,36 +1,43 @@
 """The presets and sliders at the left of a model page."""
 
+import json
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import asdict
+from typing import Any
 
 from dash import html
 
+from components.layout.tabs import card
 from components.layout.tracks import REGIMES
+from components.panels.contacts import CONTACTS, how_it_is_read, sides_of
 from components.state.link import by_key, initial_key, parameter_key
 from components.state.options import preset_view
-from components.state.sliders import Slider, sliders_of
+from components.state.sliders import Slider, sliders_of, start_key
 from components.ui.controls import action, attributes, box, choice_button, slider
 from components.ui.text import exact, symbol_of, with_subscripts
-from qcore.model import Model, Preset
+from qcore.analysis.groups import matrices, mixing_of
+from qcore.io.matrix import MAX_BYTES
+from qcore.model import Model, Preset, Quantity
+
+_MOST_ROWS = 5  # groups that get a slider each. More share one, below a heat map
 
 
 def sidebar(model: Model) -> html.Aside:
-    """Return the presets, the leading parameters, and all else in folded groups."""
-    sliders = sliders_of(model)
+    """Return the presets, the leading parameters, any matrices, and all else in folded groups."""
+    lead, square = model.declared(model.lead), matrices(model)
     groups: dict[str, list[html.Div]] = defaultdict(list)
-    for name, quantity in model.parameters.items():
-        if name not in model.lead:
-            groups[quantity.group or "More parameters"].append(
-                slider_row(sliders[parameter_key(name)])
-            )
-    starts = [slider_row(sliders[initial_key(name)]) for name in model.compartments]
+    for name, quantity in model.outline.parameters.items():
+        if name not in lead and name not in square:
+            groups[quantity.group or "More parameters"].append(_setting(model, name))
+    starts = [_setting(model, name) for name in model.outline.compartments]
     folded = {"Initial state": starts} | {f"{title} ": rows for title, rows in groups.items()}
     body = [
         _presets(model),
-        *(slider_row(sliders[parameter_key(name)]) for name in model.lead),
-        slider_row(sliders["days"]),
+        *(_setting(model, name) for name in lead if name not in square),
+        slider_row(sliders_of(model)["days"]),
         _key_to_tracks(),
+        *([_matrices(model)] if square else []),
         *(html.Details([html.Summary(title.strip()), *rows]) for title, rows in folded.items()),
     ]
     handle = [action("Sliders", "sheet"), action("More room", "tallSheet")]
@@ -45,7 +52,7 @@ def preset_values(model: Model, preset: Preset) -> Mapping[str, str]:
     """Return what the fields show until the user changes them, by key."""
     values = {parameter_key(name): value for name, value in preset.parameters.items()}
     fixed = [name for name in preset.initial if name not in preset.computed]
-    values |= {initial_key(name): preset.initial[name] for name in fixed}
+    values |= {start_key(model, name): preset.initial[name] for name in fixed}
     texts = {key: exact(value) for key, value in (values | {"days": preset.days}).items()}
     return {**texts, **by_key(preset.interventions), **preset_view(model, preset)}
 
@@ -65,26 +72,91 @@ def _presets(model: Model) -> html.Div:
     )
 
 
-def slider_row(each: Slider) -> html.Div:
-    """Return a slider, with its meaning and the box for its exact value."""
-    quantity, initial = each.quantity, each.key.startswith("initial.")
-    spoken = f"{quantity.label or quantity.name}, {symbol_of(quantity).replace('_', ' ')}"
-    if initial:
-        spoken = f"Initial {spoken}"
+def _setting(model: Model, name: str, above: Any = None, below: Any = None) -> html.Div:
+    """Return the controls of a declared parameter or compartment, in all its groups."""
+    quantity, initial = model.quantity(name), name in model.outline.compartments
+    places = model.layout.compartments if initial else model.layout.parameters
+    own = [
+        sliders_of(model)[start_key(model, each) if initial else parameter_key(each)]
+        for each in places.wholes[name]
+        if places.of[each].stage <= 1
+    ]
+    if not (by := places.by(name)):
+        return slider_row(own[0])
+    sides = sides_of(model, name) if name in matrices(model) else by
+    axes = [(side, model.layout.groups[each]) for side, each in zip(sides, by, strict=True)]
+    facts: dict[str, object] = {
+        "key": initial_key(name) if initial else name,
+        "label": _spoken(quantity, initial=initial),
+        "axes": axes,
+    }
+    meaning = _meaning(quantity)
+    if len(by) == 1 and len(own) <= _MOST_ROWS:
+        rows = [slider_row(each, label) for each, label in zip(own, axes[0][1], strict=True)]
+    else:
+        rows, facts["scale"] = [html.Div(className="picker")], asdict(own[0].scale)
+        if len(by) == 1:
+            title = f"Set all: give every group the chosen one's value of {quantity.written}"
+            meaning.children.append(action("Set all", "setAll", title=title))
+    return html.Div(
+        [meaning, above, *rows, below],
+        className="entries",
+        style={"--digits": "7"},
+        **attributes(data_entries=facts),
+    )
+
+
+def _matrices(model: Model) -> html.Details:
+    """Return each matrix with the way that it is read, and below them any warning."""
+    names = list(matrices(model))
+    title = "Contacts" if all(mixing_of(model, name) for name in names) else "Between groups"
+    blocks = []
+    for name in names:
+        symbol, about = model.quantity(name).written, how_it_is_read(model, name)
+        dialog = {"parameter": name, "title": model.quantity(name).title, "about": about}
+        swap = {"download": "with-matrix", "parameter": name, "transposed": "1"}
+        buttons = [
+            action(words, kind, value=json.dumps(value), title=f"{words} {symbol}")
+            for words, kind, value in (
+                ("Paste or upload", "pasteMatrix", dialog | {"most": MAX_BYTES}),
+                ("Transpose", "rewrite", swap),
+            )
+        ]
+        hint = html.P(about, className="hint")
+        blocks.append(_setting(model, name, hint, html.Div(buttons, className="row")))
+    return html.Details(
+        [html.Summary(title), *blocks, card(CONTACTS, frozenset(), model)], open=True
+    )
+
+
+def _spoken(quantity: Quantity, *, initial: bool) -> str:
+    symbol = symbol_of(quantity).replace("_", " ")
+    return f"{'Initial ' * initial}{quantity.label or quantity.name}, {symbol}"
+
+
+def _meaning(quantity: Quantity) -> Any:
     words = [
         html.Span(with_subscripts(symbol_of(quantity)), className="symbol"),
         html.Span([quantity.label, " ", html.Span(quantity.unit, className="unit")]),
     ]
+    return html.Div(words, className="meaning", title=quantity.source or None)
+
+
+def slider_row(each: Slider, group: str = "") -> html.Div:
+    """Return a slider, with its meaning or its `group`, and the box for its exact value."""
+    quantity, initial = each.quantity, each.key.startswith("initial.")
+    spoken = _spoken(quantity, initial=initial)
     longest = max(len(exact(value)) for value in (quantity.value, *quantity.slider))
+    digits = min(max(longest, 10 if initial else 8), 12)
     return html.Div(
         [
-            html.Div(words, className="meaning", title=quantity.source or None),
+            html.Div(group, className="meaning") if group else _meaning(quantity),
             box(each.key, f"{spoken}: exact value", placeholder="by formula" * initial, bare=True),
             slider(each.key, spoken, asdict(each.scale)),
         ],
         className="parameter",
-        style={"--digits": str(min(max(longest, 10 if initial else 8), 12))},
-        **attributes(data_parameter=each.name or each.key),
+        style={} if group else {"--digits": str(digits)},
+        **attributes(data_parameter=each.key if initial else each.name or each.key),
     )
 
 

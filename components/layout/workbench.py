@@ -11,6 +11,7 @@ from components.layout.sidebar import preset_values, sidebar
 from components.layout.summary import SUMMARY
 from components.layout.tabs import card, tab_facts, tabs
 from components.state import link
+from components.state.sliders import aliases
 from components.ui.controls import attributes
 from qcore.io.library import built_in_model
 from qcore.model import Model
@@ -50,6 +51,7 @@ def bench(model: Model, children: Any, class_name: str = "workbench", **more: ob
         "name": model.name,
         "version": __version__,
         "presets": [[each.name, each.description, preset_values(model, each)] for each in presets],
+        "aliases": aliases(model),
         **tab_facts(model),
         **more,
     }

@@ -27,7 +27,8 @@ from components.ui.chart import (
     points,
 )
 from components.ui.figure import for_canvas
-from components.ui.text import named, rounded, rounded_apart, symbol_of, with_unit
+from components.ui.labels import compartment_labels, swing_labels
+from components.ui.text import rounded, rounded_apart, symbol_of, with_unit
 from qcore.analysis.axis import ParameterAxis, axis_around
 from qcore.analysis.bifurcation.branches import Branch, Diagram, SpecialPoint
 from qcore.analysis.bifurcation.diagram import (
@@ -37,6 +38,7 @@ from qcore.analysis.bifurcation.diagram import (
 )
 from qcore.analysis.equilibria.find import equilibria, find_equilibria
 from qcore.analysis.equilibria.support import is_closed
+from qcore.analysis.groups import briefly
 from qcore.analysis.long_run.final_state import final_sizes, final_state
 from qcore.analysis.reproduction.number import reproduction_number
 from qcore.arrays import Floats
@@ -110,7 +112,8 @@ def current_dot(x: float, y: float, *, stable: bool = True, name: str = "") -> T
 
 
 def _heights(model: Model) -> dict[str, str]:
-    each = {f"only:{name}": named(quantity) for name, quantity in model.compartments.items()}
+    labels = swing_labels(model) if model.periodic else compartment_labels(model)
+    each = {f"only:{name}": label for name, label in labels.items()}
     return {"infected": "All infected"} | each
 
 
@@ -144,14 +147,18 @@ def _draw(context: Context) -> Answer:
     model, sweep = context.model, chosen_axis(context)
     scenario = context.scenario.without_interventions()
     chosen = context[HEIGHT].removeprefix("only:") if ":" in context[HEIGHT] else None
-    plane = _Plane(model, sweep, context[AXIS] == "R", (chosen,) if chosen else model.infected)
+    parts = model.members(chosen, "compartment") if chosen else model.infected
+    plane = _Plane(model, sweep, context[AXIS] == "R", parts)
     diagram, whole = _diagram(context, sweep)
     if ending := _final_size_plot(context, sweep, diagram, chosen, by_R=plane.by_reproduction):
         return ending
 
     traces: list[Trace] = []
-    rails = []
+    rails, notes = [], list(diagram.notes)
     for branch in diagram.branches:
+        if branch.endemic and branch.least is not None and parts[1:] and parts != model.infected:
+            notes.append("Cycles are left out of this sum. Show all the infected to see them.")
+            continue
         traces += _branch(branch, plane)
         dotted = not model.periodic and branch.least is None
         dot = current_dot(0, 0, stable=branch.stable) if dotted else None
@@ -170,7 +177,7 @@ def _draw(context: Context) -> Answer:
     except QcoreError:
         pass  # the verdict above says why the current values have no answer
 
-    shown = model.compartments[plane.parts[0]]
+    shown = model.quantity(chosen or parts[0])
     height = (shown.label or chosen) if chosen else "Infected"
     when = "on the orbit" if model.periodic else "long run"
     x = (
@@ -182,7 +189,7 @@ def _draw(context: Context) -> Answer:
     chart = Chart(traces, x, y, marks=marks, layout={"showlegend": True})
     preview = marker_preview(sweep, rails, direct=not plane.by_reproduction)
     caption = _caption(diagram, plane)
-    return Answer(chart, caption, notes=diagram.notes, unfinished=not whole, preview=preview)
+    return Answer(chart, caption, notes=notes, unfinished=not whole, preview=preview)
 
 
 def _diagram(context: Context, axis: ParameterAxis) -> tuple[Diagram, bool]:
@@ -325,7 +332,7 @@ def _final_size_plot(
 ) -> Answer | None:
     """Plot a compartment's final size, by default the susceptible. None if there is no such end."""
     scenario, model = context.scenario.without_interventions(), context.model
-    parts = (chosen,) if chosen else model.susceptible
+    parts = model.members(chosen, "compartment") if chosen else model.susceptible
     if not parts or any(branch.endemic for branch in diagram.branches):
         return None
     try:
@@ -341,8 +348,8 @@ def _final_size_plot(
     y = curve.states[:, [name in parts for name in model.compartments]].sum(axis=1)
     left = sum(ended[name] for name in parts)
 
-    first = model.compartments[parts[0]]
-    title = f"{first.label or parts[0] if len(parts) == 1 else 'Susceptible'} at the end"
+    first, *others = map(model.quantity, briefly(model, parts))
+    title = f"{'Susceptible' if others else first.label or first.name} at the end"
     traces = [
         line(title, curve.reproduction if by_R else values, y, palette.DIES_OUT, width=2.8),
         current_dot(current, left, name="Current"),

@@ -1,7 +1,8 @@
 """The time series."""
 
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -9,22 +10,27 @@ import numpy as np
 from components.panels.panel import Answer, Panel
 from components.state.baselines import PINS, Baseline, baselines
 from components.state.context import Context
-from components.state.link import initial_key, parameter_key
+from components.state.link import parameter_key
 from components.state.options import Choice, Toggle
+from components.state.sliders import start_key
 from components.ui import palette
 from components.ui.chart import Axis, Chart, Trace, decoration, intervention_marks, line, points
+from components.ui.controls import menu, tick
 from components.ui.figure import for_canvas
-from components.ui.labels import described
+from components.ui.labels import described, group_curves
 from components.ui.text import moment, named, rounded, symbol_of, time_title, with_unit
+from qcore.analysis.groups import briefly, by_group
 from qcore.analysis.runs.outcomes import running_total
 from qcore.analysis.runs.program import program_of, setup_of
 from qcore.analysis.runs.sampling import finely_sampled, times_to_draw
 from qcore.analysis.runs.simulation import Run, simulate
 from qcore.arrays import Floats
-from qcore.errors import QcoreError
+from qcore.errors import QcoreError, unknown
 from qcore.model import Model
+from qcore.model.groups import split
 
 _DASHES = ("dash", "dot", "dashdot")
+_GROUP_DASHES = ("solid", "longdash", "dot", "longdashdot")
 _MOST_DECADES = 24
 _NEXT_TO_NONE = 1e-3  # of a curve's peak
 
@@ -38,34 +44,59 @@ def _choices(model: Model) -> dict[str, str]:
         choices[f"only:{name}"] = output.label
         if output.of_flows:
             choices[f"total:{name}"] = f"{output.label}, running total"
-    return choices | {f"only:{name}": named(each) for name, each in model.compartments.items()}
+    sizes = {name: named(each) for name, each in model.outline.compartments.items()}
+    return choices | {f"only:{name}": x for name, x in (sizes | group_curves(model)).items()}
+
+
+@dataclass(frozen=True)
+class _Split:
+    """The grouping by which curves are split, if any. In a link, 1 stands for the first."""
+
+    key: str
+
+    def read(self, text: str | None, model: Model) -> str | None:
+        groupings = list(model.layout.groups)
+        if text in (None, "0") or not groupings:
+            return None
+        if text != "1" and text not in groupings:
+            raise unknown("grouping", text, groupings)
+        return groupings[0] if text == "1" else text
+
+    def control(self, model: Model) -> Any:
+        names = [f"By {grouping}" for grouping in model.layout.groups]
+        if len(names) < 2:
+            return tick(self.key, names[0]) if names else None
+        choices = dict(zip(["1", *list(model.layout.groups)[1:]], names, strict=True))
+        return menu(self.key, "Split by group", {"0": "All groups", **choices}, bare=True)
 
 
 SHOW = Choice("series.show", "Show", _choices)
 LOG = Toggle("series.log", "Log axis")
+SPLIT = _Split("series.split")
 
 
 @dataclass(frozen=True)
-class _Headline:
-    """The curve that the caption describes, and that baselines are compared on."""
+class _Curve:
+    """A sum to be drawn. The caption describes the headline, and baselines are compared on it."""
 
     label: str
     parts: tuple[str, ...]
     unit: str
     colour: str = palette.INK
     running: bool = False
+    style: Mapping[str, Any] = field(default_factory=dict)
 
     def of(self, run: Run) -> Floats:
         if self.running:
-            return running_total(run, self.parts[0])
+            return running_total(run, *self.parts)
         return np.sum([run[part] for part in self.parts], axis=0)  # type: ignore[no-any-return]
 
 
 def _draw(context: Context) -> Answer:
     scenario, model, days = context.scenario, context.model, context.days
     show, log = context[SHOW], context[LOG]
-    if show == "infected" and len(model.infected) == 1:
-        show = f"only:{model.infected[0]}"
+    if show == "infected" and len(infected := briefly(model, model.infected)) == 1:
+        show = f"only:{infected[0]}"
     headline = _headline(model, show)
     sampled = finely_sampled(scenario, days)
     top_day = days if headline.running else sampled.peak(headline.parts)[0]
@@ -83,8 +114,12 @@ def _draw(context: Context) -> Answer:
     top = float(values[np.searchsorted(times, top_day)])
     traces = [line(headline.label, times, values, headline.colour, width=2.6)]
     beside = {"infected": model.infected, "outbreak": model.susceptible, "all": model.compartments}
-    names = [name for name in model.compartments if name in beside.get(show, ())]
-    traces += _compartments(run, names)
+    names = briefly(model, [name for name in model.compartments if name in beside.get(show, ())])
+    curves = _compartments(model, names)
+    if grouping := context[SPLIT]:
+        curves, note = _by_group(model, grouping, headline, curves if show != "infected" else [])
+        notes += [note] if note else []
+    traces += [line(x.label, times, x.of(run), x.colour, width=1.7, **x.style) for x in curves]
     for baseline in pinned:
         earlier = headline.of(simulate(baseline.scenario, times))
         dash = _DASHES[baseline.slot.number - 1]
@@ -107,16 +142,19 @@ def _draw(context: Context) -> Answer:
     if show == "outbreak":
         first, last = np.sum([run[name][[0, -1]] for name in names], axis=0)
         summary += f" Susceptible: {_left(last, first)} by then."
-    preview = _preview(context, headline, names, pinned, dot)
+    preview = _preview(context, [headline, *curves], pinned, dot)
     return Answer(chart, summary, notes=[*run.notes, *notes], preview=preview)
 
 
 def _preview(
-    context: Context, headline: _Headline, names: list[str], pinned: list[Baseline], dot: Trace
+    context: Context, curves: list[_Curve], pinned: list[Baseline], dot: Trace
 ) -> dict[str, Any]:
     """Return what the page needs to solve for the same curves at other values of the sliders."""
-    model, curves = context.model, (headline.parts, *((name,) for name in names))
-    program = program_of(model, curves, running=headline.running)
+    model, (headline, *others) = context.model, curves
+    sums = tuple(each.parts for each in curves)
+    # The page's solver adds up one running total.
+    several = any(each.running for each in others)
+    program = None if several else program_of(model, sums, running=headline.running)
     setups = [setup_of(context.scenario), *(setup_of(each.scenario) for each in pinned)]
     # What has been left out as invalid may be valid at other values.
     if (
@@ -130,31 +168,74 @@ def _preview(
         "program": program,
         "setup": setups[0],
         "baselines": setups[1:],
-        "keys": [*map(parameter_key, model.parameters), *map(initial_key, model.compartments)],
+        "keys": [
+            *map(parameter_key, model.parameters),
+            *(start_key(model, x) for x in model.compartments),
+        ],
         "days": context.days,
         "peak": None if headline.running else for_canvas(dot),
     }
 
 
-def _headline(model: Model, show: str) -> _Headline:
+def _headline(model: Model, show: str) -> _Curve:
     how, _, name = show.partition(":")
     label, unit = described(model, name)
     if how == "total":
-        return _Headline(f"{label}, running total", (name,), described(model, "")[1], running=True)
-    colour = palette.colour_of(model, name) if name in model.compartments else palette.INK
+        return _Curve(f"{label}, running total", (name,), described(model, "")[1], running=True)
+    is_size = split(name)[0] in model.outline.compartments
+    colour = palette.colour_of(model, name) if is_size else palette.INK
     parts = (name,) if name else model.infected or tuple(model.compartments)
-    return _Headline(label, parts, unit, colour)
+    return _Curve(label, parts, unit, colour)
 
 
-def _compartments(run: Run, names: Collection[str]) -> Iterator[Trace]:
-    model = run.scenario.model
-    for name, each in model.compartments.items():
-        if name in names:
-            colour, marker = palette.colour_of(model, name), palette.marker_of(model, name)
-            label = f"{symbol_of(each)} {each.label[:1].lower()}{each.label[1:]}".strip()
-            # For the legend, where type is large or room is short.
-            brief = {"name": symbol_of(each) if len(names) > 1 else label}
-            yield line(label, run.t, run[name], colour, width=1.7, marker=marker, meta=brief)
+def _compartments(model: Model, names: Sequence[str]) -> list[_Curve]:
+    curves = []
+    for name in names:
+        each = model.quantity(name)
+        label = f"{symbol_of(each)} {each.label[:1].lower()}{each.label[1:]}".strip()
+        # For the legend, where type is large or room is short.
+        brief = {"name": symbol_of(each) if len(names) > 1 else label}
+        style = {"marker": palette.marker_of(model, name), "meta": brief}
+        curves.append(
+            _Curve(label, (name,), each.unit, palette.colour_of(model, name), style=style)
+        )
+    return curves
+
+
+def _by_group(
+    model: Model, grouping: str, headline: _Curve, beside: list[_Curve]
+) -> tuple[list[_Curve], str]:
+    """Return each group's share of the compartments `beside` the headline, or else of that."""
+
+    def shares(curve: _Curve) -> dict[str, tuple[str, ...]]:
+        return {label: own for label, own in by_group(model, curve.parts, grouping).items() if own}
+
+    labels = model.layout.groups[grouping]
+    if beside and len(labels) <= len(_GROUP_DASHES):
+        dashes, curves = dict(zip(labels, _GROUP_DASHES, strict=False)), []
+        for each in beside:
+            symbol = symbol_of(model.quantity(each.parts[0]))
+            curves += [
+                replace(each, label=f"{symbol} {label}", parts=own, style={"dash": dashes[label]})
+                for label, own in shares(each).items()
+            ] or [each]
+        return curves, ""
+    colours = dict(zip(labels, palette.ramp(len(labels)), strict=True))
+    markers = dict(zip(labels, cycle(palette.SYMBOLS), strict=False))
+    curves = [
+        replace(headline, label=x, parts=own, colour=colours[x], style={"marker": markers[x]})
+        for x, own in shares(headline).items()
+    ]
+    if not curves:
+        return beside, f"{headline.label} is not counted by {grouping}."
+    if beside:
+        return (
+            curves,
+            f"With {len(labels)} groups, one curve is split at a time. Choose it under Show.",
+        )
+    sizes = [name for name in headline.parts if name in model.compartments]
+    lacking = any(grouping not in model.layout.compartments.by(name) for name in sizes)
+    return curves, f"Part of the total is not counted by {grouping}." * lacking
 
 
 def _log_range(traces: list[Trace]) -> tuple[float, float] | None:
@@ -170,7 +251,7 @@ def _left(amount: float, most: float) -> str:
 
 
 def _caption(
-    model: Model, headline: _Headline, top: tuple[float, float], end: tuple[float, float]
+    model: Model, headline: _Curve, top: tuple[float, float], end: tuple[float, float]
 ) -> str:
     last = f"{_left(end[1], top[1])} {moment(model, end[0])}"
     if headline.running:
@@ -182,4 +263,4 @@ def _caption(
     return f"{headline.label}: a peak of {rounded(top[1])} {moment(model, top[0])}, and {last}."
 
 
-SERIES = Panel("time-series", "Time series", _draw, "live", options=(SHOW, LOG), reads=PINS)
+SERIES = Panel("time-series", "Time series", _draw, "live", options=(SHOW, LOG, SPLIT), reads=PINS)

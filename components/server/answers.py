@@ -13,6 +13,7 @@ from dash import html
 from components.layout import embed, registry, tabs, workbench
 from components.layout.summary import SUMMARY
 from components.layout.tracks import track
+from components.panels.contacts import CONTACTS
 from components.panels.panel import Answer, Panel, View
 from components.server.cache.results import SharedCache
 from components.state import link
@@ -118,7 +119,7 @@ def _model_of(request: Request) -> Model:
 
 
 def _panel(view: View, model: Model, name: str, *, long: bool) -> Panel:
-    panels = {panel.key: panel for panel in (SUMMARY, *view.panels_for(model))}
+    panels = {panel.key: panel for panel in (SUMMARY, CONTACTS, *view.panels_for(model))}
     if name not in panels:
         raise unknown("panel", name, panels)
     if panels[name].lane == "long" and not long:

@@ -6,6 +6,7 @@ from urllib.parse import unquote
 from components.state import link
 from components.state.context import Context
 from components.state.options import Text
+from components.ui.text import split_list
 from qcore.model import Scenario
 
 MAX_NAME_LENGTH = 40
@@ -46,7 +47,7 @@ def baselines(context: Context) -> list[Baseline]:
     found = []
     for slot in SLOTS:
         if (text := context[slot.scenario]) is not None:
-            query = dict(unquote(pair).partition(":")[::2] for pair in text.split(","))
+            query = dict(unquote(pair).partition(":")[::2] for pair in split_list(text))
             name = (context[slot.name] or slot.default_name)[:MAX_NAME_LENGTH]
             found.append(Baseline(slot, name, link.read(context.model, query)))
     return found

@@ -8,6 +8,7 @@ from components.state import link
 from components.state.link import REMOVED, Query, by_key, intervention_keys
 from components.state.options import Text, Toggle
 from components.state.ranges import JOINT_KEY, RANGE_PREFIX, read_joint, write_joint
+from components.ui.text import split_list
 from qcore.errors import InputError
 from qcore.model import Intervention, Model
 from qcore.model.inputs import INTERVENTION
@@ -35,7 +36,7 @@ def removal(model: Model, query: Query, removed: Collection[str]) -> Changes:
     if not kept:
         changes[EDITING.key] = None
     if INTERVENTION in (free := query.get(FREE.key, "")):
-        changes[FREE.key] = ",".join(_survivors(free.split(","), renamed).values()) or NOTHING
+        changes[FREE.key] = ",".join(_survivors(split_list(free), renamed).values()) or NOTHING
     return changes
 
 

@@ -8,11 +8,16 @@ from typing import Any, Protocol, TypeVar
 from components.state.link import read_number
 from components.ui import controls
 from components.ui.text import exact, named
+from qcore.analysis.groups import briefly
 from qcore.errors import InputError, suggestion
 from qcore.model import Model, Preset, Quantity
+from qcore.model.groups import split
+from qcore.model.inputs import INITIAL
 from qcore.papers.paper import paper_of
 
 Value_co = TypeVar("Value_co", covariant=True)
+
+_MOST_CELLS = 36  # of a matrix whose entries a menu lists
 
 
 class Option(Protocol[Value_co]):
@@ -131,14 +136,21 @@ def preset_view(model: Model, preset: Preset) -> Mapping[str, str]:
 
 
 def parameter_choices(model: Model) -> dict[str, str]:
-    """Return a model's parameters for a menu, the leading ones first."""
-    return {name: named(model.parameters[name]) for name in (*model.lead, *model.parameters)}
+    """Return a model's parameters for a menu, the leading ones first. Matrices come last."""
+    places = model.layout.parameters
+    names = sorted(model.parameters, key=lambda name: len(places.by(name)) > 1)
+    listed = [
+        x for x in names if len(places.by(x)) < 2 or len(places.wholes[split(x)[0]]) <= _MOST_CELLS
+    ]
+    return {name: named(model.parameters[name]) for name in (*model.lead, *listed)}
 
 
-def compartment_choices(model: Model) -> dict[str, str]:
-    return {name: named(quantity) for name, quantity in model.compartments.items()}
+def start_choices(model: Model) -> list[str]:
+    """Return the inputs that say where people start. Those with stages start in the first."""
+    return [INITIAL + x for x, place in model.layout.compartments.of.items() if place.stage <= 1]
 
 
 def main_infected(model: Model) -> str:
     """Return the compartment that best stands for the infection."""
-    return "I" if "I" in model.infected else (model.infected or tuple(model.compartments))[-1]
+    names = briefly(model, model.infected)
+    return "I" if "I" in names else (names or list(model.outline.compartments))[-1]

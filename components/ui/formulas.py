@@ -12,7 +12,9 @@ from components.ui.controls import attributes
 from qcore.formulas.operators import BY_CLASS, COMPARISONS
 from qcore.formulas.parser import Expression
 from qcore.formulas.tex import GREEK
+from qcore.formulas.vectors import Total
 from qcore.model import Flow, Model
+from qcore.model.groups import indexed, split
 
 _TYPESET = {"<=": "≤", "==": "=", "!=": "≠"}
 _LETTERS = {name: letter for letter, name in GREEK.items()}
@@ -21,13 +23,25 @@ _LETTERS = {name: letter for letter, name in GREEK.items()}
 class _Text(StrPrinter):  # type: ignore[misc]
     def __init__(self, model: Model) -> None:
         super().__init__({"order": "none", "full_prec": False})
-        self._symbols = {name: each.symbol for name, each in model.parameters.items()}
-        self._symbols |= {name: name for name in model.definitions}
-        self._symbols |= {name: each.symbol for name, each in model.compartments.items()}
+        self._symbols = {name: each.symbol for name, each in model.outline.parameters.items()}
+        self._symbols |= {name: name for name in model.outline.definitions}
+        self._symbols |= {name: each.symbol for name, each in model.outline.compartments.items()}
 
     def _print_Symbol(self, expr: Expression) -> str:
-        base, mark, below = self._symbols.get(expr.name, expr.name).partition("_")
-        return _LETTERS.get(base, base) + mark + below.replace("_", ",")
+        whole, labels = split(expr.name)
+        base, mark, below = self._symbols.get(whole, whole).partition("_")
+        return indexed(_LETTERS.get(base, base) + mark + below.replace("_", ","), labels)
+
+    def _print_MatrixProduct(self, expr: Expression) -> str:
+        sides = (self._print(x) if x.is_Atom else f"({self._print(x)})" for x in expr.args)
+        return f"({' @ '.join(sides)})"
+
+    def _print_Dummy(self, expr: Expression) -> Any:
+        return expr.name
+
+    def sum_of(self, *parts: Expression) -> Expression:
+        """Return a sum as one symbol, which can stand below a fraction's line."""
+        return sympy.Dummy(f"sum({', '.join(map(self._print, parts))})")
 
     def _print_Mul(self, expr: Expression) -> Any:
         places = {name: place for place, name in enumerate(self._symbols)}
@@ -43,14 +57,17 @@ class _Text(StrPrinter):  # type: ignore[misc]
 
 def formula_text(model: Model, formula: Expression) -> str:
     """Return a formula in the model's symbols."""
-    return str(_Text(model).doprint(formula)).replace("**", "^").replace("*", "·")
+    text = _Text(model)
+    return (
+        str(text.doprint(formula.replace(Total, text.sum_of))).replace("**", "^").replace("*", "·")
+    )
 
 
 def sides_text(model: Model, flow: Flow) -> str:
     """Return a flow's route as its file gives it, such as "S + I → 2 I"."""
     return " → ".join(
         " + ".join(
-            f"{'' if count == 1 else f'{count:g} '}{model.compartments[name].symbol}"
+            f"{'' if count == 1 else f'{count:g} '}{model.quantity(name).symbol}"
             for name, count in side.items()
         )
         or "outside"

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 
 from components.ui.text import (
     named,
@@ -12,10 +13,12 @@ from components.ui.text import (
     time_units,
     with_unit,
 )
+from qcore.analysis.groups import by_group, entries_of
 from qcore.analysis.statistics import Estimate
 from qcore.analysis.uncertainty.global_sensitivity import JOINT
 from qcore.analysis.uncertainty.monte_carlo import measure_names
-from qcore.model import Model, Scenario
+from qcore.model import Model, Quantity, Scenario
+from qcore.model.groups import indexed, split
 from qcore.model.inputs import quantity_of
 
 ALL_INFECTED = "(infected)"  # no compartment can have this name
@@ -46,19 +49,45 @@ def curve_labels(model: Model, prefix: str = "", infected: str = ALL_INFECTED) -
     return (
         ({infected: "All infected"} if model.infected else {})
         | {prefix + name: output.label for name, output in model.outputs.items()}
-        | {prefix + name: named(each) for name, each in model.compartments.items()}
+        | {prefix + name: named(each) for name, each in model.outline.compartments.items()}
+        | {prefix + name: label for name, label in group_curves(model).items()}
     )
+
+
+def compartment_labels(model: Model) -> dict[str, str]:
+    """Return the compartments for a menu: each as a whole, and then in each of its groups."""
+    names = (*model.outline.compartments, *entries_of(model, model.compartments))
+    return {name: named(model.quantity(name)) for name in names}
+
+
+def swing_labels(model: Model) -> dict[str, str]:
+    """Return the compartments whose range along a branch of orbits is known: sums have none."""
+    return {x: label for x, label in compartment_labels(model).items() if not model.members(x)[1:]}
+
+
+def group_curves(model: Model) -> dict[str, str]:
+    """Return each output and compartment in each of its groups, for the end of a menu."""
+    outputs = {
+        indexed(name, [label]): f"{output.label}, {label}"
+        for name, output in model.outputs.items()
+        for grouping in model.layout.groups
+        for label, parts in by_group(model, [name], grouping).items()
+        if parts
+    }
+    sizes = compartment_labels(model).items()
+    return outputs | {name: label for name, label in sizes if split(name)[1]}
 
 
 def described(model: Model, name: str) -> tuple[str, str]:
     """Return a curve's label and its unit."""
-    unit = next(iter(model.compartments.values())).unit
-    if name in model.compartments:
-        return model.compartments[name].label or name, model.compartments[name].unit
-    if (output := model.outputs.get(name)) and (output.unit or not output.parts):
-        return output.label, output.unit or (per_time(model) if output.of_flows else "")
-    if output:
-        return output.label, f"{unit} {per_time(model)}".strip() if output.of_flows else unit
+    unit, (whole, labels) = next(iter(model.compartments.values())).unit, split(name)
+    if whole in model.outline.compartments:
+        return model.quantity(name).label or name, model.quantity(name).unit
+    if output := model.outputs.get(whole):
+        label = ", ".join([output.label, *labels])
+        if output.unit or not output.parts:
+            return label, output.unit or (per_time(model) if output.of_flows else "")
+        return label, f"{unit} {per_time(model)}".strip() if output.of_flows else unit
     return "All infected" if model.infected else "Everyone", unit
 
 
@@ -67,14 +96,22 @@ def series_title(model: Model, name: str) -> str:
     return with_unit(*described(model, name))
 
 
+def _input(scenario: Scenario, name: str) -> Quantity:
+    """Return the description of an input, or of a parameter in all its groups."""
+    if name in scenario.parameters or name not in scenario.model.outline.parameters:
+        return quantity_of(scenario, name)
+    whole = scenario.model.quantity(name)
+    return replace(whole, label=", ".join(filter(None, [whole.label, "all groups"])))
+
+
 def input_symbol(scenario: Scenario, name: str) -> str:
-    return "the fitted inputs" if name == JOINT else symbol_of(quantity_of(scenario, name))
+    return "the fitted inputs" if name == JOINT else symbol_of(_input(scenario, name))
 
 
 def input_labels(scenario: Scenario, names: Iterable[str]) -> dict[str, str]:
     """Return a different label for each input."""
     labels = {
-        name: "Fitted inputs together" if name == JOINT else named(quantity_of(scenario, name))
+        name: "Fitted inputs together" if name == JOINT else named(_input(scenario, name))
         for name in names
     }
     counts = Counter(labels.values())

@@ -13,6 +13,7 @@ from qcore.model import Intervention, Model, Quantity
 from qcore.wording import counted, low_digits
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,4})?")
+_PARTING_COMMA = re.compile(r",(?![^\[\]]*\])")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 # A subscript follows a symbol of one letter: η_q and R_0,c have one, and new_cases has none.
 _SUBSCRIPT = re.compile(r"(?<=(?<!\w)[^\W_])_([^\W_]{1,4}(?:,[^\W_]{1,4})*)(?!\w)")
@@ -56,6 +57,11 @@ def percent(share: float, digits: int = 3) -> str:
     while share < 1 and float(f"{share:.{digits}g}") == 1:
         digits += 1
     return f"{np.format_float_positional(100 * share, digits, fractional=False, trim='-')} %"
+
+
+def split_list(text: str) -> list[str]:
+    """Return the items between commas. A comma in brackets, as in C[child,old], parts none."""
+    return _PARTING_COMMA.split(text)
 
 
 def symbol_of(quantity: Quantity) -> str:

@@ -9,6 +9,7 @@ from components.state.context import Context
 from components.state.options import OptionalNumber
 from components.ui import controls
 from components.ui.flow_diagram.drawing import flow_svg
+from components.ui.flow_diagram.grid import links_of
 from components.ui.flow_diagram.layout import flow_title
 from components.ui.formulas import formula_text, sides_text
 from components.ui.palette import colour_of
@@ -18,7 +19,7 @@ from qcore import limits
 from qcore.analysis.runs.sampling import peak
 from qcore.analysis.runs.simulation import simulate
 from qcore.errors import QcoreError
-from qcore.model import Scenario
+from qcore.model import Model, Scenario
 
 WHEN = OptionalNumber("flows.time", "Rates at time", (0, limits.MAX_TIME), placeholder="the peak")
 
@@ -42,8 +43,8 @@ def _rates_at(scenario: Scenario, time: float | None, days: float) -> Rates:
     if time is None:
         time = peak(scenario, days, model.infected)[0] if model.infected else 0.0
     run = simulate(scenario, [time])
-    rates = {name: float(run[name][0]) for name in model.flows}
-    return Rates(time, rates, {name: float(run.total(name)[0]) for name in model.flows})
+    rates = {name: float(run[name][0]) for name in model.outline.flows}
+    return Rates(time, rates, {name: float(run.total(name)[0]) for name in rates})
 
 
 def drawings(context: Context, *shapes: bool) -> tuple[list[str], list[str]]:
@@ -55,7 +56,7 @@ def drawings(context: Context, *shapes: bool) -> tuple[list[str], list[str]]:
         captions = {name: f"{rounded(rate)} {unit}" for name, rate in found.rates.items()}
     except QcoreError as error:
         notes.append(f"The arrows show formulas alone. {error}")
-    colours = {name: colour_of(model, name) for name in model.compartments}
+    colours = {name: colour_of(model, name) for name in model.outline.compartments}
     return [flow_svg(model, colours, captions, tall=tall) for tall in shapes], notes
 
 
@@ -63,7 +64,8 @@ def _diagram(context: Context) -> Answer:
     pictures, notes = drawings(context, False, True)
     return Answer(
         summary="Thick arrows are new infections, dashed ones enter or leave the population, and "
-        "the boxes with square corners are infected. A short label is the rate per person.",
+        "the boxes with square corners are infected. A short label is the rate per person."
+        + _about_parts(context.model),
         blocks=[
             html.P(
                 "Point at an arrow, tap it or tab to it to see its rate.", className="invitation"
@@ -73,6 +75,17 @@ def _diagram(context: Context) -> Answer:
         ],
         notes=notes,
     )
+
+
+def _about_parts(model: Model) -> str:
+    words = [""]
+    if model.layout.groups:
+        words.append("An arrow's value adds up all groups.")
+    if any(source == target for source, target in links_of(model)):
+        words.append("A loop moves people from one group to another.")
+    if model.layout.stages:
+        words.append("A wait in stages has the mean that its rate gives.")
+    return " ".join(words)
 
 
 def _table(context: Context) -> Answer:
@@ -85,7 +98,7 @@ def _table(context: Context) -> Answer:
             found.rates[name],
             found.totals[name],
         )
-        for name, flow in model.flows.items()
+        for name, flow in model.outline.flows.items()
     ]
     columns = "Flow", "Route", "Formula", f"Rate {per_time(model)}", "Total until then"
     return Answer(blocks=[Table(f"Flows {moment(model, found.time)}", columns, rows)])

@@ -31,7 +31,7 @@ export const interventions = () =>
 export const isUnwritten = () => writing !== 0;
 export const isPaused = () => get("plots.paused") === "1";
 
-/** @param {string} key */
+/** A group's label may hold a dot, as in delta[0.5-1]. @param {string} key */
 export const isScenarioKey = (key) =>
   /^(initial|p|do|calendar)\./.test(key) || (key !== "view" && !key.split("[")[0].includes("."));
 

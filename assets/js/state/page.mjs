@@ -6,6 +6,7 @@ import { store } from "./store.mjs";
 /**
  * @typedef {object} Facts
  * @property {[string, string, Record<string, string>][]} presets Name, description and values.
+ * @property {Record<string, string[]>} aliases Keys that no slider has, and the sliders that they set.
  * @property {string[]} views
  * @property {Record<string, {keys: string[], clues: [string, string][]}>} questions By view.
  * @property {string[]} options The keys that only some panels read.

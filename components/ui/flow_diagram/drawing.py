@@ -42,14 +42,14 @@ def flow_svg(
 
 
 def _box(model: Model, name: str, centre: complex, colour: str) -> Element:
-    compartment = model.compartments[name]
+    compartment = model.quantity(name)
     group = Element("g", {"class": "flow-box", "data-compartment": name})
     corner = centre - BOX / 2
     outline = {
         **_at(corner),
         "width": f"{BOX.real:g}",
         "height": f"{BOX.imag:g}",
-        "rx": "6" if name in model.infected else "22",
+        "rx": "6" if name in model.declared(model.infected) else "22",
         "fill": colour,
         "fill-opacity": "0.16",
         "stroke": colour,
@@ -57,21 +57,30 @@ def _box(model: Model, name: str, centre: complex, colour: str) -> Element:
     }
     SubElement(group, "rect", outline)
     symbol = textwrap.shorten(compartment.symbol, 200)[:18]
-    lines = textwrap.wrap(compartment.label, 15, max_lines=2, placeholder="…")
+    parts = _parts(model, name)
+    lines = textwrap.wrap(compartment.label, 15, max_lines=2 - bool(parts), placeholder="…")
+    lines += [parts] if parts else []
     top = centre + (7 - 7 * len(lines)) * 1j
     size = min(21, 150 / max(len(symbol), 1))
     group.append(_text(symbol, top - 2j * bool(lines), size, {"font-weight": "600"}))
     for number, line in enumerate(lines):
-        SubElement(
-            group, "text", {**_at(top + (18 + 13 * number) * 1j), "font-size": "12"}
-        ).text = line
-    SubElement(group, "title").text = compartment.title
+        style = {"font-size": "12"}
+        if line is parts:
+            style = {"font-size": f"{min(11, 190 / len(parts)):.3g}", "font-style": "italic"}
+        SubElement(group, "text", _at(top + (18 + 13 * number) * 1j) | style).text = line
+    SubElement(group, "title").text = ", ".join(filter(None, [compartment.title, parts]))
     return group
+
+
+def _parts(model: Model, name: str) -> str:
+    """Return how a compartment is divided, such as "by age, 4 stages"."""
+    by, count = model.layout.compartments.by(name), model.layout.stage_count(name)
+    return ", ".join([f"by {' × '.join(by)}"] * bool(by) + [f"{count} stages"] * (count > 1))
 
 
 def _arrow(model: Model, arrow: Arrow, flows: list[Flow], rates: Mapping[str, str]) -> Element:
     caption = "\n".join(arrow_caption(model, arrow.link, flows, rates))
-    infects = any(flow.name in model.new_infections for flow in flows)
+    infects = any(flow.name in model.declared(model.new_infections) for flow in flows)
     group = Element(
         "g",
         {

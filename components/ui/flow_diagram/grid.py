@@ -1,11 +1,12 @@
 """Give each compartment a place: stages in the order of the flows, and lanes that avoid tangles."""
 
 from collections.abc import Iterator, Sequence
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
 from qcore.model import Flow, Model
+from qcore.model.groups import split
 
 Link = tuple[str, str]  # from and to; an empty name is outside the population
 Place = tuple[float, float]  # stage and lane
@@ -15,34 +16,41 @@ _MOST_LINKS_SEARCHED = 40  # the search costs the square of this for each move
 
 
 def links_of(model: Model) -> dict[Link, list[Flow]]:
-    """Return the flows along each arrow. Net changes count: "S + I -> 2 I" runs from S to I."""
+    """Return the flows along each arrow. Net changes count: "S + I -> 2 I" runs from S to I.
+
+    A flow between groups of one compartment runs from its box back to it.
+    """
     links: dict[Link, list[Flow]] = {}
-    for flow in model.flows.values():
+    for flow in model.outline.flows.values():
         losing = [name for name in flow.sources if flow.change(name) < 0]
         gaining = [name for name in flow.targets if flow.change(name) > 0]
-        for source in losing or [""]:
-            for target in gaining or [""]:
-                if source or target:
-                    links.setdefault((source, target), []).append(flow)
+        if not (losing or gaining) and _crosses_groups(model, flow):
+            losing = gaining = list(flow.sources)
+        ends = ([split(name)[0] for name in side] or [""] for side in (losing, gaining))
+        for link in filter(any, dict.fromkeys(product(*ends))):
+            links.setdefault((link[0], link[1]), []).append(flow)
     return links
+
+
+def _crosses_groups(model: Model, flow: Flow) -> bool:
+    entries = (model.flows[name] for name in model.layout.flows.wholes.get(flow.name, ()))
+    return any(each.sources != each.targets for each in entries)
 
 
 def places_of(model: Model) -> dict[str, Place]:
     """Return each compartment's stage and lane, both counted from 0."""
-    links = {link: flows for link, flows in links_of(model).items() if all(link)}
-    infections = {
-        link for link in links if any(flow.name in model.new_infections for flow in links[link])
-    }
+    names, new = model.outline.compartments, model.declared(model.new_infections)
+    links = {x: flows for x, flows in links_of(model).items() if all(x) and x[0] != x[1]}
+    infections = {link for link in links if any(flow.name in new for flow in links[link])}
     # An exchange, such as entering and leaving quarantine, is no progress: both share a stage.
     onward = [link for link in links if link in infections or link[::-1] not in links]
-    order = [*model.susceptible, *model.compartments]
+    order = [*model.declared(model.susceptible), *names]
     stages = _stages(list(dict.fromkeys(order)), onward)
     for first, second in links:
         if not any(second in link for link in onward):
             stages[second] = stages[first]
     columns = [
-        [name for name in model.compartments if stages[name] == stage]
-        for stage in sorted(set(stages.values()))
+        [name for name in names if stages[name] == stage] for stage in sorted(set(stages.values()))
     ]
     lanes = _lanes(columns, list(links))
     top = min(lanes.values())

@@ -12,6 +12,7 @@ from components.ui.flow_diagram.grid import Link, links_of, places_of
 from components.ui.formulas import formula_text
 from qcore.arrays import Bools, Complexes, Floats
 from qcore.model import Flow, Model
+from qcore.model.groups import split
 
 _LONGEST_LABEL = 11
 BOX = 104 + 66j
@@ -32,16 +33,21 @@ def flow_title(flow: Flow) -> str:
 
 def route_text(model: Model, link: Link) -> str:
     """Return where an arrow runs."""
-    return " → ".join(model.compartments[name].symbol if name else "outside" for name in link)
+    if link[0] == link[1]:
+        return f"Between the groups of {model.quantity(link[0]).symbol}"
+    return " → ".join(model.quantity(name).symbol if name else "outside" for name in link)
 
 
 def arrow_label(model: Model, link: Link, flows: Sequence[Flow]) -> str:
     """Return the rate per head where that is short, as a paper's diagram would, or else a name."""
-    head = sympy.Symbol(link[0]) if link[0] else 1
-    rates = [flow.rate / head for flow in flows]
+    heads = [
+        next((sympy.Symbol(name) for name in flow.sources if split(name)[0] == link[0]), 1)
+        for flow in flows
+    ]
+    rates = [flow.rate / head for flow, head in zip(flows, heads, strict=True)]
     label = "+".join(formula_text(model, rate) for rate in rates)
     if len(label.replace("_", "")) <= _LONGEST_LABEL and not any(
-        rate.has(head) for rate in rates if link[0]
+        rate.has(head) for rate, head in zip(rates, heads, strict=True) if link[0]
     ):
         return label
     name = flows[0].name.replace("_", " ")
@@ -99,7 +105,7 @@ def layout_of(model: Model, *, tall: bool = False) -> Layout:
     # Short arrows choose first, and those that join the outside fill the gaps that are left.
     for link in sorted(links, key=lambda link: _length(boxes, link)):
         others = np.array([centre for name, centre in boxes.items() if name not in link], complex)
-        if all(link):
+        if all(link) and link[0] != link[1]:
             choices = _curves(boxes[link[0]], boxes[link[1]], paired=link[::-1] in links)
             tree = _tree(taken)
             curves[link] = min(choices, key=lambda each: each[1] + _clash(each[0], others, tree))[0]
@@ -112,9 +118,11 @@ def layout_of(model: Model, *, tall: bool = False) -> Layout:
                 inward=not link[0],
                 tall=tall,
             )
+            if link[0] == link[1]:
+                curves[link] = _loop(curves[link])
             taken = np.append(taken, label_points[link] + _patch(labels[link]))
         taken = np.append(taken, curves[link][::2])
-    for link in filter(all, curves):
+    for link in [each for each in curves if each not in label_points]:
         label_points[link] = _beside(curves[link], labels[link], centres, taken)
         taken = np.append(taken, label_points[link] + _patch(labels[link]))
 
@@ -137,7 +145,7 @@ def _scaled(place: complex, cell: complex) -> complex:
 
 
 def _length(boxes: Mapping[str, complex], link: Link) -> float:
-    return abs(boxes[link[0]] - boxes[link[1]]) if all(link) else np.inf
+    return abs(boxes[link[0]] - boxes[link[1]]) if all(link) and link[0] != link[1] else np.inf
 
 
 def _curves(start: complex, end: complex, *, paired: bool) -> list[tuple[Complexes, float]]:
@@ -173,6 +181,12 @@ def _stub(
         choices.append((slant + abs(direction - usual) / 2 + cover, points, at))
     _, points, at = min(choices, key=lambda each: each[0])
     return points[::-1] if inward else points, at
+
+
+def _loop(stub: Complexes) -> Complexes:
+    """Return an arrow that goes out as far as a stub does, and comes back beside it."""
+    out, s = stub[-1] - stub[0], _SAMPLES[::3]
+    return np.asarray(stub[0] + out * (np.sin(np.pi * s) ** 0.7 + 0.55j * np.cos(np.pi * s)))
 
 
 def _beside(points: Complexes, label: str, boxes: Complexes, taken: Complexes) -> complex:

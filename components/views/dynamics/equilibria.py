@@ -13,6 +13,7 @@ from components.ui.chart import Axis, Chart, Mark, Trace, decoration, points
 from components.ui.table import Cell, Shown, Table
 from components.ui.text import duration, named, per_time, rounded
 from qcore.analysis.equilibria.find import Equilibrium, equilibria
+from qcore.analysis.groups import by_group
 from qcore.arrays import Floats
 from qcore.model import Model
 
@@ -22,6 +23,7 @@ _STYLES = (
     (palette.OSCILLATES, "triangle-up"),
 )
 _DECADES = 8  # that the eigenvalue plot spans, at most, on either side of zero
+_MOST_LISTED = 20  # eigenvalues. The plot and its CSV have them all
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -37,10 +39,22 @@ def _table(context: Context) -> Answer:
     rows: list[list[Cell]] = [["Stability", *(_right(_stability(each)) for each in found)]]
     rows += [
         [named(quantity), *(each.state[name] for each in found)]
-        for name, quantity in context.model.compartments.items()
+        for name, quantity in context.model.outline.compartments.items()
     ]
     table = Table("States at rest", ["", *titles_of(found)], rows, digits=5)
-    return Answer(None, _count(found), [table], found.notes)
+    shares = [_by_group(context.model, found, grouping) for grouping in context.model.layout.groups]
+    return Answer(None, _count(found), [table, *filter(None, shares)], found.notes)
+
+
+def _by_group(model: Model, found: Sequence[Equilibrium], grouping: str) -> Table | None:
+    """Return how many of each group are infected at the endemic equilibria."""
+    endemic = {title: x for title, x in zip(titles_of(found), found, strict=True) if x.endemic}
+    rows: list[list[Cell]] = [
+        [label, *(sum(each.state[name] for name in names) for each in endemic.values())]
+        for label, names in by_group(model, model.infected, grouping).items()
+        if names and endemic
+    ]
+    return Table(f"Infected, by {grouping}", ["", *endemic], rows, digits=5) if rows else None
 
 
 def _count(found: Sequence[Equilibrium]) -> str:
@@ -122,9 +136,11 @@ def _plot(context: Context) -> Answer:
     )
     spectra: list[list[Cell]] = [
         [str(k + 1), *(_eigenvalue_cell(each.eigenvalues[k]) for each in found)]
-        for k in range(len(found[0].eigenvalues))
+        for k in range(min(len(found[0].eigenvalues), _MOST_LISTED))
     ]
-    table = Table(f"Eigenvalues, {per_time(context.model)}", ["Rank", *titles_of(found)], spectra)
+    cut = len(spectra) < len(found[0].eigenvalues)
+    title = f"The {len(spectra)} leading eigenvalues" if cut else "Eigenvalues"
+    table = Table(f"{title}, {per_time(context.model)}", ["Rank", *titles_of(found)], spectra)
     return Answer(chart, _stabilities(found), [_reading(context.model, found), table], found.notes)
 
 

@@ -25,12 +25,14 @@ from components.ui.chart import (
     parameter_axis,
     points,
 )
+from components.ui.labels import ALL_INFECTED, swing_labels
 from components.ui.table import Table
 from components.ui.text import named, percent, rounded, symbol_of, time_title, with_unit
 from qcore.analysis.axis import ParameterAxis, axis_around
 from qcore.analysis.bifurcation.branches import Branch, Diagram
 from qcore.analysis.bifurcation.diagram import bifurcation_diagram
 from qcore.analysis.bifurcation.of_orbits import poincare_iterates
+from qcore.analysis.groups import briefly
 from qcore.analysis.periodic.orbits import Orbit, periodic_orbit
 from qcore.arrays import Floats
 from qcore.errors import NotApplicableError
@@ -41,8 +43,22 @@ _KINDS = {"transcritical": "threshold", "hopf": "Hopf point", "period-doubling":
 
 
 def _compartments(model: Model) -> dict[str, str]:
-    first = ["I"] if "I" in model.compartments else []
-    return {x: named(model.compartments[x]) for x in (*first, *model.infected, *model.compartments)}
+    labels = swing_labels(model)
+    total = {ALL_INFECTED: "All infected"} if model.layout.expanded and model.infected else {}
+    first = {"I": labels["I"]} if "I" in labels else total
+    return first | {x: labels[x] for x in (*model.infected, *labels) if x in labels} | total
+
+
+def _columns(model: Model, name: str) -> list[bool]:
+    parts = model.infected if name == ALL_INFECTED else (name,)
+    return [each in parts for each in model.compartments]
+
+
+def _extremes(orbit: Orbit, name: str) -> tuple[float, float]:
+    """Return a compartment's least and greatest. Those of a sum come from the orbit's samples."""
+    if name in orbit.least:
+        return orbit.least[name], orbit.greatest[name]
+    return float(orbit[name].min()), float(orbit[name].max())
 
 
 VARY = Choice("orbits.vary", "Vary", parameter_choices)
@@ -63,20 +79,21 @@ def _orbit(context: Context) -> Answer:
     t = orbit.t[::_EVERY]
     traces = [
         line(
-            named(model.compartments[name]), t, orbit[name][::_EVERY],
+            named(model.quantity(name)), t, orbit[name][::_EVERY],
             palette.colour_of(model, name), marker=palette.marker_of(model, name),
         )
-        for name in model.infected
+        for name in briefly(model, model.infected)
     ]  # fmt: skip
-    name = next(iter(_compartments(model)))
-    y = Axis(with_unit("Infected", model.compartments[name].unit), from_zero=True)
+    name = "I" if "I" in model.outline.compartments else briefly(model, model.infected)[0]
+    least, greatest = _extremes(orbit, name)
+    y = Axis(with_unit("Infected", model.quantity(name).unit), from_zero=True)
     summary = (
-        f"In every period, compartment {symbol_of(model.compartments[name])} goes from "
-        f"{rounded(orbit.least[name])} to {rounded(orbit.greatest[name])} and back. "
+        f"In every period, compartment {symbol_of(model.quantity(name))} goes from "
+        f"{rounded(least)} to {rounded(greatest)} and back. "
         + ("Nearby runs settle on this orbit." if orbit.stable else "The orbit is unstable.")
     )
     chart = Chart(traces, Axis(time_title(model)), y, layout={"showlegend": True})
-    rows = [(named(x), orbit.least[k], orbit.greatest[k]) for k, x in model.compartments.items()]
+    rows = [(named(x), *_extremes(orbit, k)) for k, x in model.outline.compartments.items()]
     table = Table("The orbit's extremes", ["Compartment", "Least", "Greatest"], rows)
     return Answer(chart, summary, [table], orbit.notes)
 
@@ -134,14 +151,16 @@ def _curve(name: str, branch: Branch, y: Floats, span: ParameterAxis, width: flo
 def _chart(
     context: Context, diagram: Diagram, span: ParameterAxis, traces: list[Trace], when: str
 ) -> Chart:
-    shown, listed = context.model.compartments[context[SHOW]], listed_once(traces)
+    model, name, listed = context.model, context[SHOW], listed_once(traces)
+    shown = model.compartments[model.infected[0] if name == ALL_INFECTED else name]
+    symbol = "Infected" if name == ALL_INFECTED else symbol_of(shown)
     marks = [
         Mark(_KINDS.get(point.kind, point.kind), point.value, row=3 * (k % 2))
         for k, point in enumerate(diagram.points)
     ]
     if span.low <= (current := context.scenario.parameters[span.name]) <= span.high:
         marks.append(replace(current_mark(current), row=6))
-    y = Axis(with_unit(f"{symbol_of(shown)} {when}", shown.unit), from_zero=True)
+    y = Axis(with_unit(f"{symbol} {when}", shown.unit), from_zero=True)
     return Chart(
         listed, parameter_axis(context.model, span), y, marks=marks, layout={"showlegend": True}
     )
@@ -149,10 +168,13 @@ def _chart(
 
 def _fixed_points(context: Context) -> Answer:
     (diagram, span), name = _diagram(context), context[SHOW]
-    traces = [_curve("Endemic", branch, branch[name], span) for branch in diagram.branches]
+    columns = _columns(context.model, name)
+    traces = [
+        _curve("Endemic", x, x.states[:, columns].sum(axis=1), span) for x in diagram.branches
+    ]
     if any(branch.endemic and not branch.stable for branch in diagram.branches):
         values, states = context.cached(_iterates, span.neutral(context.scenario), span)
-        y = states[:, list(context.model.compartments).index(name)]
+        y = states[:, columns].sum(axis=1)
         traces += [points("A long run, once a period", values, y, size=1.5)] if len(y) else []
     symbol = symbol_of(context.model.parameters[span.name])
     found = [
@@ -167,7 +189,8 @@ def _fixed_points(context: Context) -> Answer:
 
 def _range(context: Context) -> Answer:
     (diagram, span), name = _diagram(context), context[SHOW]
-    column, traces = list(context.model.compartments).index(name), []
+    column = -1 if name == ALL_INFECTED else list(context.model.compartments).index(name)
+    traces = []
     summary = "There is no endemic orbit in this range."
     for branch in diagram.branches:
         least, greatest = branch.swing(column)

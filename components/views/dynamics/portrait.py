@@ -8,7 +8,7 @@ import numpy as np
 from components.panels.panel import Answer, Panel
 from components.state.context import Context
 from components.state.link import initial_key
-from components.state.options import Choice, compartment_choices, main_infected
+from components.state.options import Choice, main_infected
 from components.ui import palette
 from components.ui.chart import (
     Axis,
@@ -23,8 +23,10 @@ from components.ui.chart import (
     thinned,
     with_gaps,
 )
+from components.ui.labels import compartment_labels
 from components.ui.text import duration, paragraph, rounded, symbol_of, time_title, with_unit
 from qcore.analysis.equilibria.support import is_closed
+from qcore.analysis.groups import briefly, entries_of
 from qcore.analysis.long_run.portrait import Portrait, Trajectory, Window, phase_portrait
 from qcore.arrays import Floats
 from qcore.model import Model
@@ -34,15 +36,15 @@ _SCALES = {"auto": None, "linear": False, "logarithmic": True}
 
 
 def _across(model: Model) -> str:
-    return next(
-        name for name in (*model.susceptible, *model.compartments) if name != main_infected(model)
-    )
+    names = (*briefly(model, model.susceptible), *compartment_labels(model))
+    upright = set(model.members(main_infected(model)))
+    return next((name for name in names if upright.isdisjoint(model.members(name))), names[0])
 
 
-ACROSS = Choice("portrait.x", "Across", compartment_choices, _across)
-UP = Choice("portrait.y", "Up", compartment_choices, main_infected)
+ACROSS = Choice("portrait.x", "Across", compartment_labels, _across)
+UP = Choice("portrait.y", "Up", compartment_labels, main_infected)
 DEPTH = Choice(
-    "portrait.z", "Third axis", lambda model: {_FLAT: "none", **compartment_choices(model)}
+    "portrait.z", "Third axis", lambda model: {_FLAT: "none", **compartment_labels(model)}
 )
 SCALE = Choice("portrait.scale", "Axes", {name: name for name in _SCALES})
 
@@ -51,7 +53,9 @@ def _draw(context: Context) -> Answer:
     model, scale = context.model, context[SCALE]
     names = [name for name in (context[ACROSS], context[UP], context[DEPTH]) if name != _FLAT]
     found = phase_portrait(context.scenario, names, context.days, _SCALES[scale])
-    keys, time = [initial_key(name) for name in names], time_title(model)
+    # A click can set a compartment's first stage, but cannot share a total out among groups.
+    settable = all(len(entries_of(model, model.members(name))) == 1 for name in names)
+    keys, time = [initial_key(name) if settable else "" for name in names], time_title(model)
 
     traces: list[Trace] = []
     lasting = "The susceptible run out" if is_closed(model) else "Persists"
@@ -73,14 +77,14 @@ def _draw(context: Context) -> Answer:
         axes[0],
         axes[1],
         None if flat else axes[2],
-        click=(keys[0], keys[1]) if flat else None,
+        click=(keys[0], keys[1]) if flat and keys[0] else None,
         layout={"showlegend": True} | ({} if flat else {"margin": {"l": 0, "r": 0, "t": 0}}),
     )
     span = duration(model, rounded(found.duration, 3))
     end = [
         f"{with_unit(symbol_of(x), x.label.lower())} = {rounded(size, 3)}"
         for name, size in zip(names, found.current.points[-1], strict=True)
-        for x in [model.compartments[name]]
+        for x in [model.quantity(name)]
     ]
     hidden = len(model.compartments) > len(names)
     summary = [
@@ -89,11 +93,12 @@ def _draw(context: Context) -> Answer:
         *(["They may cross, as some compartments are not shown."] if hidden else []),
     ]
     click = f"Click {'anywhere' if flat else 'a curve'} to start the time series there."
-    return Answer(chart, " ".join(summary), [paragraph(click, "invitation")], found.notes)
+    blocks = [paragraph(click, "invitation")] if settable else []
+    return Answer(chart, " ".join(summary), blocks, found.notes)
 
 
 def _axis(model: Model, found: Portrait, name: str, k: int) -> Axis:
-    quantity = model.compartments[name]
+    quantity = model.quantity(name)
     title = symbol_of(quantity)
     log, ends = bool(found.window.logarithmic[k]), (found.window.low[k], found.window.high[k])
     if len(found.window.low) == 3:
@@ -142,7 +147,7 @@ def _runs(
     numbers, times = with_gaps(stamps, 2).T
     curve = exported(curve, columns={"Run": numbers, time: times})
     # A flat plot takes a click anywhere; in three dimensions only a curve has a place.
-    yield curve if len(keys) == 2 else clickable(curve, keys, rows)
+    yield curve if len(keys) == 2 or not keys[0] else clickable(curve, keys, rows)
     quiet = {"showlegend": False, "legendgroup": name, "hoverinfo": "skip"}
     starts = np.array([run.points[0] for run in runs.values()])
     yield decoration(_dots(f"{name}: start", starts, colour, size=2.5 * width, **quiet))
@@ -175,5 +180,5 @@ def _landmarks(found: Portrait, model: Model, names: list[str]) -> Iterator[Trac
 
 PORTRAIT = Panel(
     "phase-portrait", "Phase portrait", _draw, options=[ACROSS, UP], finer=[DEPTH, SCALE],
-    applies=lambda model: len(model.compartments) > 1,
+    applies=lambda model: len(model.outline.compartments) > 1,
 )  # fmt: skip

@@ -7,12 +7,14 @@ import numpy as np
 
 from components.panels.panel import Answer, Panel, has_equilibria
 from components.state.context import Context
-from components.state.link import initial_key
-from components.state.options import Choice, compartment_choices, main_infected
+from components.state.options import Choice, main_infected
+from components.state.sliders import start_key
 from components.ui import palette
 from components.ui.chart import Axis, Chart, Trace, decade_ticks, line
 from components.ui.controls import button, row
+from components.ui.labels import compartment_labels
 from components.ui.text import exact, percent, rounded, symbol_of, time_title, with_unit
+from qcore.analysis.groups import total_of
 from qcore.analysis.long_run.outlook import outlook
 from qcore.analysis.long_run.tipping import TippingPoint, tipping_point
 from qcore.errors import QcoreError
@@ -21,7 +23,7 @@ from qcore.model import Model
 VARY = Choice(
     "tipping.vary",
     "Vary the initial",
-    compartment_choices,
+    compartment_labels,
     main_infected,
 )
 
@@ -29,7 +31,7 @@ VARY = Choice(
 def _draw(context: Context) -> Answer:
     model, name = context.model, context[VARY]
     found = tipping_point(context.scenario, name, context.days)
-    start = f"{symbol_of(model.compartments[name])}(0)"
+    start = f"{symbol_of(model.quantity(name))}(0)"
     if found is None:
         return _without_tipping(context, start)
 
@@ -39,15 +41,18 @@ def _draw(context: Context) -> Answer:
         (found.taking_hold, fates[1], palette.PERSISTS, "solid"),
         (found.fading, fates[0], palette.DIES_OUT, "dash"),
     ):
-        size = run.scenario.initial[name]
+        size = total_of(run.scenario, name)
         parts = model.susceptible if runs_out else model.infected
         heights = np.sum([run[part] for part in parts], axis=0)
         title = f"{start} = {rounded(size)}: {fate}"
         traces.append(line(title, run.t, heights, colour, dash=dash, width=2.6))
-        changes = {initial_key(name): exact(float(f"{size:.6g}"))}
+        changes = {
+            start_key(model, each): exact(float(f"{run.scenario.initial[each]:.6g}"))
+            for each in model.members(name, "compartment")
+        }
         buttons.append(button(f"Start at {rounded(size)}", changes))
     chart = _chart(model, traces, "Susceptible" if runs_out else "Infected")
-    summary = _caption(found, start, fates, context.scenario.initial[name])
+    summary = _caption(found, start, fates, total_of(context.scenario, name))
     notes = list(found.notes)
     if runs_out and outlook(context.scenario).fate != "depends on the start":
         notes.append(
@@ -63,7 +68,7 @@ def _chart(model: Model, traces: list[Trace], label: str) -> Chart:
     lasting = max(trace["y"][-1] for trace in traces)
     top = 2 * heights.max() or 1.0
     ends = max(heights.min() / 2, 1e-7 * lasting, 1e-24 * top), top
-    unit = model.compartments[main_infected(model)].unit
+    unit = model.quantity(main_infected(model)).unit
     y = Axis(with_unit(label, unit), True, ends, more=decade_ticks(*ends))
     return Chart(traces, Axis(time_title(model)), y, layout={"showlegend": True})
 
@@ -80,7 +85,7 @@ def _fates(found: TippingPoint) -> tuple[str, str]:
 
 
 def _caption(found: TippingPoint, start: str, fates: tuple[str, str], current: float) -> str:
-    holds_above = found.taking_hold.scenario.initial[found.compartment] > found.value
+    holds_above = total_of(found.taking_hold.scenario, found.compartment) > found.value
     below, above = fates if holds_above else fates[::-1]
     return (
         f"The tipping point is {start} = {rounded(found.value)}. Below it {below}, and above it "

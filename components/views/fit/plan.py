@@ -6,13 +6,24 @@ from typing import Any
 
 from components.state.context import Context
 from components.state.interventions import FREE
-from components.state.options import Choice, Number, OptionalNumber, Text, Toggle
-from components.ui.text import named, symbol_of
+from components.state.options import (
+    Choice,
+    Number,
+    OptionalNumber,
+    Text,
+    Toggle,
+    parameter_choices,
+    start_choices,
+)
+from components.ui.labels import group_curves
+from components.ui.text import named, split_list, symbol_of
 from qcore.analysis.fitting.observations import Observations, observations_of
 from qcore.analysis.fitting.sample import Sample, new_cases, sample_outbreak, transmission
 from qcore.analysis.fitting.unknowns import REPORTING
+from qcore.analysis.groups import briefly
 from qcore.io.cases import CaseOptions, Cases, parse_cases
 from qcore.model import Model, Scenario
+from qcore.model.inputs import INITIAL
 
 FILE = "cases"
 MOST_BYTES = 10 * 2**20
@@ -140,16 +151,16 @@ def usual_observable(model: Model, cases: Cases) -> str:
     """Return what such counts most likely are counts of."""
     if cases.kind != "prevalent":
         return new_cases(model)
-    return "I" if "I" in model.compartments else next(iter([*model.infected, *model.compartments]))
+    names = [*briefly(model, model.infected), *model.outline.compartments]
+    return "I" if "I" in names else names[0]
 
 
 def observables(model: Model) -> dict[str, str]:
     """Return the label of everything that counts can be compared with."""
     outputs = {name: each.label or name for name, each in model.outputs.items()}
-    compartments = {name: named(each) for name, each in model.compartments.items()}
-    return (
-        outputs | compartments | {name: f"Flow: {name.replace('_', ' ')}" for name in model.flows}
-    )
+    compartments = {name: named(each) for name, each in model.outline.compartments.items()}
+    flows = {name: f"Flow: {name.replace('_', ' ')}" for name in model.outline.flows}
+    return outputs | compartments | flows | group_curves(model)
 
 
 def free_names(context: Context) -> list[str]:
@@ -157,7 +168,7 @@ def free_names(context: Context) -> list[str]:
     text, known = context[FREE], free_labels(context.scenario)
     if text is None:
         return [transmission(context.model)] if context.model.parameters else []
-    return [name for name in dict.fromkeys(text.split(",")) if name in known]
+    return [name for name in dict.fromkeys(split_list(text)) if name in known]
 
 
 def free_labels(scenario: Scenario) -> dict[str, str]:
@@ -170,6 +181,7 @@ def free_labels(scenario: Scenario) -> dict[str, str]:
         labels[f"intervention.{number}"] = f"{what} in intervention {number}"
     labels[REPORTING] = FRACTION.label
     labels |= {
-        f"initial.{name}": f"Initial {named(each)}" for name, each in model.compartments.items()
+        name: f"Initial {named(model.compartments[name.removeprefix(INITIAL)])}"
+        for name in start_choices(model)
     }
-    return labels | {name: named(each) for name, each in model.parameters.items()}
+    return labels | parameter_choices(model)

@@ -5,9 +5,11 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 
 from components.state.link import Settings
+from components.ui.labels import compartment_labels, group_curves
 from components.ui.text import rounded
 from qcore.analysis.bifurcation.diagram import bifurcation_diagram
 from qcore.analysis.equilibria.find import equilibria
+from qcore.analysis.groups import total_of
 from qcore.analysis.long_run.final_state import final_state
 from qcore.analysis.long_run.outlook import outlook
 from qcore.analysis.policy.critical import critical_value
@@ -24,12 +26,14 @@ MAX_FACTS = 20  # in one text
 
 _MARK = re.compile(r"\{\{|\}\}|\{([^{}]*)\}")
 # Neither the e of 1e3 nor a function is the name of a number.
-_NAME = re.compile(rf"(?<![\w.])(?>{NAME.pattern}(?:\.\w+)*)(?!\s*\()")
+_NAME = re.compile(rf"(?<![\w.])(?>{NAME.pattern}(?:\.\w+)*(?:\[[^\[\]]*\])?)(?!\s*\()")
 _Compute = Callable[[Settings, str], float | None]
 
 
 def _parts(model: Model, name: str) -> Sequence[str]:
-    return model.infected if name == "infected" and name not in model.compartments else [name]
+    return (
+        model.infected if name == "infected" and name not in model.outline.compartments else [name]
+    )
 
 
 def _end(settings: Settings, name: str) -> float:
@@ -71,7 +75,7 @@ _OF_PARAMETERS: Mapping[str, _Compute] = {
     "sensitivity": lambda s, name: sensitivity_indices(s.scenario)[name],
 }
 _OF_COMPARTMENTS: Mapping[str, _Compute] = {
-    "initial": lambda s, name: s.scenario.initial[name],
+    "initial": lambda s, name: total_of(s.scenario, name),
     "final": lambda s, name: final_state(s.scenario)[name],
 }
 _OF_CURVES: Mapping[str, _Compute] = {
@@ -149,15 +153,17 @@ def _parsed(formula: str, model: Model) -> tuple[Expression, dict[str, str]]:
 def _method(name: str, model: Model) -> Callable[[Settings], float | None]:
     if name in _PLAIN:
         return _PLAIN[name]
-    sizes, moves = [*model.compartments, "infected"], [*model.flows, *model.outputs]
+    stocks = [*compartment_labels(model), *model.compartments]
+    sizes = [*stocks, "infected"]
+    moves = [*model.outline.flows, *model.flows, *model.outputs, *group_curves(model)]
     methods = {
         f"{kind}.{subject}": (compute, subject)
         for kinds, subjects in (
             (_OF_PARAMETERS, [*model.parameters]),
-            (_OF_COMPARTMENTS, [*model.compartments]),
+            (_OF_COMPARTMENTS, stocks),
             (_OF_CURVES, [*sizes, *moves]),
             ({"endemic": _endemic}, sizes),
-            ({"total": _total}, [*model.compartments, *moves]),
+            ({"total": _total}, [*stocks, *moves]),
         )
         for kind, compute in kinds.items()
         for subject in subjects

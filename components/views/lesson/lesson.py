@@ -12,6 +12,7 @@ from urllib.parse import parse_qsl
 
 from components.state import link
 from components.state.context import File
+from components.state.sliders import aliases, sliders_of
 from components.ui.text import parse_number
 from components.views.lesson import facts
 from qcore.errors import InputError, QcoreError, suggestion
@@ -220,9 +221,9 @@ def _query(table: Table, entry: str, model: Model) -> dict[str, str]:
     pairs = ((key.strip(), value.strip()) for key, value in parse_qsl(rest, keep_blank_values=True))
     query = {key: value for key, value in pairs if not _DROPPED.match(key)}
     # A page ignores an unknown key, but in a lesson it would be a slider that silently stays put.
-    known = ["preset", "days", *model.parameters, *map(link.initial_key, model.compartments)]
+    known = ["preset", "days", *model.parameters, *sliders_of(model), *aliases(model)]
     for key in query:
-        is_scenarios = "." not in key or key.startswith(("p.", "initial."))
+        is_scenarios = "." not in key.partition("[")[0] or key.startswith(("p.", "initial."))
         if is_scenarios and key.removeprefix("p.") not in known:
             raise table.error(entry, f"there is no setting '{key[:80]}'. {suggestion(key, known)}")
     for problem in link.read(model, query).problems.values():

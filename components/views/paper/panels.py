@@ -13,12 +13,16 @@ from components.ui import controls
 from components.ui.formulas import formula_text, formulas, sides_text
 from components.ui.table import Shown, Table, cell
 from components.ui.text import paragraph, symbol_of, with_subscripts
+from qcore.analysis.groups import entries_of
 from qcore.analysis.reproduction.number import reproduction_number
+from qcore.analysis.reproduction.who_infects_whom import next_generation_matrix
 from qcore.formulas.tex import number_tex
 from qcore.io.latex.equations import definitions_tex, equations_tex, matrices_tex, notation_of
 from qcore.model import Model
+from qcore.model.groups import split
 from qcore.papers.paper import Check, Example, Theorem, papers
 
+_MOST_TYPESET = 8  # rows of F and V
 _AGREEMENT = {True: "✓ agrees", False: "✗ differs", None: ""}
 
 
@@ -28,8 +32,23 @@ def equations(context: Context) -> Answer:
 
 
 def matrices(context: Context) -> Answer:
-    """The next-generation method's two matrices."""
-    return _matrices(context.model)
+    """The next-generation method's two matrices or, where they are large, their product."""
+    model = context.model
+    if not model.layout.expanded or model.periodic or len(model.infected) <= _MOST_TYPESET:
+        return _matrices(model)
+    names, K = next_generation_matrix(context.scenario.without_interventions())
+    titles = [symbol_of(model.quantity(name)) for name in names]
+    if len(brief := entries_of(model, names)) == len(names):
+        titles = [symbol_of(model.quantity(name)) for name in brief]
+    rows = [[title, *row] for title, row in zip(titles, K.tolist(), strict=True)]
+    about = (
+        f"With groups and stages, F and V have {len(model.infected)} rows each. This is F V⁻¹ at "
+        "the current values, for the compartments that new infections enter: the cases in each "
+        f"row that one case in each column causes. {model.reproduction_symbol} is its spectral "
+        "radius."
+    )
+    table = Table("Who infects whom", ["New cases in", *titles], rows, digits=3)
+    return Answer(summary=about, blocks=[table])
 
 
 def reproduction(context: Context) -> Answer:
@@ -60,15 +79,15 @@ _ROLES = {
 def infections(context: Context) -> Answer:
     """The flows that make up F, and those that make up V."""
     model = context.model
+    parts = [x for x in model.infection.parts if any(map(x.flow.change, model.infected))]
+    listed = [(part.flow, part.role, part.rate) for part in parts]
+    if model.layout.expanded:  # each as its file writes it, and without the steps between stages
+        declared = model.outline.flows
+        roles = dict.fromkeys((split(part.flow.name)[0], part.role) for part in parts)
+        listed = [(declared[x], role, declared[x].rate) for x, role in roles if x in declared]
     rows = [
-        (
-            part.flow.name,
-            _ROLES[part.role],
-            cell(sides_text(model, part.flow)),
-            cell(formula_text(model, part.rate)),
-        )
-        for part in model.infection.parts
-        if any(map(part.flow.change, model.infected))
+        (flow.name, _ROLES[role], cell(sides_text(model, flow)), cell(formula_text(model, rate)))
+        for flow, role, rate in listed
     ]
     return Answer(
         summary="This model has no paper here. Its file's new_infections lists the flows that "

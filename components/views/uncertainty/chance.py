@@ -14,6 +14,7 @@ from components.ui.chart import Axis, Chart, Trace, exported, line, points
 from components.ui.labels import ALL_INFECTED, chance_with_interval, curve_labels, series_title
 from components.ui.table import Cell, Table
 from components.ui.text import moment, named, percent, symbol_of, time_title
+from qcore.analysis.groups import entries_of
 from qcore.analysis.runs.sampling import times_to_draw
 from qcore.analysis.runs.simulation import simulate
 from qcore.analysis.statistics import Bands, bands_of
@@ -122,11 +123,11 @@ PATHS = Panel(
 
 
 def _infected(model: Model) -> dict[str, str]:
-    return {name: named(model.compartments[name]) for name in model.infected}
+    return {name: named(model.quantity(name)) for name in entries_of(model, model.infected)}
 
 
 def _usual_first_case(model: Model) -> str:
-    return max(model.infected, key=model.preset().initial.__getitem__)
+    return entries_of(model, [max(model.infected, key=model.preset().initial.__getitem__)])[0]
 
 
 FIRST = Choice("extinction.first", "First cases are", _infected, _usual_first_case)
@@ -149,11 +150,11 @@ def _by_pilot(
 
 def _extinction(context: Context) -> Answer:
     scenario, first = context.scenario, context[FIRST]
-    symbol = symbol_of(context.model.compartments[first])
+    symbol = symbol_of(context.model.quantity(first))
     nobody = dict.fromkeys(context.model.infected, 0.0)
 
     def seeded(cases: int) -> Scenario:
-        return scenario.replace(initial=nobody | {first: cases})
+        return scenario.replace(initial=nobody | {context.model.members(first)[0]: cases})
 
     one = _dying_out(context, seeded(1))
     starts = {1: one} | {n: _dying_out(context, seeded(n), one.branching) for n in _FIRST_CASES[1:]}

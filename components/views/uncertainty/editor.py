@@ -8,7 +8,7 @@ from dash import html
 from components.panels.panel import Answer, Panel
 from components.state import ranges
 from components.state.context import Context
-from components.state.options import Choice, parameter_choices
+from components.state.options import Choice, parameter_choices, start_choices
 from components.state.ranges import DEFAULTS_KEY, JOINT_KEY, OFF, Entry
 from components.ui import controls
 from components.ui.labels import input_symbol
@@ -17,7 +17,7 @@ from components.ui.text import named, parse_number, with_subscripts
 from components.views.uncertainty.range_notice import range_notice
 from qcore.analysis.uncertainty.distributions import DISTRIBUTIONS, Joint
 from qcore.errors import InputError
-from qcore.model.inputs import INITIAL, inputs_of, quantity_of
+from qcore.model.inputs import INITIAL, INTERVENTION, inputs_of, quantity_of
 
 # The choices depend on the scenario, so the panel draws this menu itself.
 _ADD = Choice("ranges.add", "Another input", parameter_choices)
@@ -98,8 +98,9 @@ def _joint_table(context: Context, joint: Joint) -> Table:
 
 def _adding(context: Context, taken: set[str]) -> Iterator[Any]:
     scenario = context.scenario
+    strengths = [name for name in inputs_of(scenario) if name.startswith(INTERVENTION)]
     names = sorted(
-        dict.fromkeys([*_ADD.among(context.model), *inputs_of(scenario)]),
+        [*_ADD.among(context.model), *start_choices(context.model), *strengths],
         key=lambda name: name.startswith(INITIAL),
     )
     if free := {name: _label(context, name) for name in names if name not in taken}:

@@ -19,22 +19,25 @@ from components.views.uncertainty.results import READS, sampled
 from qcore.analysis.reproduction.sensitivity import sensitivity_indices
 from qcore.analysis.statistics import Estimate
 from qcore.analysis.uncertainty.global_sensitivity import prcc, sobol_indices
-from qcore.model import Scenario
+from qcore.model import Model, Scenario
 
 _MOST_BARS, _MOST_NAMED = 12, 12
 PRCC_OF = Choice("prcc.result", "Result", measure_labels)
 SOBOL_OF = Choice("sobol.result", "Result", measure_labels)
 
 _MOST_RANGES = 12
+_MOST_ENTRIES = 3
 
 
 def _draw(context: Context) -> Answer:
     scenario, R = context.scenario.without_interventions(), context.model.reproduction_symbol
     found = context.cached(sensitivity_indices, scenario)
-    ranked = [(name, index) for name, index in found.ranked if index]
+    indices = {name: found[name] for name in _compared(context.model)}
+    every = sorted(indices.items(), key=lambda each: -abs(each[1]))
+    ranked = [(name, index) for name, index in every if index]
     if not ranked:
         return Answer(summary=f"No parameter changes {R}.", notes=found.notes)
-    labels, shown = input_labels(scenario, found), ranked[:_MOST_BARS]
+    labels, shown = input_labels(scenario, {**indices, **found}), ranked[:_MOST_BARS]
     traces = []
     for verb, sign, colour in (("Raises", 1, ORANGE), ("Lowers", -1, BLUE)):
         if values := {name: index for name, index in shown if sign * index > 0}:
@@ -43,20 +46,27 @@ def _draw(context: Context) -> Answer:
             traces.append(
                 bars(f"{verb} {R}", values, labels, colour, text=text, cliponaxis=False, **beside)
             )
-    if rest := dict(found.ranked[len(shown) :]):
+    if rest := {name: x for name, x in (*every, *found.ranked) if name not in dict(shown)}:
         traces.append(bars("Not drawn", rest, labels, palette.MUTED, visible=False))  # for the CSV
-    low, high = min(0, *found.values()), max(0, *found.values())
+    low, high = min(0, *indices.values()), max(0, *indices.values())
     room = 0.33 * (high - low)
     x = Axis(f"Change in {R} (%) for 1 % more", range=(low - room * (low < 0), high + room))
     y = ranked_axis([name for name, _ in shown], labels)
     chart = Chart(traces, x, y, layout=LEGEND | {"barmode": "overlay"})
     summary = [_strongest(scenario, ranked, 1), _strongest(scenario, ranked, -1)]
-    idle = [name for name, index in found.items() if not index and scenario.parameters[name]]
+    in_use = [x for x in indices if any(map(scenario.parameters.get, context.model.members(x)))]
+    idle = [name for name in in_use if not indices[name]]
     summary += [
         _listed(scenario, "Smaller effects", [name for name, _ in ranked[_MOST_BARS:]]),
         _listed(scenario, "No effect", idle),
     ]
     return Answer(chart, " ".join(filter(None, summary)), notes=found.notes)
+
+
+def _compared(model: Model) -> Iterator[str]:
+    """Yield the parameters. One with many entries stands as a whole."""
+    for whole, entries in model.layout.parameters.wholes.items():
+        yield from entries if len(entries) <= _MOST_ENTRIES else [whole]
 
 
 def _strongest(scenario: Scenario, ranked: list[tuple[str, float]], sign: int) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from qcore.analysis.runs.simulation import Run, checked_times, simulate
 from qcore.arrays import Bools, Floats, Ints
-from qcore.errors import InputError, unknown
+from qcore.errors import InputError
 from qcore.io.cases import Cases
 from qcore.io.tables.words import listed
 from qcore.model import Model, Scenario
@@ -54,10 +54,7 @@ class Observations:
 
 def is_flow(model: Model, name: str) -> bool:
     """Return whether `name` counts events, as opposed to people present."""
-    known = [*model.outputs, *model.compartments, *model.flows]
-    if name not in known:
-        raise unknown("compartment, flow or output", name, known)
-    return model.outputs[name].of_flows if name in model.outputs else name in model.flows
+    return model.parts(name)[0] in model.flows
 
 
 def observations_of(

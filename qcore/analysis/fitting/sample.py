@@ -44,7 +44,9 @@ def new_cases(model: Model) -> str:
     """Return the flow or output that is nearest to a count of new cases."""
     outputs = [name for name in ("probable_cases", "cases") if name in model.outputs]
     flows = [name for name in outputs if model.outputs[name].of_flows]
-    return next(iter([*flows, *model.new_infections, *model.flows, *model.compartments]))
+    return next(
+        iter([*flows, *model.declared([*model.new_infections, *model.flows, *model.compartments])])
+    )
 
 
 def transmission(model: Model) -> str:

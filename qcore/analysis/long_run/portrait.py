@@ -10,6 +10,7 @@ import numpy as np
 from qcore import limits
 from qcore.analysis.conservation import conservation_laws, counters
 from qcore.analysis.equilibria.find import Equilibrium, equilibria
+from qcore.analysis.groups import with_totals
 from qcore.analysis.long_run.tipping import Basins
 from qcore.analysis.periodic.orbits import Orbit, periodic_orbit, periodic_orbits
 from qcore.analysis.runs.simulation import simulate
@@ -79,20 +80,21 @@ def phase_portrait(
     """Run from the current start and from the edges of the plot, leaving interventions aside.
 
     Runs go on past `days` if a stable equilibrium is approached slowly. Each axis chooses its own
-    scale, unless `logarithmic` is given.
+    scale, unless `logarithmic` is given. An axis may add up groups and stages.
     """
     scenario, model = scenario.without_interventions(), scenario.model
-    columns = [list(model.compartments).index(model.compartment(name).name) for name in names]
-    if len(set(names)) != len(names) or len(names) not in _STARTS:
+    members = [model.members(name, "compartment") for name in names]
+    sums = np.array([[each in parts for parts in members] for each in model.compartments], float)
+    if (sums.sum(axis=-1) > 1).any() or len(names) not in _STARTS:
         raise InputError("A phase portrait needs two or three different compartments.")
     rests, cycles, notes = _landmarks(scenario)
     duration = _duration(rests, days)
     times = duration * _TIMES
-    current = simulate(scenario, times).states[:, columns]
+    current = simulate(scenario, times).states @ sums
 
     endemic = [[each.state[name] for name in names] for each in rests if each.endemic]
     attractors = np.vstack(
-        [np.empty((0, len(names))), *endemic, *(c.states[:, columns] for c in cycles)]
+        [np.empty((0, len(names))), *endemic, *(c.states @ sums for c in cycles)]
     )
     shown = np.vstack(
         [current, attractors, *([each.state[name] for name in names] for each in rests)]
@@ -113,15 +115,15 @@ def phase_portrait(
     runs: list[Trajectory] = []
     for start in [current[0], *window.values(_STARTS[len(names)])]:
         try:
-            moved = scenario.replace(initial=dict(zip(names, start, strict=True)))
+            moved = with_totals(scenario, dict(zip(names, start, strict=True)))
             holds = basins.takes_hold(moved) if basins and basins.compete else None
             t = brief if runs else times
-            runs.append(Trajectory(t, simulate(moved, t).states[:, columns], holds))
+            runs.append(Trajectory(t, simulate(moved, t).states @ sums, holds))
         except QcoreError as error:
             if not runs:
                 raise
             notes.append(f"Some starts are left out. {error}")
-    if any(each.endemic for each in rests) and _changes_a_total(scenario, columns):
+    if any(each.endemic for each in rests) and _changes_a_total(scenario, sums.any(axis=1)):
         notes.append(
             "The population is closed. Each start has its own total, and so its own equilibria; "
             "those marked are for the current one."
@@ -158,7 +160,7 @@ def _duration(rests: Sequence[Equilibrium], days: float) -> float:
     return max(days, rounded)
 
 
-def _changes_a_total(scenario: Scenario, columns: list[int]) -> bool:
+def _changes_a_total(scenario: Scenario, columns: Bools) -> bool:
     system = system_of(scenario.model)
     p = system.vector(scenario.parameters, imports=False)
     laws = conservation_laws(system, p, initial_state(scenario) + 1e-9, ~counters(system))

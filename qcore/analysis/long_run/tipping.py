@@ -10,6 +10,7 @@ import numpy as np
 from qcore import limits
 from qcore.analysis.equilibria.find import find_equilibria
 from qcore.analysis.equilibria.support import arrival
+from qcore.analysis.groups import total_of, with_totals
 from qcore.analysis.long_run.course import attack_rate, closed_course
 from qcore.analysis.long_run.depletion import risk_can_last
 from qcore.analysis.roots import Scan
@@ -88,15 +89,16 @@ def tipping_point(scenario: Scenario, name: str, days: float = 0.0) -> TippingPo
 
     In a closed population, a jump in the outbreak's size is such a flip. The other compartments
     start as they do now, and interventions are left aside. Of several such values, it is the
-    nearest. The two runs last for `days`, or until they have clearly parted.
+    nearest. The two runs last for `days`, or until they have clearly parted. A compartment
+    with groups or stages varies as a whole, in its present proportions.
     """
-    scenario.model.compartment(name)
+    current = total_of(scenario, name)
     basins = Basins(scenario)
 
     def started(size: float) -> Scenario:
-        return basins.scenario.replace(initial={name: size})
+        return with_totals(basins.scenario, {name: size})
 
-    population, current = initial_state(scenario).sum() or 1.0, scenario.initial[name]
+    population = initial_state(scenario).sum() or 1.0
     sizes = np.unique([*(population * _SIZES), current or population])
     # A large start may leave a formula such as N - I below zero.
     sizes = np.array([size for size in sizes if _is_valid(scenario, name, size)])
@@ -165,7 +167,7 @@ def _parting_time(kind: str, fading: Scenario, holding: Scenario) -> float:
 
 def _is_valid(scenario: Scenario, name: str, size: float) -> bool:
     try:
-        scenario.replace(initial={name: size})
+        with_totals(scenario, {name: size})
     except InputError:
         return False
     return True

@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qcore.analysis.groups import by_group
 from qcore.analysis.runs.sampling import SampledRun
 from qcore.analysis.runs.simulation import Run
 from qcore.arrays import Floats
 from qcore.engine.initial_state import initial_state
 from qcore.model import Scenario
 from qcore.model.groups import split
+
+Names = tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -42,15 +45,67 @@ def outcomes(scenario: Scenario, days: float) -> Outcomes:
     )
 
 
-def running_total(run: Run, name: str) -> Floats:
-    """Return how many people an output has counted since t = 0.
+@dataclass(frozen=True)
+class GroupOutcomes:
+    """What a run comes to for one group. A field is None where the model does not tell."""
+
+    people: float  # at the start
+    cases: float | None
+    peak: float | None  # of its infected
+    peak_day: float | None
+    peak_hospital: float | None
+    deaths: float | None
+
+    @property
+    def attack_rate(self) -> float | None:
+        """Cases for each person at the start. With births or reinfection it may pass 1."""
+        return self.cases / self.people if self.cases is not None and self.people else None
+
+
+def outcomes_by_group(
+    scenario: Scenario, days: float, grouping: str
+) -> tuple[dict[str, GroupOutcomes], GroupOutcomes]:
+    """Return the peaks and the totals of the first `days`: for each group, and for everyone."""
+    model, sampled = scenario.model, SampledRun(scenario, days)
+    run, outputs = sampled.end, {name: (name,) for name in model.outputs}
+    sums = (
+        tuple(model.compartments),
+        outputs.get("cases", model.new_infections),
+        model.infected,
+        outputs.get("hospital", ()),
+        outputs.get("deaths", ()),
+    )
+
+    def found(everyone: Names, cases: Names, ill: Names, beds: Names, dead: Names) -> GroupOutcomes:
+        day, height = sampled.peak(ill) if ill else (None, None)
+        return GroupOutcomes(
+            people=sum(scenario.initial[name] for name in everyone),
+            cases=float(running_total(run, *cases)[-1]) if cases else None,
+            peak=height,
+            peak_day=day,
+            peak_hospital=sampled.peak(beds)[1] if beds else None,
+            deaths=float(running_total(run, *dead)[-1]) if dead else None,
+        )
+
+    shares = [by_group(model, names, grouping) for names in sums]
+    labels = model.layout.groups[grouping]
+    return {label: found(*(each[label] for each in shares)) for label in labels}, found(*sums)
+
+
+def running_total(run: Run, *names: str) -> Floats:
+    """Return how many people an output, or some of its parts, has counted since t = 0.
 
     A model may give its deaths as the flow into a compartment, or as that compartment.
     """
-    scenario = run.scenario
-    if scenario.model.outputs[split(name)[0]].of_flows:
-        return run.total(name)
-    return run[name] - Run(scenario, np.zeros(1), initial_state(scenario)[None])[name]
+    scenario, model = run.scenario, run.scenario.model
+    start = Run(scenario, np.zeros(1), initial_state(scenario)[None])
+
+    def total(name: str) -> Floats:
+        output = model.outputs.get(split(name)[0])
+        is_rate = output.of_flows if output else model.parts(name)[0] in model.flows
+        return run.total(name) if is_rate else run[name] - start[name]
+
+    return np.sum([total(name) for name in names], axis=0)  # type: ignore[no-any-return]
 
 
 def accumulated(run: Run, name: str) -> float | None:

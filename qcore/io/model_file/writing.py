@@ -29,7 +29,7 @@ def written(
 def with_values(scenario: Scenario, days: float | None = None) -> str:
     """Return the model's file with the scenario in place of its own values and of its presets."""
     model = scenario.model
-    document = _editable(model.text)
+    document = editable(model.text)
     document.pop("presets", None)
     places = model.layout.compartments
     for whole in places.wholes:
@@ -41,10 +41,10 @@ def with_values(scenario: Scenario, days: float | None = None) -> str:
         if any(needs_limits(scenario, name) for name in names):
             if not isinstance(document["parameters"][whole], Mapping):
                 document["parameters"][whole] = tomlkit.inline_table()
-                document["parameters"][whole]["value"] = _tidy(values[0])
+                document["parameters"][whole]["value"] = tidy(values[0])
             document["parameters"][whole]["limits"] = [-math.inf, math.inf]
     if days is not None and days != model.days:
-        document["days"] = _tidy(days)
+        document["days"] = tidy(days)
     added = []
     if any(size and places.of[name].stage > 1 for name, size in scenario.initial.items()):
         # Only a preset can start people part-way through a wait.
@@ -70,7 +70,7 @@ def _initial(scenario: Scenario, whole: str, document: Any) -> Any:
 
 def _nested(model: Model, whole: str, values: list[Any]) -> Any:
     """Return the values of a name's groups as a file lists them: one, a list, or a matrix."""
-    nested: list[Any] = [each if isinstance(each, str) else _tidy(each) for each in values]
+    nested: list[Any] = [each if isinstance(each, str) else tidy(each) for each in values]
     if len(set(nested)) == 1:
         return nested[0]
     layout = model.layout
@@ -110,12 +110,12 @@ def intervention_entries(scenario: Scenario) -> dict[str, dict[str, Any]]:
 
 def with_infected(text: str, names: Sequence[str]) -> str:
     """Return a model file with another list of infected compartments, and all else as it was."""
-    document = _editable(text)
+    document = editable(text)
     document["infected"] = list(names)
     return tomlkit.dumps(document)
 
 
-def _editable(text: str) -> Any:
+def editable(text: str) -> Any:
     try:
         return tomlkit.parse(text)
     except (TOMLKitError, RecursionError) as error:
@@ -133,9 +133,9 @@ def _inline(value: object) -> str:
         return f"{{ {', '.join(_lines(value))} }}"
     if isinstance(value, list):
         return f"[{', '.join(map(_inline, value))}]"
-    item: Any = _tidy(value) if isinstance(value, float) else value
+    item: Any = tidy(value) if isinstance(value, float) else value
     return str(tomlkit.item(item).as_string())
 
 
-def _tidy(number: float) -> float:
+def tidy(number: float) -> float:
     return int(number) if float(number).is_integer() and abs(number) < 1e15 else float(number)

@@ -1,0 +1,72 @@
+"""Who falls ill, and who dies: the outcomes for each group."""
+
+from collections.abc import Mapping
+
+from components.panels.panel import Answer, Panel
+from components.state.context import Context
+from components.ui.labels import measure_labels
+from components.ui.table import Cell, Table
+from components.ui.text import duration, exact, percent, rounded
+from qcore.analysis.runs.outcomes import GroupOutcomes, outcomes_by_group
+from qcore.model import Model
+
+_MEASURES = ("peak", "peak_day", "peak_hospital", "deaths")
+
+
+def _draw(context: Context) -> Answer:
+    model, tables, said = context.model, [], []
+    labels, span = measure_labels(model), duration(model, exact(context.days))
+    for grouping in _groupings(model):
+        groups, everyone = outcomes_by_group(context.scenario, context.days, grouping)
+        measures = [x for x in _MEASURES if any(getattr(g, x) is not None for g in groups.values())]
+        rows: list[list[Cell]] = [
+            [
+                label,
+                each.people,
+                each.cases,
+                None if each.attack_rate is None else 100 * each.attack_rate,
+                *(getattr(each, name) for name in measures),
+            ]
+            for label, each in (*groups.items(), ("Everyone", everyone))
+        ]
+        columns = ["Group", "At the start", "Cases", "Attack rate (%)", *map(labels.get, measures)]
+        tables.append(Table(f"Outcomes by {grouping} over {span}", columns, rows))
+        said += [_cases(groups, grouping), _deaths(groups, everyone)]
+    return Answer(summary=" ".join(filter(None, said)), blocks=tables)
+
+
+def _cases(groups: Mapping[str, GroupOutcomes], grouping: str) -> str:
+    rates = {label: x.attack_rate for label, x in groups.items() if x.attack_rate is not None}
+    if not any(rates.values()):
+        return ""
+    high, low = max(rates, key=rates.__getitem__), min(rates, key=rates.__getitem__)
+    most, least = (rounded(100 * rates[label], 3) for label in (high, low))
+    if most == least:
+        return f"By {grouping}, each group has {most} cases for every 100 people at the start."
+    return (
+        f"By {grouping}, the group {high} is hit hardest, with {most} cases for every 100 people "
+        f"at the start, and {low} least, with {least}."
+    )
+
+
+def _deaths(groups: Mapping[str, GroupOutcomes], everyone: GroupOutcomes) -> str:
+    tolls = {label: x.deaths for label, x in groups.items() if x.deaths}
+    if not (tolls and everyone.deaths and everyone.people):
+        return ""
+    worst = max(tolls, key=tolls.__getitem__)
+    return (
+        f"The group {worst} has {percent(groups[worst].people / everyone.people, 2)} of the people "
+        f"and {percent(min(tolls[worst] / everyone.deaths, 1), 2)} of the deaths."
+    )
+
+
+def _groupings(model: Model) -> list[str]:
+    """Return the groupings by which the infected are counted."""
+    used = {each for name in model.infected for each in model.layout.compartments.by(name)}
+    return [grouping for grouping in model.layout.groups if grouping in used]
+
+
+BY_GROUP = Panel(
+    "by-group", "For whom?", _draw, plot=False, width="full",
+    applies=lambda model: bool(_groupings(model)),
+)  # fmt: skip
