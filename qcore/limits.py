@@ -29,6 +29,7 @@ MAX_MAGNITUDE = 1e100
 MAX_TIME = 1e7
 MAX_TIMES = 1_000_000
 MAX_PERIODS = 40_000  # of a periodic model, in a run that is sampled to show each of them
+MAX_MONODROMY = 200  # compartments whose effects on each other over a period are all followed
 MAX_INTERVENTIONS = 100
 MAX_SCHEDULE_STEPS = 1_000
 MAX_SCHEDULE_VALUES = 750  # steps times controls, in a search for the best

@@ -23,6 +23,7 @@ from qcore.model.inputs import quantity_of, with_inputs
 Result = TypeVar("Result")
 
 _FIRST_SAMPLES, _NEIGHBOURS = 7, 6
+_MANY_COMPARTMENTS = 150
 _INTERPOLATED = 1e-5  # the relative error that the last but one round of samples may leave
 
 
@@ -32,7 +33,8 @@ def reproduction_along(scenario: Scenario, name: str, values: Sequence[float]) -
     scenario, x = scenario.without_interventions(), np.array(values)
     if not scenario.model.new_infections:
         return np.full(len(x), np.nan)
-    if scenario.model.periodic or system.varies_in_time or name not in scenario.parameters:
+    costly = scenario.model.periodic or system.size > _MANY_COMPARTMENTS
+    if costly or system.varies_in_time or name not in scenario.parameters:
 
         def at(place: int) -> float:
             try:

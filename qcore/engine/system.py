@@ -17,7 +17,7 @@ from qcore.engine.kernels.native import native_kernel
 from qcore.engine.time_budget import check_time_budget
 from qcore.errors import NotApplicableError
 from qcore.formulas.calculus import Calculus
-from qcore.formulas.jacobian import jacobian_of
+from qcore.formulas.jacobian import Variable, jacobian_of, with_deviation
 from qcore.formulas.parser import TIME, Expression
 from qcore.formulas.polynomial import exact
 from qcore.formulas.tape import LOAD_STATE, Tape, record
@@ -31,7 +31,7 @@ IMPORTS_ON = -1
 _INFECTION_SCALE, _IMPORTS_ON = sympy.symbols("#infection_scale #imports_on")
 
 LONG_RUN = 1e200  # a time after every switch
-_SMALL = 24  # compartments, up to which SymPy's simplified Jacobian is worth its cost
+_SMALL = 24  # compartments, up to which dense matrices and SymPy's derivatives are quickest
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +65,29 @@ def interpreted(
     return Formulas(quickest_kernel(tape), len(expressions))
 
 
+@dataclass(frozen=True, eq=False)
+class Slopes:
+    """The entries of a Jacobian that can differ from 0, ready to evaluate, and their places."""
+
+    entries: Formulas
+    rows: Ints
+    columns: Ints
+
+
+def slopes_of(tape: Tape, variables: Sequence[Variable]) -> Slopes:
+    """Return the derivatives of a tape's outputs."""
+    entries, rows, columns, _ = jacobian_of(tape, variables)
+    formulas = Formulas(quickest_kernel(entries), len(rows))
+    return Slopes(formulas, np.array(rows, dtype=np.int64), np.array(columns, dtype=np.int64))
+
+
 class System:
     """Everything numerical that depends on a model's structure alone. See `system_of`."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
         self.size = len(model.compartments)
+        self.large = self.size > _SMALL
         self.states = [sympy.Symbol(name) for name in model.compartments]
         self.parameters = [sympy.Symbol(name) for name in model.parameters]
         self.calculus = Calculus(model.definitions)
@@ -131,8 +148,8 @@ class System:
         """Return the tape of expressions in time, the state and a parameter vector."""
         parameters = [*self.parameters, _INFECTION_SCALE, _IMPORTS_ON]
         with self.lock:
-            states, wide = [*self.states, *more_states], self.size > _SMALL
-            return record(expressions, self.calculus, states, parameters, wide=wide)
+            states = [*self.states, *more_states]
+            return record(expressions, self.calculus, states, parameters, wide=self.large)
 
     @property
     def rhs(self) -> Formulas:
@@ -152,10 +169,21 @@ class System:
         return self._ready("linearised", self._linearised_tape, hot=True)
 
     def _linearised_tape(self) -> Tape:
-        if self.size <= _SMALL:
+        if not self.large:
             return self.tape([*self.slopes, *self.derivatives(self.states)])
         tape = self.tape(self.slopes)
         return jacobian_of(tape, [(LOAD_STATE, k) for k in range(self.size)]).in_full(tape.outputs)
+
+    def deviating(self, kept: Ints) -> Formulas:
+        """Return the right-hand side, and J w for a small change w in some compartments.
+
+        The state is the compartments and then w.
+        """
+        return self._ready(
+            ("deviating", kept.tobytes()),
+            lambda: with_deviation(self.tape(self.slopes), self.size, kept.tolist()),
+            hot=False,
+        )
 
     def derivatives(self, variables: Sequence[Expression]) -> list[Expression]:
         """Return d(slope)/d(variable), slope by slope. Call it only from a `formulas` builder."""

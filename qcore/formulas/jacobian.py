@@ -4,7 +4,7 @@ For hundreds of variables this is far quicker than SymPy, and entries that are e
 the compartments of one total are, share their operations.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from qcore.errors import NotApplicableError
 from qcore.formulas.calculus import Calculus
 from qcore.formulas.operators import OPERATORS, Comparison
 from qcore.formulas.parser import Expression
-from qcore.formulas.tape import ADD, DIVIDE, MULTIPLY, SUBTRACT, WHERE, Recorder, Tape
+from qcore.formulas.tape import ADD, DIVIDE, LOAD_STATE, MULTIPLY, SUBTRACT, WHERE, Recorder, Tape
 
 Variable = tuple[int, int]  # the operation that loads it, and its index
 _Gradient = dict[int, int]  # from a variable's place to the value that is the derivative
@@ -44,12 +44,34 @@ class Jacobian(NamedTuple):
 def jacobian_of(tape: Tape, variables: Sequence[Variable]) -> Jacobian:
     """Return the derivatives of a tape's outputs. Its own values keep their numbers."""
     rules = _Rules(tape)
-    places = {variable: place for place, variable in enumerate(variables)}
+    found = _gradients(tape, rules, {each: {k: rules.one} for k, each in enumerate(variables)})
+    return Jacobian(
+        rules.recorder.tape([value for each in found for value in each.values()]),
+        tuple(row for row, each in enumerate(found) for _ in each),
+        tuple(column for each in found for column in each),
+        (len(found), len(variables)),
+    )
+
+
+def with_deviation(tape: Tape, size: int, kept: Sequence[int]) -> Tape:
+    """Return the tape of x' = f(x) and w' = J w, given that of f. Here w is 0 outside `kept`.
+
+    The state is the `size` entries of x, and then the kept ones of w.
+    """
+    rules = _Rules(tape)
+    load = rules.recorder.emit
+    seeds = {(LOAD_STATE, i): {0: load(LOAD_STATE, size + k)} for k, i in enumerate(kept)}
+    found = _gradients(tape, rules, seeds)
+    return rules.recorder.tape([*tape.outputs, *(found[i].get(0, rules.zero) for i in kept)])
+
+
+def _gradients(tape: Tape, rules: "_Rules", seeds: Mapping[Variable, _Gradient]) -> list[_Gradient]:
+    """Return the gradient of each output, given those of the variables."""
     gradients: list[_Gradient] = []
     entries = 0
     for value, (op, a, b) in enumerate(tape.operations):
         if op < 0:
-            gradients.append({places[op, a]: rules.one} if (op, a) in places else {})
+            gradients.append(seeds.get((op, a), {}))
             continue
         second = {} if OPERATORS[op].form == "function" else gradients[b]
         gradients.append(rules.gradient(value, gradients[a], second))
@@ -59,13 +81,7 @@ def jacobian_of(tape: Tape, variables: Sequence[Variable]) -> Jacobian:
                 "The model is too intricate to differentiate: too many of its rates depend on too "
                 "many compartments. Use fewer groups or stages, or simpler rates."
             )
-    found = [gradients[output] for output in tape.outputs]
-    return Jacobian(
-        rules.recorder.tape([value for each in found for value in each.values()]),
-        tuple(row for row, each in enumerate(found) for _ in each),
-        tuple(column for each in found for column in each),
-        (len(found), len(variables)),
-    )
+    return [gradients[output] for output in tape.outputs]
 
 
 class _Rules:

@@ -14,7 +14,7 @@ from qcore.analysis.reproduction.disease_free import (
     disease_free_state,
     require_steady_rates,
 )
-from qcore.arrays import Bools, Complexes, Floats, Listing
+from qcore.arrays import Bools, Complexes, Floats, Listing, batches
 from qcore.engine.initial_state import initial_state
 from qcore.engine.system import IMPORTS_ON, LONG_RUN, System, system_of
 from qcore.errors import NotApplicableError
@@ -143,6 +143,9 @@ def eigenvalues_at(system: System, states: Floats, p: Floats, laws: Laws) -> Com
 
     A conserved total would add a zero, which is no instability. NaNs stand for an infinite slope.
     """
+    if states.ndim > 1 and len(parts := batches(len(states), system.size**2)) > 1:
+        p = np.broadcast_to(p, (len(states), p.shape[-1]))
+        return np.concatenate([eigenvalues_at(system, states[k], p[k], laws) for k in parts])
     jacobians = system.jacobian(LONG_RUN, states, p)
     finite = np.isfinite(jacobians).min(axis=(-2, -1))[..., None]
     jacobians = np.where(finite[..., None], jacobians, 0)

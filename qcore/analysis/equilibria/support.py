@@ -8,10 +8,11 @@ from itertools import combinations, product
 
 import numpy as np
 from scipy.optimize import linprog
+from scipy.sparse import csr_array
 
 from qcore.analysis.conservation import conservation_laws, counters
 from qcore.analysis.runs.period_map import period_of
-from qcore.arrays import Bools, Floats
+from qcore.arrays import Bools, Floats, batches, joined, reachable
 from qcore.engine.system import LONG_RUN, System, system_of
 from qcore.model import Model
 
@@ -38,12 +39,34 @@ def endemic_supports(system: System, p: Floats, disease_free: Floats, laws: Floa
 def _with_strains(system: System, p: Floats, samples: Floats, hosts: Bools) -> list[Bools]:
     # A strain may last only beside another, which keeps returning people to the susceptible.
     seeds = hosts | np.vstack([np.diag(system.infected)[system.infected], system.infected])
+    if system.large:
+        seeds = np.vstack([_lasting_seeds(system, p, samples, seeds[:-1]), seeds[-1]])
     strains = _supports_from(system, p, samples, seeds)
     if len(strains) < 2:
         return strains
     sizes = range(2, len(strains) + 1) if len(strains) <= _MOST_STRAINS else [len(strains)]
     unions = [np.any(some, axis=0) for size in sizes for some in combinations(strains, size)]
     return [*strains, *_supports_from(system, p, samples, np.array(unions))]
+
+
+def _lasting_seeds(system: System, p: Floats, samples: Floats, seeds: Bools) -> Bools:
+    """Thin out the seeds, one for each infected compartment, to one for each cycle of infection.
+
+    A compartment on no cycle drains away, if it has an exit, and leaves what later ones would.
+    """
+    forwards, backwards, always = _directions(system, p, samples, seeds)
+    feeds = _fed(system, forwards, backwards)[:, system.infected]
+    reach, grown = reachable(feeds), seeds.copy()
+    grown[:, system.infected] = reach
+    has_exit = (always & (system.stoichiometry[system.infected] < 0)).any(axis=1)
+    lasting = (feeds & reach.T).any(axis=1) | ~has_exit
+    return np.reshape(_distinct(list(grown[lasting])), (-1, system.size)).astype(bool)
+
+
+def _fed(system: System, forwards: Bools, backwards: Bools) -> Bools:
+    """Mark the compartments that some flows add to, for each row of flows."""
+    changes = system.stoichiometry.T
+    return (joined(forwards, changes > 0) | joined(backwards, changes < 0)) & ~counters(system)
 
 
 def _other_communities(system: System, present: Bools, laws: Floats) -> list[Bools]:
@@ -77,10 +100,10 @@ def _keeps_totals(support: Bools, disease_free: Floats, laws: Floats) -> bool:
 
 def _supports_from(system: System, p: Floats, samples: Floats, seeds: Bools) -> list[Bools]:
     """Grow each seed to all that it feeds, and then drop what must drain away."""
-    changes, present = system.stoichiometry.T, seeds & ~counters(system)
+    present = seeds & ~counters(system)
     for _ in range(system.size):
         forwards, backwards, _ = _directions(system, p, samples, present)
-        fed = (forwards @ (changes > 0) | backwards @ (changes < 0)) & ~counters(system)
+        fed = _fed(system, forwards, backwards)
         if not (fed & ~present).any():
             break
         present |= fed
@@ -105,9 +128,12 @@ def _directions(
     system: System, p: Floats, samples: Floats, present: Bools
 ) -> tuple[Bools, Bools, Bools]:
     """For each row of `present`, mark the flows that can run forwards, backwards, and must run."""
-    states = (present[:, None] * samples).reshape(-1, system.size)
-    rates = lasting_rates(system, states, p).reshape(len(present), len(samples), -1)
-    return (rates > 0).max(axis=1), (rates < 0).max(axis=1), (rates > 0).min(axis=1)
+    found = np.empty((3, len(present), len(system.rates)), dtype=bool)
+    for rows in batches(len(present), len(samples) * system.accumulating.size):
+        states = (present[rows, None] * samples).reshape(-1, system.size)
+        rates = lasting_rates(system, states, p).reshape(-1, len(samples), len(system.rates))
+        found[:, rows] = (rates > 0).max(axis=1), (rates < 0).max(axis=1), (rates > 0).min(axis=1)
+    return found[0], found[1], found[2]
 
 
 @lru_cache(maxsize=64)
@@ -122,7 +148,7 @@ def _circulating(system: System, forwards: bytes, backwards: bytes) -> Bools:
     ]
     result = linprog(
         np.repeat([-1.0, 0.0], len(ahead)),
-        A_eq=np.hstack([changes, changes]),
+        A_eq=csr_array(np.hstack([changes, changes])),
         b_eq=np.zeros(len(changes)),
         bounds=bounds,
     )
@@ -148,6 +174,8 @@ def lasting_rates(system: System, states: Floats, p: Floats) -> Floats:
     if not system.model.periodic:
         return system.flow_rates(LONG_RUN, states, p)
     times, weights = period_of(system, p).quadrature
+    if len(parts := batches(len(states), len(times) * system.accumulating.size)) > 1:
+        return np.concatenate([lasting_rates(system, states[rows], p) for rows in parts])
     rates = system.flow_rates(times.repeat(len(states)), np.tile(states, (len(times), 1)), p)
     return np.tensordot(weights, rates.reshape(len(times), len(states), -1), 1)
 

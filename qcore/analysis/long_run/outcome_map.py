@@ -23,7 +23,7 @@ from qcore.analysis.reproduction.disease_free import (
     without_infection,
 )
 from qcore.analysis.reproduction.floquet import invasion
-from qcore.analysis.reproduction.next_generation import infection_matrices, spectral_radius
+from qcore.analysis.reproduction.next_generation import reproduction_at_each
 from qcore.analysis.reproduction.number import reproduction_number
 from qcore.arrays import Floats, Ints
 from qcore.engine.initial_state import initial_state, initial_states
@@ -174,7 +174,7 @@ def _by_equilibria(scenario: Scenario, grid: Floats, notes: list[str]) -> _Judge
         cells = np.tile([UNDEFINED, np.nan, np.nan], (len(vectors), 1))
         initial = initial_states(scenario, vectors)
         disease_free = disease_free_states(system, vectors, initial)
-        R = spectral_radius(*infection_matrices(system, LONG_RUN, disease_free, vectors))
+        R = reproduction_at_each(system, LONG_RUN, disease_free, vectors)
         owners, endemic = [], []
         for k in np.flatnonzero(np.isfinite(R + disease_free[:, 0])):
             if closed:

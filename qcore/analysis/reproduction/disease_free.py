@@ -3,10 +3,9 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.sparse.csgraph import shortest_path
 
 from qcore.analysis.conservation import counters
-from qcore.arrays import Bools, Floats, Ints
+from qcore.arrays import Bools, Floats, Ints, batches, joined, reachable
 from qcore.engine.continuation.pseudo_transient import Rest, settle_rows
 from qcore.engine.system import IMPORTS_ON, LONG_RUN, System
 from qcore.errors import NotApplicableError, QcoreError, SolverError
@@ -30,6 +29,8 @@ def without_infection(system: System, initial: Floats) -> Floats:
             "The model marks no compartment as infected. List them in 'infected'."
         )
     origins = _origins(system)
+    if initial.ndim > 1 and len(parts := batches(len(initial), origins.size)) > 1:
+        return np.concatenate([without_infection(system, initial[rows]) for rows in parts])
     shares = origins * initial[..., None, :]
     shares = np.where(shares.any(axis=-1, keepdims=True), shares, origins)
     shares /= np.maximum(shares.sum(axis=-1, keepdims=True), np.finfo(float).tiny)
@@ -129,14 +130,13 @@ def _origins(system: System) -> Floats:
     """Return a matrix with 1 at [i, j] if those infected in i may have been drawn from j."""
     infected, new, changes = system.infected, system.infects, system.stoichiometry
     gains, losses = (changes > 0) & infected[:, None], changes < 0
-    drawn_from = gains[:, new] @ (losses[:, new].T & ~infected)
-    comes_from = gains @ (losses.T & infected)
+    drawn_from = joined(gains[:, new], losses[:, new].T & ~infected)
+    comes_from = joined(gains, losses.T & infected)
     for move in system.model.infection.moves:
         source, target = map(list(system.model.compartments).index, move)
         (comes_from if infected[source] else drawn_from)[target, source] = True
     upstream, linked = (
-        np.isfinite(shortest_path(comes_from, directed=directed)) @ drawn_from
-        for directed in (True, False)
+        joined(reachable(links), drawn_from) for links in (comes_from, comes_from | comes_from.T)
     )
     # Imported cases were drawn from nobody here, and join those whom they go on to mix with.
     origins: Floats = np.where(upstream.any(axis=1, keepdims=True), upstream, linked).astype(float)

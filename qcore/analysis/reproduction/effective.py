@@ -1,21 +1,25 @@
 """How many people does one case infect, as the outbreak goes on?"""
 
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
+import sympy
 from numpy.typing import ArrayLike
+from scipy.sparse import coo_array, csc_array, eye_array
 
 from qcore.analysis.reproduction.disease_free import without_imports
 from qcore.analysis.reproduction.next_generation import spectral_radius
 from qcore.analysis.runs.simulation import Run, simulate, vectors_at
-from qcore.arrays import Floats
+from qcore.arrays import Floats, Ints, batches
 from qcore.engine.ode.timeline import timeline_of
-from qcore.engine.system import System, system_of
+from qcore.engine.system import Slopes, System, slopes_of, system_of
+from qcore.formulas.tape import LOAD_STATE
 from qcore.model import Scenario
 
 _TRACE = 1e-9  # of the smallest compartment: stands in for an empty infected one
 _NOISE = 1e-7  # a curve that settles at 1 does not cross it
-_MOST_ENTRIES = 2_000_000  # in the matrices of one batch of times
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +48,7 @@ def effective_along(run: Run) -> EffectiveReproduction:
         return EffectiveReproduction(run.t, values, (f"R is undefined: {doubt}",))
     p = without_imports(vectors_at(scenario, run.t))
     p = np.broadcast_to(p, (len(run.t), p.shape[1]))
-    batches = 1 + len(run.t) * len(system.parts) * system.size // _MOST_ENTRIES
-    parts = zip(*(np.array_split(each, batches) for each in (run.t, run.states, p)), strict=True)
+    parts = ((run.t[k], run.states[k], p[k]) for k in batches(len(run.t), system.size**2))
     with np.errstate(all="ignore"):
         values = np.concatenate([_radius(system, _per_person(system, *part)) for part in parts])
 
@@ -76,51 +79,71 @@ def first_fall(scenario: Scenario, curve: EffectiveReproduction) -> float | None
     return float(end)
 
 
+class _Pairs(NamedTuple):
+    """Each part of a flow, with each infected compartment that may cause it."""
+
+    parts: Ints
+    causes: Ints  # as places among the infected
+    gradient: Slopes  # of the parts that are not simply exits, which come first
+    by_part: Any  # a sparse matrix that adds the pairs up
+    into: tuple[Any, Any]  # sparse matrices that turn rates per person into the entries of F and V
+
+
+@lru_cache(maxsize=24)
+def _pairs(system: System) -> _Pairs:
+    changes, infected = system.part_changes[system.infected], np.flatnonzero(system.infected)
+    along = np.array([-1 if part.backwards else 1 for part in system.parts])
+    drained = (changes * along < 0) & ~system.part_infects
+    is_exit = drained.any(axis=0)
+    rates = [
+        sympy.S.Zero if gone else x for x, gone in zip(system.part_rates, is_exit, strict=True)
+    ]
+    gradient = slopes_of(system.tape(rates), [(LOAD_STATE, k) for k in infected.tolist()])
+    causes, parts = np.hstack([[gradient.columns, gradient.rows], drained.nonzero()])
+
+    # What an infection uses up, as cells do virus, is an exit. Any other loss in it is fewer cases.
+    uses_up = (system.part_changes[~system.infected] < 0).any(axis=0)
+    gains = np.where(uses_up, changes.clip(min=0), changes) * system.part_infects
+
+    def spread(effects: Floats) -> Any:
+        each, m = coo_array(csc_array(effects)[:, parts]), len(infected)
+        entries = each.row * m + causes[each.col]
+        return coo_array((each.data, (entries, each.col)), shape=(m * m, len(parts)))
+
+    by_part = eye_array(len(system.parts), format="csc")[:, parts]
+    return _Pairs(parts, causes, gradient, by_part, (spread(gains), spread(gains - changes)))
+
+
 def _per_person(system: System, t: Floats, states: Floats, p: Floats) -> Floats:
-    """Share each flow out among the infected people who cause it: [time, flow, compartment].
+    """Share each flow out among the infected people who cause it: [time, pair].
 
     The Jacobian will not do: far from the disease-free state, it also counts how one more case
     changes the risk that all the others pose.
     """
-    model, infected = system.model, system.infected
-    names = [name for name in model.compartments if name in model.infected]
+    infected, (parts, causes, gradient, by_part, _) = system.infected, _pairs(system)
     smallest = np.where(states > 0, states, 1.0).min(axis=1, keepdims=True)
     states = np.where(infected & (states == 0), _TRACE * smallest, states)
-    cases = states[:, None, infected]
-    variables = [state for state, ill in zip(system.states, infected, strict=True) if ill]
-    gradients = system.formulas(
-        "rates by infected",
-        lambda: [
-            system.calculus.derivative(rate, variable)
-            for rate in system.part_rates
-            for variable in variables
-        ],
-    )
-
-    totals = system.formulas("rates of parts", lambda: system.part_rates)(t, states, p)
+    totals = system.formulas("rates of parts", lambda: system.part_rates)(t, states, p)[:, parts]
 
     def influence(x: Floats) -> Floats:
-        slopes = gradients(t, x, p).reshape(len(t), -1, len(names))
-        slopes = np.where(totals[:, :, None] < 0, -slopes, slopes)
+        slopes = np.ones(totals.shape)  # an exit is caused by the compartment that it drains
+        signs = np.where(totals[:, : len(gradient.rows)] < 0, -1, 1)
+        slopes[:, : len(gradient.rows)] = signs * gradient.entries(t, x, p)
         return np.where(np.isfinite(slopes) & (slopes > 0), slopes, 0.0)
+
+    def in_each_part(values: Floats) -> Floats:
+        return (by_part @ values.T)[parts].T  # type: ignore[no-any-return]
 
     # Weigh the infected by their influence when they are few, or else by their influence now.
     weights = influence(states * ~infected)
-    weights = np.where(weights.any(axis=2, keepdims=True), weights, influence(states))
-    for row, part in enumerate(system.parts):
-        drained = [part.flow.change(name) * (-1 if part.backwards else 1) < 0 for name in names]
-        if any(drained) and part.role != "infection":
-            weights[:, row] = drained
-    weights /= np.maximum(weights.max(axis=2, keepdims=True), 1e-300)
-    weighed = (weights * cases).sum(axis=2)
-    rates = np.where(weighed > 0, totals / weighed, 0.0)
-    return weights * rates[:, :, None]
+    weights = np.where(in_each_part(weights) > 0, weights, influence(states))
+    weights /= np.maximum(in_each_part(weights), 1e-300)
+    weighed = in_each_part(weights * states[:, infected][:, causes])
+    return weights * np.where(weighed > 0, totals / weighed, 0.0)
 
 
 def _radius(system: System, per_person: Floats) -> Floats:
     """Return the spectral radius of F V⁻¹ at each time."""
-    changes = system.part_changes[system.infected]
-    # What an infection uses up, as cells do virus, is an exit. Any other loss in it is fewer cases.
-    uses_up = (system.part_changes[~system.infected] < 0).any(axis=0)
-    gains = np.where(uses_up, changes.clip(min=0), changes) * system.part_infects
-    return spectral_radius(gains @ per_person, (gains - changes) @ per_person)
+    m = system.infected.sum()
+    F, V = ((each @ per_person.T).T.reshape(-1, m, m) for each in _pairs(system).into)
+    return spectral_radius(F, V)

@@ -5,10 +5,13 @@ spectral radius 1.
 """
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from qcore import limits
 from qcore.analysis.reproduction.disease_free import disease_free_state, without_infection
 from qcore.analysis.reproduction.next_generation import (
     DISAGREES,
@@ -21,9 +24,9 @@ from qcore.analysis.reproduction.next_generation import (
     why_undefined,
 )
 from qcore.analysis.runs.period_map import RTOL, Period, period_of, require_repeating_rates
-from qcore.arrays import Floats, Ints
+from qcore.arrays import Floats, Ints, batches
 from qcore.engine.ode.dop853 import SMALLEST
-from qcore.engine.ode.integrate import integrate
+from qcore.engine.ode.integrate import Stretch, integrate
 from qcore.engine.ode.variational import growth_kernel
 from qcore.engine.system import INFECTION_SCALE, System
 from qcore.errors import NotApplicableError, SolverError
@@ -39,6 +42,10 @@ _LONGEST_LEAP = 1e6  # in periods; a longer one would let conserved totals drift
 
 _LEAD_IN, _LEAD_IN_FLOOR = 0.02, 1e-12
 
+_MANY = 16  # compartments, beyond which one vector is followed before the whole matrix is
+_ALIKE = 3e-9  # the growth of all compartments over a period, once that vector has settled
+_RESOLVED = 1e-200  # of the cases at a period's start
+
 
 @dataclass(frozen=True, eq=False)
 class Invasion:
@@ -50,16 +57,21 @@ class Invasion:
     kept: Ints  # the infected compartments that lie between one infection and the next
     time_averaged: float
     usual_signs: bool  # of F and V at all times, for which R is known to be the threshold
+    _shapes: list[Floats] = field(default_factory=list, init=False)  # found at earlier ratios
 
     def monodromy(self, ratio: float) -> tuple[Floats, float]:
         """Return W and s, where exp(s) W is the monodromy matrix with F divided by `ratio`."""
         system, m = self.period.system, len(self.kept)
-        p = self.period.p.copy()
-        p[INFECTION_SCALE] /= ratio
+        if m > limits.MAX_MONODROMY:
+            raise NotApplicableError(
+                f"With periodic rates and over {limits.MAX_MONODROMY} infected compartments, R is "
+                "found only if all groups mix, and soon share one pattern of growth. Use fewer "
+                "groups or stages."
+            )
         end = np.concatenate([self.start, np.eye(m).ravel(), [0.0]])
         kernel, floors = growth_kernel(system, self.kept), np.full(len(end), SMALLEST)
         floors[-1] = 1.0
-        stretches = [stretch._replace(p=p) for stretch in self.period.stretches]
+        stretches = self._stretches(ratio)
         # Each entry keeps its own relative accuracy: a deep off-season leaves some very small.
         parts = [(stretches, SMALLEST)]
         if m > _ORDER:
@@ -78,8 +90,38 @@ class Invasion:
 
     def log_radius(self, ratio: float) -> float:
         """Return log ρ(W(ω, λ)), the growth over one period with F divided by λ = `ratio`."""
+        if len(self.kept) > _MANY:
+            with suppress(SolverError):
+                return self._by_power_method(ratio)
         W, logarithm = self.monodromy(ratio)
         return logarithm + math.log(max(np.abs(np.linalg.eigvals(W)).max(), SMALLEST))
+
+    def _by_power_method(self, ratio: float) -> float:
+        """Follow a few cases until all compartments grow alike, or raise a SolverError.
+
+        The least and the greatest growth bound the spectral radius, by Collatz and Wielandt.
+        """
+        system, m = self.period.system, len(self.kept)
+        kernel, stretches = system.deviating(self.kept).kernel, self._stretches(ratio)
+        shape, times = (
+            self._shapes[-1] if self._shapes else np.ones(m),
+            np.array([stretches[-1].end]),
+        )
+        for _ in range(2 * m):
+            start = np.concatenate([self.start, shape])
+            (end,) = integrate(system, kernel, start, stretches, times, rtol=RTOL, events=False)
+            if not (grown := end[system.size :]).min() > _RESOLVED:
+                break
+            growth, shape = np.log(grown / shape), grown / grown.max()
+            if np.ptp(growth) < _ALIKE:
+                self._shapes.append(shape)
+                return float(growth @ shape / shape.sum())
+        raise SolverError("The cases do not settle into one pattern.")
+
+    def _stretches(self, ratio: float) -> list[Stretch]:
+        p = self.period.p.copy()
+        p[INFECTION_SCALE] /= ratio
+        return [stretch._replace(p=p) for stretch in self.period.stretches]
 
     def ratio(self) -> float:
         """Return R, or refuse one that disagrees with the growth over a period."""
@@ -117,20 +159,36 @@ def invasion(system: System, p: Floats, initial: Floats) -> Invasion:
     require_infections(system.model)
     times, weights = period.quadrature
     states = period.states(start, times) if varies else start
-    F, V = infection_matrices(system, times, states, p)
-    means = np.tensordot(weights, F, 1), np.tensordot(weights, V, 1)
+
+    def matrices() -> Iterator[tuple[Floats, Floats, Floats]]:
+        for k in batches(len(times), system.size**2):
+            yield (
+                weights[k],
+                *infection_matrices(system, times[k], states[k] if varies else start, p),
+            )
+
+    infected = np.flatnonzero(system.infected)
+    means, usual, positive = np.zeros((2, len(infected), len(infected))), True, True
+    for shares, F, V in matrices():
+        means += np.tensordot(shares, F, 1), np.tensordot(shares, V, 1)
+        if not has_usual_signs(F, V).all():
+            usual = False
+            with np.errstate(invalid="ignore"):
+                positive &= bool(has_usual_signs(np.abs(F), V - F - _ROUNDING * np.abs(F)).all())
     time_averaged = float(spectral_radius(*means))
     if math.isnan(time_averaged):
         raise why_undefined(system.model, *means)
-    kept, infected = transmitting(*means), np.flatnonzero(system.infected)
-    usual = bool(has_usual_signs(F, V).all())
+    kept = transmitting(*means)
     # The monodromy matrix is computed for compartments that stay positive.
-    if not usual and not has_usual_signs(np.abs(F), V - F - _ROUNDING * np.abs(F)).all():
+    if not positive:
         raise NotApplicableError(DISAGREES)
     rare = Invasion(period, start, varies, infected[kept], time_averaged, usual)
     # Seasons can make the other compartments grow, although their mean rates do not.
-    gaining = V[:, ~kept][:, :, ~kept].sum(axis=1) < -_ROUNDING * np.abs(V).max()
-    if gaining.any() and replace(rare, kept=infected[~kept]).log_radius(1.0) > _NO_GROWTH:
+    gaining = not kept.all() and any(
+        (V[:, ~kept][:, :, ~kept].sum(axis=1) < -_ROUNDING * np.abs(V).max()).any()
+        for _, _, V in matrices()
+    )
+    if gaining and replace(rare, kept=infected[~kept]).log_radius(1.0) > _NO_GROWTH:
         raise NotApplicableError(
             "R is undefined: over a period, the infected grow even without the flows that count "
             "as new infections. List every flow that makes new cases in 'new_infections'."

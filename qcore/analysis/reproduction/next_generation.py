@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qcore.analysis.reproduction.disease_free import disease_free_states, without_imports
-from qcore.arrays import Bools, Floats
+from qcore.arrays import Bools, Floats, batches, reachable
 from qcore.engine.system import INFECTION_SCALE, LONG_RUN, System
 from qcore.errors import NotApplicableError
 from qcore.model import Model
@@ -18,6 +18,8 @@ DISAGREES = (
 _MAGNIFIED = 2.0**200
 _ROUNDING = 1e-14
 _NEAR = 1e-6
+_FEW = 16  # infected compartments, for which eigenvalues cost next to nothing
+_LONGEST_STAY = 1e9  # in visits to compartments
 
 
 def infection_matrices(system: System, t: ArrayLike, x: Floats, p: Floats) -> tuple[Floats, Floats]:
@@ -25,23 +27,22 @@ def infection_matrices(system: System, t: ArrayLike, x: Floats, p: Floats) -> tu
 
     F is NaN if the model's terms leave in doubt what is a new infection.
     """
-    rows, columns = np.ix_(system.infected, system.infected)
+    infected = np.flatnonzero(system.infected)
+    block = system.size * (1 + infected[:, None]) + infected  # within what `linearised` gives
     none, magnified = without_imports(p), without_imports(p)
     none[..., INFECTION_SCALE] = 0
     magnified[..., INFECTION_SCALE] *= _MAGNIFIED
-    V = -system.jacobian(t, x, none)[..., rows, columns]
+    V = -system.linearised(t, x, none).take(block, axis=-1)
     with np.errstate(invalid="ignore"):
-        F = (system.jacobian(t, x, magnified)[..., rows, columns] + V) / _MAGNIFIED
+        F = (system.linearised(t, x, magnified).take(block, axis=-1) + V) / _MAGNIFIED
     return F * np.nan if system.model.infection.doubt else F, V
 
 
 def transmitting(F: Floats, V: Floats) -> Bools:
     """Mark the infected compartments that lie between a new infection and the next one."""
-    leads_to = (V != 0) | np.eye(V.shape[-1], dtype=bool)  # [i, j]: from j to i
-    for _ in range((V.shape[-1] - 1).bit_length()):
-        leads_to = leads_to @ leads_to
+    reach = reachable(V != 0)  # [i, j]: from j to i
     entered, infectious = F.any(axis=-1, keepdims=True), F.any(axis=-2, keepdims=True)
-    kept: Bools = (leads_to @ entered)[..., 0] & (infectious @ leads_to)[..., 0, :]
+    kept: Bools = (reach @ entered)[..., 0] & (infectious @ reach)[..., 0, :]
     return kept
 
 
@@ -107,9 +108,25 @@ def _decays(V: Floats) -> Bools:
     exits = np.abs(V).sum(axis=1)
     # The usual case, by Gershgorin's theorem: some of those who leave each compartment leave all.
     decays: Bools = (2 * np.diagonal(V, axis1=1, axis2=2) > exits * (1 + _ROUNDING)).all(axis=1)
+    if not decays.all() and V.shape[-1] > _FEW:
+        decays[~decays] = _everyone_leaves(V[~decays])
     if not decays.all():
         decays[~decays] = _slowest_decay(V[~decays]) > _ROUNDING
     return decays
+
+
+def _everyone_leaves(V: Floats) -> Bools:
+    """Mark the matrices that only move people on, and in which every stay is clearly finite.
+
+    These are M-matrices, which decay (Berman and Plemmons 1994, chapter 6).
+    """
+    exits = np.diagonal(V, axis1=1, axis2=2)
+    try:
+        visits = np.linalg.solve(V.swapaxes(1, 2), exits[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        return np.zeros(len(V), dtype=bool)
+    finite: Bools = ((exits > 0) & (visits > 0) & (visits < _LONGEST_STAY)).all(axis=1)
+    return finite & ((V > 0).sum(axis=(1, 2)) == V.shape[-1])  # type: ignore[no-any-return]
 
 
 def _slowest_decay(V: Floats) -> Floats:
@@ -160,5 +177,14 @@ def reproduction_numbers(system: System, p: Floats, initial: Floats, t: float = 
     `initial` is one state, or one for each row.
     """
     states = disease_free_states(system, p, initial, t)
-    values = spectral_radius(*infection_matrices(system, t, states, p))
-    return np.where(np.isnan(states[:, 0]), np.nan, values)
+    return np.where(np.isnan(states[:, 0]), np.nan, reproduction_at_each(system, t, states, p))
+
+
+def reproduction_at_each(system: System, t: float, states: Floats, p: Floats) -> Floats:
+    """Return the spectral radius for each row of `states` and `p`."""
+    return np.concatenate(
+        [
+            spectral_radius(*infection_matrices(system, t, states[rows], p[rows]))
+            for rows in batches(len(p), system.size**2)
+        ]
+    )

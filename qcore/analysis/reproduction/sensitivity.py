@@ -10,6 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 import sympy
+from scipy.sparse import csr_array
 
 from qcore.analysis.conservation import conservation_laws
 from qcore.analysis.reproduction.disease_free import disease_free_states
@@ -17,10 +18,11 @@ from qcore.analysis.reproduction.next_generation import infection_matrices, tran
 from qcore.analysis.reproduction.number import reproduction_number
 from qcore.arrays import Floats, by_name
 from qcore.engine.initial_state import initial_states
-from qcore.engine.system import LONG_RUN, Formulas, System, interpreted, system_of
+from qcore.engine.system import LONG_RUN, Slopes, System, slopes_of, system_of
 from qcore.engine.threads import Progress
 from qcore.errors import NotApplicableError
 from qcore.formulas.calculus import Calculus
+from qcore.formulas.tape import LOAD_PARAMETER, LOAD_STATE, record
 from qcore.model import Scenario
 
 # A relative step that balances the error of the formula, about step², against that of R / step.
@@ -120,22 +122,22 @@ def _exact_indices(scenario: Scenario, state: Floats) -> Floats | None:
     values, free = p[: len(system.parameters)], ~system.infected
     along = state.copy()
     along[system.infected] = v
-    slopes = _slopes(system)(LONG_RUN, along, np.append(values, 0.0))
-    of_rates, of_growth = slopes.reshape(2, len(system.parts), -1)
-    count = int(free.sum())
-
-    def relative(table: Floats) -> Floats:
-        return np.where(values == 0, 0.0, table[:, count:]) * values
-
-    if not all(np.isfinite(relative(table)).all() for table in (of_rates, of_growth)):
+    slopes, count, parts = _slopes(system), int(free.sum()), len(system.parts)
+    units = np.append(np.ones(count), values)[slopes.columns]  # so p d/dp for a parameter
+    entries = slopes.entries(LONG_RUN, along, np.append(values, 0.0))
+    entries = np.where(units == 0, 0.0, entries) * units
+    if not np.isfinite(entries[slopes.columns >= count]).all():
         return None
+    table = csr_array((entries, (slopes.rows, slopes.columns)), (2 * parts, count + len(values)))
     shifts = None
     if not scenario.following:
-        shifts = _state_shifts(system, p, state, of_rates[:, :count], relative(of_rates))
+        of_slopes = system.part_changes[free] @ table[:parts]
+        shifts = _state_shifts(system, p, state, of_slopes[:, :count], of_slopes[:, count:])
     if shifts is None:
         shifts = _state_differences(scenario, p)
     weights = u @ system.part_changes[system.infected] * np.where(system.part_infects, 1.0, R)
-    indices = weights @ (relative(of_growth) + of_growth[:, :count] @ shifts)
+    of_growth = weights @ table[parts:]
+    indices = of_growth[count:] + of_growth[:count] @ shifts
     return indices if np.isfinite(indices).all() else None
 
 
@@ -158,20 +160,19 @@ def _state_shifts(
     system: System, p: Floats, state: Floats, by_state: Floats, by_value: Floats
 ) -> Floats | None:
     """Return p dx/dp at the disease-free state, if balance and conserved totals decide it."""
-    changes = system.part_changes[~system.infected]
     # Only the totals that outlast a change in the parameters will do.
     nearby = p * np.random.default_rng(0).uniform(0.9, 1, (system.size + 4, len(p)))
     conserved = conservation_laws(system, nearby, state, ~system.infected).weights[
         :, ~system.infected
     ]
-    matrix = np.vstack([changes @ by_state, conserved])
-    forcing = np.vstack([-changes @ by_value, np.zeros((len(conserved), by_value.shape[1]))])
+    matrix = np.vstack([by_state, conserved])
+    forcing = np.vstack([-by_value, np.zeros((len(conserved), by_value.shape[1]))])
     if not np.isfinite(matrix).all():
         return None
     scale = np.abs(matrix).max(axis=1, keepdims=True)
     scale[scale == 0] = 1
     shifts, _, rank, _ = np.linalg.lstsq(matrix / scale, forcing / scale, rcond=_SINGULAR)
-    return shifts if rank == len(changes) else None
+    return shifts if rank == len(by_state) else None
 
 
 def _state_differences(scenario: Scenario, p: Floats) -> Floats:
@@ -186,7 +187,7 @@ def _state_differences(scenario: Scenario, p: Floats) -> Floats:
 
 
 @lru_cache(maxsize=24)
-def _slopes(system: System) -> Formulas:
+def _slopes(system: System) -> Slopes:
     """Differentiate each rate, then its growth along v, by the uninfected and the parameters.
 
     Writing the infected as ε v gives the growth as one derivative, by ε at 0, and so spares the
@@ -202,11 +203,6 @@ def _slopes(system: System) -> Formulas:
         for place, part in enumerate(system.parts)
     ]
     growth = [calculus.derivative(rate, epsilon) for rate in rates]
-    variables = [*(state for state in system.states if state not in few), *system.parameters]
-    slopes = [
-        calculus.derivative(each, variable) if variable in inputs else sympy.S.Zero
-        for each in (*rates, *growth)
-        for inputs in [calculus.inputs(each)]
-        for variable in variables
-    ]
-    return interpreted(slopes, calculus, system.states, [*system.parameters, epsilon])
+    tape = record([*rates, *growth], calculus, system.states, [*system.parameters, epsilon])
+    states = [(LOAD_STATE, k) for k in np.flatnonzero(~system.infected).tolist()]
+    return slopes_of(tape, [*states, *((LOAD_PARAMETER, k) for k in range(len(system.parameters)))])

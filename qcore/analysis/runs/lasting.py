@@ -5,10 +5,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import shortest_path
 
 from qcore import limits
-from qcore.arrays import Bools, Floats, by_name
+from qcore.arrays import Bools, Floats, by_name, joined, reachable
 from qcore.engine.initial_state import initial_state
 from qcore.engine.ode.switches import event_times, straight_switches, switch_times
 from qcore.engine.ode.timeline import Follower
@@ -93,7 +92,7 @@ def horizon_of(scenario: Scenario, p: Floats, days: float, reach: float) -> floa
 def leads_to(system: System) -> Bools:
     """Return whether people can get from each compartment to each other one."""
     changes = system.stoichiometry
-    return np.isfinite(shortest_path((changes < 0) @ (changes > 0).T))  # type: ignore[no-any-return]
+    return reachable(joined(changes < 0, (changes > 0).T))
 
 
 def _is_renewed(system: System) -> bool:

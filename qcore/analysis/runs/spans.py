@@ -99,8 +99,8 @@ def _counting(system: System) -> tuple[Formulas, Ints]:
                 imported += people * rate
             elif infects:
                 new, first = new + people * rate, first + people * rate * share
-            for k in never:
-                if change[k] < 0 or not infects:
+            for k in np.flatnonzero(change):
+                if k in never and (change[k] < 0 or not infects):
                     moves[k] += float(change[k]) * rate * (shares[k] if change[k] < 0 else share)
         return [*system.slopes, new, first, imported, *moves.values()]
 

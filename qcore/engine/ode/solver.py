@@ -1,5 +1,6 @@
 """Cross one smooth stretch of time, by the explicit or the implicit method."""
 
+import math
 from functools import partial
 from typing import NamedTuple, Self
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from qcore import limits
 from qcore.arrays import Floats, Ints
-from qcore.engine.ode.dop853 import Stop, step_through
+from qcore.engine.ode.dop853 import SMALLEST, Stop, step_through
+from qcore.engine.ode.lead_in import lead_in
 from qcore.engine.ode.stiff import fastest_rate, step_through_stiff
 from qcore.engine.ode.switches import flipping_flow, jumps_with_state
 from qcore.engine.ode.watch import NOTHING, Watch, change_along
@@ -20,6 +22,7 @@ TOTALS_FLOOR = 1e-30
 TRIAL_STEPS = 30_000  # a stretch that needs more explicit steps than this is examined for stiffness
 _STIFF_STEP = 1.5  # steps this long, in units of the fastest time scale, are held back by stability
 _IMPLICIT_GAIN = 12  # SciPy's steps are slow, and pay only if there are this many times fewer
+_SHORT_CHAINS = 10  # compartments, up to which a run needs no lead-in
 _ORDINARY_KERNEL = 600  # entries in an interpreted kernel
 
 
@@ -60,6 +63,27 @@ class Solver:
 
         Return the Stop and the time reached.
         """
+        start, end, p = stretch
+        floors, lead = self.floors, None
+        if self.system.size > _SHORT_CHAINS:
+            lead = lead_in(self.kernel, p, math.nextafter(start, end), y, floors)
+        if lead is None:
+            return self._cross(stretch, y, times, out, watch)
+        first = Stretch(start, min(start + lead.duration, end), p)
+        rows, self.floors = times.searchsorted(first.end, side="right"), lead.floors
+        stop, reached = self._cross(first, y, times[:rows], out[:rows], watch)
+        self.floors, compartments = floors, floors == SMALLEST
+        for states in (y, out[: times.searchsorted(reached, side="right")]):
+            if (compartments & (states < -1e3 * self.rtol * lead.floors)).any():
+                return Stop.NEGATIVE, reached
+            states[compartments & (states < SMALLEST)] = 0
+        if stop != Stop.DONE or first.end == end:
+            return stop, reached
+        return self._cross(Stretch(first.end, end, p), y, times[rows:], out[rows:], watch)
+
+    def _cross(
+        self, stretch: Stretch, y: Floats, times: Floats, out: Floats, watch: Watch
+    ) -> tuple[int, float]:
         t, end, p = float(stretch.start), float(stretch.end), stretch.p
         may_hand_over = True
         while self.steps_left > 0:
