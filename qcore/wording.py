@@ -21,7 +21,7 @@ def _singular(word: str) -> str:
 
 def enumerated(items: Sequence[str]) -> str:
     """Return "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def low_digits(text: str) -> str:

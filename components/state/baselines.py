@@ -55,7 +55,6 @@ def baselines(context: Context) -> list[Baseline]:
 
 def packed(settings: link.Settings) -> str:
     """Return a scenario as the value of one key."""
-    query = link.write(settings.scenario, settings.preset, settings.days)
     # A matrix's entry, a condition or a schedule may hold commas of its own.
-    pairs = (f"{key}:{value}" for key, value in query.items())
+    pairs = (f"{key}:{value}" for key, value in settings.query.items())
     return ",".join(pair.replace("%", "%25").replace(",", "%2C") for pair in pairs)

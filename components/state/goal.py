@@ -4,14 +4,16 @@ from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar, cast
 
 from components.state.context import Context
+from components.state.link import parameter_key
 from components.state.options import Choice, OptionalNumber, parameter_choices
 from components.ui.labels import measure_labels
-from components.ui.text import people, rounded, time_name, with_unit
+from components.ui.text import exact, named, people, rounded, symbol_of, time_name, with_unit
 from qcore import limits
 from qcore.analysis.policy.goals import Goal, goal_kinds, measure
 from qcore.analysis.policy.practical import quarantine_control
 from qcore.errors import NotApplicableError
-from qcore.model import Model
+from qcore.model import Model, Scenario
+from qcore.model.groups import split
 
 Value = TypeVar("Value")
 
@@ -30,13 +32,45 @@ def has_controls(model: Model) -> bool:
     return bool(model.infected and model.parameters)
 
 
+def grouped_controls(model: Model) -> dict[str, str]:
+    """Return the parameters that have one value for each group, the likeliest control first."""
+    names = model.declared([quarantine_control(model) or "", *model.lead, *model.parameters])
+    return {x: named(model.quantity(x)) for x in names if len(model.layout.parameters.by(x)) == 1}
+
+
+def control_choices(model: Model) -> dict[str, str]:
+    """Return the parameters for a menu, with "in every group" before a grouped one's entries."""
+    grouped, choices = grouped_controls(model), {}
+    for name, label in parameter_choices(model).items():
+        if (whole := split(name)[0]) in grouped:
+            choices.setdefault(whole, f"{grouped[whole]}, in every group")
+        choices[name] = label
+    return choices
+
+
+def control_symbol(model: Model, name: str, value: str = "") -> str:
+    """Return 'δ[old]' or 'δ in every group', or with a value 'δ = 0.2 in every group'."""
+    symbol = " = ".join(filter(None, [symbol_of(model.quantity(name)), value]))
+    return symbol if name in model.parameters else f"{symbol} in every group"
+
+
+def setting(model: Model, name: str, value: float) -> dict[str, str]:
+    """Return the change to a link that gives a control a value."""
+    return {parameter_key(each): exact(value) for each in model.members(name, "parameter")}
+
+
+def held_limit(goal: Goal) -> dict[str, str]:
+    """Return the change that fixes a limit. An empty one would move away as soon as it was met."""
+    return {LIMIT.key: exact(goal.limit)} if goal.needs_run else {}
+
+
 def usual_control(model: Model) -> str:
     """Return the parameter that a user most likely wants to change."""
     return quarantine_control(model) or next(iter(parameter_choices(model)), "")
 
 
 @dataclass(frozen=True)
-class _Blank(Generic[Value]):
+class Blank(Generic[Value]):
     """An option that follows a few `words` of the sentence. Messages use its own label."""
 
     words: str
@@ -57,14 +91,29 @@ def _goals(model: Model) -> dict[str, str]:
     return {kind: _AIMS[kind] for kind in goal_kinds(model)}
 
 
-CONTROL = _Blank[str](
-    "What value of", Choice("policy.control", "Control", parameter_choices, usual_control)
+CONTROL = Blank[str](
+    "What value of", Choice("policy.control", "Control", control_choices, usual_control)
 )
-GOAL = _Blank[str]("is needed to", Choice("policy.goal", "Goal", _goals))
-LIMIT = _Blank[float | None](
+GOAL = Blank[str]("is needed to", Choice("policy.goal", "Goal", _goals))
+LIMIT = Blank[float | None](
     "below", OptionalNumber("policy.limit", "The goal's limit", placeholder="half of the current")
 )
 QUESTION = (CONTROL, GOAL, LIMIT)
+
+
+def partner(model: Model, name: str) -> str:
+    """Return the likeliest control to go with another, or nothing if there is none."""
+    own, choices = set(model.members(name, "parameter")), control_choices(model)
+    free = [each for each in choices if own.isdisjoint(model.members(each, "parameter"))]
+    return next(iter([each for each in free if split(each)[0] != split(name)[0]] + free), "")
+
+
+def _usual_partner(model: Model) -> str:
+    return partner(model, usual_control(model))
+
+
+FIRST = Blank[str]("Which", Choice("pair.x", "First control", control_choices, usual_control))
+SECOND = Blank[str]("and", Choice("pair.y", "Second control", control_choices, _usual_partner))
 
 
 def read_goal(context: Context) -> Goal:
@@ -87,6 +136,22 @@ def aim(model: Model, goal: Goal) -> str:
     if goal.days is None:
         return _AIMS[goal.kind]
     return f"{_AIMS[goal.kind]} below {rounded(goal.limit, 6)} up to {time_name(model, goal.days)}"
+
+
+def measured(model: Model, goal: Goal) -> str:
+    """Return the number that a goal holds down, as it stands inside a sentence."""
+    if goal.kind == "reproduction":
+        return model.reproduction_symbol
+    if goal.kind == "elimination":
+        return "the ratio of transmission to the least that sustains an epidemic"
+    return "the number of cases" if goal.kind == "cases" else "the peak"
+
+
+def interventions_note(scenario: Scenario, goal: Goal) -> list[str]:
+    """Say whether a goal counts the interventions, if there are any."""
+    if not scenario.interventions:
+        return []
+    return [f"The interventions are {'included' if goal.needs_run else 'left out of this answer'}."]
 
 
 def measure_name(model: Model, goal: Goal) -> str:

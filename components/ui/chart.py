@@ -165,7 +165,7 @@ def intervention_marks(scenario: Scenario, days: float) -> Iterator[Mark]:
 
 def parameter_axis(model: Model, axis: ParameterAxis) -> Axis:
     """Return the plot's axis for a parameter's range."""
-    quantity = model.parameters[axis.name]
+    quantity = model.quantity(axis.name)
     title = with_unit(f"{symbol_of(quantity)}, {quantity.label or 'parameter'}", quantity.unit)
     ticks = decade_ticks(axis.low, axis.high) if axis.logarithmic else {}
     return Axis(title, axis.logarithmic, (axis.low, axis.high), more=ticks)

@@ -1,22 +1,24 @@
 """The current outcomes beside those of the pinned baselines."""
 
+import math
 from collections.abc import Iterator, Sequence
 
-from dash import html
-
 from components.panels.panel import Answer, Panel
-from components.state import link
-from components.state.baselines import PINS, SLOTS, Baseline, baselines, packed
+from components.panels.pins import pin_controls
+from components.state.baselines import PINS, baselines
 from components.state.context import Context
-from components.state.interventions import replacement
-from components.ui.controls import box, button, row
+from components.state.goal import has_controls
+from components.ui.controls import button, row
+from components.ui.interventions import described
 from components.ui.labels import measure_labels
 from components.ui.table import Cell, Shown, Table
-from components.ui.text import change_of, duration, exact, named, symbol_of
+from components.ui.text import duration, exact, named, symbol_of
 from qcore.analysis.reproduction.number import reproduction_number
 from qcore.analysis.runs.outcomes import outcomes
 from qcore.errors import QcoreError
 from qcore.model import Scenario
+
+_MOST_ENTRIES = 6  # of one grouped name, that get a row each
 
 
 def _compare(context: Context) -> Answer:
@@ -36,56 +38,38 @@ def _compare(context: Context) -> Answer:
     rows += _differences(scenarios)
     span = duration(context.model, exact(context.days))
     table = Table(f"Outcomes over {span}", ["Quantity", *names], rows)
-    handles = [_handles(context, each) for each in pinned]
-    return Answer(blocks=[_pin_button(context, pinned), *handles, table], notes=notes)
-
-
-def _pin_button(context: Context, pinned: list[Baseline]) -> html.Div:
-    free = [slot for slot in SLOTS if all(each.slot != slot for each in pinned)]
-    if not free:
-        return row(html.Span("Three baselines are pinned. Remove one to pin another."))
-    changes = {free[0].scenario.key: packed(context.settings)}
-    hint = html.Span("It stays as a faint curve while you move on.", className="hint")
-    return row(button("Pin as a baseline", changes, primary=True), hint)
-
-
-def _handles(context: Context, baseline: Baseline) -> html.Div:
-    slot, settings = baseline.slot, baseline.settings
-    ranges = replacement(
-        context.query, context.scenario.interventions, baseline.scenario.interventions
-    )
-    restored = {**link.write(settings.scenario, settings.preset, settings.days), **ranges}
-    removed = dict.fromkeys([slot.scenario.key, slot.name.key])
-    return row(
-        box(slot.name.key, f"Name of baseline {slot.number}", slot.default_name, numeric=False),
-        button("Restore", restored, fresh=True, name=f"Restore {baseline.name}"),
-        button("Remove", removed, name=f"Remove {baseline.name}"),
-    )
+    controls = pin_controls(context, pinned, "It stays as a faint curve while you move on.")
+    if pinned and has_controls(context.model):
+        controls.append(
+            row(button("Weigh cost against effect", {"view": "policy", "policy.ask": "strategies"}))
+        )
+    return Answer(blocks=[*controls, table], notes=notes)
 
 
 def _differences(scenarios: list[Scenario]) -> Iterator[list[Cell]]:
     model = scenarios[0].model
-    listed = [
-        (named(quantity), [each.parameters[name] for each in scenarios])
-        for name, quantity in model.parameters.items()
-    ] + [
-        (f"Initial {symbol_of(quantity)}", [each.initial[name] for each in scenarios])
-        for name, quantity in model.compartments.items()
-    ]
-    for label, values in listed:
-        if len(set(values)) > 1:
-            yield [label, *(Shown(exact(value), value) for value in values)]
+    for kind, places in (
+        ("parameters", model.layout.parameters),
+        ("initial", model.layout.compartments),
+    ):
+        values = [getattr(each, kind) for each in scenarios]
+        for whole, members in places.wholes.items():
+            differing = [name for name in members if len({each[name] for each in values}) > 1]
+            many = len(differing) > _MOST_ENTRIES
+            for name in [whole] if many else differing:
+                quantity = model.quantity(name)
+                label = f"Initial {symbol_of(quantity)}" if kind == "initial" else named(quantity)
+                if many:
+                    sums = [math.fsum(each[x] for x in members) for each in values]
+                    yield [f"{label}: {len(differing)} entries differ, and all add up to", *sums]
+                else:
+                    yield [label, *(Shown(exact(each[name]), each[name]) for each in values)]
     if len({each.interventions for each in scenarios}) > 1:
         yield ["Interventions", *map(_interventions, scenarios)]
 
 
 def _interventions(scenario: Scenario) -> str:
-    described = [
-        change_of(scenario.model, each)
-        + f" from {each.start:g} to {each.end:g}".removesuffix(" to inf")
-        for each in scenario.interventions
-    ]
-    return "; ".join(described) or "none"
+    return "; ".join(described(scenario.model, each) for each in scenario.interventions) or "none"
 
 
 def _outcomes(scenario: Scenario, days: float) -> tuple[dict[str, float | None], list[str]]:

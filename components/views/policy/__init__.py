@@ -5,9 +5,12 @@ from components.state.goal import has_controls
 from components.views.policy.effect import DELAY, EFFECT, EFFECTIVE_R
 from components.views.policy.length import LENGTH, NOTICED
 from components.views.policy.need import NEED
+from components.views.policy.pair import PAIR, PAIR_AS_JOB
+from components.views.policy.strategies import STRATEGIES
+from components.views.policy.whom import FOR_WHOM
 
 # Related questions share a button, so that the list can be taken in at a glance.
-_NEED, _ACT = "How much is needed?", "What if we act for a while?"
+_NEED, _ACT, _PLAN = "How much is needed?", "What if we act for a while?", "Which plan is best?"
 
 VIEW = View(
     "policy",
@@ -17,9 +20,12 @@ VIEW = View(
     prefixes=("do.",),
     questions=(
         Question("need", _NEED, [NEED], "One control"),
+        Question("pair", _NEED, [PAIR, PAIR_AS_JOB], "Two together"),
+        Question("whom", _NEED, FOR_WHOM, "For whom?"),
         Question("length", "How long a quarantine?", [LENGTH], clues=(NOTICED.key,)),
         Question("effect", _ACT, [EFFECT], "What does it avert?", clues=("do.",)),
         Question("delay", _ACT, [DELAY], "What does waiting cost?"),
         Question("turn", _ACT, [EFFECTIVE_R], "When does it stop growing?"),
+        Question("strategies", _PLAN, [STRATEGIES], "Compare strategies", clues=("strategies.",)),
     ),
 )

@@ -12,7 +12,7 @@ from components.panels.panel import Answer, Panel
 from components.state.context import Context
 from components.state.options import Choice, Number, Text
 from components.ui import palette
-from components.ui.chart import Axis, Chart, Mark, decoration, line, points
+from components.ui.chart import Axis, Chart, Mark, decoration, exported, line, points
 from components.ui.controls import attributes
 from components.ui.table import Cell, Shown, Table
 from components.ui.text import (
@@ -39,6 +39,7 @@ from qcore.analysis.policy.quarantine import (
 )
 from qcore.errors import QcoreError
 from qcore.model import Model
+from qcore.papers.paper import paper_of
 from qcore.wording import enumerated
 
 _EVERYBODY, _NOBODY = "(all)", "(none)"  # no compartment has such a name
@@ -90,7 +91,7 @@ def _draw(context: Context) -> Answer:
     if found.generation_interval is None:
         return Answer(summary="With these values nobody is infected, so no quarantine is needed.")
     blocks = [_pace(model, found), _noticed_buttons(model, found), *_cautions(model, found)]
-    if traceable(model):
+    if traceable(model) and (model.layout.groups or among != _EVERYBODY):
         blocks.append(_by_group(model, found, share))
     summary = _answer(model, found, "new cases" if among == _EVERYBODY else f"new cases in {among}")
     return Answer(_chart(model, found), summary, blocks, [*problems, *found.notes])
@@ -109,7 +110,8 @@ LENGTH = Panel(
 
 def _read_noticed(context: Context) -> tuple[list[str] | None, list[str]]:
     """Return the link's noticed compartments, and why any are left out."""
-    model, text = context.model, context[NOTICED]
+    model, paper = context.model, paper_of(context.model)
+    text = context[NOTICED] or (paper.menus.get(NOTICED.key) if paper else None)
     if not text:
         return None, []
     names, problems = [], []
@@ -140,7 +142,7 @@ def _noticed_buttons(model: Model, found: QuarantineLength) -> html.Div:
         for name in offered
         for after in [[each for each in offered if each in chosen ^ {name}]]
     ]
-    words = "Noticed, and isolated for good, in"
+    words = "Isolated for good if seen in"
     return html.Div(
         [html.Span(words), *buttons],
         className="row toggles",
@@ -166,9 +168,7 @@ def _answer(model: Model, found: QuarantineLength, cases: str) -> str:
     now, lowest = (rounded_apart(x, 1, 3) for x in (found.without_quarantine, found.lowest))
     if found.needed is None and float(f"{found.without_quarantine:.12g}") <= 1:
         effect = f"would lower it to {lowest} at best" if lowest != now else "would not lower it"
-        return (
-            f"{R} is {now} already, so a small outbreak needs no further quarantine. It {effect}."
-        )
+        return f"{R} is {now} already, so a small outbreak dies out. This quarantine {effect}."
     if found.needed is None:
         effect = f"lowers {R} only from {now} to" if lowest != now else f"leaves {R} at"
         remedy = _remedy(model, found, cases)
@@ -225,6 +225,11 @@ def _pace(model: Model, found: QuarantineLength) -> str:
 
 def _cautions(model: Model, found: QuarantineLength) -> Iterator[Any]:
     plan, untested = found.quarantine, found.needed_untested
+    if plan.noticed[plan.course.kinds].all():
+        yield (
+            "Cases count as noticed from the moment of infection. If they show no symptoms so "
+            "early, switch that compartment off above."
+        )
     if plan.sensitivity:
         since = f"from {_time(model, plan.window)}" if plan.window else "however soon"
         text = (
@@ -248,7 +253,14 @@ def _by_group(model: Model, found: QuarantineLength, share: float) -> Table:
     short = "not enough" if found.without_quarantine > 1 else "not needed"
     for label, each in traced_alone(model, found, share).items():
         cases = Shown(percent(each.share_of_cases, 2), each.share_of_cases)
-        rows.append([label, cases, each.lowest, short if each.needed is None else each.needed])
+        rows.append(
+            [
+                label,
+                cases,
+                each.lowest,
+                each.needed if each.needed is not None else Shown(short, math.nan),
+            ]
+        )
     columns = [
         "Group",
         "Share of cases",
@@ -267,10 +279,12 @@ def _chart(model: Model, found: QuarantineLength) -> Chart:
     days = np.union1d(np.linspace(0, end, _SAMPLES), np.minimum([*jumps, plan.window], end))
     curves = found.on_release(days)
     held = f"{(time_units(model) or 'time').capitalize()} held"
+    missed = line("Missed", days, 100 * curves.missed, _MISSED, yaxis="y2")
+    spent = line(held, days, curves.days_held, _HELD, dash="dash", yaxis="y3")
     traces = [
-        line(R, days, curves.reproduction, width=2.6),
-        line("Traced cases missed (%)", days, 100 * curves.missed, _MISSED, yaxis="y2"),
-        line(f"{held}, for a traced case", days, curves.days_held, _HELD, dash="dash", yaxis="y3"),
+        line(R, days, curves.reproduction, width=2.6, showlegend=False),
+        exported(missed, "Traced cases missed (%)"),
+        exported(spent, f"{held}, for a traced case"),
     ]
     marks = [Mark("", 1, axis="y", dash="dash")]
     if found.needed is not None:

@@ -7,16 +7,22 @@ from typing import Any
 import numpy as np
 
 from components.panels.panel import Answer, Panel
-from components.state import link
 from components.state.context import Context
 from components.state.goal import (
     CONTROL,
-    LIMIT,
+    FIRST,
     QUESTION,
+    SECOND,
     aim,
+    control_symbol,
+    held_limit,
+    interventions_note,
     measure_name,
     measure_title,
+    measured,
+    partner,
     read_goal,
+    setting,
 )
 from components.state.interventions import addition
 from components.state.link import usual_start
@@ -36,14 +42,17 @@ from components.ui.text import (
     with_unit,
 )
 from components.ui.verdict import beyond_reproduction
+from components.views.policy.stages import staging_advice
 from qcore.analysis.long_run.course import course
 from qcore.analysis.long_run.outlook import outlook
 from qcore.analysis.policy.critical import Requirement, requirement, rounded_towards
 from qcore.analysis.policy.goals import Goal, measure, measure_in_the_end
 from qcore.analysis.policy.practical import practical_terms, quarantine_control
 from qcore.analysis.reproduction.number import reproduction_number
+from qcore.arrays import Floats
 from qcore.errors import QcoreError
 from qcore.model import Model, Scenario
+from qcore.model.groups import split
 
 _LOG_ABOVE = 30  # times the limit: a linear axis would flatten the crossing
 _SAME = 1e-6
@@ -56,22 +65,24 @@ def _draw(context: Context) -> Answer:
     blocks = [
         *remarks(scenario, need, context.days),
         *_buttons(context, need),
-        _table(scenario, need),
+        *_in_practice(scenario, need),
     ]
     summary = " ".join([answer_text(scenario, need), *_cautions(scenario, need, context.days)])
     return Answer(_chart(model, need), summary, blocks, need.notes)
 
 
 def _chart(model: Model, need: Requirement) -> Chart:
-    quantity, limit = model.parameters[need.parameter], need.goal.limit
+    quantity, limit = model.quantity(need.parameter), need.goal.limit
     low, high = need.window
     shown = (need.values >= low) & (need.values <= high)
     x, y = need.values[shown], need.measures[shown]
     log_x = quantity.logarithmic and low > 0
     traces = [
         line(measure_name(model, need.goal), x, y, showlegend=False),
-        decoration(points("Current", [need.current], [need.current_measure], hollow=True)),
     ]
+    if not need.uneven:
+        now = points("Current", [need.current], [need.current_measure], hollow=True)
+        traces.append(decoration(now))
     if need.advice:
         dot = points(
             "Just enough",
@@ -88,35 +99,42 @@ def _chart(model: Model, need: Requirement) -> Chart:
         if (ends := (max(a, low), min(b, high)))[0] < ends[1]
     ]
     marks.append(Mark(f"limit: {rounded(limit, 6)}", limit, axis="y", dash="dash"))
-
-    top, positive = max(np.nanmax(y), limit), y[y > 0]
-    log_y = bool(top > _LOG_ABOVE * limit and len(positive))
-    bottom = max(min(positive.min(), limit) / 2, limit / 1e3) if log_y else 0
     return Chart(
         traces,
         Axis(with_unit(named(quantity), quantity.unit), log_x, (low, high)),
-        Axis(measure_title(model, need.goal), log_y, (bottom, top * (2 if log_y else 1.15))),
+        measure_axis(model, need.goal, y),
         marks=marks,
         layout={"showlegend": True},
     )
 
 
-def _table(scenario: Scenario, need: Requirement) -> Table:
+def measure_axis(model: Model, goal: Goal, y: Floats) -> Axis:
+    """Return an axis on which the crossing of a goal's limit can be seen."""
+    top, positive = max(np.nanmax(y), goal.limit), y[y > 0]
+    log = bool(top > _LOG_ABOVE * goal.limit and len(positive))
+    bottom = max(min(positive.min(), goal.limit) / 2, goal.limit / 1e3) if log else 0
+    return Axis(measure_title(model, goal), log, (bottom, top * (2 if log else 1.15)))
+
+
+def _in_practice(scenario: Scenario, need: Requirement) -> Iterator[Any]:
     model, name = scenario.model, need.parameter
-    quantity = model.parameters[name]
+    quantity = model.quantity(name)
     cases = {"Current": (need.current, need.current_measure)}
     if need.advice:
         cases["Just enough"] = need.advice[:2]
     elif not need.already_met and need.best_value != need.current and not need.best_is_open:
         cases["At best"] = (need.best_value, need.best_measure)
     plain = scenario.without_interventions()
-    terms = [practical_terms(plain.replace({name: value}), name) for value, _ in cases.values()]
+    others = [plain.replace({name: value}) for value, _ in list(cases.values())[1:]]
+    terms = [practical_terms(each, name) for each in (plain, *others)]
+    now = Shown(current_text(scenario, need), None if need.uneven else need.current)
     rows: list[list[Cell]] = [
         [
             with_unit(symbol_of(quantity), quantity.unit),
+            now,
             *(
                 Shown(_whole(x) if k == "Just enough" else rounded(x), x)
-                for k, (x, _) in cases.items()
+                for k, (x, _) in list(cases.items())[1:]
             ),
         ],
         [
@@ -124,10 +142,11 @@ def _table(scenario: Scenario, need: Requirement) -> Table:
             *(Shown(_measure(need, y), y) for _, y in cases.values()),
         ],
     ]
-    if terms[0].flow is not None:
-        (source,) = model.flows[terms[0].flow].sources
-        source, step = symbol_of(model.compartments[source]), terms[0].flow.replace("_", " ")
-        wait = with_unit(f"Mean time to {step} at this rate", time_units(model))
+    flow, start, stages = terms[0].flow, terms[0].source, terms[0].stages
+    if flow and start:
+        source, step = symbol_of(model.quantity(start)), flow.replace("_", " ")
+        pace = "at this rate" if stages == 1 else f"from {source}, in {stages} stages"
+        wait = with_unit(f"Mean time to {step} {pace}", time_units(model))
         rows.append([wait, *(each.mean_wait for each in terms)])
         for title, shares in (
             (
@@ -138,61 +157,95 @@ def _table(scenario: Scenario, need: Requirement) -> Table:
         ):
             if any(share is not None for share in shares):
                 rows.append([title, *(None if s is None else Shown(percent(s), s) for s in shares)])
-    return Table("In practical terms", ["Quantity", *cases], rows)
+    yield Table("In practical terms", ["Quantity", *cases], rows)
+    if flow and start and stages == 1 and any(each.mean_wait for each in terms):
+        caution = f"The time to {step} is exponential here, and no fixed length."
+        # A compartment has one clock, which another wait already sets.
+        free = model.layout.stage_count(start) == 1
+        yield staging_advice(model, caution, [flow]) if free else caution
 
 
 def _buttons(context: Context, need: Requirement) -> list[Any]:
     sure = button("How much, to be sure?", {"view": "uncertainty", "uncertainty.ask": "sure"})
-    if need.advice is None or need.already_met:
+    if need.already_met:
         return [row(sure)]
+    if need.advice is None:
+        return [row(*_second_control(context.model, need.parameter), sure)]
     enough, start = exact(need.advice.value), exact(usual_start(context.days))
-    # An empty limit follows the run, so the goal would move away as soon as it was met.
-    held = {LIMIT.key: exact(need.goal.limit)} if need.goal.needs_run else {}
+    held, value = held_limit(need.goal), setting(context.model, need.parameter, need.advice.value)
     timed = addition(context.query, f"{need.parameter}:to:{enough}:{start}:")
     return [
         row(
-            button("Use this value", {link.parameter_key(need.parameter): enough, **held}),
+            button("Use this value", value | held),
             button("Try it as an intervention", timed | held | {"policy.ask": "effect"}),
             sure,
         )
     ]
 
 
+def _second_control(model: Model, name: str) -> list[Any]:
+    other = partner(model, name)
+    asked = {"policy.ask": "pair", FIRST.key: name, SECOND.key: other}
+    return [button("Add a second control", asked)] if other else []
+
+
 NEED = Panel("need", "How much is needed?", _draw, width="full", options=QUESTION)
+
+
+def current_text(scenario: Scenario, need: Requirement) -> str:
+    """Return a control's value, or the range of its values in the groups."""
+    values = [scenario.parameters[x] for x in scenario.model.members(need.parameter, "parameter")]
+    return (
+        f"{rounded(min(values))} to {rounded(max(values))}"
+        if need.uneven
+        else rounded(need.current)
+    )
+
+
+def bound_text(need: Requirement) -> str:
+    """Return 'above 0.267', or nothing if no value just meets the goal."""
+    if need.advice is None:
+        return ""
+    side = "above" if need.met_above else "below"
+    # The goal may be met at the very end of the valid values alone, as when nobody ever falls ill.
+    last = need.advice.value == need.values[-1 if need.met_above else 0]
+    return f"{'at' if last else side} {_whole(need.advice.value)}"
 
 
 def answer_text(scenario: Scenario, need: Requirement) -> str:
     """Return the answer to the user's question."""
     model = scenario.model
-    symbol, goal = symbol_of(model.parameters[need.parameter]), aim(model, need.goal)
+    symbol, goal = control_symbol(model, need.parameter), aim(model, need.goal)
     if need.advice is None:
+        if need.already_met and not need.sufficient:
+            return f"The current values are enough to {goal}, but no one value of {symbol} is."
         if need.already_met:
             return (
                 f"The current values are enough to {goal}, and so is every value of {symbol} tried."
             )
         return f"{symbol} alone cannot {goal}. {_best(model, need)}"
-    bound = f"{'above' if need.met_above else 'below'} {_whole(need.advice.value)}"
+    bound, now = bound_text(need), current_text(scenario, need)
+    if need.already_met and need.uneven:
+        return f"The current values are enough to {goal}. So is any one value of {symbol} {bound}."
     if need.already_met:
         return (
             f"The current values are enough to {goal}, for as long as {symbol} stays {bound}. "
-            f"It is {rounded(need.current)} now."
+            f"It is {now} now."
         )
-    there = f", where {_measured(model, need)} is {_measure(need, need.advice.measure)}"
+    there = f", where {measured(model, need.goal)} is {_measure(need, need.advice.measure)}"
     gives = there if need.goal.needs_run else ""
-    return (
-        f"To {goal}, {symbol} must be {bound}{gives}. It is {rounded(need.current)} now"
-        f"{_change(need)}."
-    )
+    return f"To {goal}, {symbol} must be {bound}{gives}. It is {now} now{_change(need)}."
 
 
 def _cautions(scenario: Scenario, need: Requirement, days: float) -> Iterator[str]:
     """Yield what belongs with the answer itself: a tipping point, or a goal met only in name."""
-    model, goal, name = scenario.model, need.goal, _measured(scenario.model, need)
+    model, goal, name = scenario.model, need.goal, measured(scenario.model, need.goal)
     if need.advice and need.advice.jump:
-        value, measured = need.advice.jump
+        value, jumped = need.advice.jump
+        across = control_symbol(model, need.parameter, _figure(value))
         yield (
-            f"That is at a tipping point: with {symbol_of(model.parameters[need.parameter])} = "
-            f"{_figure(value)}, {name} jumps to {_figure(measured)}. Leave a margin."
+            f"That is at a tipping point: with {across}, {name} jumps to {_figure(jumped)}. "
+            "Leave a margin."
         )
     if not (need.advice or need.already_met):
         return
@@ -216,7 +269,7 @@ def _advised(scenario: Scenario, need: Requirement) -> Scenario:
 def remarks(scenario: Scenario, need: Requirement, days: float) -> Iterator[str]:
     """Yield what a reader needs in order not to misread the answer."""
     model = scenario.model
-    quantity = model.parameters[need.parameter]
+    quantity = model.quantity(need.parameter)
     symbol = symbol_of(quantity)
     tried = need.values[np.isfinite(need.measures)]
     if any(low > tried[0] and high < tried[-1] for low, high in need.sufficient) or (
@@ -230,20 +283,15 @@ def remarks(scenario: Scenario, need: Requirement, days: float) -> Iterator[str]
             for start, end in [(rounded_towards(low, True, 4), rounded_towards(high, False, 4))]
         )
         yield f"More is not always better: the goal is met only for {symbol} {ranges}."
-    elif need.parameter == quarantine_control(model) and _rises(need):
-        yield f"Quarantine does harm here: a little more of it raises {_measured(model, need)}."
+    elif split(need.parameter)[0] == quarantine_control(model) and _rises(need):
+        yield f"Quarantine does harm here: a little more of it raises {measured(model, need.goal)}."
     if need.value is None and max(abs(tried[[0, -1]])) > 1e6 * max(map(abs, quantity.slider)):
         yield f"The search took {symbol} over a million times as far as its slider goes."
     elif need.value is None:
         yield f"The search covered {symbol} from {rounded(tried[0])} to {rounded(tried[-1])}."
     if need.goal.kind == "reproduction" and (need.already_met or need.value is not None):
         yield from _short_of_ending(scenario, need, days)
-    if scenario.interventions:
-        yield (
-            "The timed interventions are included."
-            if need.goal.needs_run
-            else "The timed interventions are left out of this answer."
-        )
+    yield from interventions_note(scenario, need.goal)
 
 
 def _short_of_ending(scenario: Scenario, need: Requirement, days: float) -> Iterator[str]:
@@ -270,12 +318,15 @@ def _short_of_ending(scenario: Scenario, need: Requirement, days: float) -> Iter
 
 
 def _best(model: Model, need: Requirement) -> str:
-    symbol, name = symbol_of(model.parameters[need.parameter]), _measured(model, need)
+    symbol, name = control_symbol(model, need.parameter), measured(model, need.goal)
+    if need.uneven and need.best_measure > need.current_measure * (1 + _SAME):
+        now = _figure(need.current_measure)
+        return f"No one value does as well as the current ones, where {name} is {now}."
     if np.nanmax(need.measures) - need.best_measure <= _SAME * need.best_measure:
         return f"It has no effect on {name}, which stays at {_figure(need.current_measure)}."
-    if need.best_value == need.current:
+    if need.best_value == need.current and not need.uneven:
         return f"No other value does better, and {name} is at {_figure(need.best_measure)}."
-    where = f"with {symbol} = {rounded(need.best_value)}"
+    where = f"with {control_symbol(model, need.parameter, rounded(need.best_value))}"
     if need.best_is_open:
         far = need.best_value > need.current
         where = f"with {symbol} as {'large' if far else 'small'} as {rounded(need.best_value)}"
@@ -285,22 +336,15 @@ def _best(model: Model, need: Requirement) -> str:
     return f"At best, {where}, it lowers {name} from {current} to {best}."
 
 
-def _measured(model: Model, need: Requirement) -> str:
-    if need.goal.kind == "reproduction":
-        return model.reproduction_symbol
-    if need.goal.kind == "elimination":
-        return "the ratio of transmission to the least that sustains an epidemic"
-    return "the number of cases" if need.goal.kind == "cases" else "the peak"
-
-
 def _rises(need: Requirement) -> bool:
     """Whether a little more of the control makes things worse."""
     further = need.measures[need.values > 1.01 * need.current]
-    return len(further) > 0 and bool(further[0] > need.current_measure * (1 + _SAME))
+    (here,) = need.measures[need.values == need.current]
+    return len(further) > 0 and bool(further[0] > here * (1 + _SAME))
 
 
 def _change(need: Requirement) -> str:
-    if need.advice is None or need.current <= 0 or need.advice.value < 0:
+    if need.advice is None or need.uneven or need.current <= 0 or need.advice.value < 0:
         return ""
     ratio = need.advice.value / need.current
     if ratio >= 2:

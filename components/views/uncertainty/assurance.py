@@ -30,7 +30,7 @@ def _goal(context: Context) -> Answer:
     """Say what the Policy view's goal is, since its controls are there."""
     change = button("Change the goal", {"view": "policy", "policy.ask": "need"})
     try:
-        control = named(context.model.parameters[context[CONTROL]])
+        control = named(context.model.quantity(context[CONTROL]))
         words = f"to {aim(context.model, read_goal(context))}, by changing {control}."
     except QcoreError as error:
         words = str(error)
@@ -48,7 +48,7 @@ def _draw(context: Context) -> Answer:
     found = context.cached(
         assurance, scenario, name, goal, uncertainty, level, draws, seed, progress=context.progress
     )
-    quantity = model.parameters[name]
+    quantity = model.quantity(name)
     failed = f"up to {max(found.failed):,}" if any(found.failed) else "none"
     source = (
         f"{_uncertain(scenario, uncertainty, name)} The same {found.draws:,} draws at every "
@@ -62,7 +62,8 @@ def _draw(context: Context) -> Answer:
 def _caption(found: Assurance, symbol: str, aim: str) -> str:
     level = percent(found.level)
     chance = chance_with_interval(found.current_chance)
-    current = f"At the current {rounded(found.current)} the chance is {chance}."
+    now = "one value for all groups, their mean of" if found.uneven else "the current"
+    current = f"At {now} {rounded(found.current)} the chance is {chance}."
     if found.value is not None:
         side = "above" if found.met_above else "below"
         text = (
@@ -97,7 +98,8 @@ def _uncertain(scenario: Scenario, uncertainty: Uncertainty, control: str) -> st
 def _chart(found: Assurance, quantity: Quantity) -> Chart:
     x, level = found.values, 100 * found.level
     chance, low, high = 100 * np.array([(c.value, c.low, c.high) for c in found.chances]).T
-    current = points("Current", [found.current], [100 * found.current_chance.value], hollow=True)
+    name = "The groups' mean" if found.uneven else "Current"
+    current = points(name, [found.current], [100 * found.current_chance.value], hollow=True)
     traces = [
         *band("95 % interval of the sampling", x, low, high, palette.faded(BLUE, 0.2)),
         exported(line(_CHANCE, x, chance, BLUE, width=2.6), f"{_CHANCE} (%)"),

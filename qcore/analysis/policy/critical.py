@@ -5,15 +5,17 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
+from statistics import mean
 from typing import NamedTuple
 
 import numpy as np
 
 from qcore.analysis.axis import ParameterAxis
 from qcore.analysis.policy.goals import Goal, measure
+from qcore.analysis.policy.practical import common_value
 from qcore.analysis.roots import Scan
 from qcore.arrays import Floats
-from qcore.engine.threads import Progress
+from qcore.engine.threads import Progress, part_of
 from qcore.errors import SolverError
 from qcore.model import Quantity, Scenario
 
@@ -101,7 +103,8 @@ class Requirement:
 
     parameter: str
     goal: Goal
-    current: float
+    current: float  # the mean, where the groups that the parameter stands for differ
+    uneven: bool  # whether they do, so that the current values lie off the curve
     current_measure: float
     value: float | None  # the nearest the current one at which the goal is just met
     advice: Advice | None  # the same, rounded to the safe side
@@ -109,6 +112,7 @@ class Requirement:
     sufficient: tuple[tuple[float, float], ...]  # the ranges that meet it, of the values tried
     best_value: float
     best_measure: float
+    best_on_slider: float  # the least measure within the slider's range, or the current one
     best_is_open: bool  # the best is the last value tried, and the valid ones go on
     window: tuple[float, float]  # a range of values that shows the answer
     values: Floats
@@ -124,12 +128,13 @@ class Requirement:
 def critical_value(scenario: Scenario, name: str) -> float | None:
     """Return the valid value of a parameter, nearest the current one, at which R = 1, or None.
 
-    Interventions are ignored, as they are by `reproduction_number`.
+    Interventions are ignored, as they are by `reproduction_number`. "delta[old]" varies one group's
+    entry, and "delta" gives all groups one value, the nearest their mean.
     """
     scan = _scan(scenario, name, Goal("reproduction"))
     # R may also jump across 1, or touch it at a limit of the parameter without crossing.
     roots = [value for value in scan.crossings if abs(scan(value) - 1) < 1e-6]
-    ends = (scan.current, *scenario.model.parameter(name).limits)
+    ends = (scan.current, *scenario.model.quantity(name).limits)
     roots += [value for value in ends if abs(scan.known.get(value, math.inf) - 1) < 1e-12]
     return min(roots, key=lambda value: abs(value - scan.current), default=None)
 
@@ -138,8 +143,8 @@ def requirement(
     scenario: Scenario, name: str, goal: Goal, progress: Progress = None
 ) -> Requirement:
     """Return the value of a parameter that just reaches a goal, and the best that it can do."""
-    quantity = scenario.model.parameter(name)
     scan = _scan(scenario, name, goal, progress)
+    quantity, uneven = scenario.model.quantity(name), common_value(scenario, name) is None
     value = min(scan.crossings, key=lambda value: abs(value - scan.current), default=None)
     window = _window(scan, value, quantity.limits)
     if window != scan.window:
@@ -161,18 +166,22 @@ def requirement(
             best = limit
     open_ends = {defined[0], defined[-1]} - {*quantity.limits}
     sufficient = _sufficient(scan, goal.limit, defined)
+    on_slider = (values >= quantity.slider[0]) & (values <= quantity.slider[1])
+    on_slider |= values == scan.current
     met_above = any(low == value for low, high in sufficient if low < high)
     return Requirement(
         parameter=name,
         goal=goal,
         current=scan.current,
-        current_measure=scan(scan.current),
+        uneven=uneven,
+        current_measure=measure(scenario, goal) if uneven else scan(scan.current),
         value=value,
         advice=None if value is None else _advice(scan, value, quantity.limits, upwards=met_above),
         met_above=met_above,
         sufficient=sufficient,
         best_value=best,
         best_measure=scan(best),
+        best_on_slider=float(np.nanmin(measures[on_slider])),
         best_is_open=best != scan.current and not open_ends.isdisjoint(good),
         window=window,
         values=values,
@@ -181,19 +190,32 @@ def requirement(
     )
 
 
+def requirements_by_group(
+    scenario: Scenario, name: str, goal: Goal, progress: Progress = None
+) -> dict[str, Requirement]:
+    """Return what it takes of a grouped parameter in each group alone, and last in all alike."""
+    names = [*scenario.model.members(name, "parameter"), name]
+    return {
+        each: requirement(
+            scenario, each, goal, part_of(progress, k / len(names), (k + 1) / len(names))
+        )
+        for k, each in enumerate(names)
+    }
+
+
 def _scan(scenario: Scenario, name: str, goal: Goal, progress: Progress = None) -> _ControlScan:
-    quantity = scenario.model.parameter(name)
+    members, quantity = scenario.model.members(name, "parameter"), scenario.model.quantity(name)
     base = scenario if goal.needs_run else scenario.without_interventions()
     # Whatever needs a solution in time grows stiff, and slow, at rates that mean nothing anyway.
     algebraic = goal.is_algebraic(scenario.model)
     reach = 1e12 if algebraic else 1e3 if goal.kind == "reproduction" else 100
-    if name in scenario.model.period_parameters and goal.kind != "reproduction":
+    if {*members} & {*scenario.model.period_parameters} and goal.kind != "reproduction":
         reach = 0  # very short and very long cycles are both out of a solver's reach
     return _ControlScan(
         lambda value: measure(base.replace({name: value}), goal),
         goal.limit,
         quantity,
-        base.parameters[name],
+        mean(base.parameters[each] for each in members),
         reach=reach,
         tolerance=1e-13 if algebraic else 1e-9,
         progress=progress,

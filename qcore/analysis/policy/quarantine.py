@@ -14,6 +14,7 @@ from qcore.analysis.policy.case_course import CaseCourse, case_course, evolved
 from qcore.analysis.policy.stays import Stay, exponential_stays
 from qcore.analysis.roots import Scan
 from qcore.arrays import Bools, Floats
+from qcore.engine.initial_state import initial_state
 from qcore.engine.system import system_of
 from qcore.errors import InputError, SolverError, unknown
 from qcore.model import Model, Quantity, Scenario
@@ -319,5 +320,11 @@ def _named(model: Model, noticed: str | Iterable[str]) -> list[str]:
 def _left_out(scenario: Scenario) -> Iterable[str]:
     if scenario.interventions:
         yield "The interventions are left out of this answer."
-    if system_of(scenario.model).has_imports:
+    system, times = system_of(scenario.model), np.linspace(0, scenario.model.days, 200)
+    state, values = initial_state(scenario), scenario.parameters
+    opened, closed = (system.vector(values, imports=on) for on in (True, False))
+    if (
+        system.has_imports
+        and (system.rhs(times, state, opened) > system.rhs(times, state, closed)).any()
+    ):
         yield "Imported cases are left out: they can go on arriving, whatever R is."

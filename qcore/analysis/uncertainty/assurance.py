@@ -42,7 +42,8 @@ class Assurance:
     advised_chance: Estimate  # at exactly that effort
     certain_value: float | None  # what would just meet the goal if the current inputs were exact
     certain_advised: float | None  # the same, rounded to the safe side
-    current: float
+    current: float  # the mean, where the parameter stands for groups that differ in it
+    uneven: bool  # whether they do
     current_chance: Estimate
     values: Floats  # the efforts tried, ascending
     chances: tuple[Estimate, ...]
@@ -97,7 +98,9 @@ class _Trials:
         progress = part_of(self.progress, done / most, (done + 1) / most)
         if progress:
             progress(0.0)
-        drawn = self.draws.scenarios(scenario, {self.name: effort})
+        drawn = self.draws.scenarios(
+            scenario, dict.fromkeys(scenario.model.members(self.name), effort)
+        )
         if goal.kind == "reproduction":
             return measure_reproduction(scenario.model, drawn, progress)
         if not goal.needs_run or goal.days is None:
@@ -122,7 +125,8 @@ def assurance(
 
     The parameter is chosen, so a range of its own is ignored.
     """
-    quantity, drawn = scenario.model.parameter(name), draw(scenario, uncertainty, draws, seed)
+    members, quantity = scenario.model.members(name, "parameter"), scenario.model.quantity(name)
+    drawn = draw(scenario, uncertainty, draws, seed)
     if not (isinstance(level, Real) and 0 < level < 1):
         raise InputError("The assurance must be a chance above 0 % and below 100 %.")
     if min(level, 1 - level) * len(drawn) < 1 - 1e-9:
@@ -146,9 +150,9 @@ def assurance(
     worst = values[int(np.argmax(failed))]
     if min(failed) == len(drawn):
         raise SolverError(f"Every draw failed. The first: {trials.failures[worst][0]}")
-    symbol = scenario.model.parameter(name).written
+    symbol = quantity.written
     notes = [each for each in range_notes(scenario, drawn) if f" {symbol} = " not in each]
-    if name in drawn.names:
+    if {name, *members} & {*drawn.names}:
         notes.append("The control is being chosen here, so its own range is set aside.")
     if any(failed):
         notes.append(
@@ -166,6 +170,7 @@ def assurance(
         certain_value=certain.value,
         certain_advised=certain.advice.value if certain.advice else None,
         current=certain.current,
+        uneven=certain.uneven,
         current_chance=trials.chance(certain.current),
         values=np.array(values),
         chances=tuple(trials.chance(each) for each in values),
