@@ -17,6 +17,10 @@ def warm_up() -> None:
     """Run each compiled analysis once on each built-in model, compiling or loading its kernels."""
     for model_id in BUILT_IN:
         _exercise(load_model(model_id))
+    model = load_model(next(iter(BUILT_IN)))
+    ruled = model.scenario().with_intervention(model.lead[0], "t > 0.5", factor=1)
+    simulate(ruled, [0.0, 1.0])
+    simulate_stochastic(ruled, [0.0, 1.0], runs=1)
 
 
 def _exercise(model: Model) -> None:

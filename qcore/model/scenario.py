@@ -214,11 +214,16 @@ class Scenario:
         """Return the parameter values in force at `time`, where that takes no run to tell."""
         if self.reactive:
             self._refuse_changes_by_state()
-        active = [each for each in self.interventions if each.start <= time < each.end]
-        return self.applied(active, time) if active else self.parameters
+        return self.applied(self.on_by_the_clock(time), time)
 
-    def applied(self, active: Collection[Intervention], time: float) -> dict[str, float]:
+    def on_by_the_clock(self, time: float) -> list[Intervention]:
+        """Return the interventions that are on at `time`, rules aside."""
+        return [x for x in self.interventions if x.start <= time < x.end and not x.is_rule]
+
+    def applied(self, active: Collection[Intervention], time: float) -> Mapping[str, float]:
         """Return the parameter values at `time`, were just these interventions on."""
+        if not active:
+            return self.parameters
         values = dict(self.parameters)
         for each in active:
             if (value := each.value_at(time)) is not None:

@@ -71,7 +71,7 @@ def sample_outbreak(scenario: Scenario, days: float, seed: int = 1) -> Sample:
     )
     scenario = scenario.replace({parameter: truth})
     people = sum(scenario.initial.values())
-    small = 1e-6 < people < _FEWEST_PEOPLE and not model.events
+    small = 1e-6 < people < _FEWEST_PEOPLE and not (model.events or scenario.rules)
     scale = 10.0 ** math.ceil(math.log10(_FEWEST_PEOPLE / people)) if small else 1.0
 
     step = 1 if days <= _MOST_COUNTS else 7 * math.ceil(days / 7 / _MOST_COUNTS)

@@ -38,7 +38,7 @@ def lasting(scenario: Scenario) -> Lasting:
     if not scenario.reactive:
         p = system.vector(scenario.parameters_at(LONG_RUN))
         return Lasting(_quiet_from(scenario, p), p, endless=False)
-    p = system.vector(_without_rules(scenario))
+    p = system.vector(scenario.applied(scenario.on_by_the_clock(LONG_RUN), LONG_RUN))
     on_time = straight_switches(system, p, conditions_of(scenario).formulas)
     first = _quiet_from(scenario, p, *(time for time in on_time if time < limits.MAX_TIME))
     horizon = horizon_of(scenario, p, _LEAST_HORIZON * scenario.model.days, OPEN_HORIZON)
@@ -100,11 +100,6 @@ def _is_renewed(system: System) -> bool:
     births = (system.stoichiometry >= 0).all(axis=0).any()
     again = leads_to(system)[np.ix_(system.infected, system.susceptible)].any()
     return bool(births or again or system.model.events)
-
-
-def _without_rules(scenario: Scenario) -> dict[str, float]:
-    timed = [each for each in scenario.interventions if not each.is_rule]
-    return scenario.applied([each for each in timed if each.end == math.inf], LONG_RUN)
 
 
 def _quiet_from(scenario: Scenario, p: Floats, *jumps: float) -> float:

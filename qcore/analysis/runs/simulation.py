@@ -146,8 +146,14 @@ def vectors_at(scenario: Scenario, t: Floats) -> Floats:
     """Return the parameters in force at each time, or one row for all."""
     if scenario.reactive:
         return timeline_of(scenario, float(t[-1])).vectors_at(t)
+    return vectors_by_the_clock(scenario, t)
+
+
+def vectors_by_the_clock(scenario: Scenario, t: Floats) -> Floats:
+    """Return `vectors_at` as they are where no rule or event has changed them."""
     system, starts = system_of(scenario.model), [0.0, *scenario.intervention_times]
-    p = np.array([system.vector(scenario.parameters_at(start)) for start in starts])
+    values = [scenario.applied(scenario.on_by_the_clock(start), start) for start in starts]
+    p = np.array(list(map(system.vector, values)))
     if len(starts) > 1:
         p = p[np.searchsorted(starts, t, side="right") - 1]
     return p

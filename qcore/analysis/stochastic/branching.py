@@ -154,6 +154,11 @@ def _chances_from_one(scenario: Scenario, days: float) -> Mapping[str, float]:
 
 def _pieces(scenario: Scenario, days: float) -> tuple["Lineage", list[_Piece], Floats]:
     """Return the events, the map back over each stretch, and the uninfected state at `days`."""
+    if scenario.rules:
+        raise NotApplicableError(
+            "The branching process cannot follow a rule, since each outbreak would set it off at "
+            "another time."
+        )
     system = system_of(scenario.model)
     lineage, state = Lineage(system), without_infection(system, initial_state(scenario))
     pieces = []
@@ -172,6 +177,10 @@ class Lineage:
     """The events that one infected person can set off. Chances come in rows, one for each guess."""
 
     def __init__(self, system: System) -> None:
+        if system.model.events:
+            raise NotApplicableError(
+                f"The branching process cannot apply the event '{next(iter(system.model.events))}'."
+            )
         network = network_of(system)  # refuses a model whose flows are not random events
         self.system = system
         changes = system.stoichiometry[system.infected].T

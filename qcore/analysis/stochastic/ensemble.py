@@ -1,16 +1,16 @@
 """How does the outbreak unfold when each infection and recovery is a matter of chance?"""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qcore.analysis.runs.simulation import checked_times, vectors_at, weights_of
+from qcore.analysis.runs.simulation import checked_times, vectors_by_the_clock, weights_of
 from qcore.analysis.statistics import checked_count, checked_seed, checked_threads
 from qcore.arrays import Floats
 from qcore.engine.initial_state import initial_state
-from qcore.engine.stochastic.paths import MAX_STEPS, run_paths, whole_people
+from qcore.engine.stochastic.paths import MAX_STEPS, run_paths, varying_parameters, whole_people
 from qcore.engine.system import system_of, user_formulas
 from qcore.engine.threads import Progress
 from qcore.errors import InputError
@@ -45,18 +45,19 @@ class Ensemble:
     notes: tuple[str, ...]
     _output_totals: Floats
     _forced: bool  # leaps were forbidden
+    _parameters: Floats  # run, time, then those that rules or events change
 
     def __getitem__(self, name: str) -> Floats:
         """Return a compartment's size, a flow's rate, or an output's sum of either."""
         model, system = self.scenario.model, system_of(self.scenario.model)
+        runs = zip(self.states, self._vectors(), strict=True)
         if (formula := formula_of(model, name)) is not None:
-            values, p = user_formulas(system, (formula,)), vectors_at(self.scenario, self.t)
-            return np.array([values(self.t, run, p)[:, 0] for run in self.states])
+            values = user_formulas(system, (formula,))
+            return np.array([values(self.t, run, p)[:, 0] for run, p in runs])
         of_flows, of_compartments = weights_of(model, name)
         if of_compartments.any():
             return self.states @ of_compartments
-        p = vectors_at(self.scenario, self.t)
-        return np.array([system.flow_rates(self.t, run, p) @ of_flows for run in self.states])
+        return np.array([system.flow_rates(self.t, run, p) @ of_flows for run, p in runs])
 
     def total(self, name: str) -> Floats:
         """Return the total since t = 0: events for a flow, person-time for a compartment."""
@@ -75,6 +76,16 @@ class Ensemble:
     def infected(self) -> Floats:
         """The number of people in all infected compartments together."""
         return self.states @ system_of(self.scenario.model).infected  # type: ignore[no-any-return]
+
+    def _vectors(self) -> Iterator[Floats]:
+        """Yield the parameters in force at each time, run by run."""
+        varying, p = varying_parameters(self.scenario), vectors_by_the_clock(self.scenario, self.t)
+        if len(varying):
+            p = np.broadcast_to(p, (len(self.t), p.shape[1])).copy()
+        for values in self._parameters:
+            if len(varying):
+                p[:, varying] = values
+            yield p
 
 
 def simulate_stochastic(
@@ -96,7 +107,7 @@ def simulate_stochastic(
     t, model = checked_times(times), scenario.model
     runs, seed = checked_count("The number of runs", runs, 1, MAX_RUNS), checked_seed(seed)
     size = len(model.compartments)
-    if runs * len(t) * (size + len(model.outputs)) > MAX_VALUES:
+    if runs * len(t) * (size + len(model.outputs) + len(varying_parameters(scenario))) > MAX_VALUES:
         raise InputError(
             f"{runs:,} runs at {len(t):,} times would hold more than {MAX_VALUES:,} numbers. "
             "Ask for fewer runs or fewer times."
@@ -114,7 +125,16 @@ def simulate_stochastic(
         )
     states, totals = paths.table[:, :, :size], paths.table[:, :, size:]
     return Ensemble(
-        scenario, t, states, seed, paths.exact, paths.steps, tuple(notes), totals, exact
+        scenario,
+        t,
+        states,
+        seed,
+        paths.exact,
+        paths.steps,
+        tuple(notes),
+        totals,
+        exact,
+        paths.parameters,
     )
 
 
@@ -171,5 +191,6 @@ def _readout(model: Model, names: Sequence[str]) -> Floats:
     """
     changes = system_of(model).stoichiometry
     weights = [weights_of(model, name) for name in names]
-    rows = [np.concatenate([flows, -compartments @ changes]) for flows, compartments in weights]
-    return np.array(rows, dtype=float).reshape(len(names), 2 * len(model.flows))
+    rows = [np.concatenate([flows, -sizes @ changes, -sizes]) for flows, sizes in weights]
+    width = 2 * len(model.flows) + len(model.compartments) * bool(model.events)
+    return np.array([row[:width] for row in rows], dtype=float).reshape(len(names), width)

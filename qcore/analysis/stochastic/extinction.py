@@ -21,7 +21,7 @@ from qcore.analysis.stochastic.branching import (
     minor_outbreak_chance,
 )
 from qcore.analysis.stochastic.ensemble import MAX_RUNS, population_notes
-from qcore.engine.ode.integrate import stretches_of
+from qcore.engine.ode.timeline import stretches_by_the_clock
 from qcore.engine.stochastic.paths import MAX_STEPS, network_of, run_paths, whole_people
 from qcore.engine.system import system_of
 from qcore.engine.threads import Progress
@@ -79,6 +79,12 @@ def early_extinction(
         raise NotApplicableError(
             "Not one whole person is infected at the start, so there is nothing to die out."
         )
+    for event in scenario.model.events.values():
+        if not event.changes.keys().isdisjoint(scenario.model.infected):
+            raise NotApplicableError(
+                f"The event '{event.name}' sets the number infected, so an outbreak's end is not "
+                "a matter of chance alone."
+            )
     notes, branching, predicted = list(population_notes(scenario)), None, None
     try:
         if like:
@@ -160,5 +166,5 @@ def _has_imports(scenario: Scenario, days: float) -> bool:
     state = state * ~system.infected  # which leaves only the imports of a mixed flow
     return any(
         (system.flow_rates(np.linspace(start, end, 9)[1:-1], state, p) @ imported).any()
-        for start, end, p in stretches_of(system, scenario, 0.0, days)
+        for start, end, p in stretches_by_the_clock(system, scenario, 0.0, days)
     )

@@ -11,7 +11,7 @@ from qcore.engine.kernels.jit import call, compiled
 from qcore.engine.ode.watch import IGNORED, Watch
 
 MOST_WAITING = 32  # firings of one event whose delay has not passed
-ALARM, CULPRIT, TARGET, VALUE = range(4)  # the entries of a report
+ALARM, CULPRIT, TARGET, VALUE, REACTIONS = range(5)  # the entries of a report
 
 _MOST_ROUNDS = 200
 
@@ -25,6 +25,7 @@ class Outcome(IntEnum):
     BAD_PARAMETER = 3  # so would the interventions
     BAD_DELAY = 4
     CROWDED = 5
+    RESTLESS = 6  # a run has had too many reactions
 
 
 class Actions(NamedTuple):
@@ -82,6 +83,7 @@ class Triggers(NamedTuple):
 @compiled
 def forget(triggers: Triggers, memory: Memory) -> None:
     """Put the memory as it is before t = 0."""
+    memory.report[:] = 0.0
     for i in range(len(memory.base)):
         memory.base[i] = triggers.base[i]
     for k in range(len(memory.on)):
@@ -107,6 +109,7 @@ def react(
         running = actions.tests[k] < 0 or (memory.on[k] and t < memory.until[k])
         memory.on[k] = within and running
     for _ in range(_MOST_ROUNDS):
+        latest = memory.report[CULPRIT]
         if not _set_parameters(triggers, memory, t, len(x), p):
             return Outcome.BAD_PARAMETER.value
         call(triggers.tests, t, x, p, truths)
@@ -115,8 +118,12 @@ def react(
         memory.report[CULPRIT], memory.report[ALARM] = -1, math.inf
         _switch_rules(actions, memory, watch.expected, truths, t)
         outcome = _fire_events(triggers.jumps, memory, watch.expected, truths, t, x, p, dice)
-        if outcome != Outcome.SETTLED.value or memory.report[CULPRIT] < 0:
+        if outcome != Outcome.SETTLED.value:
             return outcome
+        if memory.report[CULPRIT] < 0:
+            memory.report[CULPRIT] = latest
+            return outcome
+        memory.report[REACTIONS] += 1
     return Outcome.ENDLESS.value
 
 

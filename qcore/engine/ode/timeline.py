@@ -6,7 +6,7 @@ and each restarts from the state that was found, so that none can drift from the
 
 import math
 from bisect import bisect_right
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -21,11 +21,10 @@ from qcore.engine.ode.dop853 import SMALLEST, Stop
 from qcore.engine.ode.reaction import ALARM, Outcome, react
 from qcore.engine.ode.solver import RTOL, Resumed, Solver, Stretch, failure
 from qcore.engine.ode.switches import event_times, events_at, switch_times
-from qcore.engine.ode.triggers import chatter, failure_of, new_run, triggers_of
+from qcore.engine.ode.triggers import chatter, failure_of, new_run, too_often, triggers_of
 from qcore.engine.ode.watch import IGNORED, NOTHING, differs
 from qcore.engine.system import Formulas, System, system_of
 from qcore.engine.time_budget import check_time_budget
-from qcore.errors import SolverError
 from qcore.model import Scenario
 
 # So many switches of one rule, within this share of the time so far, are chatter.
@@ -47,10 +46,18 @@ def stretches_of(system: System, scenario: Scenario, start: float, end: float) -
                 yield each
             elif each.end > start:
                 yield Stretch(start, each.end, each.p)
-        return
+    else:
+        yield from stretches_by_the_clock(system, scenario, start, end)
+
+
+def stretches_by_the_clock(
+    system: System, scenario: Scenario, start: float, end: float
+) -> Iterator[Stretch]:
+    """Cut a span at all that is known beforehand, with the parameters that no rule has changed."""
     inside = [time for time in scenario.intervention_times if start < time < end]
     for a, b in pairwise([start, *inside, end]):
-        yield from stretches_with(system, system.vector(scenario.parameters_at(a)), a, b)
+        values = scenario.applied(scenario.on_by_the_clock(a), a)
+        yield from stretches_with(system, system.vector(values), a, b)
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,7 +163,11 @@ class Follower:
                 span = Stretch(start, cut, p)
                 stop, self._t = solver.cross(span, self._x, np.empty(0), nothing, watch)
                 if stop == Stop.TOO_SLOW and self.count > count + 4 * _BURST:
-                    raise self._too_often()
+                    raise chatter(
+                        self.scenario,
+                        self._busiest(),
+                        f"the solver runs out of steps by t = {self._t:.4g}",
+                    )
                 if stop not in (Stop.DONE, Stop.WATCHED):
                     raise failure(system, Stop(stop), self._t, self._x)
                 stretches.append(Resumed(start, self._t, p, state))
@@ -188,10 +199,7 @@ class Follower:
             how = f"it switches again and again at about t = {self._t:.4g}"
             raise chatter(self.scenario, culprit, how)
         if self.count > limits.MAX_SWITCHES:
-            raise self._too_often()
+            raise chatter(self.scenario, self._busiest(), too_often(self._t))
 
-    def _too_often(self) -> SolverError:
-        counts = Counter({culprit: len(times) for culprit, times in self._history.items()})
-        ((culprit, count),) = counts.most_common(1)
-        how = f"it has switched {count:,} times by t = {self._t:.4g}, which is too many to follow"
-        return chatter(self.scenario, culprit, how)
+    def _busiest(self) -> int:
+        return max(self._history, key=lambda culprit: len(self._history[culprit]))

@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
+from qcore import limits
 from qcore.arrays import Ints
 from qcore.engine.kernels.interpreter import interpreted_kernel
 from qcore.engine.ode.reaction import (
     CULPRIT,
     MOST_WAITING,
+    REACTIONS,
     TARGET,
     VALUE,
     Actions,
@@ -76,7 +78,7 @@ def new_run(scenario: Scenario, triggers: Triggers) -> tuple[Memory, Watch]:
         last=np.empty(events),
         waiting=np.empty((events, MOST_WAITING)),
         values=np.empty(events + len(triggers.jumps.targets)),
-        report=np.zeros(4),
+        report=np.empty(REACTIONS + 1),
     )
     forget(triggers, memory)
     expected = np.full(len(conditions.formulas), IGNORED, dtype=np.int64)
@@ -112,12 +114,19 @@ def chatter(scenario: Scenario, culprit: int, how: str) -> ChatterError:
     return error
 
 
+def too_often(time: float) -> str:
+    """Say that a run has met the limit on its switches."""
+    return f"the run has switched over {limits.MAX_SWITCHES:,} times by t = {time:.4g}"
+
+
 def failure_of(scenario: Scenario, outcome: int, memory: Memory, time: float) -> SolverError:
     """Return the error for a reaction that did not settle."""
     model, culprit, value = scenario.model, int(memory.report[CULPRIT]), memory.report[VALUE]
     target = [*model.compartments, *model.parameters][int(memory.report[TARGET])]
     if outcome == Outcome.ENDLESS:
         return chatter(scenario, culprit, f"at t = {time:.6g} each switch at once brings another")
+    if outcome == Outcome.RESTLESS:
+        return chatter(scenario, culprit, too_often(time))
     if outcome == Outcome.BAD_PARAMETER:
         quantity = model.parameters[target]
         return SolverError(

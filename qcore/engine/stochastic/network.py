@@ -5,7 +5,7 @@ from typing import NamedTuple
 from qcore.arrays import Bools, Floats, Ints
 
 # The entries of a tally.
-STEPS, LEAPS, BLOCKED, TIME_REACHED = range(4)
+STEPS, LEAPS, BLOCKED, TIME_REACHED, REACTION = range(5)
 
 
 class Network(NamedTuple):

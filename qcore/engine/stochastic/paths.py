@@ -6,11 +6,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from qcore.arrays import Floats
-from qcore.engine.ode.integrate import Stretch, stretches_of
+from qcore.arrays import Floats, Ints
+from qcore.engine.ode.reaction import Triggers
+from qcore.engine.ode.solver import Stretch
+from qcore.engine.ode.switches import switch_gaps
+from qcore.engine.ode.timeline import stretches_by_the_clock
+from qcore.engine.ode.triggers import conditions_of, failure_of, new_run, triggers_of
 from qcore.engine.stochastic import gillespie as jumps
 from qcore.engine.stochastic.gillespie import End, Schedule
-from qcore.engine.stochastic.network import BLOCKED, LEAPS, STEPS, TIME_REACHED, Network
+from qcore.engine.stochastic.network import BLOCKED, LEAPS, REACTION, STEPS, TIME_REACHED, Network
+from qcore.engine.stochastic.rules import Lookout, Rules
 from qcore.engine.system import IMPORTS_ON, System, system_of
 from qcore.engine.threads import Progress, in_threads
 from qcore.errors import NotApplicableError, SolverError
@@ -32,6 +37,7 @@ class Paths:
     """What the stepper recorded."""
 
     table: Floats  # run, time, then the state and the rows of the readout
+    parameters: Floats  # run, time, then those of `varying_parameters`
     exact: bool  # nothing was leaped over
     blocked: bool  # some event found nobody to happen to
     steps: float
@@ -64,37 +70,53 @@ def run_paths(
 ) -> Paths:
     """Run the stepper. See `jumps.run_block` for `readout` and `enough_cases`."""
     system = system_of(scenario.model)
-    scenario.parameters_at(0.0)  # refuses rules
     network, initial = network_of(system), whole_people(scenario)
     schedule = _schedule(system, scenario, initial, float(times[-1]), imports=imports)
-    table = np.empty((runs, len(times), system.size + len(readout)))
+    recorded, width = varying_parameters(scenario), system.size + len(readout)
+    table = np.empty((runs, len(times), width + len(recorded)))
+    triggers = triggers_of(scenario) if scenario.reactive or scenario.model.events else None
+    if triggers:
+        triggers.base[IMPORTS_ON] = imports
     exact_up_to = math.inf if exact else float(SMALL_POPULATION)
     budget = min(_MAX_BLOCK_STEPS, steps * min(_BLOCK / runs, 1))
 
     def run_block(first: int) -> Floats:
         stream = np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(first,)))
-        tally = np.zeros(4)
+        tally, rules = np.zeros(REACTION + 1), triggers and _rules(scenario, triggers, recorded)
         end = jumps.run_block(
-            np.random.Generator(stream), network, schedule, initial, times, readout, exact_up_to,
-            float(enough_cases), float(budget), table[first : first + _BLOCK], tally,
+            np.random.Generator(stream), network, schedule, rules, rules and rules.lookout, initial,
+            times, readout, exact_up_to, float(enough_cases), float(budget),
+            table[first : first + _BLOCK], tally,
         )  # fmt: skip
+        if rules and end == End.UNSETTLED:
+            raise failure_of(scenario, int(tally[REACTION]), rules.memory, tally[TIME_REACHED])
         if end != End.DONE:
             raise _failure(End(end), tally[TIME_REACHED], exact=exact)
         return tally
 
     tally = np.sum(in_threads(run_block, range(0, runs, _BLOCK), threads, progress), axis=0)
-    return Paths(table, not tally[LEAPS], bool(tally[BLOCKED]), float(tally[STEPS]))
+    table, values = table[:, :, :width], table[:, :, width:]
+    return Paths(table, values, not tally[LEAPS], bool(tally[BLOCKED]), float(tally[STEPS]))
+
+
+def varying_parameters(scenario: Scenario) -> Ints:
+    """Return the places of the parameters that rules or events may change."""
+    names = {x for each in scenario.rules.values() for x in scenario.entries_of(each.parameter)}
+    names.update(*(each.changes for each in scenario.model.events.values()))
+    return np.flatnonzero([name in names for name in scenario.parameters]).astype(np.int64)
+
+
+def _rules(scenario: Scenario, triggers: Triggers, recorded: Ints) -> Rules:
+    memory, watch = new_run(scenario, triggers)
+    scratch = np.empty((3, len(scenario.initial)))
+    lookout = Lookout(triggers.tests, watch, conditions_of(scenario).timed, scratch)
+    return Rules(triggers, memory, lookout, recorded)
 
 
 @lru_cache(maxsize=24)
 def network_of(system: System) -> Network:
     """Return a model's flows as events."""
     model, changes = system.model, system.stoichiometry.T
-    if model.events:
-        raise NotApplicableError(
-            f"Stochastic runs cannot apply the event '{next(iter(model.events))}', which sets "
-            "compartments at a given time. Write it as a flow, or as an intervention."
-        )
     for name, row in zip(model.flows, changes, strict=True):
         if (row != np.rint(row)).any():
             raise NotApplicableError(
@@ -118,11 +140,49 @@ def network_of(system: System) -> Network:
 def _schedule(
     system: System, scenario: Scenario, initial: Floats, end: float, *, imports: bool
 ) -> Schedule:
-    stretches = list(stretches_of(system, scenario, 0.0, end))
+    _check_switches_are_fixed(system, scenario)
+    stretches = list(stretches_by_the_clock(system, scenario, 0.0, end))
     p = np.array([stretch.p for stretch in stretches])
     p[:, IMPORTS_ON] = imports
-    windows = [_window(system, stretch, initial, end) for stretch in stretches]
+    windows = [
+        min(_window(system, each._replace(p=x), initial, end) for x in _variants(scenario, each))
+        for each in stretches
+    ]
     return Schedule(np.array([each.end for each in stretches], dtype=float), p, np.array(windows))
+
+
+def _check_switches_are_fixed(system: System, scenario: Scenario) -> None:
+    if not len(varying := varying_parameters(scenario)):
+        return
+    straight, curved = switch_gaps(system)
+    with system.lock:
+        used = frozenset().union(*map(system.calculus.inputs, straight + curved))
+    for place in varying:
+        if system.parameters[place] in used:
+            raise NotApplicableError(
+                "Stochastic runs need to know beforehand when a rate jumps in time, but that "
+                f"depends on {system.parameters[place]}, which a rule or an event changes."
+            )
+
+
+def _variants(scenario: Scenario, stretch: Stretch) -> list[Floats]:
+    """Return a stretch's parameters, and what each rule or event may make of them."""
+    system, found = system_of(scenario.model), [stretch.p]
+    if not scenario.reactive:
+        return found
+    timed = scenario.on_by_the_clock(stretch.start)
+    choices = [*([each] for each in scenario.rules.values()), [*scenario.rules.values()]]
+    found += [system.vector(scenario.applied(timed + rules, stretch.start)) for rules in choices]
+    for event in scenario.model.events.values():
+        if names := [name for name in event.changes if name in scenario.parameters]:
+            values = system.formulas(
+                ("parameters of", event.name), [event.changes[name] for name in names].copy
+            )
+            changed = stretch.p.copy()
+            state = np.maximum(whole_people(scenario), 1)
+            changed[list(map(system.index_of, names))] = values(stretch.start, state, stretch.p)
+            found.append(changed)
+    return found
 
 
 def _window(system: System, stretch: Stretch, initial: Floats, whole: float) -> float:
