@@ -10,8 +10,7 @@ from scipy.optimize import brentq
 
 from qcore import limits
 from qcore.arrays import Floats
-from qcore.engine.kernels.interpreter import interpreted_kernel
-from qcore.engine.system import Formulas, System
+from qcore.engine.system import Formulas, System, user_formulas
 from qcore.errors import SolverError
 from qcore.formulas.operators import Absolute, Comparison, Extremum
 from qcore.formulas.parser import TIME, Expression
@@ -94,8 +93,8 @@ def _sign_changes(formula: Formulas, grid: Floats, x: Floats, p: Floats) -> list
 @lru_cache(maxsize=24)
 def _switch_formulas(system: System, watched: Watched) -> tuple[Formulas | None, list[Formulas]]:
     straight, curved = switch_gaps(system, watched)
-    lines = _ready(system, *straight) if straight else None
-    return lines, [_ready(system, gap) for gap in curved]
+    lines = user_formulas(system, tuple(straight)) if straight else None
+    return lines, [user_formulas(system, (gap,)) for gap in curved]
 
 
 def switch_gaps(system: System, watched: Watched = ()) -> tuple[list[Expression], list[Expression]]:
@@ -114,10 +113,6 @@ def switch_gaps(system: System, watched: Watched = ()) -> tuple[list[Expression]
             else:
                 straight += [gap, slope]
     return straight, curved
-
-
-def _ready(system: System, *expressions: Expression) -> Formulas:
-    return Formulas(interpreted_kernel(system.tape(expressions)), len(expressions))
 
 
 def with_definitions(system: System, *expressions: Expression) -> list[Expression]:

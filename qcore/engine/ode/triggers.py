@@ -10,7 +10,6 @@ import sympy
 
 from qcore import limits
 from qcore.arrays import Ints
-from qcore.engine.kernels.interpreter import interpreted_kernel
 from qcore.engine.ode.reaction import (
     CULPRIT,
     MOST_WAITING,
@@ -26,7 +25,7 @@ from qcore.engine.ode.reaction import (
 )
 from qcore.engine.ode.switches import gaps_in, invalid_jump, with_definitions
 from qcore.engine.ode.watch import DEPTH, IGNORED, Watch
-from qcore.engine.system import System, system_of
+from qcore.engine.system import System, system_of, user_formulas
 from qcore.errors import ChatterError, SolverError
 from qcore.formulas.operators import Absolute, Comparison, Equal, NotAbove
 from qcore.formulas.parser import TIME, Expression
@@ -173,7 +172,7 @@ def _conditions(system: System, rules: tuple[tuple[str, str], ...]) -> Condition
         formulas = [each.xreplace(nearly) for each in formulas]
         probes = [*formulas, *gaps, *map(_size, gaps), *filter(moves, waves)]
         timed = any(TIME in calculus.inputs(each) for each in formulas)
-    tests, kernel = (interpreted_kernel(system.tape(each)) for each in (formulas, probes))
+    tests, kernel = (user_formulas(system, tuple(each)).kernel for each in (formulas, probes))
     return Conditions(tuple(formulas), tests, kernel, len(gaps), len(probes), timed)
 
 
@@ -210,7 +209,7 @@ def _jumps(system: System) -> Jumps:
     bounds = [(0.0, np.nextafter(math.inf, 0))] * system.size
     bounds += [each.bounds for each in model.parameters.values()]
     return Jumps(
-        kernel=interpreted_kernel(system.tape(formulas)),
+        kernel=user_formulas(system, tuple(formulas)).kernel,
         timed=np.array([each.time is not None for each in events], dtype=bool),
         first=_firsts([list(each.changes) for each in events]),
         targets=np.array([places[x] for each in events for x in each.changes], dtype=np.int64),

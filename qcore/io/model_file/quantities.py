@@ -1,4 +1,4 @@
-"""Read the numbers of a model file: compartments, parameters, presets and interventions."""
+"""Read the numbers of a model file: compartments, parameters and presets."""
 
 import math
 import re
@@ -145,28 +145,6 @@ def read_presets(table: Table, model: Model) -> dict[str, Preset]:
             computed,
         )
     return presets
-
-
-def with_interventions(model: Model, table: Table) -> Model:
-    """Return the model with its file's interventions, which must be valid in every preset."""
-    if not table.entries:
-        return model
-    scenario = model.scenario()
-    for name in table.entries:
-        entry = table.table(name)
-        entry.allow_only(("parameter", "value", "factor", "start", "end"))
-        parameter, start = entry.string("parameter", None), entry.number("start", 0)
-        end = math.inf if entry.entries.get("end", math.inf) == math.inf else entry.number("end")
-        amounts = {key: entry.number(key) for key in ("value", "factor") if key in entry.entries}
-        with table.about(name):
-            scenario = scenario.with_intervention(parameter, start, end, **amounts)
-    own = scenario.interventions
-    presets = {name: replace(each, interventions=own) for name, each in model.presets.items()}
-    model = replace(model, interventions=own, presets=MappingProxyType(presets))
-    for name in presets:
-        with Table(table.text, ("presets",), {}).about(name):
-            model.scenario(name)
-    return model
 
 
 def _values(table: Table, model: Model, kind: Kind) -> dict[str, float]:

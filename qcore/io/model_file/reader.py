@@ -16,13 +16,13 @@ from qcore.io.model_file.formulas import (
     with_definitions,
 )
 from qcore.io.model_file.groups import read_groups, read_places
+from qcore.io.model_file.interventions import with_interventions
 from qcore.io.model_file.outputs import read_outputs
 from qcore.io.model_file.quantities import (
     read_compartments,
     read_days,
     read_parameters,
     read_presets,
-    with_interventions,
 )
 from qcore.io.model_file.stages import Staging, read_stages
 from qcore.io.model_file.toml_table import Table

@@ -8,6 +8,7 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
 from qcore.errors import ModelError
+from qcore.io.model_file.interventions import intervention_entries
 from qcore.model import Model, Scenario
 
 _SHORTHANDS = {"compartments": "initial", "parameters": "value"}
@@ -94,18 +95,6 @@ def needs_limits(scenario: Scenario, name: str) -> bool:
     quantity = scenario.model.parameters[name]
     unlimited = quantity.limits == (-math.inf, math.inf)
     return unlimited and quantity.value < 0 <= scenario.parameters[name]
-
-
-def intervention_entries(scenario: Scenario) -> dict[str, dict[str, Any]]:
-    """Return the scenario's interventions as the entries of a model file's table."""
-    return {
-        f"intervention_{number}": {
-            key: getattr(each, key)
-            for key in ("parameter", "value", "factor", "start", "end")
-            if getattr(each, key) not in (None, math.inf)
-        }
-        for number, each in enumerate(scenario.interventions, start=1)
-    }
 
 
 def with_infected(text: str, names: Sequence[str]) -> str:

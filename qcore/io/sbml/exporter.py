@@ -11,7 +11,8 @@ import sympy
 
 from qcore.formulas.operators import BY_CLASS, Comparison, NotAbove, NotEqual
 from qcore.formulas.parser import TIME, Expression
-from qcore.io.model_file.writing import intervention_entries, needs_limits
+from qcore.io.model_file.interventions import intervention_entries
+from qcore.io.model_file.writing import needs_limits
 from qcore.io.sbml.elements import Element, annotate
 from qcore.model import Model, Scenario
 
