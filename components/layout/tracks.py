@@ -41,7 +41,9 @@ REGIMES = {
 }
 _CLASSES = {words: name for name, words in REGIMES.items()} | {"runs out": "runs-out"}
 # Readings: evenly spaced, to place changes in the long run, and to place changes in the words.
-_SAMPLES, _PERIODIC_SAMPLES = (7, 32, 16), (3, 16, 6)
+_SAMPLES, _COSTLY_SAMPLES = (7, 32, 16), (3, 16, 6)
+# Compartments: beyond which a reading is costly, and beyond which a track holds R alone.
+_LARGE, _MOST = 50, 150
 
 
 def track(context: Context, key: str) -> Data:
@@ -65,9 +67,11 @@ def track(context: Context, key: str) -> Data:
     }
     if context.allow_partial:
         return found
-    thresholds = crossings(R)
-    special = sorted({*thresholds, *_special(context, slider)})
-    readings = context.cached(_readings, scenario, context.days, key, special)
+    thresholds, size = crossings(R), len(context.model.compartments)
+    special = sorted({*thresholds, *(_special(context, slider) if size <= _LARGE else ())})
+    readings = []
+    if size <= (_LARGE if context.model.periodic else _MOST):
+        readings = context.cached(_readings, scenario, context.days, key, special)
     return found | {"readings": readings} | _drawing(readings, thresholds, slider.scale.values)
 
 
@@ -106,7 +110,8 @@ def _readings(scenario: Scenario, days: float, key: str, special: Sequence[int])
                 "zones": []
             }
 
-    even, long_run, words = _PERIODIC_SAMPLES if scenario.model.periodic else _SAMPLES
+    costly = scenario.model.periodic or len(scenario.initial) > _LARGE
+    even, long_run, words = _COSTLY_SAMPLES if costly else _SAMPLES
     first = [*evenly(len(values), even), *special, *(notch + 1 for notch in special)]
     aspects = [
         (lambda each: (each["regime"], each["count"]), long_run),
@@ -151,6 +156,7 @@ def _drawing(
         for regime, start, end in spans
     ]
     words += [f"R passes 1 after {exact(values[k])}" for k in thresholds if k not in edges]
+    opening = "In the long run: " if spans else ""
     return {
         "stretches": [
             {
@@ -161,5 +167,5 @@ def _drawing(
             for regime, start, end in spans
         ],
         "thresholds": [(notch + 0.5) / last for notch in sorted({*edges, *thresholds})],
-        "description": f"In the long run: {'; '.join(words)}." if words else "",
+        "description": f"{opening}{'; '.join(words)}." if words else "",
     }

@@ -32,6 +32,7 @@ MAX_KEYS = 1_000
 MAX_VALUE_LENGTH = 8_000
 MAX_SECONDS = 20  # of computing for one panel or file; a job has its own deadline
 STAND_IN_SECONDS = 0.25  # after which a panel's stand-in is sent, if it has one
+_LARGE_MODEL = 50  # compartments, beyond which a stand-in is sent at once
 
 Reply = dict[str, Any]
 _recent_model = lru_cache(maxsize=16)(parse_model)
@@ -130,12 +131,22 @@ def _panel(view: View, model: Model, name: str, *, long: bool) -> Panel:
 def _answer(view: View, panel: Panel, context: Context) -> Answer:
     context = replace(context, undeclared=registry.option_keys() - view.keys_read_by(panel))
     if context.allow_partial and panel.stand_in:
-        with suppress(OutOfTimeError), time_budget(STAND_IN_SECONDS):
-            return panel.compute(context)
+        if len(context.model.compartments) <= _LARGE_MODEL:
+            with suppress(OutOfTimeError), time_budget(STAND_IN_SECONDS):
+                return panel.compute(context)
         with time_budget(MAX_SECONDS):
             return replace(panel.stand_in(context), unfinished=True)
-    with time_budget(math.inf if panel.lane == "long" else MAX_SECONDS):
-        return panel.compute(context)
+    try:
+        with time_budget(math.inf if panel.lane == "long" else MAX_SECONDS):
+            return panel.compute(context)
+    except OutOfTimeError as error:
+        if (size := len(context.model.compartments)) <= _LARGE_MODEL:
+            raise
+        raise OutOfTimeError(
+            f"With {size} compartments, this would take more than {MAX_SECONDS} seconds. "
+            "Use fewer groups or stages, a shorter time span, or fewer draws or runs. In Python "
+            "there is no such limit."
+        ) from error
 
 
 def _drawn(view: View, panel: Panel, context: Context) -> Reply:

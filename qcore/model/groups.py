@@ -80,12 +80,22 @@ class Places:
             found[place.whole].append(name)
         return {whole: tuple(names) for whole, names in found.items()}
 
+    @cached_property
+    def stages(self) -> Mapping[str, tuple[str, ...]]:
+        """The expanded names of each group's share of a name: its stages, or else itself alone."""
+        found = defaultdict(list)
+        for name, place in self.of.items():
+            found[indexed(place.whole, place.groups)].append(name)
+        return {share: tuple(names) for share, names in found.items()}
+
     def members(self, name: str) -> tuple[str, ...]:
         """Return the expanded names that `name` stands for, or none if it is unknown."""
         if name in self.wholes:
             return self.wholes[name]
         if name in self.of:
             return (name,)
+        if name in self.stages:
+            return self.stages[name]
         whole, labels = split(name)
         return tuple(each for each in self.wholes.get(whole, ()) if self.of[each].has(labels))
 

@@ -22,6 +22,11 @@ from qcore.model import Scenario
 _BELOW, _ABOVE = 8.0, 1.1
 FROM_AFAR = 30  # Newton steps from a rough guess
 _RUN_LENGTHS = 24, 240  # in periods
+_LARGE_MODEL = 40  # compartments, beyond which following every branch takes many seconds
+_RUNS_ALONE = (
+    "In a model this large, periodic orbits are sought only where runs settle, from this start and "
+    "from a large outbreak. There may be others."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +49,8 @@ def find_orbits(scenario: Scenario, scale: float = 1.0) -> Search:
         R = 0.0
     threshold = -math.log(R) if R > 0 else 0.0
     sweep = scaling(scenario, min(threshold, 0) - _BELOW, max(threshold, 0) + _ABOVE, scale)
+    if system.size > _LARGE_MODEL and R > 0 and (settled := _where_runs_settle(sweep, R)):
+        return settled
     paths = []
     if R > 0 and (birth := leave_threshold(sweep, threshold)):
         paths.append(follow(*birth, STRIDE, STRIDE))
@@ -66,6 +73,15 @@ def find_orbits(scenario: Scenario, scale: float = 1.0) -> Search:
         notes.append("R is above 1, yet no endemic orbit was found. The outbreak may burn out.")
     lowest = min(folds, default=1.0)
     return Search(distinct, lowest if 0 < lowest < 1 else None, tuple(dict.fromkeys(notes)))
+
+
+def _where_runs_settle(sweep: OrbitSweep, R: float) -> Search | None:
+    """Return the orbits that runs find, if they are just what R leads one to expect."""
+    found = list(from_runs(sweep))
+    distinct = [each for k, each in enumerate(found) if not is_among(each, found[:k])]
+    if len(distinct) == (R > 1) and all(each.stable for each in distinct):
+        return Search(distinct, None, (_RUNS_ALONE,))
+    return None
 
 
 def scaling(scenario: Scenario, start: float = -1, end: float = 1, scale: float = 1) -> OrbitSweep:

@@ -16,7 +16,7 @@ from qcore.analysis.axis import Sweep
 from qcore.analysis.conservation import conservation_laws
 from qcore.analysis.runs.period_map import RTOL, Period, period_of
 from qcore.arrays import Complexes, Floats, Ints
-from qcore.errors import QcoreError, SolverError
+from qcore.errors import NotApplicableError, QcoreError, SolverError
 from qcore.lazy import cached_property
 
 ROUGH = 1e-3  # a last Newton update of this size leaves an error of about its square
@@ -240,11 +240,17 @@ class Solution:
 def shooting_near(sweep: OrbitSweep, period: Period, state: Floats) -> Shooting:
     """Return the equations of orbits with the totals and the empty compartments of `state`."""
     system = sweep.system
+    if system.size > limits.MAX_MONODROMY:
+        raise NotApplicableError(
+            f"Periodic orbits are sought in models of up to {limits.MAX_MONODROMY} compartments, "
+            f"and this one has {system.size}. Use fewer groups or stages."
+        )
     times = period.begin + np.tile(period.quadrature[0], 1 + system.size // 20)
     # What holds at many unrelated states holds at all of them. The seed keeps results repeatable.
     anywhere = np.random.default_rng(0).uniform(0.5, 1.5, (len(times), system.size))
     anywhere *= state.sum() / system.size
-    matters = system.jacobian(times, anywhere, period.p).any(axis=(0, 1))
+    once = slice(len(period.quadrature[0]))
+    matters = system.jacobian(times[once], anywhere[once], period.p).any(axis=(0, 1))
     used, empty = np.flatnonzero(matters & (state > 0)), np.flatnonzero(matters & (state == 0))
     laws = conservation_laws(system, period.p, state, matters & (state > 0), times).weights[:, used]
     return Shooting(sweep, used, empty, laws, laws @ state[used], sweep.initial(period.p))

@@ -130,7 +130,9 @@ class SampledRun:
         the line across it, and then the crests that are still cut short.
         """
         model = self.scenario.model
-        sums = [model.infected, *([name] for name in (*model.compartments, *model.outputs))]
+        places = model.layout.compartments  # a single stage is never drawn
+        drawn = dict.fromkeys([*places.stages, *places.wholes])
+        sums = [model.infected, *([name] for name in (*drawn, *model.outputs))]
         t, curves = self._resolved(sums, _visible)
         curves /= np.maximum(np.abs(curves).max(axis=1, keepdims=True), 1e-300)
 
@@ -178,8 +180,8 @@ class SampledRun:
             # A rate may jump at either end, and must be seen from the inside.
             margin = min(8e-16 * end, 0.25 * (end - start))
             inside = t.clip(start + margin, end - margin)
-            if of_flows.any():
-                curves += of_flows @ self.system.flow_rates(inside, states, p).T
+            if (flowing := of_flows.any(axis=1)).any():
+                curves[flowing] += of_flows[flowing] @ self.system.flow_rates(inside, states, p).T
             if any(rest):
                 found = user_formulas(self.system, rest)(inside, states, p).T
                 if choose is _rivals and not np.isfinite(found).all():

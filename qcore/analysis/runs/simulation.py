@@ -1,5 +1,6 @@
 """How does the outbreak unfold?"""
 
+from collections import Counter
 from dataclasses import dataclass
 from numbers import Real
 
@@ -174,9 +175,9 @@ def series_formula(system: System, name: str) -> Expression:
 
 def weights_of(model: Model, *names: str) -> tuple[Floats, Floats]:
     """Return how often each flow, and each compartment, counts towards the sum of `names`."""
-    parts = [part for name in names for part in parts_of(model, name)]
+    counts = Counter(part for name in names for part in parts_of(model, name))
     flows, compartments = (
-        np.array([parts.count(each) for each in group], dtype=float)
+        np.array([counts.get(each, 0) for each in group], dtype=float)
         for group in (model.flows, model.compartments)
     )
     return flows, compartments
