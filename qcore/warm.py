@@ -3,6 +3,7 @@
 import time
 
 from qcore.analysis.bifurcation.diagram import bifurcation_diagram
+from qcore.analysis.control.schedule import optimal_schedule
 from qcore.analysis.long_run.outlook import outlook
 from qcore.analysis.runs.simulation import simulate
 from qcore.analysis.stochastic.ensemble import simulate_stochastic
@@ -21,6 +22,7 @@ def warm_up() -> None:
     ruled = model.scenario().with_intervention(model.lead[0], "t > 0.5", factor=1)
     simulate(ruled, [0.0, 1.0])
     simulate_stochastic(ruled, [0.0, 1.0], runs=1)
+    optimal_schedule(load_model("siqs").scenario(), {"phi": (0, 1)}, 1, 1, "I", starts=1)
 
 
 def _exercise(model: Model) -> None:

@@ -87,14 +87,9 @@ def plan_of(problem: Problem, strengths: Floats | None) -> Plan:
         found |= zip(summed, totals(scenario, rates, problem.horizon).tolist(), strict=True)
     if watched := [each for each in measures if each.kind == "peak"]:
         run = SampledRun(scenario, problem.horizon)
-        found |= {each: highest(run, each)[1] for each in watched}
+        found |= {each: run.peak([each.rate(scenario.model)])[1] for each in watched}
     cost, *reached = (found[each] for each in measures)
     return Plan(problem, scenario, values, cost, effort, tuple(reached))
-
-
-def highest(run: SampledRun, measure: Measure) -> tuple[float, float]:
-    """Return the time and the height of the peak of what has a capacity."""
-    return run.peak([measure.name])
 
 
 def verified(search: Search, point: Point) -> Plan:

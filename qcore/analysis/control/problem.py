@@ -11,13 +11,15 @@ import sympy
 
 from qcore import limits
 from qcore.analysis.runs.cost import checked_formula, totals
-from qcore.analysis.runs.simulation import checked_days
+from qcore.analysis.runs.simulation import checked_days, series_formula
 from qcore.arrays import Floats
+from qcore.engine.ode.switches import with_definitions
 from qcore.engine.system import System, system_of
 from qcore.errors import InputError, NotApplicableError, SolverError
 from qcore.formulas.operators import Comparison
 from qcore.formulas.parser import TIME, Expression
 from qcore.model import Model, Scenario
+from qcore.model.groups import split
 
 EFFORT = "effort"  # as a cost or a budget, unless the model declares this name
 _DIGITS = 6  # of a schedule's values, which a link has to hold
@@ -158,17 +160,19 @@ def without_schedules(scenario: Scenario, controls: Sequence[str]) -> Scenario:
 
 
 def counting_rate(model: Model, name: str) -> Expression:
-    """Return the rate at which people are counted: by flows, or on entering compartments.
+    """Return the rate at which people are counted: a flow itself, or the rise of a level.
 
     Without an output of that name, "cases" are the new infections.
     """
     system = system_of(model)
     if name == "cases" and not _declares(model, name) and model.new_infections:
         return sympy.Add(*(system.rates[flow] for flow in model.new_infections))
-    parts, slopes = model.parts(name), dict(zip(model.compartments, system.slopes, strict=True))
-    if parts and all(part in slopes for part in parts):
-        return sympy.Add(*(slopes[part] for part in parts))
-    return checked_formula(model, name)
+    formula, whole = series_formula(system, name), split(name)[0]
+    if model.outputs[whole].of_flows if whole in model.outputs else whole in model.outline.flows:
+        return formula
+    with system.lock:
+        slopes = zip([TIME, *system.states], [1, *system.slopes], strict=True)
+        return sympy.Add(*(system.calculus.derivative(formula, x) * slope for x, slope in slopes))
 
 
 def current_value(scenario: Scenario, name: str) -> float:
@@ -188,13 +192,11 @@ def cases_at(scenario: Scenario, name: str, value: float, days: float) -> float:
         return math.nan
 
 
-def jumps_in(system: System, expressions: Sequence[Expression]) -> Iterator[frozenset[Expression]]:
-    """Yield what each comparison in the rates, or in some more expressions, depends on."""
-    calculus, formulas = system.calculus, [*system.rates.values(), *expressions]
+def jumps_in(system: System, expressions: Sequence[Expression]) -> list[frozenset[Expression]]:
+    """Return what each comparison in the rates, or in some more expressions, depends on."""
     with system.lock:
-        formulas += [calculus.definitions[name] for name in calculus.needed_by(formulas)]
-        found = [calculus.inputs(test) for each in formulas for test in each.atoms(Comparison)]
-    yield from found
+        formulas = with_definitions(system, *system.rates.values(), *expressions)
+        return [system.calculus.inputs(x) for each in formulas for x in each.atoms(Comparison)]
 
 
 def _checked_bounds(model: Model, controls: Bounds) -> dict[str, tuple[float, float]]:

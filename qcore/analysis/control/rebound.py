@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qcore import limits
-from qcore.analysis.control.plans import Plan, highest
+from qcore.analysis.control.plans import Plan
 from qcore.analysis.control.problem import counting_rate
 from qcore.analysis.policy.critical import rounded_towards
 from qcore.analysis.runs.cost import totals
@@ -60,8 +60,8 @@ def _followed(plan: Plan, end: float) -> tuple[Rebound | None, bool]:
     broken = {}
     held = zip(problem.limits, plan.reached, strict=True)
     if capacities := [(each, max(level, x)) for (each, level), x in held if each.kind == "peak"]:
-        run = SampledRun(plan.scenario, end)
-        peaks = {each.name: (highest(run, each), level) for each, level in capacities}
+        run, model = SampledRun(plan.scenario, end), plan.scenario.model
+        peaks = {each.name: (run.peak([each.rate(model)]), level) for each, level in capacities}
         broken = {name: x for name, (x, level) in peaks.items() if x[1] > (1 + _SLIGHT) * level}
     postponed = _postponed(plan, end) if top else 0.0
     if not (broken or postponed):

@@ -19,7 +19,7 @@ from qcore.engine.system import system_of
 from qcore.engine.threads import Progress, part_of
 from qcore.errors import InputError, NotApplicableError, QcoreError, SolverError
 from qcore.model import Scenario
-from qcore.wording import counted
+from qcore.wording import counted, enumerated
 
 _SAME = 1e-3  # starts whose costs are this near have found one schedule
 _EASED = 1 + 1e-4  # the room that the nearest plan gets beyond what can be reached
@@ -191,8 +191,9 @@ def _bursts(problem: Problem, level: Floats) -> Iterator[Floats]:
 def shortfall(plan: Plan) -> str:
     """Return how near a plan comes to the limits that it breaks."""
     misses = [
-        f"{'the peak' if each.kind == 'peak' else 'the total'} of {each.name} is {reached:.6g}, "
-        f"against a limit of {level:.6g}"
+        f"{'the peak' if each.kind == 'peak' else 'the total'} of {each.name} is "
+        f"{_figure(reached, 4 if reached > 1.01 * level else 7)}, against a limit of "
+        f"{_figure(level, 7)}"
         for each, level, reached in plan.broken
     ]
     return (
@@ -226,6 +227,10 @@ def _without_idle_end(search: Search, best: Point) -> Point:
     return kept
 
 
+def _figure(value: float, digits: int = 4) -> str:
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:.{digits}g}"
+
+
 def _agree(costs: tuple[float, ...]) -> bool:
     return max(costs) - min(costs) <= _SAME * abs(min(costs)) + 1e-12
 
@@ -235,13 +240,12 @@ def _cautions(
 ) -> Iterator[str]:
     if not converged:
         yield "The search stopped before it had settled, so a somewhat better schedule may exist."
-    if not _agree(costs):
+    if not _agree(costs) and len(costs) > 1:
         found = sorted(each for each in costs if math.isfinite(each))
-        ends = f"{', '.join(f'{each:.5g}' for each in found)}" if found else "nothing"
-        failed = len(costs) - len(found)
+        ends = list(dict.fromkeys(_figure(each, 5) for each in found))
+        ends += ["no schedule within the limits"] * (len(found) < len(costs))
         yield (
-            f"The {counted(len(costs), 'starts')} of the search differ: they led to {ends}"
-            f"{f', and {failed} to no schedule within the limits' if failed else ''}. "
+            f"The search's {counted(len(costs), 'starts')} differ: they led to {enumerated(ends)}. "
             "This is the best of them, and a better one may exist."
         )
     model, system = given.model, system_of(given.model)
@@ -262,12 +266,19 @@ def _cautions(
                 if each.factor is None
                 else f"An intervention multiplies the schedule of {symbol} by {each.factor:g}."
             )
+    for control in problem.controls:
+        entries = given.entries_of(control.name)
+        if len({given.parameters[entry] for entry in entries}) > 1:
+            yield (
+                f"The schedule gives {model.quantity(control.name).written} one value in all its "
+                f"groups, which differ now. To steer one, choose {entries[-1]}."
+            )
     if len(problem.scenario.interventions) < len(given.interventions):
         yield "This takes the place of the scenario's earlier schedule."
 
 
 def _postponement(problem: Problem, rebound: Rebound) -> str:
-    effects = [f"{name} reaches {height:.4g}" for name, (_, height) in rebound.broken.items()]
+    effects = [f"{name} reaches {_figure(height)}" for name, (_, height) in rebound.broken.items()]
     if rebound.postponed:
         effects.append(f"{100 * rebound.postponed:.0f} % of the cases averted come after all")
     return (

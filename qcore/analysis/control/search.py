@@ -168,10 +168,7 @@ class _Descent:
             if len(self.search.levels):
                 found = _slsqp(self._aim, self._excess, x, *bounds, self.weight * _TOLERANCE)
             else:
-                options: Any = {"ftol": 1e-11, "gtol": 1e-7, "maxcor": 30}
-                found = minimize(
-                    self._aim, x, jac=True, method="L-BFGS-B", bounds=Bounds(*bounds), options=options
-                )  # fmt: skip
+                found = _lbfgs(self._aim, x, *bounds)
         except _StalledError:
             return None
         last = self.search.at(self.unit * found.x)
@@ -203,6 +200,14 @@ class _Descent:
     def _excess(self, x: Floats) -> tuple[Floats, Floats]:
         excess, jacobian = self.search.excess(self.unit * x)
         return excess, self.unit * jacobian
+
+
+def _lbfgs(
+    objective: Callable[[Floats], tuple[float, Floats]], start: Floats, low: Floats, high: Floats
+) -> Any:
+    options: Any = {"ftol": 1e-11, "gtol": 1e-7, "maxcor": 30}
+    bounds = Bounds(low, high)
+    return minimize(objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
 
 
 def _slsqp(

@@ -16,8 +16,9 @@ from qcore.analysis.control.problem import Problem
 from qcore.arrays import Floats, Ints
 from qcore.engine.initial_state import initial_state
 from qcore.engine.ode.gradients import Differentiated, Leg, SteeredRun
-from qcore.engine.ode.integrate import Stretch, stretches_of
+from qcore.engine.ode.integrate import Stretch, cut_for, stretches_of
 from qcore.engine.system import system_of
+from qcore.formulas.parser import Expression
 
 _NODES = (1 - np.cos(np.linspace(0, np.pi, 15))) / 2  # Chebyshev's
 _BETWEEN = BarycentricInterpolator(_NODES, np.eye(len(_NODES)), rng=0)(np.arange(1, 100) / 100)
@@ -52,7 +53,7 @@ class Transcription:
         steered = [problem.scenario.entries_of(each.name) for each in problem.controls]
         integrands = [each.rate(model) for each in self._summed]
         self._run = SteeredRun(system, steered, integrands, watched, _NODES)
-        self._legs = self._cut(fineness)
+        self._legs = self._cut(fineness, (*integrands, *watched))
         self._effort = np.repeat(problem.lengths, self.shape[1])
         # Most quantities start a leg where they ended the last.
         with system.lock:
@@ -100,7 +101,7 @@ class Transcription:
             jacobian.append(gradients[highest])
         return np.concatenate(rows), np.concatenate(jacobian)
 
-    def _cut(self, fineness: int) -> list[Leg]:
+    def _cut(self, fineness: int, typed: tuple[Expression, ...]) -> list[Leg]:
         """Return the legs. Other interventions may scale a control, so its gain is read off."""
         problem, system, t = self.problem, self._run.system, self.problem.t
         lax, strict = (
@@ -108,7 +109,8 @@ class Transcription:
             for ends in zip(*((each.lax, each.strict) for each in problem.controls), strict=True)
         )
         legs = []
-        for start, end, p in stretches_of(system, lax, 0.0, problem.horizon):
+        stretches = stretches_of(system, lax, 0.0, problem.horizon)
+        for start, end, p in cut_for(system, stretches, typed):
             step = int(t.searchsorted(start, side="right")) - 1 if start < problem.days else -1
             gains = (system.vector(strict.parameters_at(start)) - p)[self._run.steered]
             longest = problem.horizon / _FEWEST_LEGS

@@ -31,8 +31,9 @@ def total_cost(scenario: Scenario, cost: str, days: float) -> float:
 def totals(scenario: Scenario, rates: Sequence[Expression], days: float) -> Floats:
     """Return the integral of each expression over the first `days`."""
     system, end = system_of(scenario.model), np.array([checked_days(days)])
+    formulas = user_formulas(system, (*system.slopes, *rates))
     try:
-        return integrals(scenario, user_formulas(system, (*system.slopes, *rates)), end)[0]  # type: ignore[no-any-return]
+        return integrals(scenario, formulas, end, tuple(rates))[0]  # type: ignore[no-any-return]
     except SolverError:
         simulate(scenario, end)  # the model may be at fault
         raise SolverError(

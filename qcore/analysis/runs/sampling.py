@@ -17,6 +17,7 @@ from qcore.engine.initial_state import initial_state
 from qcore.engine.ode.integrate import Stretch, integrate, stretches_of
 from qcore.engine.system import System, system_of, user_formulas
 from qcore.errors import InputError, NotApplicableError
+from qcore.formulas.parser import Expression
 from qcore.model import Scenario
 from qcore.model.formulas import formula_of
 
@@ -115,8 +116,8 @@ class SampledRun:
         _, t, states = self._pieces[-1]
         return Run(self.scenario, t[-1:], states[-1:])
 
-    def peak(self, names: Sequence[str]) -> tuple[float, float]:
-        """Return the time and the height of the greatest sum of compartments, flows or outputs."""
+    def peak(self, names: Sequence[str | Expression]) -> tuple[float, float]:
+        """Return the time and the height of the greatest sum of named curves, or of expressions."""
         if (key := tuple(names)) not in self._peaks:
             t, (curve,) = self._resolved([names], _rivals)
             day, height, _ = crest_of(t, curve)
@@ -164,7 +165,10 @@ class SampledRun:
     ) -> tuple[Floats, Floats]:
         """Zoom in on the crests that `choose` marks. Return the times, and a row for each sum."""
         model = self.system.model
-        formulas = [{name: formula_of(model, name) for name in names} for names in sums]
+        formulas = [
+            {name: formula_of(model, name) if isinstance(name, str) else name for name in names}
+            for names in sums
+        ]
         plain = (
             [name for name in names if each[name] is None]
             for names, each in zip(sums, formulas, strict=True)

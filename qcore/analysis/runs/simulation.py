@@ -12,7 +12,7 @@ from qcore import limits
 from qcore.arrays import Floats
 from qcore.engine.initial_state import initial_state
 from qcore.engine.ode.dop853 import SMALLEST
-from qcore.engine.ode.integrate import integrate, stretches_of
+from qcore.engine.ode.integrate import cut_for, integrate, stretches_of
 from qcore.engine.ode.solver import TOTALS_FLOOR, Resumed
 from qcore.engine.ode.switches import after_events
 from qcore.engine.ode.timeline import Timeline, timeline_of
@@ -48,7 +48,7 @@ class Run:
             return self._sum(str(name), self._totals)
         system = system_of(self.scenario.model)
         formulas = user_formulas(system, (*system.slopes, formula))
-        return integrals(self.scenario, formulas, self.t)[:, 0]
+        return integrals(self.scenario, formulas, self.t, (formula,))[:, 0]
 
     @property
     def infected(self) -> Floats:
@@ -98,16 +98,19 @@ class Run:
         return integrals(self.scenario, system_of(self.scenario.model).accumulating, self.t)
 
 
-def integrals(scenario: Scenario, formulas: Formulas, t: Floats) -> Floats:
+def integrals(
+    scenario: Scenario, formulas: Formulas, t: Floats, typed: tuple[Expression, ...] = ()
+) -> Floats:
     """Return the totals since t = 0 of the formulas that follow the model's slopes.
 
-    They are integrated along with the state, and so do not depend on how `t` is spaced.
+    They are integrated along with the state, and so do not depend on how `t` is spaced. The
+    solver stops at the switches of those that are `typed`, as it does at the rates' own.
     """
     system = system_of(scenario.model)
     initial = np.zeros(formulas.size)
     initial[: system.size] = initial_state(scenario)
     floors = np.where(np.arange(formulas.size) < system.size, SMALLEST, TOTALS_FLOOR)
-    stretches = list(stretches_of(system, scenario, 0.0, t[-1]))
+    stretches = list(cut_for(system, stretches_of(system, scenario, 0.0, t[-1]), typed))
     return integrate(system, formulas.kernel, initial, stretches, t, floors=floors)[
         :, system.size :
     ]

@@ -6,24 +6,30 @@ either the derivatives so far or the identity, whichever has fewer columns.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from qcore.arrays import Floats, Ints
-from qcore.engine.kernels.interpreter import interpreted_kernel
+from qcore.engine.kernels.batches import quickest_kernel
 from qcore.engine.kernels.jit import Pointer, address_of, advance, call
-from qcore.engine.ode.dop853 import SMALLEST
-from qcore.engine.ode.integrate import Stretch, integrate
+from qcore.engine.ode.dop853 import SMALLEST, Stop
+from qcore.engine.ode.solver import TOTALS_FLOOR, Solver, Stretch, failure
+from qcore.engine.ode.stiff import fastest_rate, step_through_stiff
 from qcore.engine.ode.switches import after_events, events_at
 from qcore.engine.system import Formulas, System
+from qcore.engine.time_budget import check_time_budget
+from qcore.formulas.jacobian import Variable, jacobian_of
 from qcore.formulas.parser import Expression
+from qcore.formulas.tape import LOAD_PARAMETER, LOAD_STATE
 
 RTOL = 1e-8
-_TOTALS_FLOOR = 1e-30
-_SLACK = 100  # derivatives need less accuracy than the state
-_HEADER = 6  # the address; the numbers of rows, entries by state, all entries; two offsets
+_SLACK, _UNCHECKED = 100, 1e150  # derivatives need less accuracy than the state
+_MANY_STEPS, _STIFF = 250, 1_500  # in a leg: explicit steps, and the fastest time scales
+_STIFF_WORK = 20_000
+_HEADER = 6  # the address; the numbers of rows, compartments and entries; two offsets
 
 
 class Leg(NamedTuple):
@@ -63,7 +69,11 @@ class SteeredRun:
         self.owners = np.repeat(np.arange(self.count), [len(names) for names in controls])
         self.rows, self.watched = system.size + len(integrands), len(watched)
         self.nodes = nodes if watched else np.ones(1)
-        self._variables = (*system.states, *(system.parameters[k] for k in self.steered))
+        self._variables = (
+            *((LOAD_STATE, k) for k in range(system.size)),
+            *((LOAD_PARAMETER, k) for k in self.steered.tolist()),
+        )
+        self._laboured = False  # whether the explicit method found its last leg hard
         self._kernel = _tangent_kernel(system, (*system.slopes, *integrands), self._variables)
         self._watch = _with_derivatives(system, tuple(watched), self._variables)
         self._ownership = np.eye(self.count)[self.owners]
@@ -97,10 +107,10 @@ class SteeredRun:
             if self.watched:
                 margin = min(8e-16 * end, 0.25 * (end - begin))  # a rate may jump at either end
                 values = self._watch(t.clip(begin + margin, end - margin), states[:, :n], vector)
-                table = values.reshape(len(t), self.watched, -1)
-                samples[place] = table[..., 0]
-                seen = table[..., 1 : n + 1] @ local[:, :n]
-                seen[..., -m:] += table[..., n + 1 :] @ forcing
+                samples[place] = values[:, : self.watched]
+                table = values[:, self.watched :].reshape(len(t), self.watched, -1)
+                seen = table[..., :n] @ local[:, :n]
+                seen[..., -m:] += table[..., n:] @ forcing
                 found = np.concatenate([found, seen.reshape(-1, seeds.shape[1])])
             whole = np.zeros((len(found), controls.size))
             earlier = found[:, :-m]
@@ -117,24 +127,36 @@ class SteeredRun:
         self, stretch: Stretch, y: Floats, seeds: Floats, gains: Floats, t: Floats, people: float
     ) -> tuple[Floats, Floats]:
         """Return the state and its derivatives at each of `t`."""
+        check_time_budget()
         n, rows, width = self.system.size, self.rows, seeds.shape[1]
-        floors = np.full(rows + seeds.size, np.inf)  # the totals' derivatives follow the rest
-        floors[:n], floors[n:rows] = SMALLEST, _TOTALS_FLOOR
+        floors = np.full(rows + seeds.size, _UNCHECKED)  # the totals' derivatives follow the rest
+        floors[:n], floors[n:rows] = SMALLEST, TOTALS_FLOOR
         floors[rows : rows + n * width] = _SLACK * people
+        rtol = RTOL / math.sqrt(1 + width)  # the solver averages over all components
         start, end, p = stretch
-        columns = self.owners + width - self.count
-        extended = Stretch(start, end, np.concatenate([p, [width], gains, columns]))
-        out = integrate(
-            self.system,
-            self._kernel,
-            np.concatenate([y, seeds.ravel()]),
-            [extended],
-            t,
-            floors=floors,
-            rtol=RTOL / math.sqrt(1 + width),  # the solver averages over all components
-            events=False,
-        )
+        tail = [width], gains, self.owners + width - self.count
+        extended = Stretch(start, end, np.concatenate([p, *tail]))
+        y, out = np.concatenate([y, seeds.ravel()]), np.empty((len(t), len(floors)))
+
+        # Left to itself, the solver would spend thousands of steps on finding each leg stiff.
+        stop: int = Stop.TOO_SLOW
+        if self._laboured and self._is_stiff(stretch, y[:n], len(y)):
+            stop, *_ = step_through_stiff(
+                self._kernel, extended.p, y, start, end, t, out, floors, rtol, _STIFF_WORK
+            )
+        if stop == Stop.TOO_SLOW:
+            solver = Solver(self.system, self._kernel, floors, rtol)
+            allowed = solver.steps_left
+            stop, end = solver.cross(extended, y, t, out)
+            self._laboured = allowed - solver.steps_left > _MANY_STEPS
+        if stop != Stop.DONE:
+            raise failure(self.system, Stop(stop), end, y)
         return out[:, :rows], out[:, rows:].reshape(len(t), rows, width)
+
+    def _is_stiff(self, stretch: Stretch, x: Floats, size: int) -> bool:
+        """Whether the implicit method pays. Its cost grows faster with the size."""
+        rate = fastest_rate(self.system.rhs.kernel, stretch.p, stretch.start, x)
+        return rate * (stretch.end - stretch.start) > _STIFF * (1 + size / 100)
 
     def _events(
         self, time: float, x: Floats, p: Floats, slopes: Floats
@@ -146,54 +168,42 @@ class SteeredRun:
         found, names, n = [], list(self.system.model.compartments), self.system.size
         for event in events_at(self.system, time, p):
             formulas = _with_derivatives(self.system, (*event.changes.values(),), self._variables)
-            table = formulas(time, x, p).reshape(len(event.changes), -1)
             changed = np.array([names.index(name) for name in event.changes])
-            found.append((changed, np.hstack([table[:, 1 : n + 1] @ slopes, table[:, n + 1 :]])))
+            table = formulas(time, x, p)[len(changed) :].reshape(len(changed), -1)
+            found.append((changed, np.hstack([table[:, :n] @ slopes, table[:, n:]])))
         return found
 
 
 @lru_cache(maxsize=32)  # the system would keep every formula that anybody has typed
 def _with_derivatives(
-    system: System, expressions: tuple[Expression, ...], variables: tuple[Expression, ...]
+    system: System, expressions: tuple[Expression, ...], variables: tuple[Variable, ...]
 ) -> Formulas:
-    """Return each expression followed by its derivatives."""
-    with system.lock:
-        table = [
-            entry
-            for each in expressions
-            for entry in (each, *(system.calculus.derivative(each, x) for x in variables))
-        ]
-    return Formulas(interpreted_kernel(system.tape(table)), len(table))
+    """Return the expressions, followed by their derivatives row by row."""
+    tape = system.tape(expressions)
+    whole = jacobian_of(tape, variables).in_full(tape.outputs)
+    return Formulas(quickest_kernel(whole), len(whole.outputs))
 
 
 @lru_cache(maxsize=16)
 def _tangent_kernel(
-    system: System, slopes: tuple[Expression, ...], variables: tuple[Expression, ...]
+    system: System, slopes: tuple[Expression, ...], variables: tuple[Variable, ...]
 ) -> Ints:
     """Return the kernel of y' = f and Y' = (df/dx) Y + df/du, which skips the zeros of both.
 
     Its parameter vector goes on with Y's width, then each steered parameter's gain, and then the
     column of Y that each one forces.
     """
-    n, calculus = system.size, system.calculus
-    with system.lock:
-        used = [calculus.inputs(slope) for slope in slopes]
-        entries = [
-            (row, column, derivative)
-            for column, variable in enumerate(variables)
-            for row, slope in enumerate(slopes)
-            if variable in used[row] and (derivative := calculus.derivative(slope, variable)) != 0
-        ]
-    tape = system.tape([*slopes, *(derivative for *_, derivative in entries)])
-    places = [k for row, column, _ in entries for k in (row, column - n * (column >= n))]
-    by_state = sum(column < n for _, column, _ in entries)
+    tape = system.tape(slopes)
+    entries, rows, columns, _ = jacobian_of(tape, variables)
+    inner = quickest_kernel(replace(entries, outputs=(*tape.outputs, *entries.outputs)))
     tail = len(system.vector(dict.fromkeys(system.model.parameters, 0.0)))
-    header = [address_of(_tangent), len(slopes), by_state, len(entries), tail, len(variables) - n]
-    return np.concatenate([[*header, *places], interpreted_kernel(tape)], dtype=np.int64)
+    sizes = len(slopes), system.size, len(rows), tail, len(variables) - system.size
+    places = np.array([rows, columns], dtype=np.int64).T.ravel()
+    return np.concatenate([[address_of(_tangent), *sizes], places, inner], dtype=np.int64)
 
 
 def _tangent(t: float, x: Pointer, p: Pointer, out: Pointer, kernel: Pointer) -> None:
-    rows, by_state, entries, tail, steered = kernel[1], kernel[2], kernel[3], kernel[4], kernel[5]
+    rows, n, entries, tail, steered = kernel[1], kernel[2], kernel[3], kernel[4], kernel[5]
     places, width, gains = advance(kernel, _HEADER), int(p[tail]), advance(p, tail + 1)
     values = np.empty(rows + entries)
     call(advance(places, 2 * entries), t, x, p, values)
@@ -206,9 +216,9 @@ def _tangent(t: float, x: Pointer, p: Pointer, out: Pointer, kernel: Pointer) ->
         change = advance(out, rows + places[2 * k] * width)
         if slope == 0.0 or not math.isfinite(slope):  # as that of sqrt(Q), while Q is empty
             continue
-        if k < by_state:
+        if column < n:
             source = advance(x, rows + column * width)
             for c in range(width):
                 change[c] += slope * source[c]
         else:
-            change[int(gains[steered + column])] += slope * gains[column]
+            change[int(gains[steered + column - n])] += slope * gains[column - n]

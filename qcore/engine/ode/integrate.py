@@ -1,18 +1,29 @@
 """Solve a scenario's equations, one smooth stretch of time after another."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from qcore.arrays import Floats, Ints
 from qcore.engine.ode.dop853 import SMALLEST, Stop
 from qcore.engine.ode.solver import RTOL, Resumed, Solver, Stretch, failure
-from qcore.engine.ode.switches import after_events
+from qcore.engine.ode.switches import Watched, after_events, switch_times
 from qcore.engine.ode.timeline import stretches_of, stretches_with
 from qcore.engine.system import System
 from qcore.engine.time_budget import check_time_budget
 
-__all__ = ["RTOL", "Stretch", "integrate", "stretches_of", "stretches_with"]
+__all__ = ["RTOL", "Stretch", "cut_for", "integrate", "stretches_of", "stretches_with"]
+
+
+def cut_for(system: System, stretches: Iterable[Stretch], watched: Watched) -> Iterator[Stretch]:
+    """Cut stretches further, at the switches in time of some more formulas, such as a cost."""
+    for each in stretches:
+        start, end, p = each
+        cuts = [*(switch_times(system, p, start, end, watched) if watched else ()), end]
+        first = start, cuts[0], p
+        yield Resumed(*first, each.state) if isinstance(each, Resumed) else Stretch(*first)
+        yield from (Stretch(a, b, p) for a, b in pairwise(cuts))
 
 
 def integrate(

@@ -23,12 +23,14 @@ _TRIAL_STEPS, _FLIPS = 400, 6
 _NON_SMOOTH = (Comparison, Absolute, Extremum)
 
 
-def switch_times(system: System, p: Floats, start: float, end: float) -> list[float]:
-    """Return, in order, the switches of the model's own formulas strictly between two times."""
-    straight, curved = _switch_formulas(system, ())
+def switch_times(
+    system: System, p: Floats, start: float, end: float, watched: Watched = ()
+) -> list[float]:
+    """Return, in order, the switches strictly between two times: of the rates, or of `watched`."""
+    straight, curved = _switch_formulas(system, watched)
     if straight is None and not curved:
         return []
-    nobody, found = np.zeros(system.size), set(straight_switches(system, p))
+    nobody, found = np.zeros(system.size), set(straight_switches(system, p, watched))
     for formula in curved:
         # Earlier switches join the grid: abs(t - 500) < 0.01 holds only around the inner bend.
         inner = [time for time in found if start < time < end]
