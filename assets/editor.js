@@ -114,6 +114,11 @@
     const chosen = waitMenu.value;
     waitMenu.replaceChildren(...waits.map(([value, words]) => element("option", { value, selected: value === chosen }, words)));
     if (!part("stages").firstChild) part("stages").append(waitForm);
+    waitMenu.onchange = () => {
+      const count = waits[waitMenu.selectedIndex]?.[2];
+      if (count > 1) stageCount.value = count;
+    };
+    waitMenu.onchange();
     waitForm.hidden = !waits.length;
   }
 

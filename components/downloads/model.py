@@ -84,7 +84,7 @@ def _infection(context: Context) -> File:
     facts = {
         "compartments": [[name, name in infected] for name in model.outline.compartments],
         "flows": [_described(flows[name]) for name in model.declared(model.new_infections)],
-        "waits": [[name, _described(flows[name])] for name, _ in ending],
+        "waits": [[x, _described(flows[x]), model.layout.stage_count(left)] for x, left in ending],
         "unused": unused(model),
     }
     return _file(context, "json", json.dumps(facts))

@@ -18,8 +18,8 @@ _REMINDERS = (
     ("sin cos exp log sqrt", "also abs, min and max"),
     ("(t > 30)", "a comparison is 1 or 0"),
     ("period = 365", "at the top, if rates repeat in t"),
-    ('age = ["young", "old"]', 'in [groups]; then give S by = "age"'),
-    ("C @ (I / N)", 'mixing, if C has by = ["age", "age"]'),
+    ('age = ["young", "old"]', 'in [groups], for by = "age"'),
+    ("C @ (I / N)", "mixing, by a matrix C"),
 )
 
 

@@ -13,8 +13,8 @@ from components.layout.tracks import REGIMES
 from components.panels.contacts import CONTACTS, how_it_is_read, sides_of
 from components.state.link import by_key, initial_key, parameter_key
 from components.state.options import preset_view
-from components.state.sliders import Slider, sliders_of, start_key
-from components.ui.controls import action, attributes, box, choice_button, slider
+from components.state.sliders import Slider, sliders_of
+from components.ui.controls import action, attributes, box, button, choice_button, slider
 from components.ui.text import exact, symbol_of, with_subscripts
 from qcore.analysis.groups import matrices, mixing_of
 from qcore.io.matrix import MAX_BYTES
@@ -30,7 +30,11 @@ def sidebar(model: Model) -> html.Aside:
     for name, quantity in model.outline.parameters.items():
         if name not in lead and name not in square:
             groups[quantity.group or "More parameters"].append(_setting(model, name))
-    starts = [_setting(model, name) for name in model.outline.compartments]
+    starts = [
+        part
+        for name in model.outline.compartments
+        for part in (_setting(model, name), *_later_stages(model, name))
+    ]
     folded = {"Initial state": starts} | {f"{title} ": rows for title, rows in groups.items()}
     body = [
         _presets(model),
@@ -52,7 +56,7 @@ def preset_values(model: Model, preset: Preset) -> Mapping[str, str]:
     """Return what the fields show until the user changes them, by key."""
     values = {parameter_key(name): value for name, value in preset.parameters.items()}
     fixed = [name for name in preset.initial if name not in preset.computed]
-    values |= {start_key(model, name): preset.initial[name] for name in fixed}
+    values |= {initial_key(name): preset.initial[name] for name in fixed}
     texts = {key: exact(value) for key, value in (values | {"days": preset.days}).items()}
     return {**texts, **by_key(preset.interventions), **preset_view(model, preset)}
 
@@ -77,7 +81,7 @@ def _setting(model: Model, name: str, above: Any = None, below: Any = None) -> h
     quantity, initial = model.quantity(name), name in model.outline.compartments
     places = model.layout.compartments if initial else model.layout.parameters
     own = [
-        sliders_of(model)[start_key(model, each) if initial else parameter_key(each)]
+        sliders_of(model)[initial_key(each) if initial else parameter_key(each)]
         for each in places.wholes[name]
         if places.of[each].stage <= 1
     ]
@@ -104,6 +108,15 @@ def _setting(model: Model, name: str, above: Any = None, below: Any = None) -> h
         style={"--digits": "7"},
         **attributes(data_entries=facts),
     )
+
+
+def _later_stages(model: Model, name: str) -> list[html.P]:
+    """Return a line for when people start part-way through a wait, as after a click on a plot."""
+    places = model.layout.compartments
+    zeros = {initial_key(each): "0" for each in places.wholes[name] if places.of[each].stage > 1}
+    clear = button("Remove", zeros, name=f"Remove those in later stages of {name}")
+    line = html.P([html.Span(), " ", clear], className="hint later-stages", hidden=True)
+    return [line] if zeros else []
 
 
 def _matrices(model: Model) -> html.Details:

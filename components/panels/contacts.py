@@ -5,7 +5,14 @@ from collections.abc import Mapping
 from components.panels.panel import Answer, Panel
 from components.state.context import Context
 from components.ui.text import paragraph, percent, rounded
-from qcore.analysis.groups import group_sizes, matrices, mixing_of, reciprocity, values_of
+from qcore.analysis.groups import (
+    group_sizes,
+    matrices,
+    mixing_of,
+    moves_people,
+    reciprocity,
+    values_of,
+)
 from qcore.arrays import Floats
 from qcore.model import Model
 
@@ -13,13 +20,15 @@ from qcore.model import Model
 def sides_of(model: Model, matrix: str) -> tuple[str, str]:
     """Return what a row and a column stand for, in a word or two."""
     if not (mixing := mixing_of(model, matrix)):
-        return "Row", "Column"
+        return ("From", "To") if moves_people(model, matrix) else ("Row", "Column")
     return ("At risk", "Meeting") if mixing.at_risk == "row" else ("Met", "At risk")
 
 
 def how_it_is_read(model: Model, matrix: str) -> str:
     """Return which way the model's own formulas read a matrix."""
     if not (mixing := mixing_of(model, matrix)):
+        if moves_people(model, matrix):
+            return "People move from a row's group to a column's."
         return f"In the model's formulas, {matrix}[a,b] is the entry in row a and column b."
     other = "column" if mixing.at_risk == "row" else "row"
     return (

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,8 @@ import numpy as np
 from components.panels.panel import Answer, Panel
 from components.state.baselines import PINS, Baseline, baselines
 from components.state.context import Context
-from components.state.link import parameter_key
+from components.state.link import initial_key, parameter_key
 from components.state.options import Choice, Toggle
-from components.state.sliders import start_key
 from components.ui import palette
 from components.ui.chart import Axis, Chart, Trace, decoration, intervention_marks, line, points
 from components.ui.controls import menu, tick
@@ -22,7 +20,7 @@ from components.ui.text import moment, named, rounded, symbol_of, time_title, wi
 from qcore.analysis.groups import briefly, by_group
 from qcore.analysis.runs.outcomes import running_total
 from qcore.analysis.runs.program import program_of, setup_of
-from qcore.analysis.runs.sampling import finely_sampled, times_to_draw
+from qcore.analysis.runs.sampling import SampledRun, finely_sampled, times_to_draw
 from qcore.analysis.runs.simulation import Run, simulate
 from qcore.arrays import Floats
 from qcore.errors import QcoreError, unknown
@@ -31,6 +29,7 @@ from qcore.model.groups import split
 
 _DASHES = ("dash", "dot", "dashdot")
 _GROUP_DASHES = ("solid", "longdash", "dot", "longdashdot")
+_MOST_BESIDE_TOTAL = 6  # groups
 _MOST_DECADES = 24
 _NEXT_TO_NONE = 1e-3  # of a curve's peak
 
@@ -91,6 +90,9 @@ class _Curve:
             return running_total(run, *self.parts)
         return np.sum([run[part] for part in self.parts], axis=0)  # type: ignore[no-any-return]
 
+    def height(self, sampled: SampledRun) -> float:
+        return float(self.of(sampled.end)[-1]) if self.running else sampled.peak(self.parts)[1]
+
 
 def _draw(context: Context) -> Answer:
     scenario, model, days = context.scenario, context.model, context.days
@@ -98,10 +100,23 @@ def _draw(context: Context) -> Answer:
     if show == "infected" and len(infected := briefly(model, model.infected)) == 1:
         show = f"only:{infected[0]}"
     headline = _headline(model, show)
+    title = headline.label if ":" in show else "Infected" if show == "infected" else "Population"
+    beside = {"infected": model.infected, "outbreak": model.susceptible, "all": model.compartments}
+    names = briefly(model, [name for name in model.compartments if name in beside.get(show, ())])
+    curves, notes = _compartments(model, names), []
     sampled = finely_sampled(scenario, days)
+    if grouping := context[SPLIT]:
+        curves, note = _by_group(model, grouping, headline, curves if show != "infected" else [])
+        notes += [note] if note else []
+        if sum(each.label in model.layout.groups[grouping] for each in curves) > _MOST_BESIDE_TOTAL:
+            # Their total would dwarf them, so the highest takes its place.
+            highest = max(curves, key=lambda each: each.height(sampled))
+            headline = replace(highest, label=f"{highest.label}, the highest")
+            curves.remove(highest)
+            title, show = _headline(model, show).label, f"group:{highest.label}"
     top_day = days if headline.running else sampled.peak(headline.parts)[0]
     times = np.union1d(sampled.polyline(), [top_day])
-    pinned, notes = [], []
+    pinned = []
     for baseline in baselines(context):
         try:
             times = np.union1d(times, times_to_draw(baseline.scenario, days))
@@ -113,12 +128,6 @@ def _draw(context: Context) -> Answer:
     values = headline.of(run)
     top = float(values[np.searchsorted(times, top_day)])
     traces = [line(headline.label, times, values, headline.colour, width=2.6)]
-    beside = {"infected": model.infected, "outbreak": model.susceptible, "all": model.compartments}
-    names = briefly(model, [name for name in model.compartments if name in beside.get(show, ())])
-    curves = _compartments(model, names)
-    if grouping := context[SPLIT]:
-        curves, note = _by_group(model, grouping, headline, curves if show != "infected" else [])
-        notes += [note] if note else []
     traces += [line(x.label, times, x.of(run), x.colour, width=1.7, **x.style) for x in curves]
     for baseline in pinned:
         earlier = headline.of(simulate(baseline.scenario, times))
@@ -129,7 +138,6 @@ def _draw(context: Context) -> Answer:
     if 0 < top_day < days:
         traces.append(decoration(dot))
 
-    title = headline.label if ":" in show else "Infected" if show == "infected" else "Population"
     y = Axis(with_unit(title, headline.unit), log, _log_range(traces) if log else None, True)
     chart = Chart(
         traces,
@@ -170,7 +178,7 @@ def _preview(
         "baselines": setups[1:],
         "keys": [
             *map(parameter_key, model.parameters),
-            *(start_key(model, x) for x in model.compartments),
+            *map(initial_key, model.compartments),
         ],
         "days": context.days,
         "peak": None if headline.running else for_canvas(dot),
@@ -221,9 +229,10 @@ def _by_group(
             ] or [each]
         return curves, ""
     colours = dict(zip(labels, palette.ramp(len(labels)), strict=True))
-    markers = dict(zip(labels, cycle(palette.SYMBOLS), strict=False))
+    symbols = palette.SYMBOLS if len(labels) <= _MOST_BESIDE_TOTAL else ()
+    markers = dict(zip(labels, symbols, strict=False))
     curves = [
-        replace(headline, label=x, parts=own, colour=colours[x], style={"marker": markers[x]})
+        replace(headline, label=x, parts=own, colour=colours[x], style={"marker": markers.get(x)})
         for x, own in shares(headline).items()
     ]
     if not curves:

@@ -8,7 +8,6 @@ from functools import lru_cache
 from components.state.link import DAYS, initial_key, parameter_key
 from components.ui.text import time_units
 from qcore.model import Model, Quantity
-from qcore.model.groups import indexed
 from qcore.model.inputs import INITIAL
 
 _LOG_STEP = 0.02  # decades
@@ -53,18 +52,12 @@ def sliders_of(model: Model) -> Mapping[str, Slider]:
         zero = any(preset.parameters[name] == 0 for preset in model.presets.values())
         found.append(Slider(parameter_key(name), name, quantity, _scale(quantity, zero=zero)))
     for name in model.compartments:
-        key = start_key(model, name)
+        key = initial_key(name)
         quantity = model.quantity(key.removeprefix(INITIAL))
         found.append(Slider(key, INITIAL + name, quantity, _scale(quantity, zero=True)))
     span = _time_span(model)
     found.append(Slider("days", None, span, _scale(span, zero=False)))
     return {slider.key: slider for slider in found}
-
-
-def start_key(model: Model, compartment: str) -> str:
-    """Return the key of an expanded compartment's slider. A first stage stands for all of them."""
-    place = model.layout.compartments.of[compartment]
-    return initial_key(indexed(place.whole, place.groups) if place.stage == 1 else compartment)
 
 
 def aliases(model: Model) -> dict[str, list[str]]:
@@ -74,8 +67,8 @@ def aliases(model: Model) -> dict[str, list[str]]:
         found[parameter_key(name)] = list(map(parameter_key, entries))
     for name, entries in layout.compartments.wholes.items():
         firsts = [each for each in entries if layout.compartments.of[each].stage <= 1]
-        found[initial_key(name)] = [start_key(model, each) for each in firsts]
-        found |= {initial_key(each): [start_key(model, each)] for each in firsts}
+        found[initial_key(name)] = [initial_key(each) for each in firsts]
+        found |= {INITIAL + each: [initial_key(each)] for each in firsts}
     return {key: keys for key, keys in found.items() if keys != [key]}
 
 

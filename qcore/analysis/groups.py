@@ -108,6 +108,17 @@ def values_of(scenario: Scenario, matrix: str) -> Floats:
     return np.reshape(values, (math.isqrt(len(values)), -1))
 
 
+def moves_people(model: Model, matrix: str) -> bool:
+    """Whether a matrix's entry is a rate of moving from its row's group to its column's."""
+    grouping, entry = matrices(model)[matrix], model.members(matrix, "parameter")[:2][-1]
+    routes = {
+        tuple(_group_of(model, name, grouping) for name in (*flow.sources, *flow.targets))
+        for flow in model.flows.values()
+        if any(symbol.name == entry for symbol in flow.rate.free_symbols)
+    }
+    return routes == {model.layout.parameters.of[entry].groups}
+
+
 @dataclass(frozen=True)
 class Mixing:
     """How a model's infections read a contact matrix."""

@@ -115,7 +115,18 @@ function build(host, picker) {
   choose(host);
 }
 
+/** A box holds a compartment's first stage. This tells of whoever starts in the others. */
+function showLaterStages() {
+  for (const line of findAll(".later-stages")) {
+    const keys = Object.keys(dataOf(find("button", line) ?? line, "set"));
+    const total = keys.reduce((sum, key) => sum + Number(textOf(key) ?? 0), 0);
+    mark(line, "hidden", total ? null : "");
+    write(line.firstElementChild, `And ${+total.toPrecision(4)} in later stages.`);
+  }
+}
+
 function show() {
+  showLaterStages();
   for (const host of findAll("[data-entries]")) {
     const [picker, keys] = [find(".picker", host), keysOf(dataOf(host, "entries"))];
     if (picker && (built.get(picker) !== host.dataset.entries || !picker.firstChild)) {

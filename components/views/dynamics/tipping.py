@@ -7,8 +7,8 @@ import numpy as np
 
 from components.panels.panel import Answer, Panel, has_equilibria
 from components.state.context import Context
+from components.state.link import initial_key
 from components.state.options import Choice, main_infected
-from components.state.sliders import start_key
 from components.ui import palette
 from components.ui.chart import Axis, Chart, Trace, decade_ticks, line
 from components.ui.controls import button, row
@@ -47,7 +47,7 @@ def _draw(context: Context) -> Answer:
         title = f"{start} = {rounded(size)}: {fate}"
         traces.append(line(title, run.t, heights, colour, dash=dash, width=2.6))
         changes = {
-            start_key(model, each): exact(float(f"{run.scenario.initial[each]:.6g}"))
+            initial_key(each): exact(float(f"{run.scenario.initial[each]:.6g}"))
             for each in model.members(name, "compartment")
         }
         buttons.append(button(f"Start at {rounded(size)}", changes))

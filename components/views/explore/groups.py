@@ -44,8 +44,8 @@ def _cases(groups: Mapping[str, GroupOutcomes], grouping: str) -> str:
     if most == least:
         return f"By {grouping}, each group has {most} cases for every 100 people at the start."
     return (
-        f"By {grouping}, the group {high} is hit hardest, with {most} cases for every 100 people "
-        f"at the start, and {low} least, with {least}."
+        f"By {grouping}, the attack rate is highest for {high}, with {most} cases for every 100 "
+        f"people at the start, and lowest for {low}, with {least}."
     )
 
 
