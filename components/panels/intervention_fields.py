@@ -1,6 +1,5 @@
 """One intervention as a sentence of fields: what changes, for whom, from when and until when."""
 
-import datetime as dt
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
@@ -15,7 +14,7 @@ from components.ui.text import exact, named, parse_number, time_units
 from qcore.analysis.runs.sampling import peak
 from qcore.errors import QcoreError
 from qcore.model import Model
-from qcore.model.calendar import DAYS_IN, time_of
+from qcore.model.calendar import date_of, time_of
 from qcore.model.groups import indexed, split
 
 _NAME, _HOW, _AMOUNT, _START, _END = range(5)
@@ -178,12 +177,8 @@ def _time(context: Context, text: str, otherwise: float) -> float:
 
 
 def _dated(context: Context, label: str, time: float) -> Options:
-    first, unit = context.scenario.start_date, context.model.time_unit
-    if first and unit in DAYS_IN:
-        with suppress(OverflowError):  # beyond the year 9999
-            date = first + dt.timedelta(days=round(time * DAYS_IN[unit]))
-            return {"date": (label, date.isoformat())}
-    return {}
+    date = date_of(time, context.scenario.start_date, context.model.time_unit)
+    return {"date": (label, date.isoformat())} if date else {}
 
 
 def _condition(text: str) -> str:

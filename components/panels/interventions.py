@@ -12,9 +12,11 @@ from components.state.context import Context
 from components.state.goal import usual_control
 from components.state.interventions import EDITING, FREE, addition, removal
 from components.ui.controls import attributes, box, button, row
-from components.ui.interventions import Dates, described
-from components.ui.text import exact, named, time_name, with_subscripts
+from components.ui.interventions import Dates, Spells, described, history, how_often
+from components.ui.text import exact, named, paragraph, time_name, with_subscripts
 from qcore import limits
+from qcore.analysis.runs.simulation import spans_of
+from qcore.errors import ChatterError, QcoreError
 from qcore.model.calendar import DAYS_IN
 
 _EXPLANATION = (
@@ -27,12 +29,27 @@ def strip(context: Context, dates: Dates | None = None) -> Answer:
     keys = link.intervention_keys(context.query)[: limits.MAX_INTERVENTIONS + 1]
     if not keys:
         return Answer()
+    spells, chatter = _rules_in_the_run(context)
     if not context[EDITING]:
-        chips = [_chip(context, key, dates or {}) for key in keys]
+        chips = [_chip(context, key, dates or {}, spells.get(key), key in chatter) for key in keys]
         edit = button("Edit", {EDITING.key: "1"}, name="Edit the interventions")
-        return Answer(blocks=[row(html.B("Interventions"), *chips, edit)])
-    rows = [_fields(context, key, dates or {}) for key in keys]
+        messages = [paragraph(each, "intervention invalid") for each in chatter.values()]
+        return Answer(blocks=[row(html.B("Interventions"), *chips, edit), *messages])
+    problems = {**context.settings.problems, **chatter}
+    rows = [_fields(context, key, dates or {}, spells.get(key), problems.get(key)) for key in keys]
     return Answer(blocks=[*rows, row(*_footer(context, len(keys)))])
+
+
+def _rules_in_the_run(context: Context) -> tuple[dict[str, Spells], dict[str, str]]:
+    """Return when each rule is on, or else the message of one that chatters, by their keys."""
+    keys = link.valid_keys(context.query, context.settings)
+    try:
+        spells = spans_of(context.scenario, context.days)
+    except ChatterError as error:
+        return {}, {} if error.place is None else {keys[error.place]: str(error)}
+    except QcoreError:  # the cards say why, and the editor must stay
+        return {}, {}
+    return {keys[place]: spells[place] for place in context.scenario.rules}, {}
 
 
 def _footer(context: Context, count: int) -> Iterator[Any]:
@@ -81,25 +98,34 @@ def _in_words(context: Context, place: int, dates: Dates) -> html.Span:
     return html.Span(with_subscripts(words), title=named(model.quantity(each.parameter)))
 
 
-def _chip(context: Context, key: str, dates: Dates) -> html.Span:
+def _chip(
+    context: Context, key: str, dates: Dates, spells: Spells | None, chatters: bool
+) -> html.Span:
     place, remove = _place(context, key), _remove_button(context, key)
     if place is None:
         words = f"Number {key.removeprefix('do.')} is faulty, and left out"
         return html.Span([words, remove], className="chip invalid")
-    return html.Span([_in_words(context, place, dates), remove], className="chip")
+    told = _in_words(context, place, dates)
+    if spells is not None:
+        told = html.Span([told, html.I(f" ({how_often(spells, context.days)})")])
+    return html.Span([told, remove], className="chip invalid" if chatters else "chip")
 
 
-def _fields(context: Context, key: str, dates: Dates) -> html.Div:
+def _fields(
+    context: Context, key: str, dates: Dates, spells: Spells | None, problem: str | None
+) -> html.Div:
     number, place = key.removeprefix("do."), _place(context, key)
     if link.fields_of(context.query[key])[1] != link.STEPS:
         fields = list(sentence(context, key, dates))
     else:
         fields = ["A schedule" if place is None else _in_words(context, place, dates)]
-    problem = context.settings.problems.get(key)
+    remark = html.P(problem) if problem else None
+    if spells is not None:
+        remark = html.P(f"It {history(context.model, spells, context.days)}.", className="hint")
     return html.Div(
         [
             row(html.B(f"{number}."), *fields, _remove_button(context, key)),
-            html.P(problem) if problem else None,
+            remark,
         ],
         className="intervention invalid" if problem else "intervention",
         role="group",

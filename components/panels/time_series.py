@@ -15,6 +15,7 @@ from components.ui import palette
 from components.ui.chart import Axis, Chart, Trace, decoration, intervention_marks, line, points
 from components.ui.controls import menu, tick
 from components.ui.figure import for_canvas
+from components.ui.interventions import histories
 from components.ui.labels import described, group_curves
 from components.ui.text import moment, named, rounded, symbol_of, time_title, with_unit
 from qcore.analysis.groups import briefly, by_group
@@ -151,7 +152,7 @@ def _draw(context: Context) -> Answer:
         first, last = np.sum([run[name][[0, -1]] for name in names], axis=0)
         summary += f" Susceptible: {_left(last, first)} by then."
     preview = _preview(context, [headline, *curves], pinned, dot)
-    return Answer(chart, summary, notes=[*run.notes, *notes], preview=preview)
+    return Answer(chart, summary, histories(scenario, days), [*run.notes, *notes], preview=preview)
 
 
 def _preview(

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from components.ui import palette
 from components.ui.text import change_of, symbol_of, with_unit
 from qcore.analysis.axis import ParameterAxis
+from qcore.analysis.runs.simulation import spans_of
 from qcore.arrays import Floats, Ints
 from qcore.model import Model, Scenario
 
@@ -58,6 +59,7 @@ class Chart:
     z: Axis | None = None
     marks: Sequence[Mark] = ()
     # The link's keys that a click anywhere sets to its x and y, and any that it sets besides.
+    # With no key for y, x is a time, which is appended to its key's text in `click_also`.
     click: tuple[str, str] | None = None
     click_also: Mapping[str, str | None] = field(default_factory=dict)
     layout: Mapping[str, Any] = field(default_factory=dict)  # any other Plotly setting
@@ -154,13 +156,25 @@ def current_mark(value: float) -> Mark:
 
 
 def intervention_marks(scenario: Scenario, days: float) -> Iterator[Mark]:
-    """Yield a shaded zone for each intervention."""
-    for number, each in enumerate(scenario.interventions):
-        if each.start < days:
-            label = change_of(scenario.model, each) if number < _MOST_SHADED else ""
-            # A short pulse is still given a visible width.
-            end = max(min(each.end, days), each.start + days / 400)
-            yield Mark(label, each.start, end, palette.WASH, row=number)
+    """Yield a shaded zone for each spell in which an intervention is in force."""
+    for number, spells in enumerate(spans_of(scenario, days)):
+        each = scenario.interventions[number]
+        label = change_of(scenario.model, each) if number < _MOST_SHADED else ""
+        for start, end in _drawn_apart(spells, days):
+            yield Mark(label, start, end, palette.WASH, row=number)
+            label = ""
+
+
+def _drawn_apart(spells: Sequence[tuple[float, float]], days: float) -> list[tuple[float, float]]:
+    """Give a short pulse a visible width, and join spells whose gap would have none."""
+    zones: list[tuple[float, float]] = []
+    for start, end in spells:
+        if start < days:
+            joins = zones and start - zones[-1][1] < days / 800
+            zones.append(
+                (zones.pop()[0] if joins else start, max(min(end, days), start + days / 400))
+            )
+    return zones
 
 
 def parameter_axis(model: Model, axis: ParameterAxis) -> Axis:

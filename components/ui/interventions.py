@@ -2,14 +2,17 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from components.ui.text import change_of, duration, exact, per_time, rounded, symbol_of, time_name
-from qcore.model import Intervention, Model
+from qcore.analysis.runs.simulation import spans_of
+from qcore.model import Intervention, Model, Scenario
 from qcore.model.groups import indexed
 
 Dates = Mapping[str, str]  # a time, as a link writes it -> its date
+Spells = Sequence[tuple[float, float]]  # each from on to off
 
+_TIMES, _MOST_LISTED = {1: "once", 2: "twice"}, 2
 # A group's label may hold either sign, and so is passed over. assets/js/controls/fields.mjs agrees.
 _COMPARISON = re.compile(r"((?:\[[^\]]*\]|[^<>=\[\]])+)([<>])([^<>=\[\]]*)")
 _STATES = {"hospital": "are in hospital", "quarantined": "are in quarantine"}
@@ -71,6 +74,38 @@ def described(model: Model, each: Intervention, dates: Dates | None = None) -> s
         values = f"at {low}" if low == high else f"between {low} and {high}"
         return f"{change_of(model, each)} {values}, {since}{until}"
     return f"{change_of(model, each)} {since}{until}"
+
+
+def how_often(spells: Spells, days: float) -> str:
+    """Return in two or three words what a rule did."""
+    count = sum(start <= days for start, _ in spells)
+    return "never on" if not count else f"on {_TIMES.get(count, f'{count:,} times')}"
+
+
+def history(model: Model, spells: Spells, days: float) -> str:
+    """Return 'was on once, from day 8.467 to 43.39', or its like."""
+    spells = [(start, end) for start, end in spells if start <= days and start < end]
+    if not spells:
+        return f"never came on by {time_name(model, days)}"
+    listed = [
+        f"from {time_name(model, start)} " + (f"to {rounded(end)}" if end <= days else "on")
+        for start, end in spells[:_MOST_LISTED]
+    ]
+    if len(spells) == 1:
+        return f"was on once, {listed[0]}"
+    total = duration(model, rounded(sum(min(end, days) - start for start, end in spells)))
+    listed += ["so on"] * (len(spells) > _MOST_LISTED)
+    when = f"{', '.join(listed[:-1])}, and {listed[-1]}"
+    return f"was {how_often(spells, days)}, for {total} in all: {when}"
+
+
+def histories(scenario: Scenario, days: float) -> list[str]:
+    """Return a sentence for each rule, on when it was in force."""
+    spells, model = spans_of(scenario, days), scenario.model
+    return [
+        f"The rule {change_of(model, each)} {history(model, spells[place], days)}."
+        for place, each in scenario.rules.items()
+    ]
 
 
 def _in_words(model: Model, condition: str, earlier: str = "") -> str:

@@ -1,7 +1,7 @@
 """What all random results share: seeds, counts, bands, and shares with their intervals."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
@@ -72,7 +72,20 @@ class Estimate:
     high: float
 
 
-def share_of(count: int, total: int) -> Estimate:
+def mean_chance(chances: Floats) -> Estimate:
+    """Return the mean of one chance for each run. A single chance is exact.
+
+    Chances vary less than outcomes do, and so count as more runs (Korn and Graubard's interval).
+    """
+    mean, variance = float(chances.mean()), float(chances.var())
+    if len(chances) == 1:
+        return Estimate(mean, mean, mean)
+    worth = min(mean * (1 - mean) / variance, 1e9) if variance else 1
+    total = len(chances) * max(worth, 1)
+    return replace(share_of(mean * total, total), value=mean)
+
+
+def share_of(count: float, total: float) -> Estimate:
     """Return count / total with Clopper and Pearson's exact interval."""
     low = betaincinv(count, total - count + 1, 0.025) if count else 0.0
     high = betaincinv(count + 1, total - count, 0.975) if count < total else 1.0

@@ -11,6 +11,7 @@ import { isLocked } from "./framing.mjs";
 /** @import { Changes } from "../state/link.mjs" */
 
 const SLACK = 4; // pixels that a pointer may move within a click
+const LONG_SPAN = 30;
 const offer = element("button", { type: "button", className: "primary offer" });
 
 /** Returns what a click on one of a trace's points sets. @param {any} point @returns {Changes | null} */
@@ -62,7 +63,12 @@ export function watchClicks(panel, plot, unzoom) {
     if (!axes || !click || !area) return;
     const x = valueAtPixel(axes.x, up.clientX - area.left);
     const y = valueAtPixel(axes.y, area.bottom - up.clientY);
-    choose({ ...also, [click[0]]: +x.toPrecision(4), [click[1]]: +y.toPrecision(4) });
+    if (click[1])
+      return choose({ ...also, [click[0]]: +x.toPrecision(4), [click[1]]: +y.toPrecision(4) });
+    // A time alone, which ends an intervention. Whole days will do where there are many.
+    const isLong = x - valueAtPixel(axes.x, up.clientX - area.left - area.width) >= LONG_SPAN;
+    const time = isLong ? Math.round(x) : +x.toPrecision(4);
+    choose({ [click[0]]: `${also[click[0]]}${time}` });
   }
 
   plot.addEventListener("pointerdown", (down) => {

@@ -176,7 +176,9 @@ def free_labels(scenario: Scenario) -> dict[str, str]:
     model = scenario.model
     labels = {name: named(model.parameters[name]) for name in model.lead}
     for number, each in enumerate(scenario.interventions, 1):
-        symbol = symbol_of(model.parameters[each.parameter])
+        if each.steps:
+            continue
+        symbol = symbol_of(model.quantity(each.parameter))
         what = f"Factor on {symbol}" if each.value is None else symbol
         labels[f"intervention.{number}"] = f"{what} in intervention {number}"
     labels[REPORTING] = FRACTION.label

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,14 @@ from components.ui import palette
 from components.ui.chart import Axis, Trace, points
 from components.ui.text import change_of
 from components.views.fit.plan import Plan
+from qcore.analysis.runs.simulation import spans_of
 from qcore.arrays import Floats, Ints
+from qcore.errors import QcoreError
 from qcore.io.cases import Cases
 from qcore.model import Scenario
 
 _MOST_MARKED = 6
+_MOST_SPELLS = 200
 
 
 def on_axis(cases: Cases, times: ArrayLike) -> Any:
@@ -75,9 +79,14 @@ def count_traces(cases: Cases, used: Ints | None, name: str = "Counts") -> Itera
 def intervention_marks(scenario: Scenario, plan: Plan) -> dict[str, Any]:
     """Return the layout that shades each intervention. `Mark` knows no dates."""
     cases, shapes, labels = plan.cases, [], []
-    for number, each in enumerate(scenario.interventions[:_MOST_MARKED]):
+    spells = [[] if each.is_rule else [(each.start, each.end)] for each in scenario.interventions]
+    with suppress(QcoreError):  # the counts are drawn even if the run fails
+        spells = spans_of(scenario, float(cases.times[-1] - plan.start))
+    marked = [(k, spell) for k, own in enumerate(spells[:_MOST_MARKED]) for spell in own]
+    for number, spell in marked[:_MOST_SPELLS]:
+        each = scenario.interventions[number]
         # A day's count is drawn at its close, so its interval is shifted to lie around it.
-        span = np.array([each.start, each.end]) + plan.start + min(cases.lengths[0], 1) / 2
+        span = np.array(spell) + plan.start + min(cases.lengths[0], 1) / 2
         begins, ends = span.clip(cases.times[0], cases.times[-1])
         if begins < ends:
             x0, x1 = on_axis(cases, [begins, ends]).tolist()
@@ -86,5 +95,6 @@ def intervention_marks(scenario: Scenario, plan: Plan) -> dict[str, Any]:
                 zone | {"fillcolor": palette.WASH, "line": {"width": 0}, "layer": "below"}
             )
             place = {"x": x0, "xanchor": "left", "yref": "paper", "y": 1 - 0.07 * number}
-            labels.append(place | {"text": change_of(scenario.model, each, 3), "showarrow": False})
+            text = change_of(scenario.model, each, 3) if spell == spells[number][0] else ""
+            labels.append(place | {"text": text, "showarrow": False})
     return {"shapes": shapes, "annotations": labels, "showlegend": True}

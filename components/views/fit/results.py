@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 from dash import html
@@ -166,9 +165,9 @@ def _estimates_in_link(context: Context, found: Fit) -> Iterator[tuple[str, str]
         value = short if estimate.low <= short <= estimate.high else estimate.value
         if name.startswith("intervention."):
             place = int(name.partition(".")[2]) - 1
-            each = found.scenario.interventions[place]
-            each = replace(each, factor=value) if each.value is None else replace(each, value=value)
-            yield valid_keys(context.query, context.settings)[place], link.intervention_text(each)
+            fields = link.fields_of(context.settings.texts[place])
+            fields[2] = exact(value)  # the rest stays as it is written, by date or by day
+            yield valid_keys(context.query, context.settings)[place], ":".join(fields)
         else:
             yield FRACTION.key if name == REPORTING else link.parameter_key(name), exact(value)
 

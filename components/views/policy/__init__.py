@@ -4,6 +4,7 @@ from components.panels.panel import Question, View
 from components.state.goal import has_controls
 from components.views.policy.effect import DELAY, EFFECT, EFFECTIVE_R
 from components.views.policy.length import LENGTH, NOTICED
+from components.views.policy.lifting import CHANCE, MEASURE, SIZE, WHICH
 from components.views.policy.need import NEED
 from components.views.policy.pair import PAIR, PAIR_AS_JOB
 from components.views.policy.strategies import STRATEGIES
@@ -26,6 +27,7 @@ VIEW = View(
         Question("effect", _ACT, [EFFECT], "What does it avert?", clues=("do.",)),
         Question("delay", _ACT, [DELAY], "What does waiting cost?"),
         Question("turn", _ACT, [EFFECTIVE_R], "When does it stop growing?"),
+        Question("lift", "When can it be lifted?", [MEASURE, CHANCE, SIZE], clues=(WHICH.key,)),
         Question("strategies", _PLAN, [STRATEGIES], "Compare strategies", clues=("strategies.",)),
     ),
 )

@@ -13,6 +13,7 @@ from components.state.options import Choice
 from components.ui import palette
 from components.ui.chart import Axis, Chart, Mark, Trace, intervention_marks, line
 from components.ui.controls import row
+from components.ui.interventions import histories
 from components.ui.labels import ALL_INFECTED, curve_labels, measure_labels, series_title
 from components.ui.table import Cell, Table
 from components.ui.text import (
@@ -71,7 +72,8 @@ def _draw_effect(context: Context) -> Answer:
         marks=list(intervention_marks(scenario, days)),
     )
     notes = [*result.notes, *run.notes]
-    return Answer(chart, _verdict(model, result, days), [_table(model, result)], notes)
+    blocks = [*histories(scenario, days), _table(model, result)]
+    return Answer(chart, _verdict(model, result, days), blocks, notes)
 
 
 def _invitation(context: Context, promise: str) -> Answer:

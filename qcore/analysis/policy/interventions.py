@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from qcore.analysis.runs.simulation import checked_days, simulate
 from qcore.arrays import Floats
 from qcore.engine.threads import Progress
 from qcore.errors import NotApplicableError, QcoreError
-from qcore.model import Scenario
+from qcore.model import Intervention, Scenario
 
 LONGEST_DELAY = 30
 _NOISE = 1e-8  # a smaller relative difference is the solver's, not an effect
@@ -49,11 +50,16 @@ def effect(scenario: Scenario, days: float) -> Effect:
     """Compare the first `days` with doing nothing."""
     days = checked_days(days)
     # Factors of 1 stop the solver at the same times, so that equal rates give equal numbers.
-    idle = tuple(replace(each, value=None, factor=1.0) for each in scenario.interventions)
+    idle = tuple(
+        Intervention(each.parameter, start, end, None, 1.0)
+        for each in scenario.interventions
+        if not each.is_rule
+        for start, end in pairwise([*sorted(each.times - {each.end}), each.end])
+    )
     nothing = outcomes(replace(scenario, interventions=idle), days)
     intervened = outcomes(scenario, days)
     notes = [
-        f"The intervention on {scenario.model.parameter(each.parameter).written} starts at "
+        f"The intervention on {scenario.model.quantity(each.parameter).written} starts at "
         f"{each.start:g}, and the run ends at {days:g}, so it has no effect here."
         for each in scenario.interventions
         if each.start >= days
@@ -95,18 +101,29 @@ def _lasting(
 
 
 def delayed(scenario: Scenario, delay: float) -> Scenario:
-    """Return the scenario in which every intervention starts and ends later."""
-    moved = (
-        replace(each, start=each.start + delay, end=each.end + delay)
-        for each in scenario.interventions
-    )
-    return replace(scenario, interventions=tuple(moved))
+    """Return the scenario in which every intervention that has a start time is put off."""
+
+    def moved(each: Intervention) -> Intervention:
+        steps = tuple((time + delay, value) for time, value in each.steps)
+        return replace(each, start=each.start + delay, end=each.end + delay, steps=steps)
+
+    later = (each if each.start_when else moved(each) for each in scenario.interventions)
+    return replace(scenario, interventions=tuple(later))
 
 
 def delay_cost(scenario: Scenario, days: float, progress: Progress = None) -> DelayCost:
     """Return what each day of delay adds to the outcomes of the first `days`."""
     days = checked_days(days)
-    within = [each for each in scenario.interventions if each.start < days]
+    timed = [each for each in scenario.interventions if not each.start_when]
+    within, waiting = (
+        [each for each in timed if each.start < days],
+        len(timed) < len(scenario.interventions),
+    )
+    if waiting and not timed:
+        raise NotApplicableError(
+            "There is nothing to delay: a rule starts on its condition, and has no day to put "
+            "off. To act later, raise the level at which it starts."
+        )
     if not within:
         raise NotApplicableError("There is nothing to delay: no intervention starts in the run.")
     room = days - min(each.start for each in within)
@@ -127,7 +144,8 @@ def delay_cost(scenario: Scenario, days: float, progress: Progress = None) -> De
         None if results[0].cases is None else added([each.cases for each in results]),
         None if results[0].deaths is None else added([each.deaths for each in results]),
         added([each.peak for each in results]),
-        ("The longer delays push part of an intervention past the end of the run.",) * cut_short,
+        ("The longer delays push part of an intervention past the end of the run.",) * cut_short
+        + ("A rule that starts on a condition is not delayed.",) * waiting,
     )
 
 

@@ -1,0 +1,276 @@
+"""When can a measure be lifted? The chance and the size of a rebound, against the day."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from dash import html
+
+from components.panels.interventions import add_button
+from components.panels.panel import Answer, Panel
+from components.state import link
+from components.state.context import Context
+from components.state.options import Choice, Number, Text
+from components.ui import palette
+from components.ui.chart import Axis, Chart, Mark, Trace, band, line
+from components.ui.controls import button, menu, row
+from components.ui.interventions import described
+from components.ui.text import (
+    duration,
+    exact,
+    people,
+    percent,
+    rounded,
+    time_name,
+    time_units,
+    with_subscripts,
+    with_unit,
+)
+from qcore.analysis.lifting.chance import RISK, ReboundChance, rebound_chance
+from qcore.analysis.lifting.measure import (
+    Measure,
+    days_to_try,
+    liftable,
+    measure_of,
+    spread_over,
+    trial_measure,
+)
+from qcore.analysis.lifting.size import ReboundSize, rebound_size
+from qcore.analysis.policy.interventions import difference
+from qcore.analysis.runs.simulation import spans_of
+from qcore.errors import InputError, QcoreError
+from qcore.model import Model
+from qcore.model.calendar import date_of
+from qcore.wording import counted
+
+_SIZES = 33  # days for which the size is drawn
+_HARDLY = 0.01
+_DEFINITION = (
+    "A rebound is a chain of infection that takes off after lifting, from somebody who is still "
+    "infected or who arrives. Click a plot to set the day."
+)
+_REASONS = {
+    "needless": "the infection cannot grow even without the measure",
+    "immunity": "the infection can then no longer grow even without the measure, as with herd "
+    "immunity",
+    "tipping": "too few are then infected to keep the epidemic going",
+    "elimination": "the infection will probably die out. One new case could still restart it, "
+    "with {one}",
+    "imports": "cases keep arriving from outside, and enough people are susceptible",
+    "waning": "the infection lingers until it can grow again, as when immunity wanes or people "
+    "are born",
+    "slow": "the infection is shrinking, but {left} are still infected by then. Lengthen the time "
+    "span to look further",
+    "persists": "the measure has not ended the infection, and {left} are still infected by then",
+}
+
+
+def _counts(model: Model) -> dict[str, str]:
+    deaths = {"deaths": "Deaths"} if "deaths" in model.outputs else {}
+    return {"cases": "Cases", "peak": "Most infected at once", **deaths}
+
+
+WHICH = Text("lift.which")  # the number in an intervention's key
+ACCEPTED = Number("lift.risk", "Accepted risk (%)", 100 * RISK.value, limits=(0.1, 50))
+COUNT = Choice("lift.count", "Counted in", _counts)
+
+
+@dataclass(frozen=True)
+class _Subject:
+    """The measure that is asked about."""
+
+    measure: Measure
+    key: str  # in the link, which lacks it while the measure is only a trial
+    text: str
+    planned: float | None = None  # the day on which it now ends
+
+    @property
+    def without_end(self) -> str:
+        return ":".join([*link.fields_of(self.text)[:4], ""])
+
+    def lifting_on(self, day: float) -> dict[str, str]:
+        return {self.key: self.without_end + exact(day)}
+
+
+def _places(context: Context) -> dict[str, int]:
+    """Return the place of each intervention that can be lifted, by the number in its key."""
+    keys = link.valid_keys(context.query, context.settings)
+    return {keys[place].removeprefix("do."): place for place in liftable(context.scenario)}
+
+
+def _subject(context: Context) -> _Subject:
+    scenario, days, places = context.scenario, context.days, _places(context)
+    if not places:
+        if any(key.startswith("do.") for key in context.settings.problems):
+            raise InputError("Mend the faulty intervention above, or remove it.")
+        trial = context.cached(trial_measure, scenario, link.usual_start(days))
+        scenario = scenario.with_interventions([*scenario.interventions, trial])
+        text = link.intervention_text(trial)
+        (key,) = link.addition(context.query, text)
+        return _Subject(measure_of(scenario, len(scenario.interventions) - 1, days), key, text)
+    number = _number(context, places)
+    place = places[number]
+    measure, spans = measure_of(scenario, place, days), spans_of(scenario, days)[place]
+    planned = spans[0][1] if spans and measure.start < spans[0][1] < math.inf else None
+    return _Subject(measure, f"do.{number}", context.settings.texts[place], planned)
+
+
+def _number(context: Context, places: dict[str, int]) -> str:
+    """Return the chosen intervention's number, or the first if that one has been removed."""
+    chosen = context[WHICH]
+    return chosen if chosen in places else next(iter(places))
+
+
+def _choose(context: Context) -> Answer:
+    model, scenario, places = context.model, context.scenario, _places(context)
+    if not places:
+        try:
+            subject = _subject(context)
+        except QcoreError:  # the cards say why
+            return Answer(blocks=[row(add_button(context, "Add an intervention", primary=True))])
+        trial = described(model, subject.measure.kept.interventions[-1])
+        words = with_subscripts(f"With no measure to lift yet, this supposes a lockdown: {trial}.")
+        return Answer(blocks=[row(html.Span(words), button("Add it", {subject.key: subject.text}))])
+    blocks: list[Any] = []
+    if len(places) > 1:
+        choices = {
+            number: described(model, scenario.interventions[k], context.settings.dates_of(k))
+            for number, k in places.items()
+        }
+        blocks += [menu(WHICH.key, "Lift", choices), html.Span("The others stay as they are.")]
+    if scenario.interventions[places[_number(context, places)]].is_rule:
+        blocks.append(html.Span("Here the rule comes on once, and stays off when lifted."))
+    return Answer(blocks=[row(*blocks)] if blocks else [])
+
+
+def _day(context: Context, time: float) -> str:
+    """Return 'day 84', with its date if the scenario has a calendar."""
+    date = date_of(time, context.scenario.start_date, context.model.time_unit)
+    return time_name(context.model, time) + (f" ({date})" if date else "")
+
+
+def _on(context: Context, time: float) -> str:
+    return f"{'on' if time_units(context.model) == 'days' else 'at'} {_day(context, time)}"
+
+
+def _chart(
+    context: Context, subject: _Subject, traces: list[Trace], y: Axis, *marks: Mark
+) -> Chart:
+    units, t = time_units(context.model), traces[-1]["x"]
+    title = "Day of lifting" if units == "days" else with_unit("Time of lifting", units)
+    if subject.planned and t[0] <= subject.planned <= t[-1]:
+        marks += (Mark("now", subject.planned, colour=palette.ACCENT, dash="solid", row=1),)
+    return Chart(
+        traces,
+        Axis(title, range=(t[0], t[-1])),
+        y,
+        marks=marks,
+        click=(subject.key, ""),
+        click_also={subject.key: subject.without_end},
+    )
+
+
+def _draw_chance(context: Context) -> Answer:
+    risk, subject = context[ACCEPTED] / 100, _subject(context)
+    found = context.cached(rebound_chance, subject.measure, context.days, risk)
+    traces = [line("Chance of a rebound", found.t, 100 * found.chance, width=2.6)]
+    if found.runs:
+        name = f"95 % interval from {found.runs:,} runs"
+        traces[:0] = band(name, found.t, 100 * found.low, 100 * found.high, palette.WASH)
+    marks = [Mark(percent(risk), 100 * risk, axis="y", dash="dash")]
+    blocks: list[Any] = [html.P(_DEFINITION, className="hint")]
+    if (safe := found.safe_day) is not None:
+        marks.append(Mark("safe", safe, found.t[-1], palette.faded(palette.DIES_OUT, 0.13)))
+        if safe != subject.planned:
+            blocks.insert(0, row(button(f"Lift it {_on(context, safe)}", subject.lifting_on(safe))))
+    summary = _verdict(context, found)
+    if (
+        subject.planned
+        and subject.planned != safe
+        and (now := found.on(subject.planned)) is not None
+    ):
+        summary += f" Lifting {_on(context, subject.planned)}, as now, gives {_about(now)}."
+    chart = _chart(
+        context, subject, traces, Axis("Chance of a rebound (%)", range=(0, 108)), *marks
+    )
+    return Answer(chart, summary, blocks, [*_doubts(context, found), *found.notes])
+
+
+def _about(chance: float) -> str:
+    if chance > 0.995:
+        return "a chance of over 99 %"
+    return f"a chance of {'under 0.1 %' if chance < 0.001 else percent(chance, 2)}"
+
+
+def _verdict(context: Context, found: ReboundChance) -> str:
+    risk, last, safe = percent(found.risk), _day(context, found.t[-1]), found.safe_day
+    one = found.from_one[found.t.searchsorted(safe or 0)]
+    why = _REASONS[found.reason].format(one=_about(one), left=rounded(found.infected[-1], 3))
+    if safe is not None:
+        return f"From {_day(context, safe)} on, the chance of a rebound is {risk} or less: {why}."
+    if (brief := found.t[found.chance <= found.risk]).size:
+        return (
+            f"The chance of a rebound is {risk} or less on some days, first "
+            f"{_on(context, brief[0])}, but does not stay so up to {last}: {why}."
+        )
+    return f"No day up to {last} brings the chance of a rebound down to {risk}: {why}."
+
+
+def _doubts(context: Context, found: ReboundChance) -> Iterator[str]:
+    """Say so if there were too few runs to place the safe day well."""
+    early, late = found.safe_between
+    if found.safe_day is None or early is None:
+        return
+    runs = f"{found.runs:,} stochastic runs"
+    if late is None:
+        yield f"{runs} are too few to be sure of so small a risk."
+    elif late - early > 0.1 * (found.t[-1] - found.t[0]):
+        yield f"{runs} place the safe day only between {rounded(early)} and {rounded(late)}."
+
+
+def _draw_size(context: Context) -> Answer:
+    model, days, count, subject = context.model, context.days, context[COUNT], _subject(context)
+    t = spread_over(days_to_try(subject.measure, days), _SIZES)
+    found = context.cached(rebound_size, subject.measure, tuple(t.tolist()), days)
+    traces = [
+        line("Keeping it", t, getattr(found.kept, count), palette.MUTED, dash="dash"),
+        line("Lifting it", t, getattr(found.lifted, count), width=2.6),
+    ]
+    y = Axis(with_unit(f"{_counts(model)[count]} from then on", people(model)), from_zero=True)
+    if subject.planned:
+        found = rebound_size(subject.measure, [subject.planned], days)
+        summary = f"Lifting {_on(context, subject.planned)} {_outcome(found, 0, count)}."
+    else:
+        summary = (
+            f"Lifting {_on(context, t[0])} {_outcome(found, 0, count)}. "
+            f"Lifting {_on(context, t[-1])} {_outcome(found, -1, count)}."
+        )
+    when = "until the outbreak is over"
+    if math.isfinite(found.window):
+        when = f"for {duration(model, rounded(found.window))} after lifting"
+    about = f"Counted {when}, in the equations, where the least trace of infection can grow back."
+    return Answer(_chart(context, subject, traces, y), summary, [html.P(about, className="hint")])
+
+
+def _outcome(found: ReboundSize, k: int, count: str) -> str:
+    """Return 'means 820 more cases than keeping it, and ...', or its like."""
+    noun = "deaths" if count == "deaths" else "cases"
+    lifted, kept = getattr(found.lifted, noun), getattr(found.kept, noun)
+    added = difference(lifted[k], kept[k]) or 0
+    amount = counted(rounded(abs(added), 3), f"{'fewer' if added < 0 else 'more'} {noun}")
+    if abs(added) < _HARDLY:
+        amount = f"{'hardly any' if added else 'no'} more {noun}"
+    top, other, now = (
+        rounded(x[k], 3) for x in (found.lifted.peak, found.kept.peak, found.infected)
+    )
+    rise = "does not rise again" if top == now else f"rises from {now} to {top}"
+    rise += f" (to {other} if it is kept)" * (other != now)
+    return f"means {amount} than keeping it, and the number infected {rise}"
+
+
+MEASURE = Panel("lift-measure", "The measure", _choose, plot=False, width="strip", reads=[WHICH])
+CHANCE = Panel(
+    "lift-chance", "The chance of a rebound", _draw_chance, options=[ACCEPTED], reads=[WHICH]
+)
+SIZE = Panel("lift-size", "The size of a rebound", _draw_size, options=[COUNT], reads=[WHICH])

@@ -1,0 +1,1 @@
+"""When can a measure be lifted?"""
