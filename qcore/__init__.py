@@ -13,6 +13,7 @@ from qcore.errors import QcoreError
 from qcore.version import __version__
 
 if TYPE_CHECKING:
+    from qcore.analysis.bifurcation.curves import bifurcation_curves
     from qcore.analysis.bifurcation.diagram import bifurcation_diagram
     from qcore.analysis.control.schedule import optimal_schedule
     from qcore.analysis.equilibria.find import equilibria
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 __all__ = [
     "QcoreError",
     "__version__",
+    "bifurcation_curves",
     "bifurcation_diagram",
     "critical_value",
     "equilibria",
@@ -49,6 +51,7 @@ __all__ = [
 
 # Each function loads on first use: SymPy, Numba and SciPy's statistics take seconds to import.
 _MODULES = {
+    "bifurcation_curves": "analysis.bifurcation.curves",
     "bifurcation_diagram": "analysis.bifurcation.diagram",
     "critical_value": "analysis.policy.critical",
     "equilibria": "analysis.equilibria.find",

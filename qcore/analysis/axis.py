@@ -33,15 +33,24 @@ class ParameterAxis:
             return self.low ** (1 - shares) * self.high**shares
         return self.low * (1 - shares) + self.high * shares
 
-    def share(self, value: float) -> float:
-        """Return how far along the axis a value lies."""
+    def share(self, value: Any) -> Any:
+        """Return how far along the axis a value lies, or each of an array."""
         if self.logarithmic:
-            return math.log(value / self.low) / math.log(self.high / self.low)
+            return np.log(value / self.low) / math.log(self.high / self.low)
         return (value - self.low) / (self.high - self.low)
 
     def spaced(self, count: int) -> Floats:
         """Return values in equal steps from one end to the other."""
         return np.asarray(self.at(np.linspace(0, 1, count)))
+
+    def round_values(self, count: int) -> list[float]:
+        """Return at least `count` values in a round step, or 1, 2 and 5 times each power of ten."""
+        if self.logarithmic:
+            return round_numbers(self.low, self.high)
+        most = (self.high - self.low) / count
+        step = round_numbers(most / 3, most * (1 + 1e-9))[-1]
+        multiples = range(math.ceil(self.low / step), math.floor(self.high / step) + 1)
+        return [float(f"{k * step:.12g}") for k in multiples]
 
     def neutral(self, scenario: Scenario) -> Scenario:
         """Return one scenario for all that differ only in this parameter, to share their result."""
@@ -50,6 +59,12 @@ class ParameterAxis:
             return scenario.without_interventions().replace({self.name: middle})
         except InputError:  # an initial formula is negative there
             return scenario.without_interventions()
+
+
+def round_numbers(low: float, high: float) -> list[float]:
+    """Return 1, 2 and 5 times each power of ten, between two positive numbers."""
+    powers = range(math.floor(math.log10(low)), math.floor(math.log10(high)) + 1)
+    return [x for k in powers for digit in "125" if low <= (x := float(f"{digit}e{k}")) <= high]
 
 
 def axis_between(model: Model, name: str, low: float, high: float) -> ParameterAxis:
@@ -64,6 +79,20 @@ def axis_between(model: Model, name: str, low: float, high: float) -> ParameterA
             f"{high:.12g}."
         )
     return ParameterAxis(name, low, high, quantity.logarithmic and low > 0)
+
+
+def axes_between(model: Model, x: object, y: object) -> tuple[ParameterAxis, ParameterAxis]:
+    """Return the ranges of two different parameters, each given as (name, low, high)."""
+    axes = []
+    for label, given in (("x", x), ("y", y)):
+        if not (isinstance(given, tuple | list) and len(given) == 3 and isinstance(given[0], str)):
+            raise InputError(
+                f"Give {label} as a parameter's name and range, such as ('beta', 0, 1)."
+            )
+        axes.append(axis_between(model, *given))
+    if axes[0].name == axes[1].name:
+        raise InputError("A map needs two different parameters.")
+    return axes[0], axes[1]
 
 
 def axis_around(
@@ -110,7 +139,7 @@ class Sweep:
 
     def position(self, value: float) -> float:
         """Return where a value lies."""
-        return self.start + (self.end - self.start) * self.axis.share(value)
+        return self.start + (self.end - self.start) * float(self.axis.share(value))
 
     def vector(self, s: float) -> Floats:
         """Return the parameter vector at a position."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Literal
 
 from qcore.analysis.axis import ParameterAxis
 from qcore.analysis.periodic.continuation import PointKind
@@ -48,6 +49,15 @@ class SpecialPoint:
     kind: PointKind
     state: Mapping[str, float]
     reproduction: float
+    # At an equilibrium's Hopf point, the first Lyapunov coefficient; 0 if its sign is in doubt.
+    lyapunov: float | None = None
+
+    @property
+    def criticality(self) -> Literal["supercritical", "subcritical"] | None:
+        """Whether a Hopf point's cycle grows out of it gradually, or is born unstable."""
+        if not self.lyapunov:
+            return None
+        return "supercritical" if self.lyapunov < 0 else "subcritical"
 
 
 @dataclass(frozen=True, eq=False)

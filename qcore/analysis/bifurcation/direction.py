@@ -57,7 +57,7 @@ def bifurcation_direction(scenario: Scenario) -> Direction:
     """Return a and b, from exact second derivatives."""
     system = _steady_system(scenario)
     p = system.vector(scenario.parameters, imports=False)
-    return _direction(system, p, initial_state(scenario))
+    return direction_at(system, p, initial_state(scenario))
 
 
 def direction_curve(scenario: Scenario, name: str, low: float, high: float) -> DirectionCurve:
@@ -67,7 +67,7 @@ def direction_curve(scenario: Scenario, name: str, low: float, high: float) -> D
 
     def a_at(value: float) -> float:
         (p,) = sweep.vectors(value)
-        return _direction(system, p, sweep.initial(p)).a
+        return direction_at(system, p, sweep.initial(p)).a
 
     a = np.array(list(map(Scan(a_at), sweep.grid)))
     noise = 1e-11 * np.nanmax(np.abs(a), initial=1e-300)
@@ -86,7 +86,8 @@ def _steady_system(scenario: Scenario) -> System:
     return system
 
 
-def _direction(system: System, p: Floats, initial: Floats) -> Direction:
+def direction_at(system: System, p: Floats, initial: Floats) -> Direction:
+    """Return a and b for one parameter vector, with imports off."""
     state = disease_free_state(system, p, initial)
     R = reproduction_at(system, state, p)
     if R == 0:

@@ -11,6 +11,7 @@ from qcore.analysis.axis import ParameterAxis
 from qcore.analysis.bifurcation.branches import Branch, Diagram, SpecialPoint, diagram_of
 from qcore.analysis.bifurcation.endemic_paths import Path, endemic_paths
 from qcore.analysis.bifurcation.hopf import pieces_of
+from qcore.analysis.bifurcation.lyapunov import first_lyapunov
 from qcore.analysis.bifurcation.thresholds import DiseaseFreeBranch
 from qcore.analysis.conservation import Laws
 from qcore.analysis.equilibria.endemic_search import EndemicSearch
@@ -122,7 +123,7 @@ def _endemic_part(
         for branch, kind in _branches_of(sweep, search.laws, path, thresholds + own):
             part.branches.append(branch)
             if kind:
-                part.points.append(_point_at_end(branch, kind))
+                part.points.append(_point_at_end(sweep, path, branch, kind))
         part.notes.extend(_loose_ends(sweep, path, invasions))
     part.notes.extend(search.notes(complete=complete))
     return part
@@ -179,9 +180,14 @@ def _join(values: Floats, states: Floats, side: int, thresholds: tuple[SpecialPo
             values[side], states[side] = point.value, list(point.state.values())
 
 
-def _point_at_end(branch: Branch, kind: PointKind) -> SpecialPoint:
-    state = state_by_name(branch.compartments, branch.states[-1])
-    return SpecialPoint(float(branch.values[-1]), kind, state, float(branch.reproduction[-1]))
+def _point_at_end(
+    sweep: DiseaseFreeBranch, path: Path, branch: Branch, kind: PointKind
+) -> SpecialPoint:
+    value, state, lyapunov = float(branch.values[-1]), branch.states[-1], None
+    if kind == "hopf":
+        lyapunov = first_lyapunov(sweep.system, path.curve, state, sweep.vectors(value)[0])
+    named = state_by_name(branch.compartments, state)
+    return SpecialPoint(value, kind, named, float(branch.reproduction[-1]), lyapunov)
 
 
 def _loose_ends(sweep: DiseaseFreeBranch, path: Path, met: Iterable[float]) -> Iterator[str]:

@@ -12,10 +12,12 @@ from qcore.analysis.equilibria.endemic_search import EndemicSearch
 from qcore.analysis.reproduction.disease_free import (
     NoDiseaseFreeStateError,
     disease_free_state,
+    disease_free_states,
     require_steady_rates,
 )
+from qcore.analysis.reproduction.number import reproduction_number
 from qcore.arrays import Bools, Complexes, Floats, Listing, batches
-from qcore.engine.initial_state import initial_state
+from qcore.engine.initial_state import initial_state, initial_states
 from qcore.engine.system import IMPORTS_ON, LONG_RUN, System, system_of
 from qcore.errors import NotApplicableError
 from qcore.model import Scenario
@@ -85,6 +87,18 @@ def find_equilibria(scenario: Scenario) -> EquilibriumSearch:
     found = _classified(system, p, search.laws, states)
     notes = search.notes(complete=solutions.complete) + left_out(system, p, states[-1])
     return EquilibriumSearch(Listing(found, notes), solutions.lowest_fold, bool(search.curves))
+
+
+def search_across(scenario: Scenario, vectors: Floats) -> EndemicSearch:
+    """Set up the search for the ranges of values that some parameter vectors are typical of."""
+    system = system_of(scenario.model)
+    require_steady_rates(system, vectors[0])
+    states = disease_free_states(system, vectors, initial_states(scenario, vectors))
+    usable = np.isfinite(states[:, 0])
+    if not usable.any():
+        reproduction_number(scenario)  # raises with the cause, if the current values share it
+        raise NotApplicableError("There is no disease-free state across these two ranges.")
+    return EndemicSearch(scenario, vectors[usable], states[usable][0])
 
 
 def _endemic_alone(scenario: Scenario, p: Floats, cause: str) -> Listing[Equilibrium]:

@@ -11,25 +11,19 @@ import numpy as np
 from scipy.ndimage import maximum_filter, minimum_filter
 
 from qcore.analysis.axis import ParameterAxis, axis_between
-from qcore.analysis.equilibria.endemic_search import EndemicSearch
-from qcore.analysis.equilibria.find import eigenvalues_at, is_stable
+from qcore.analysis.equilibria.find import eigenvalues_at, is_stable, search_across
 from qcore.analysis.equilibria.support import arrival, ends_every_outbreak
 from qcore.analysis.long_run.course import attack_rate
 from qcore.analysis.long_run.depletion import depletion
 from qcore.analysis.long_run.outlook import closed_fate, fate_of
-from qcore.analysis.reproduction.disease_free import (
-    disease_free_states,
-    require_steady_rates,
-    without_infection,
-)
+from qcore.analysis.reproduction.disease_free import disease_free_states, without_infection
 from qcore.analysis.reproduction.floquet import invasion
 from qcore.analysis.reproduction.next_generation import reproduction_at_each
-from qcore.analysis.reproduction.number import reproduction_number
 from qcore.arrays import Floats, Ints
 from qcore.engine.initial_state import initial_state, initial_states
 from qcore.engine.system import IMPORTS_ON, LONG_RUN, System, system_of
 from qcore.engine.threads import Progress
-from qcore.errors import InputError, NotApplicableError, QcoreError
+from qcore.errors import InputError, QcoreError
 from qcore.model import Scenario
 
 OUTCOMES = ("dies out", "depends on the start", "persists", "oscillates")
@@ -161,13 +155,7 @@ def _by_equilibria(scenario: Scenario, grid: Floats, notes: list[str]) -> _Judge
     typical = grid.reshape(-1, grid.shape[-1])[
         np.random.default_rng(0).integers(0, grid[..., 0].size, 40)
     ]
-    require_steady_rates(system, typical[0])
-    states = disease_free_states(system, typical, initial_states(scenario, typical))
-    usable = np.isfinite(states[:, 0])
-    if not usable.any():
-        reproduction_number(scenario)  # raises with the cause, if the current values share it
-        raise NotApplicableError("There is no disease-free state across these two ranges.")
-    search = EndemicSearch(scenario, typical[usable], states[usable][0])
+    search = search_across(scenario, typical)
     closed = not (search.curves or arrival(system, typical[0]))
 
     def judge(vectors: Floats) -> Floats:
