@@ -6,6 +6,7 @@ from qcore.analysis.bifurcation.diagram import bifurcation_diagram
 from qcore.analysis.control.schedule import optimal_schedule
 from qcore.analysis.long_run.outlook import outlook
 from qcore.analysis.runs.simulation import simulate
+from qcore.analysis.runs.variants import kernel_with_totals
 from qcore.analysis.stochastic.ensemble import simulate_stochastic
 from qcore.analysis.uncertainty.distributions import default_ranges
 from qcore.analysis.uncertainty.draws import Uncertainty
@@ -31,6 +32,7 @@ def _exercise(model: Model) -> None:
     run.total("cases")
     simulate_stochastic(scenario, [0.0, 1.0], runs=1)
     spread(scenario, 1, Uncertainty(default_ranges(scenario)), draws=10)
+    kernel_with_totals(model)
     outlook(scenario)
     bifurcation_diagram(scenario, model.lead[0], *model.parameters[model.lead[0]].slider)
 

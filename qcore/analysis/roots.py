@@ -101,13 +101,18 @@ class Scan:
         return [root for root in found if root is not None]
 
 
-def vertex(x: Floats, y: Floats) -> tuple[float, float]:
-    """Return the place and the height at which the parabola through three points turns."""
-    (a, b, c), (left, middle, right) = x.tolist(), y.tolist()
-    rise, fall = (middle - left) / (b - a), (right - middle) / (c - b)
-    bend = (fall - rise) / (c - a)
-    slope = rise + bend * (b - a)
-    return (b - slope / (2 * bend), middle - slope**2 / (4 * bend)) if bend else (b, middle)
+def vertex(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Return the place and the height at which the parabola through three points turns.
+
+    The points run along the first axis, and any further one holds more parabolas.
+    """
+    (a, b, c), (left, middle, right) = x, y
+    with np.errstate(all="ignore"):
+        rise, fall = (middle - left) / (b - a), (right - middle) / (c - b)
+        bend = (fall - rise) / (c - a)
+        slope = rise + bend * (b - a)
+        shift = np.where(bend != 0, -slope / (2 * bend), 0)
+        return b + shift, middle + slope * shift / 2
 
 
 def _is_deep(x: Floats, gaps: Floats) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
-from typing import Literal, cast
+from typing import Any, Literal, cast
 
 from qcore import limits
 from qcore.errors import InputError, NotApplicableError, UnknownNameError, unknown
@@ -78,6 +78,11 @@ class Quantity:
             symbol=indexed(self.symbol or self.name, labels),
         )
 
+    def admits(self, number: Any) -> Any:
+        """Whether a number lies within the limits, or which of an array's numbers do."""
+        low, high = self.limits
+        return (low <= number) & (number <= high) & ((number > 0) | (not self.positive))
+
     def checked(self, value: object) -> float:
         """Return `value` as a float, or raise an error that names the field and its limits."""
         shown = f"'{str(value)[:40]}'"
@@ -89,7 +94,7 @@ class Quantity:
                     f"{limits.MAX_MAGNITUDE:g}."
                 )
             number = float(value)
-            if self.limits[0] <= number <= self.limits[1] and (number > 0 or not self.positive):
+            if self.admits(number):
                 return number + 0.0  # turns -0 into 0
             shown = f"{number:.12g}"
         raise InputError(f"{self.title} must be {self.valid_values}, not {shown}.")

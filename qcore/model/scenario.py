@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import hashlib
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice, pairwise
@@ -231,7 +231,7 @@ class Scenario:
         for each in active:
             if each.factor is not None:
                 for name in self.entries_of(each.parameter):
-                    values[name] *= each.factor
+                    values[name] = values[name] * each.factor  # `Variants` puts arrays here
         return values
 
     def checked_strength(
@@ -280,11 +280,11 @@ class Scenario:
         condition_in(self.model, text)
         return otherwise, text
 
-    def _with_valid_interventions(self) -> Scenario:
-        """Check what factors make of the values. Rules that are on together are left to a run."""
+    def scaled_values(self) -> Iterator[tuple[str, dict[str, float]]]:
+        """Yield what factors make of the values, and when. Each rule is taken alone."""
         scaling = [each for each in self.interventions if each.factor is not None]
         if not scaling:
-            return self
+            return
         scaled = {name for each in scaling for name in self.entries_of(each.parameter)}
         involved = [
             each
@@ -299,9 +299,14 @@ class Scenario:
         cases += [("that follow a condition", 0.0, [each]) for each in scaling if each.is_rule]
         for when, time, active in cases:
             values = self.applied(active, time)
-            for name in scaled:
+            yield when, {name: values[name] for name in scaled}
+
+    def _with_valid_interventions(self) -> Scenario:
+        """Check the scaled values. Rules that are on together are left to a run."""
+        for when, values in self.scaled_values():
+            for name, value in values.items():
                 try:
-                    self.model.parameters[name].checked(values[name])
+                    self.model.parameters[name].checked(value)
                 except InputError as error:
                     raise InputError(f"Under the interventions {when}, {error}") from None
         return self

@@ -67,22 +67,23 @@ def _grid(edges: tuple[float, ...], count: int, opening: int) -> Floats:
     return np.union1d(t[~beside & (np.diff(t, prepend=-1) > 1e-13 * days)], ends)
 
 
-def crest_of(
-    t: Floats, values: Floats, smooth: float = _RESOLVED, noise: float = _NOISE
-) -> tuple[float, float, bool]:
-    """Return the time and the height of a curve's peak, and whether the samples resolve it.
+def crests_of(
+    t: Floats, curves: Floats, smooth: float = _RESOLVED, noise: float = _NOISE
+) -> tuple[Floats, Floats, Bools]:
+    """Return the time and the height of each row's peak, and whether the samples resolve it.
 
     A curve that levels off at its greatest height peaks at the end, and a flat one at the start.
     """
-    k = int(values.argmax())
-    height = float(values[k])
-    for end in (0, -1):
-        if values[end] >= height - noise * abs(height):
-            return float(t[end]), height, True
-    around = slice(k - 1, k + 2)
-    if height - values[around].min() <= smooth * abs(height) and np.diff(t[around]).all():
-        return *vertex(t[around], values[around]), True
-    return float(t[k]), height, False
+    k = curves.argmax(axis=1)
+    around = np.clip([k - 1, k, k + 1], 0, len(t) - 1)
+    values = curves[np.arange(len(k)), around]
+    height = values[1]
+    first, last = height - noise * abs(height) <= curves[:, [0, -1]].T
+    rounded = (height - values.min(axis=0) <= smooth * abs(height)) & ~(first | last)
+    rounded &= np.diff(t[around], axis=0).all(axis=0)
+    day = np.where(first, t[0], np.where(last, t[-1], t[k]))
+    day, height = np.where(rounded, vertex(t[around], values), (day, height))
+    return day, height, first | last | rounded
 
 
 class _Piece(NamedTuple):
@@ -119,8 +120,7 @@ class SampledRun:
     def peak(self, names: Sequence[str | Expression]) -> tuple[float, float]:
         """Return the time and the height of the greatest sum of named curves, or of expressions."""
         if (key := tuple(names)) not in self._peaks:
-            t, (curve,) = self._resolved([names], _rivals)
-            day, height, _ = crest_of(t, curve)
+            day, height, _ = (float(x[0]) for x in crests_of(*self._resolved([names], _rivals)))
             self._peaks[key] = (0.0 if day < 1e-300 else day), height
         return self._peaks[key]
 

@@ -9,15 +9,10 @@ import numpy as np
 from qcore.analysis.policy.critical import requirement, rounded_towards
 from qcore.analysis.policy.goals import Goal, measure
 from qcore.analysis.roots import Scan
+from qcore.analysis.runs.variants import Measured, measure_runs
 from qcore.analysis.statistics import Estimate, checked_threads, share_of
 from qcore.analysis.uncertainty.draws import Draws, Uncertainty, draw, range_notes
-from qcore.analysis.uncertainty.monte_carlo import (
-    Measured,
-    measure_each,
-    measure_reproduction,
-    measure_runs,
-    times_for,
-)
+from qcore.analysis.uncertainty.monte_carlo import measure_each, measure_reproduction, times_for
 from qcore.arrays import Floats
 from qcore.engine.threads import Progress, part_of
 from qcore.errors import InputError, SolverError
@@ -98,15 +93,14 @@ class _Trials:
         progress = part_of(self.progress, done / most, (done + 1) / most)
         if progress:
             progress(0.0)
-        drawn = self.draws.scenarios(
-            scenario, dict.fromkeys(scenario.model.members(self.name), effort)
-        )
+        entries = scenario.model.members(self.name, "parameter")
+        drawn = self.draws.scenarios(scenario, dict.fromkeys(entries, effort))
         if goal.kind == "reproduction":
-            return measure_reproduction(scenario.model, drawn, progress)
+            return measure_reproduction(drawn, progress)
         if not goal.needs_run or goal.days is None:
             return measure_each(goal.kind, lambda each: measure(each, goal), drawn, progress)
         t = times_for(goal.days, scenario)
-        return measure_runs(scenario.model, drawn, t, None, self.threads, progress)
+        return measure_runs(drawn, t, None, self.threads, progress)
 
 
 def assurance(
@@ -125,7 +119,8 @@ def assurance(
 
     The parameter is chosen, so a range of its own is ignored.
     """
-    members, quantity = scenario.model.members(name, "parameter"), scenario.model.quantity(name)
+    model = scenario.model
+    entries, quantity = model.members(name, "parameter"), model.quantity(name)
     drawn = draw(scenario, uncertainty, draws, seed)
     if not (isinstance(level, Real) and 0 < level < 1):
         raise InputError("The assurance must be a chance above 0 % and below 100 %.")
@@ -151,8 +146,8 @@ def assurance(
     if min(failed) == len(drawn):
         raise SolverError(f"Every draw failed. The first: {trials.failures[worst][0]}")
     symbol = quantity.written
-    notes = [each for each in range_notes(scenario, drawn) if f" {symbol} = " not in each]
-    if {name, *members} & {*drawn.names}:
+    notes = list(range_notes(scenario, drawn, entries))
+    if not set(entries).isdisjoint(drawn.names):
         notes.append("The control is being chosen here, so its own range is set aside.")
     if any(failed):
         notes.append(

@@ -2,7 +2,7 @@
 
 import zlib
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,16 +12,14 @@ from scipy.stats import qmc
 from qcore.analysis.statistics import checked_count, checked_seed
 from qcore.analysis.uncertainty.distributions import Joint, Range
 from qcore.arrays import Floats
-from qcore.errors import InputError, NotApplicableError, QcoreError
+from qcore.engine.variants import Variants
+from qcore.errors import InputError, NotApplicableError
 from qcore.model import Scenario
-from qcore.model.inputs import inputs_of, quantity_of, with_inputs
+from qcore.model.inputs import inputs_of, quantity_of
 
 LEAST_DRAWS, MAX_DRAWS = 10, 20_000
 MAX_RANGES = 60
 OUTSIDE_ITS_RANGE = "lies outside its range, and the draws ignore it."
-
-# A draw's scenario, or the reason why it has none.
-Drawn = Scenario | str
 
 
 @dataclass(frozen=True)
@@ -75,17 +73,11 @@ class Draws:
     def __getitem__(self, name: str) -> Floats:
         return self.values[:, self.names.index(name)]
 
-    def scenarios(self, scenario: Scenario, fixed: Mapping[str, float] = {}) -> list[Drawn]:
+    def scenarios(self, scenario: Scenario, fixed: Mapping[str, float] = {}) -> Variants:
         """Return the scenario of each draw. Inputs in `fixed` have that value in all of them."""
-        drawn: list[Drawn] = []
-        for row in self.values.tolist():
-            try:
-                drawn.append(
-                    with_inputs(scenario, dict(zip(self.names, row, strict=True), **fixed))
-                )
-            except QcoreError as error:
-                drawn.append(str(error))
-        return drawn
+        kept = [k for k, name in enumerate(self.names) if name not in fixed]
+        values = np.hstack([self.values[:, kept], np.tile([*fixed.values()], (len(self), 1))])
+        return Variants(scenario, (*(self.names[k] for k in kept), *fixed), values)
 
     def moved(self, source: Scenario, target: Scenario) -> "Draws":
         """Return the same draws for another scenario, in proportion to its own values.
@@ -116,10 +108,11 @@ def draw(scenario: Scenario, uncertainty: Uncertainty, count: int = 1000, seed: 
     return Draws(uncertainty.names, uncertainty.values(scenario, shares), seed)
 
 
-def range_notes(scenario: Scenario, draws: Draws) -> tuple[str, ...]:
+def range_notes(scenario: Scenario, draws: Draws, ignored: Collection[str] = ()) -> tuple[str, ...]:
     """Point out the inputs whose current value lies outside their draws."""
     current = inputs_of(scenario)
-    outside = [n for n in draws.names if not draws[n].min() <= current[n] <= draws[n].max()]
+    names = [name for name in draws.names if name not in ignored]
+    outside = [n for n in names if not draws[n].min() <= current[n] <= draws[n].max()]
     # An end of the range itself is never drawn.
     reach = {name: 2 * np.ptp(draws[name]) / len(draws) for name in outside}
     return tuple(

@@ -7,14 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
+from qcore.analysis.runs.variants import measure_runs
 from qcore.analysis.statistics import Estimate, checked_count, checked_seed, checked_threads
 from qcore.analysis.uncertainty.draws import MAX_DRAWS, Draws, Uncertainty
-from qcore.analysis.uncertainty.monte_carlo import (
-    measure_names,
-    measure_reproduction,
-    measure_runs,
-    times_for,
-)
+from qcore.analysis.uncertainty.monte_carlo import measure_names, measure_reproduction, times_for
 from qcore.analysis.uncertainty.propagation import failure_notes
 from qcore.arrays import Floats
 from qcore.engine.threads import Progress
@@ -105,10 +101,10 @@ def sobol_indices(
     values = uncertainty.values(scenario, np.vstack([A, B, *mixed]))
     drawn = Draws(uncertainty.names, values, seed).scenarios(scenario)
     if name == "reproduction":
-        measured = measure_reproduction(model, drawn, progress)
+        measured = measure_reproduction(drawn, progress)
     else:
         t = times_for(days, scenario)
-        measured = measure_runs(model, drawn, t, None, checked_threads(threads), progress)
+        measured = measure_runs(drawn, t, None, checked_threads(threads), progress)
     table = measured.values[name].reshape(-1, len(A))
     table = table[:, np.isfinite(table).all(axis=0)]
     notes = failure_notes(

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qcore.analysis.runs.simulation import Run, parts_of
+from qcore.analysis.runs.variants import expression_of, measure_runs
 from qcore.analysis.statistics import Bands, Estimate, bands_of, checked_threads, share_of
 from qcore.analysis.uncertainty.draws import Draws, Uncertainty, draw, range_notes
-from qcore.analysis.uncertainty.monte_carlo import measure_reproduction, measure_runs, times_for
+from qcore.analysis.uncertainty.monte_carlo import measure_reproduction, times_for
 from qcore.arrays import Floats
 from qcore.engine.threads import Progress, part_of
 from qcore.errors import InputError, SolverError, unknown
@@ -134,18 +134,13 @@ def _spread(
     progress: Progress,
 ) -> Spread:
     model = scenario.model
-    if series is not None:
-        parts_of(model, series)  # refuses an unknown name before any draw is run
+    curve = expression_of(model, model.infected if series is None else [series])
     if len(draws) * len(t) > _MAX_VALUES:
         raise InputError(f"This time span allows at most {_MAX_VALUES // len(t):,} draws.")
-
-    def curve(run: Run) -> Floats:
-        return run.infected if series is None else run[series]
-
     drawn, split = draws.scenarios(scenario), 0.2
     threads = checked_threads(threads)
-    R = measure_reproduction(model, drawn, part_of(progress, 0, split))
-    runs = measure_runs(model, drawn, t, curve, threads, part_of(progress, split, 1))
+    R = measure_reproduction(drawn, part_of(progress, 0, split))
+    runs = measure_runs(drawn, t, curve, threads, part_of(progress, split, 1))
     if len(runs.failures) == len(draws):
         raise SolverError(f"All {len(draws):,} draws failed. The first: {runs.failures[0]}")
     measures, failures = {**R.values, **runs.values}, {**R.failures, **runs.failures}

@@ -6,21 +6,45 @@ import re
 import sys
 import tempfile
 import types
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from qcore.arrays import Ints
 from qcore.engine.kernels.jit import address_of, source_file
+from qcore.engine.kernels.packs import CODES
 from qcore.formulas.operators import OPERATORS
 from qcore.formulas.tape import LOAD_CONSTANT, LOAD_PARAMETER, LOAD_STATE, LOAD_TIME, Tape
 
 _LOADS = {LOAD_TIME: "t", LOAD_STATE: "x[{}]", LOAD_PARAMETER: "p[{}]"}
+_LANE_LOADS = {LOAD_TIME: "p[k]", LOAD_STATE: "x[4 * {} + k]", LOAD_PARAMETER: "p[4 * {} + 4 + k]"}
 
 
 def native_kernel(tape: Tape) -> Ints:
     """Return a kernel that runs `tape` as machine code."""
-    source = _source(tape)
+    lines = ["def evaluate(t, x, p, out, kernel):"]
+    lines += [f"    {line}" for line in _statements(tape, [x.code for x in OPERATORS], _LOADS)]
+    lines += [f"    out[{index}] = v{value}" for index, value in enumerate(tape.outputs)]
+    return _kernel(lines)
+
+
+def native_lane_kernel(tape: Tape) -> Ints:
+    """Return a kernel whose arrays hold packs, and whose `p` starts with the time."""
+    lines = [
+        "from qcore.engine.kernels.packs import cos, quarters_in, sin, where",
+        "def evaluate(t, states, parameters, results, kernel):",
+        "    x, p, out = quarters_in(states), quarters_in(parameters), quarters_in(results)",
+        "    for k in range(4):",
+    ]
+    lines += [f"        {line}" for line in _statements(tape, CODES, _LANE_LOADS)]
+    for index, value in enumerate(tape.outputs):  # which may be a plain number
+        lines.append(f"        out[4 * {index} + k] = where(1, v{value}, p[k])")
+    return _kernel(lines)
+
+
+def _kernel(lines: Sequence[str]) -> Ints:
+    source = "\n".join(["from math import *", *lines, ""])
     name = f"kernel_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
     if name not in sys.modules:
         # Numba caches only functions that have a file, and finds their module again by name.
@@ -32,16 +56,13 @@ def native_kernel(tape: Tape) -> Ints:
     return np.array([address_of(sys.modules[name].evaluate)], dtype=np.int64)
 
 
-def _source(tape: Tape) -> str:
-    lines = ["from math import *", "def evaluate(t, x, p, out, kernel):"]
+def _statements(tape: Tape, codes: Sequence[str], loads: Mapping[int, str]) -> Iterator[str]:
     for index, (op, a, b) in enumerate(tape.operations):
         if op >= 0:
-            code = re.sub(r"\bb\b", f"v{b}", re.sub(r"\ba\b", f"v{a}", OPERATORS[op].code))
+            code = re.sub(r"\bb\b", f"v{b}", re.sub(r"\ba\b", f"v{a}", codes[op]))
         else:
-            code = repr(tape.constants[a]) if op == LOAD_CONSTANT else _LOADS[op].format(a)
-        lines.append(f"    v{index} = {code}")
-    lines += [f"    out[{index}] = v{value}" for index, value in enumerate(tape.outputs)]
-    return "\n".join(lines) + "\n"
+            code = repr(tape.constants[a]) if op == LOAD_CONSTANT else loads[op].format(a)
+        yield f"v{index} = {code}"
 
 
 def _keep_on_disk(path: Path, source: str) -> None:

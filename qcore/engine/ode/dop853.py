@@ -7,6 +7,15 @@ import numpy as np
 
 from qcore.arrays import Floats, Ints
 from qcore.engine.kernels.jit import advance, call, compiled
+from qcore.engine.ode.step_size import (
+    REVIEW_EVERY,
+    SMALLEST,
+    first_step,
+    inside,
+    next_step,
+    step_end,
+    too_slow,
+)
 from qcore.engine.ode.tableau import (
     BLOCK,
     FIFTH,
@@ -16,13 +25,12 @@ from qcore.engine.ode.tableau import (
     THIRD,
     combine,
     fit_polynomial,
+    interpolated,
+    step_error,
 )
-from qcore.engine.ode.watch import PIECES, Watch, first_change, interpolated
+from qcore.engine.ode.watch import PIECES, Watch, first_change
 
-# Compartments keep their relative accuracy down to this size, and below it become 0.
-SMALLEST = 1e-280
-
-_REVIEW_EVERY = 2_000  # steps between estimates of the work that remains
+__all__ = ["SMALLEST", "Stop", "step_through"]
 
 
 class Stop(IntEnum):
@@ -63,28 +71,22 @@ def step_through(  # noqa: C901
     for i in range(n):
         state[i] = y[i]
     k, x = advance(slopes, 0), advance(state, 0)
-    # A switch may lie exactly at either end, and must be seen from the inside.
-    margin = min(8e-16 * max(abs(start), abs(end)), 0.25 * (end - start))
-    first, last = start + margin, end - margin
+    first, last = inside(start, end)
 
     t = reviewed = start
     call(kernel, first, state, p, slopes)
-    h = _first_step(state, slopes, floors, end - start)
+    h = first_step(x, k, advance(floors, 0), n, 1, end - start)
     written = steps = 0
     stop = Stop.DONE
     while t < end and stop == Stop.DONE:
         steps += 1
-        if steps % _REVIEW_EVERY == 0:
-            # Early steps may be short for a while, so a slow pace gets some benefit of the doubt.
-            remaining = _REVIEW_EVERY * (end - t) / max(t - reviewed, 1e-300)
-            if steps > budget or (steps > 4 * _REVIEW_EVERY and remaining > budget):
+        if steps % REVIEW_EVERY == 0:
+            if too_slow(steps, budget, reviewed, t, end):
                 stop = Stop.TOO_SLOW
                 break
             reviewed = t
-        shortest = max(4e-15 * abs(t), 1e-200)
-        h = max(h, shortest)
-        reached = end if t + 1.01 * h >= end else t + h
-        forced, h = h <= shortest, reached - t
+        reached, forced = step_end(t, h, end)
+        h = reached - t
 
         for stage in range(1, LAST + 1):
             target = advance(new, 0) if stage == LAST else advance(trial, 0)
@@ -98,12 +100,11 @@ def step_through(  # noqa: C901
             weight = 1 / (rtol * max(abs(state[i]), abs(new[i]), floors[i]))
             fifth += (sums[0, i] * weight) ** 2 + 0.0 * (new[i] + slopes[LAST, i])  # keeps a NaN
             third += (sums[1, i] * weight) ** 2
-        error = fifth / math.sqrt(n * (fifth + 0.01 * third) + 1e-300)
+        error = step_error(fifth, third, n)
 
         if not error <= 1:
-            # A jump in a rate is crossed by one step of the shortest length.
             if not forced:
-                h *= max(0.2, 0.9 * error**-0.125) if math.isfinite(error) else 0.1
+                h = next_step(h, error)
                 continue
             if not math.isfinite(error):
                 stop = Stop.NOT_FINITE
@@ -122,7 +123,7 @@ def step_through(  # noqa: C901
             while written < len(times) and times[written] <= reached:
                 u = (times[written] - t) / h
                 for i in range(n):
-                    value = interpolated(state, sums, i, u)
+                    value = interpolated(state, sums, width, i, u)
                     out[written, i] = 0.0 if value < SMALLEST and floors[i] == SMALLEST else value
                 written += 1
             if stop == Stop.WATCHED:
@@ -140,17 +141,7 @@ def step_through(  # noqa: C901
         if emptied:  # the slope in hand belongs to the state before
             call(kernel, min(reached, last), state, p, slopes)
         t = reached
-        h *= min(6.0, 0.9 / math.sqrt(math.sqrt(math.sqrt(error + 1e-30))))  # the eighth root
+        h = next_step(h, error)
     for i in range(n):
         y[i] = state[i]
     return stop.value, t, written, steps
-
-
-@compiled
-def _first_step(state: Floats, slopes: Floats, floors: Floats, span: float) -> float:
-    h = 0.01 * span
-    for i in range(len(floors)):
-        size = max(abs(state[i]), floors[i])
-        if size > SMALLEST and abs(slopes[0, i]) * h > 0.05 * size:
-            h = 0.05 * size / abs(slopes[0, i])
-    return max(h, 1e-9 * span)

@@ -15,6 +15,7 @@ from qcore.engine.kernels.jit import call, compiled
 from qcore.engine.ode.dop853 import SMALLEST
 from qcore.engine.ode.stiff import fastest_rate
 
+SHORT_CHAINS = 10  # compartments, up to which a run needs no lead-in
 _DEEP = 6  # links, from which the stepper's estimate of the error is no longer 0 for t^k
 _TINY_FLOOR = 1e-20
 _LEAST = 1e3 * SMALLEST

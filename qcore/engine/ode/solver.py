@@ -9,7 +9,7 @@ import numpy as np
 from qcore import limits
 from qcore.arrays import Floats, Ints
 from qcore.engine.ode.dop853 import SMALLEST, Stop, step_through
-from qcore.engine.ode.lead_in import lead_in
+from qcore.engine.ode.lead_in import SHORT_CHAINS, lead_in
 from qcore.engine.ode.stiff import fastest_rate, step_through_stiff
 from qcore.engine.ode.switches import flipping_flow, jumps_with_state
 from qcore.engine.ode.watch import NOTHING, Watch, change_along
@@ -22,7 +22,6 @@ TOTALS_FLOOR = 1e-30
 TRIAL_STEPS = 30_000  # a stretch that needs more explicit steps than this is examined for stiffness
 _STIFF_STEP = 1.5  # steps this long, in units of the fastest time scale, are held back by stability
 _IMPLICIT_GAIN = 12  # SciPy's steps are slow, and pay only if there are this many times fewer
-_SHORT_CHAINS = 10  # compartments, up to which a run needs no lead-in
 _ORDINARY_KERNEL = 600  # entries in an interpreted kernel
 
 
@@ -65,7 +64,7 @@ class Solver:
         """
         start, end, p = stretch
         floors, lead = self.floors, None
-        if self.system.size > _SHORT_CHAINS:
+        if self.system.size > SHORT_CHAINS:
             lead = lead_in(self.kernel, p, math.nextafter(start, end), y, floors)
         if lead is None:
             return self._cross(stretch, y, times, out, watch)

@@ -4,6 +4,7 @@ See Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I, sect
 The numbers are SciPy's.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -15,6 +16,7 @@ from numba.extending import intrinsic
 from scipy.integrate import DOP853
 
 from qcore.engine.kernels.jit import Pointer, advance, compiled
+from qcore.engine.kernels.packs import PackType, filled
 
 _METHOD: Any = DOP853
 LAST = 12  # the stage at the step's end, whose weights give the new state
@@ -53,24 +55,28 @@ def _combine(
             builder.branch(done)
         builder.position_at_end(done)
 
-    return types.void(types.intp, types.float64, slopes, state, result, types.intp), generate
+    step = h if isinstance(h, PackType) else types.float64
+    return types.void(types.intp, step, slopes, state, result, types.intp), generate
 
 
 def _emit_row(
     builder: Any, row: int, h: Any, slopes: Any, state: Any, result: Any, width: Any
 ) -> None:
-    def at(pointer: Any, offset: Any) -> Any:
-        return builder.bitcast(builder.gep(pointer, [offset]), _VECTOR.as_pointer())
+    if isinstance(h.type, ir.VectorType):  # each component is a pack already
+        step, stride = h, 1
+    else:
+        step, stride = filled(builder, _VECTOR, h), BLOCK
+    vector = step.type
 
-    step = _VECTOR(None)
-    for lane in range(BLOCK):
-        step = builder.insert_element(step, h, cgutils.int32_t(lane))
-    with cgutils.for_range_slice(builder, width.type(0), width, width.type(BLOCK)) as (i, _):
-        total = _VECTOR(None)
+    def at(pointer: Any, offset: Any) -> Any:
+        return builder.bitcast(builder.gep(pointer, [offset]), vector.as_pointer())
+
+    with cgutils.for_range_slice(builder, width.type(0), width, width.type(stride)) as (i, _):
+        total = vector(None)
         for stage in np.flatnonzero(_WEIGHTS[row]).tolist():
             offset = builder.add(builder.mul(width, width.type(stage)), i)
             slope = builder.load(at(slopes, offset), align=8)
-            term = builder.fmul(slope, _VECTOR([_WEIGHTS[row, stage]] * BLOCK), flags=_FUSED)
+            term = builder.fmul(slope, vector([_WEIGHTS[row, stage]] * vector.count), flags=_FUSED)
             total = builder.fadd(total, term, flags=_FUSED)
         total = builder.fmul(total, step, flags=_FUSED)
         if row < STAGES:
@@ -79,8 +85,15 @@ def _emit_row(
 
 
 # combine(row, h, slopes, state, result, width) sets result to h times one row's weighted sum of
-# the slopes, plus the state if the row is a stage's. It takes pointers; BLOCK divides `width`.
+# the slopes, plus the state if the row is a stage's. It takes pointers, to packs if h is one,
+# and otherwise to numbers, and then BLOCK divides `width`.
 combine: Callable[..., None] = intrinsic(_combine)
+
+
+@compiled
+def step_error(fifth: float, third: float, n: int) -> float:
+    """Return the error in units of the tolerance, from two estimates' sums of n squares."""
+    return fifth / math.sqrt(n * (fifth + 0.01 * third) + 1e-300)
 
 
 @compiled
@@ -95,3 +108,12 @@ def fit_polynomial(
         terms[2 * width + i] = 2 * change - h * (slopes[LAST * width + i] + slopes[i])
     for k in range(4):
         combine(_DENSE + k, h, slopes, state, advance(terms, (3 + k) * width), width)
+
+
+@compiled
+def interpolated(state: Pointer, terms: Pointer, width: int, i: int, u: float) -> float:
+    """Return component i at the share `u` of a step, from the terms of `fit_polynomial`."""
+    c, v = advance(terms, i), 1 - u
+    value = c[3 * width] + u * (c[4 * width] + v * (c[5 * width] + u * c[6 * width]))
+    value = c[0] + v * (c[width] + u * (c[2 * width] + v * value))
+    return state[i] + u * value  # type: ignore[no-any-return]

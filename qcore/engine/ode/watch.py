@@ -7,6 +7,7 @@ import numpy as np
 
 from qcore.arrays import Floats, Ints
 from qcore.engine.kernels.jit import Pointer, advance, call, compiled
+from qcore.engine.ode.tableau import interpolated
 
 IGNORED = -1  # in place of a truth that is expected
 DEPTH = 72  # rows of scratch: enough to halve a step down to neighbouring floats
@@ -122,20 +123,12 @@ def _probe(
     for i in range(len(probed)):
         probed[i] = state[i]
         if len(terms):
-            value = interpolated(state, terms, i, u)
+            value = interpolated(state, terms, terms.shape[1], i, u)
             # Only what ends the step below zero may be seen there.
             probed[i] = value if state[i] + terms[0, i] < 0 else max(value, 0.0)
     width = watch.rows.shape[1]
     call(watch.kernel, time, probed, p, advance(watch.rows, row * width))
     watch.rows[row, width - 1] = time
-
-
-@compiled
-def interpolated(state: Floats, terms: Floats, i: int, u: float) -> float:
-    """Return one component at the share `u` of a step, from the seven terms of its interpolant."""
-    v = 1 - u
-    value = terms[3, i] + u * (terms[4, i] + v * (terms[5, i] + u * terms[6, i]))
-    return state[i] + u * (terms[0, i] + v * (terms[1, i] + u * (terms[2, i] + v * value)))  # type: ignore[no-any-return]
 
 
 @compiled
