@@ -22,6 +22,8 @@ class Event:
     changes: Mapping[str, Expression]  # of the state just before
     delay: Expression = sympy.S.Zero
     initially: bool = True  # a condition that holds at t = 0 has just become true
+    persistent: bool = True  # it happens even if the condition fails again during the delay
+    early: bool = False  # its changes are worked out before the delay
 
     @property
     def formulas(self) -> list[Expression]:

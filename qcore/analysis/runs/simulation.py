@@ -33,13 +33,17 @@ class Run:
     states: Floats  # one row for each time, one column for each compartment
 
     def __getitem__(self, name: str) -> Floats:
-        """Return a compartment's size, a flow's rate, an output, or a definition."""
+        """Return a compartment's size, a flow's rate, an output, a definition or a parameter."""
         model, name = self.scenario.model, str(name)
         if name in model.compartments:
             return self.states[:, list(model.compartments).index(name)].copy()
         if (formula := formula_of(model, name)) is not None:
             values = user_formulas(system_of(model), (formula,))
             return values(self.t, self.states, self._vectors)[:, 0]
+        if name in model.parameters and not (
+            name in model.outputs or model.layout.flows.members(name)
+        ):
+            return self._vectors[:, system_of(model).index_of(name)] * np.ones(len(self.t))
         return self._sum(name, self._rates_and_states)
 
     def total(self, name: str) -> Floats:

@@ -51,6 +51,8 @@ class Jumps(NamedTuple):
 
     kernel: Ints  # each event's time, or its delay if it has none; then the value of each target
     timed: Bools
+    persistent: Bools
+    early: Bools
     first: Ints
     targets: Ints  # places among the compartments, followed by the parameters
     bounds: Floats  # the least and the greatest value at each such place
@@ -65,7 +67,8 @@ class Memory(NamedTuple):
     until: Floats
     held: Bools  # each event's condition, as last seen
     last: Floats  # when each event last happened
-    waiting: Floats
+    waiting: Floats  # for each event, the times at which it is due
+    kept: Floats  # for each such slot, the kernel's values as the event was set off
     values: Floats  # scratch for the kernel of the jumps
     report: Floats
 
@@ -185,33 +188,52 @@ def _fire_events(
     if count:
         call(jumps.kernel, t, x, p, values)
     for k in range(count):
-        holds, culprit = truths[k] != 0, len(memory.on) + k
+        holds, culprit, assigned = truths[k] != 0, len(memory.on) + k, values
         if jumps.timed[k]:
             due = holds and values[k] == t and memory.last[k] != t
             if holds and values[k] > t:
                 report[ALARM] = min(report[ALARM], values[k])
         else:
-            if holds and not memory.held[k]:
-                slot = memory.waiting[k].argmax()
-                if not values[k] >= 0 or memory.waiting[k, slot] < math.inf:
-                    report[CULPRIT], report[VALUE] = culprit, values[k]
-                    return Outcome.CROWDED.value if values[k] >= 0 else Outcome.BAD_DELAY.value
-                memory.waiting[k, slot] = t + values[k]
-            memory.held[k], expected[k] = holds, holds
-            slot = memory.waiting[k].argmin()
+            outcome = _queue(jumps, memory, k, holds, t)
+            if outcome != Outcome.SETTLED.value:
+                report[CULPRIT], report[VALUE] = culprit, values[k]
+                return outcome
+            slot, expected[k] = memory.waiting[k].argmin(), holds
             report[ALARM] = min(report[ALARM], memory.waiting[k, slot])
             due = memory.waiting[k, slot] <= t
             if due:
                 memory.waiting[k, slot] = math.inf
+                assigned = memory.kept[slot] if jumps.early[k] else values
         if due:
             report[CULPRIT], memory.last[k] = culprit, t
-            if not _assign(jumps, memory, k, x, dice):
+            if not _assign(jumps, memory, k, assigned, x, dice):
                 return Outcome.BAD_VALUE.value
     return Outcome.SETTLED.value
 
 
 @compiled
-def _assign(jumps: Jumps, memory: Memory, event: int, x: Floats, dice: float) -> bool:
+def _queue(jumps: Jumps, memory: Memory, event: int, holds: bool, t: float) -> int:
+    """Let an event wait for its delay if its condition has become true, or call it off."""
+    waiting, delay = memory.waiting[event], memory.values[event]
+    if holds and not memory.held[event]:
+        slot = waiting.argmax()
+        if not delay >= 0:
+            return Outcome.BAD_DELAY.value
+        if waiting[slot] < math.inf:
+            return Outcome.CROWDED.value
+        waiting[slot], first = t + delay, len(jumps.timed)
+        for entry in range(first + jumps.first[event], first + jumps.first[event + 1]):
+            memory.kept[slot, entry] = memory.values[entry]
+    if not (holds or jumps.persistent[event]):
+        waiting[:] = math.inf
+    memory.held[event] = holds
+    return Outcome.SETTLED.value
+
+
+@compiled
+def _assign(
+    jumps: Jumps, memory: Memory, event: int, values: Floats, x: Floats, dice: float
+) -> bool:
     """Give an event's targets their values. Return whether all were valid.
 
     Fractions of people are carried from one compartment to the next. That keeps their sum, and is
@@ -219,7 +241,7 @@ def _assign(jumps: Jumps, memory: Memory, event: int, x: Floats, dice: float) ->
     """
     carried = dice
     for entry in range(jumps.first[event], jumps.first[event + 1]):
-        place, value = jumps.targets[entry], memory.values[len(jumps.timed) + entry]
+        place, value = jumps.targets[entry], values[len(jumps.timed) + entry]
         if not jumps.bounds[place, 0] <= value <= jumps.bounds[place, 1]:
             memory.report[TARGET], memory.report[VALUE] = place, value
             return False

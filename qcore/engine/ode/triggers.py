@@ -68,6 +68,7 @@ def new_run(scenario: Scenario, triggers: Triggers) -> tuple[Memory, Watch]:
     """Return the memory and the watch of a run that has not begun."""
     conditions = conditions_of(scenario)
     actions, events = len(scenario.interventions), len(triggers.held)
+    values = events + len(triggers.jumps.targets)
     memory = Memory(
         base=np.empty(len(triggers.base)),
         on=np.empty(actions, dtype=bool),
@@ -76,7 +77,8 @@ def new_run(scenario: Scenario, triggers: Triggers) -> tuple[Memory, Watch]:
         held=np.empty(events, dtype=bool),
         last=np.empty(events),
         waiting=np.empty((events, MOST_WAITING)),
-        values=np.empty(events + len(triggers.jumps.targets)),
+        kept=np.empty((MOST_WAITING, values)),
+        values=np.empty(values),
         report=np.empty(REACTIONS + 1),
     )
     forget(triggers, memory)
@@ -211,6 +213,8 @@ def _jumps(system: System) -> Jumps:
     return Jumps(
         kernel=user_formulas(system, tuple(formulas)).kernel,
         timed=np.array([each.time is not None for each in events], dtype=bool),
+        persistent=np.array([each.persistent for each in events], dtype=bool),
+        early=np.array([each.early for each in events], dtype=bool),
         first=_firsts([list(each.changes) for each in events]),
         targets=np.array([places[x] for each in events for x in each.changes], dtype=np.int64),
         bounds=np.array(bounds, dtype=float),

@@ -13,6 +13,7 @@ from qcore.model import Event
 from qcore.model.groups import Places, split
 
 _TIMING = ("at", "when", "delay")
+_FLAGS = ("initially", "persistent", "early")
 
 
 def read_events(
@@ -22,7 +23,7 @@ def read_events(
     events, targets = {}, [*sizes.wholes, *parameters.wholes]
     for name in table.entries:
         entry = table.table(name)
-        entry.allow_only(("at", "when", "delay", "initially", "set"))
+        entry.allow_only((*_TIMING, *_FLAGS, "set"))
         given = {key: reader.number(entry, key) for key in _TIMING if key in entry.entries}
         if "at" in given:
             _check_timed(table, name, given.values(), {*sizes.of, *staging.totals}, reader)
@@ -40,16 +41,16 @@ def read_events(
                 cause = f"'{key[:40]}' is not a compartment or a parameter."
                 raise changes.error(key, f"{cause} {suggestion(key, targets)}")
             values |= _assigned(changes, key, staging, reader)
-        initially = "initially" not in entry.entries or entry.flag("initially")
+        flags = {key: entry.flag(key) for key in _FLAGS if key in entry.entries}
         condition = given.get("when", sympy.S.One)
-        events[name] = Event(name, given.get("at"), condition, values, delay, initially)
+        events[name] = Event(name, given.get("at"), condition, values, delay, **flags)
     return events
 
 
 def _check_timed(
     table: Table, name: str, timing: Iterable[Expression], sizes: set[str], reader: FormulaReader
 ) -> None:
-    for key in ("delay", "initially"):
+    for key in ("delay", *_FLAGS):
         if key in table.table(name).entries:
             raise table.error(name, f"'{key}' is for an event that has 'when' and no 'at'.")
     varying = {"t", *sizes}

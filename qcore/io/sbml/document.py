@@ -35,7 +35,7 @@ def open_document(xml: str) -> Element:
         ) from None
     document = libsbml.readSBMLFromString(xml.encode(errors="replace").decode())
     for fault in map(document.getError, range(document.getNumErrors())):
-        if fault.isError() or fault.isFatal():
+        if (fault.isError() or fault.isFatal()) and not _is_about_drawing(fault):
             detail = " ".join(fault.getMessage().split())
             raise ModelError(f"SBML line {fault.getLine()}: {detail[:400]}")
     if document.getModel() is None:
@@ -43,6 +43,13 @@ def open_document(xml: str) -> Element:
     _refuse_unsupported(document.getModel())
     _refuse_repeats(document.getModel())
     return document
+
+
+def _is_about_drawing(fault: Element) -> bool:
+    return any(
+        fault.getPackage() == name or f"package '{name}'" in fault.getMessage()
+        for name in _DRAWING_PACKAGES
+    )
 
 
 class _Screen(ContentHandler):

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 
 import libsbml
 
-from qcore.errors import ModelError
 from qcore.io.sbml import formula as f
 from qcore.io.sbml.elements import Element
 from qcore.io.sbml.formula import Formula, Level
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
-_NOT_TIMED = "a trigger other than a time, such as time >= 10, is not supported."
+
+
+class NotTimedError(Exception):
+    """The model's events cannot all be written out beforehand, so a run has to follow them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,14 +39,12 @@ def read_event(
     is_constant: Callable[[Formula], bool],
 ) -> Event:
     """Return an event whose trigger is time passing a constant, perhaps with further conditions."""
-    if element.isSetPriority():
-        raise ModelError("a priority is not supported.")
-    if not element.isSetTrigger():
-        raise ModelError("its trigger is missing.")
+    if element.isSetPriority() or not element.isSetTrigger():
+        raise NotTimedError
     trigger = element.getTrigger()
     starts, ends, conditions = _bounds(translate(trigger.getMath()), is_constant)
     if len(starts) != 1:
-        raise ModelError(_NOT_TIMED)
+        raise NotTimedError
     ((relation, time),) = starts
     conditions += [f.compare(time, "<" if relation == ">" else sign, end) for sign, end in ends]
     # A trigger that holds from the start fires only if it is declared false beforehand.
@@ -56,9 +56,9 @@ def read_event(
             time = f.call("max", time, f.ZERO)
     delay = translate(element.getDelay().getMath()) if element.isSetDelay() else f.ZERO
     if not is_constant(delay) or (delay.value or 0) < 0:
-        raise ModelError("a delay that varies or is negative is not supported.")
+        raise NotTimedError
     if delay != f.ZERO and ends and not trigger.getPersistent():
-        raise ModelError("a delayed event that may be cancelled is not supported.")
+        raise NotTimedError
     return Event(
         element,
         place,
@@ -94,12 +94,12 @@ def _bounds(
             conditions.append(f.truth(factor))
             continue
         if sign != "*" or factor.level != Level.COMPARISON:
-            raise ModelError(_NOT_TIMED)
+            raise NotTimedError
         (_, left), (relation, right) = factor.parts
         if right == f.TIME:
             left, relation, right = right, _MIRRORED[relation], left
         if left != f.TIME or relation == "!=" or not is_constant(right):
-            raise ModelError(_NOT_TIMED)
+            raise NotTimedError
         if relation != "==" and relation[0] == "<":
             ends.append((relation, right))
         else:

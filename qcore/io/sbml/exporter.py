@@ -1,32 +1,33 @@
-"""Write a scenario as SBML Level 3 Version 2, and its formulas as libsbml's syntax trees."""
+"""Write a scenario as SBML Level 3 Version 2."""
 
 import math
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import libsbml
-import sympy
 
-from qcore.formulas.operators import BY_CLASS, Comparison, NotAbove, NotEqual
-from qcore.formulas.parser import TIME, Expression
+from qcore.formulas.parser import NAME, Expression
 from qcore.io.model_file.interventions import intervention_entries
-from qcore.io.model_file.writing import needs_limits
+from qcore.io.model_file.writing import needs_limits, with_values
 from qcore.io.sbml.elements import Element, annotate
-from qcore.model import Model, Scenario
+from qcore.io.sbml.switching import Switching, as_events, as_switches
+from qcore.io.sbml.trees import logic_tree, syntax_tree, trigger_tree
+from qcore.model import Event, Model, Scenario
+from qcore.model.calendar import DAYS_IN
 
-_SECONDS = {"minute": 60, "hour": 3600, "day": 86400, "week": 604800, "year": 31557600}
 _NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def export(scenario: Scenario, days: float) -> str:
     """Return the document. Every species is an amount, in one compartment of size 1."""
     document = libsbml.SBMLDocument(3, 2)
-    writer = _Writer(scenario.model, document.createModel())
+    switching = as_switches(scenario) if scenario.reactive else as_events(scenario)
+    writer = _Writer(scenario.model, switching, document.createModel())
     writer.declare(scenario)
     writer.add_reactions()
-    writer.add_events(scenario)
+    writer.add_events()
     annotate(writer.sbml, _annotation(scenario, days, writer))
     return str(libsbml.writeSBMLToString(document))
 
@@ -46,22 +47,24 @@ def _xml_safe(text: str) -> str:
 
 
 class _Writer:
-    def __init__(self, model: Model, sbml: Element) -> None:
-        self.model, self.sbml = model, sbml
+    def __init__(self, model: Model, switching: Switching, sbml: Element) -> None:
+        self.model, self.switching, self.sbml = model, switching, sbml
         self.names: dict[str, str] = {}  # by id
         self.switches: list[str] = []  # the ids of the events that carry out the interventions
+        self.flow_ids: dict[str, str] = {}
         declared = (*model.compartments, *model.parameters, *model.definitions)
         # Names that are valid ids go first, so that they keep their spelling.
-        self.ids = {
-            name: self._new_id(name) for name in sorted(declared, key=str.isascii, reverse=True)
-        }
+        ordered = sorted(declared, key=lambda name: not (name.isascii() and name.isidentifier()))
+        self.ids = {name: self._new_id(name) for name in (*ordered, *switching.parameters)}
+        self._in_force = {name: self._new_id(f"{name} now") for name in switching.in_force}
+        self._read_ids = self.ids | self._in_force  # a formula reads the value in force
 
     def declare(self, scenario: Scenario) -> None:
         model, sbml = self.model, _set(self.sbml, Name=self.model.name)
-        if model.time_unit in _SECONDS:
+        if model.time_unit in DAYS_IN:
             unit = _set(sbml.createUnitDefinition(), Id=model.time_unit).createUnit()
             _set(unit, Kind=libsbml.UNIT_KIND_SECOND, Exponent=1, Scale=0)
-            _set(unit, Multiplier=_SECONDS[model.time_unit])
+            _set(unit, Multiplier=round(86400 * DAYS_IN[model.time_unit]))
             sbml.setTimeUnits(model.time_unit)
         place = self._new_id("population")
         _set(sbml.createCompartment(), Id=place, Size=1, Constant=True, SpatialDimensions=3)
@@ -72,10 +75,16 @@ class _Writer:
         for name in scenario.following:
             tree = self._math(model.initial_formulas[name])
             _set(sbml.createInitialAssignment(), Symbol=self.ids[name], Math=tree)
-        changed = {each.parameter for each in scenario.interventions}
-        for name, value in scenario.parameters.items():
+        events = (*model.events.values(), *self.switching.events)
+        changed = {name for event in events for name in event.changes}
+        for name, value in {**scenario.parameters, **self.switching.parameters}.items():
+            label = model.parameters[name].label if name in model.parameters else ""
             parameter = _set(sbml.createParameter(), Id=self.ids[name], Value=value)
-            _set(parameter, Name=model.parameters[name].label, Constant=name not in changed)
+            _set(parameter, Name=label, Constant=name not in changed)
+        for name, key in self._in_force.items():
+            tree = syntax_tree(self.switching.in_force[name], self.ids)
+            _set(sbml.createParameter(), Id=key, Constant=False)
+            _set(sbml.createAssignmentRule(), Variable=key, Math=tree)
         for name, expression in model.definitions.items():
             _set(sbml.createParameter(), Id=self.ids[name], Constant=False)
             _set(sbml.createAssignmentRule(), Variable=self.ids[name], Math=self._math(expression))
@@ -85,7 +94,8 @@ class _Writer:
         for name, expression in self.model.definitions.items():
             uses[name] = _species_in(expression, uses)
         for name, flow in self.model.flows.items():
-            reaction = _set(self.sbml.createReaction(), Id=self._new_id(name), Reversible=False)
+            self.flow_ids[name] = self._new_id(name)
+            reaction = _set(self.sbml.createReaction(), Id=self.flow_ids[name], Reversible=False)
             for side, create in (
                 (flow.sources, reaction.createReactant),
                 (flow.targets, reaction.createProduct),
@@ -96,33 +106,35 @@ class _Writer:
                 reaction.createModifier().setSpecies(self.ids[species])
             reaction.createKineticLaw().setMath(self._math(flow.rate))
 
-    def add_events(self, scenario: Scenario) -> None:
-        for name, event in self.model.events.items():
-            self._add_event(name, event.time, event.condition, event.changes)
-        for number, (time, values) in enumerate(scenario.switches().items(), start=1):
-            changes = {name: sympy.Float(value) for name, value in values.items()}
-            name = f"intervention_{number}"
-            self.switches.append(self._add_event(name, sympy.Float(time), sympy.S.One, changes))
+    def add_events(self) -> None:
+        for event in self.model.events.values():
+            self._add_event(event)
+        self.switches = list(map(self._add_event, self.switching.events))
 
-    def _add_event(
-        self, name: str, time: Expression, condition: Expression, changes: Mapping[str, Expression]
-    ) -> str:
-        event = _set(self.sbml.createEvent(), Id=self._new_id(name), UseValuesFromTriggerTime=True)
-        trigger = trigger_tree(time, condition, self.ids)
-        _set(event.createTrigger(), Math=trigger, InitialValue=False, Persistent=True)
-        for target, value in changes.items():
-            _set(event.createEventAssignment(), Variable=self.ids[target], Math=self._math(value))
-        return str(event.getId())
+    def _add_event(self, event: Event) -> str:
+        element, ids = _set(self.sbml.createEvent(), Id=self._new_id(event.name)), self._read_ids
+        _set(element, UseValuesFromTriggerTime=event.early or event.delay == 0)
+        if event.time is None:
+            tree = logic_tree(event.condition, ids)
+        else:
+            tree = trigger_tree(event.time, event.condition, ids)
+        trigger = _set(element.createTrigger(), Math=tree)
+        _set(trigger, InitialValue=not event.initially, Persistent=event.persistent)
+        if event.delay != 0:
+            _set(element.createDelay(), Math=self._math(event.delay))
+        for target, value in event.changes.items():
+            _set(element.createEventAssignment(), Variable=self.ids[target], Math=self._math(value))
+        return str(element.getId())
 
     def _new_id(self, name: str) -> str:
-        key = re.sub(r"[^A-Za-z0-9_]", "_", name)
+        key = re.sub(r"[^A-Za-z0-9_]", "_", name.replace("]", ""))
         while key in self.names:
             key += "_"
         self.names[key] = name
         return key
 
     def _math(self, expression: Expression) -> Element:
-        return syntax_tree(expression, self.ids)
+        return syntax_tree(expression, self._read_ids)
 
 
 def _species_in(expression: Expression, uses: Mapping[str, set[str]]) -> set[str]:
@@ -130,99 +142,56 @@ def _species_in(expression: Expression, uses: Mapping[str, set[str]]) -> set[str
 
 
 def _annotation(scenario: Scenario, days: float, writer: _Writer) -> dict[str, Any]:
-    model, names = scenario.model, writer.names
+    """Return what SBML cannot hold.
+
+    Groups, stages and rules come back only with the whole file. The other entries then serve a
+    document that another program has changed.
+    """
+    model = scenario.model
     file = tomllib.loads(model.text)
+    names = {key: name for key, name in writer.names.items() if NAME.fullmatch(name)}
+    described = {
+        section: {
+            name: {key: value for key, value in entry.items() if key not in ("value", "initial")}
+            for name, entry in file.get(section, {}).items()
+            if isinstance(entry, dict) and name in writer.ids
+        }
+        for section in ("compartments", "parameters")
+    }
     for name in (name for name in model.parameters if needs_limits(scenario, name)):
-        entry = file["parameters"][name]
-        described = entry if isinstance(entry, dict) else {}
-        file["parameters"][name] = described | {"limits": [-math.inf, math.inf]}
-    done = {"intervention_events": writer.switches, "interventions": intervention_entries(scenario)}
+        described["parameters"].setdefault(name, {})["limits"] = [-math.inf, math.inf]
     kept = ("new_infections", "period", "reproduction_symbol", "lead", "outputs")
-    return {
-        "infected": list(model.infected),
+    entries = {"infected": list(model.infected), **{key: file[key] for key in kept if key in file}}
+    if model.layout.expanded:
+        entries |= _expanded_settings(writer, names)
+    if model.layout.expanded or scenario.reactive:
+        entries["file"] = with_values(scenario, days)
+    elif scenario.interventions:
+        entries["intervention_events"] = writer.switches
+        entries["interventions"] = intervention_entries(scenario)
+    return entries | {
         "days": days,
         "time_unit": model.time_unit,
-        **{key: file[key] for key in kept if key in file},
-        **(done if scenario.interventions else {}),
         "names": {key: name for key, name in names.items() if key != name},
-        **{
-            section: {
-                name: {
-                    key: value for key, value in entry.items() if key not in ("value", "initial")
-                }
-                for name, entry in file.get(section, {}).items()
-                if isinstance(entry, dict)
-            }
-            for section in ("compartments", "parameters")
-        },
+        **described,
     }
 
 
-def syntax_tree(expression: Expression, ids: Mapping[str, str]) -> Element:
-    """Return the tree, with each name replaced by its id."""
-    if expression == sympy.pi:
-        return _node(libsbml.AST_CONSTANT_PI)
-    if expression.is_Symbol:
-        node = _node(libsbml.AST_NAME_TIME if expression == TIME else libsbml.AST_NAME)
-        node.setName("time" if expression == TIME else ids[expression.name])
-        return node
-    if expression.is_Atom:
-        return _number(float(expression))
-    if expression.is_Mul or _is_divisor(expression) or isinstance(expression, Comparison):
-        return _product(sympy.Mul.make_args(expression), ids)
-    return _applied(expression, ids)
+def _expanded_settings(writer: _Writer, names: Mapping[str, str]) -> dict[str, Any]:
+    """Return the settings that list names, with the ids that stand for groups and stages."""
+    model = writer.model
 
+    def spelt(ids: Mapping[str, str], among: Iterable[str]) -> list[str]:
+        return [names.get(ids[name], ids[name]) for name in among]
 
-def trigger_tree(time: Expression, condition: Expression, ids: Mapping[str, str]) -> Element:
-    """Return the trigger that turns true at `time`, unless `condition` is 0."""
-    parts = [NotAbove(time, TIME)]
-    if condition != 1:
-        parts.append(NotEqual(condition, 0))
-    if not time.is_number:  # SBML would fire at the start for a time before it
-        parts.append(NotAbove(0, time))
-    return _joined(libsbml.AST_LOGICAL_AND, [_applied(part, ids) for part in parts])
-
-
-def _applied(expression: Expression, ids: Mapping[str, str]) -> Element:
-    kind = getattr(libsbml, f"AST_{BY_CLASS[type(expression)].mathml}")
-    return _node(kind, *(syntax_tree(arg, ids) for arg in expression.args))
-
-
-def _product(factors: tuple[Expression, ...], ids: Mapping[str, str]) -> Element:
-    """Write a product as a fraction, which is 0 unless the comparisons among its factors hold."""
-    above, below, conditions = [], [], []
-    for factor in factors:
-        if isinstance(factor, Comparison):
-            conditions.append(_applied(factor, ids))
-        elif _is_divisor(factor):
-            below.append(syntax_tree(factor.base**-factor.exp, ids))
-        else:
-            above.append(syntax_tree(factor, ids))
-    result = _joined(libsbml.AST_TIMES, above or [_number(1)])
-    if below:
-        result = _node(libsbml.AST_DIVIDE, result, _joined(libsbml.AST_TIMES, below))
-    if conditions:
-        holds = _joined(libsbml.AST_LOGICAL_AND, conditions)
-        result = _node(libsbml.AST_FUNCTION_PIECEWISE, result, holds, _number(0))
-    return result
-
-
-def _is_divisor(expression: Expression) -> bool:
-    return bool(expression.is_Pow and expression.exp.is_Number and expression.exp < 0)
-
-
-def _node(kind: int, *children: Element) -> Element:
-    node = libsbml.ASTNode(kind)
-    for child in children:
-        node.addChild(child)
-    return node
-
-
-def _joined(kind: int, children: list[Element]) -> Element:
-    return children[0] if len(children) == 1 else _node(kind, *children)
-
-
-def _number(value: float) -> Element:
-    node = _node(libsbml.AST_REAL)
-    node.setValue(float(value))
-    return node
+    return {
+        "infected": spelt(writer.ids, model.infected),
+        "new_infections": spelt(writer.flow_ids, model.new_infections),
+        "lead": spelt(writer.ids, model.lead),
+        "outputs": {
+            name: {"label": each.label, "sum": " + ".join(spelt(ids, each.parts))}
+            for name, each in model.outputs.items()
+            for ids in [writer.flow_ids if each.of_flows else writer.ids]
+            if each.parts
+        },
+    }

@@ -53,6 +53,11 @@ def number(value: float) -> Formula:
 ZERO, ONE, TIME = number(0), number(1), Formula("t")
 
 
+def entry(formula: Formula) -> float | str:
+    """Return a formula as the value of a model file's entry."""
+    return formula.text if formula.value is None else formula.value
+
+
 def add(*terms: Formula, minus: Iterable[Formula] = ()) -> Formula:
     """Return the sum of `terms`, less those in `minus`."""
     parts = [part for term in terms for part in _operands(term, Level.SUM, "+")]

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from qcore import limits
-from qcore.errors import ModelError
+from qcore.errors import QcoreError
 from qcore.io.model_file.reader import parse_model
 from qcore.io.model_file.writing import written
 from qcore.io.sbml import formula as f
@@ -20,11 +20,11 @@ from qcore.io.sbml.elements import (
     local_parameters,
     problem,
     stated_value,
-    unsupported,
 )
-from qcore.io.sbml.events import plain_switch
+from qcore.io.sbml.events import NotTimedError, plain_switch
+from qcore.io.sbml.exporter import export
 from qcore.io.sbml.flows import rate_rule_routes, reaction_routes
-from qcore.io.sbml.formula import Formula
+from qcore.io.sbml.jumps import event_entries, with_later_values
 from qcore.io.sbml.symbols import INITIAL, START, Symbols
 
 Entries = dict[str, Any]
@@ -47,11 +47,29 @@ def translate(xml: str) -> str:
     document = open_document(xml)
     model = document.getModel()
     extra = annotation_of(model)
+    if isinstance(file := extra.get("file"), str) and _says_the_same(file, document):
+        return file
     if _table(extra, "interventions"):
-        with suppress(ModelError):
+        with suppress(QcoreError):
             if text := _with_interventions(document.clone(), extra):
                 return text
     return _translated(model, extra, {})
+
+
+def _says_the_same(file: str, document: Element) -> bool:
+    """Whether a model file's export is the document, which another program may have changed."""
+    try:
+        model = parse_model(file)
+        own = open_document(export(model.scenario(), model.days))
+    except QcoreError:
+        return False
+    return _mathematics(own) == _mathematics(document)
+
+
+def _mathematics(document: Element) -> str:
+    model = document.getModel().clone()
+    model.unsetAnnotation()
+    return str(model.toSBML())
 
 
 def _with_interventions(document: Element, extra: Entries) -> str | None:
@@ -84,17 +102,27 @@ def _names(extra: Entries) -> dict[str, str]:
 def _translated(model: Element, extra: Entries, interventions: Entries) -> str:
     if model.getNumEvents() > limits.MAX_EVENTS:
         raise problem(model, f"a model may have at most {limits.MAX_EVENTS} events.")
+    try:
+        return _file(model, Symbols(model, _names(extra), timed=True), extra, interventions)
+    except NotTimedError:
+        return _file(model, Symbols(model, _names(extra), timed=False), extra, interventions)
+
+
+def _file(model: Element, symbols: Symbols, extra: Entries, interventions: Entries) -> str:
     names = _names(extra)
-    symbols = Symbols(model, names)
+    events: Entries = {}
     definitions = _definitions(symbols)
     flows = _flows(symbols, names, definitions)
-    events = _events(symbols)
+    for name, entry in event_entries(model, symbols):
+        events[_fresh(name, events)] = entry
     # Translating a first value can reveal that another one must be remembered.
     _compartments(symbols)
     sections = {"compartments": _compartments(symbols), "parameters": _parameters(symbols)}
     for section, entries in sections.items():
         for name in entries:
             entries[name] = _table(_table(extra, section), name) | entries[name]
+    if not symbols.timed:
+        sections["parameters"] = with_later_values(sections["parameters"], symbols, events)
     comments = [f"Translated from SBML Level {model.getLevel()} Version {model.getVersion()}."]
     comments += [
         f"The id '{key}' is written '{symbols.name(key)}' here."
@@ -129,15 +157,11 @@ def _labelled(element: Element, **entries: object) -> Entries:
     return {"label": label, **entries} if label not in ("", element.getId()) else entries
 
 
-def _entry(formula: Formula) -> float | str:
-    return formula.text if formula.value is None else formula.value
-
-
 def _compartments(symbols: Symbols) -> Entries:
     labels = Counter(symbols.declared[key].getName() for key in symbols.states)
     compartments = {}
     for key in symbols.states:
-        element, initial = symbols.declared[key], _entry(symbols.first_value(key, INITIAL))
+        element, initial = symbols.declared[key], f.entry(symbols.first_value(key, INITIAL))
         # Two hosts may each have a species named "Susceptible", and then only the ids differ.
         is_unique = labels[element.getName()] == 1
         entry = _labelled(element, initial=initial) if is_unique else {"initial": initial}
@@ -187,35 +211,6 @@ def _flows(symbols: Symbols, names: Mapping[str, str], definitions: Entries) -> 
         else:  # it moves boundary species only
             definitions[symbols.name(route.name)] = route.rate.text
     return flows
-
-
-def _events(symbols: Symbols) -> Entries:
-    """Return the events that set species. Those that set parameters became definitions."""
-    events: Entries = {}
-    for event in symbols.events:
-        changes = {}
-        for key in (key for key in event.assignments if key in symbols.states):
-            size = symbols.amount(key, f.ONE)
-            if not symbols.is_constant(size):
-                raise unsupported(
-                    event.element, "setting a concentration in a changing compartment"
-                )
-            value = symbols.assignment(event, key, tuple(symbols.events), knows_state=True)
-            changes[symbols.name(key)] = _entry(f.multiply(value, size))
-        if not changes or event.fires == f.ZERO:
-            continue
-        at = _entry(event.time)
-        if not event.element.getUseValuesFromTriggerTime() and any(
-            e["at"] == at for e in events.values()
-        ):
-            raise unsupported(event.element, "reading what a simultaneous event has just set")
-        when = {} if event.fires == f.ONE else {"when": event.fires.text}
-        events[_fresh(event.element.getId() or "event", events)] = {
-            "at": at,
-            **when,
-            "set": changes,
-        }
-    return events
 
 
 def _fresh(name: str, taken: Container[str]) -> str:

@@ -1,7 +1,8 @@
 """What each id of an SBML model stands for in the model file, now or at an earlier moment.
 
 A species becomes a compartment that holds its amount. A parameter that events change keeps its
-id for its first value, and gains a definition, `id_t`, for its value at time t.
+id for its first value, and gains a definition, `id_t`, for its value at time t. That is a
+formula in t if every event is timed. Otherwise the model file's events set parameters.
 """
 
 from collections.abc import Mapping
@@ -11,7 +12,7 @@ from qcore.errors import ModelError
 from qcore.formulas.parser import NAME, RESERVED_NAMES
 from qcore.io.sbml import formula as f
 from qcore.io.sbml.elements import Element, about, by_id, local_parameters, problem, stated_value
-from qcore.io.sbml.events import Event, latest_value, read_event
+from qcore.io.sbml.events import Event, NotTimedError, latest_value, read_event
 from qcore.io.sbml.formula import Formula
 from qcore.io.sbml.mathml import TIME_ID, Translator
 
@@ -32,9 +33,13 @@ INITIAL = Moment(f.ZERO, knows_state=True)  # as an initial value sees it
 
 
 class Symbols:
-    """The ids of one model. `preferred` gives other names for some of them."""
+    """The ids of one model. `preferred` gives other names for some of them.
 
-    def __init__(self, model: Element, preferred: Mapping[str, str]) -> None:
+    With `timed`, it or its methods raise NotTimedError unless every event can be written in t.
+    """
+
+    def __init__(self, model: Element, preferred: Mapping[str, str], *, timed: bool) -> None:
+        self.timed = timed
         self.species = by_id(model.getListOfSpecies())
         self.sizes = by_id(model.getListOfCompartments())
         self.declared = self.species | by_id(model.getListOfParameters()) | self.sizes
@@ -53,6 +58,8 @@ class Symbols:
             if key in self.rate_rules or (key in self.species and key not in self.assigned)
         ]
         self.remembered: set[str] = set()  # states whose first value is needed later on
+        # Parameters that events change, but whose first value is a formula or is needed later on.
+        self.kept_apart = (self.changed.keys() - self.states) & self.initially.keys()
         self._preferred = preferred
         self._names: dict[tuple[str, str], str] = {}
         self._taken = set(RESERVED_NAMES)
@@ -61,9 +68,11 @@ class Symbols:
         self._translate = Translator(by_id(model.getListOfFunctionDefinitions()))
         self._varies: dict[str, bool] = {}
         self.events: list[Event] = []
-        for place, element in enumerate(model.getListOfEvents()):
+        for place, element in enumerate(model.getListOfEvents() if timed else ()):
             with about(element):
                 self.events.append(read_event(element, place, self._at_trigger, self.is_constant))
+        for key in () if timed else sorted(self.initially.keys() - self.states):
+            self.first_value(key, START)  # which completes `kept_apart`
 
     def name(self, key: str, suffix: str = "") -> str:
         """Return the model file's name for an id, or for something derived from it."""
@@ -112,6 +121,12 @@ class Symbols:
 
     def changed_value(self, key: str, moment: Moment = NOW) -> Formula:
         """Return the value of a parameter that events change."""
+        if not self.timed:
+            first = Formula(self.name(key))
+            if key not in self.kept_apart:
+                return first
+            is_set, later = (Formula(self.name(key, each)) for each in ("_is_set", "_later"))
+            return f.piecewise([(later, f.truth(is_set))], first)
         rivals = moment.rivals if moment.event else tuple(self.events)
 
         def is_past(event: Event) -> Formula:
@@ -136,7 +151,7 @@ class Symbols:
         """Return the value that an event assigns."""
         element = event.assignments[key]
         if event.delayed and not self.is_constant(self.math(element)):
-            raise problem(element, "a delayed event whose value varies is not supported.")
+            raise NotTimedError
         others = tuple(rival for rival in rivals if rival is not event)
         return self.math(element, Moment(event.time, event, others, knows_state))
 
@@ -185,7 +200,7 @@ class Symbols:
             return self.amount(key, self.math(self.assigned[key], moment), moment)
         if key in self.states and not moment.knows_state:
             if moment != START:
-                raise ModelError(f"an event that sets a parameter from '{key}' is not supported.")
+                raise NotTimedError
             if key not in self.initially:
                 self.remembered.add(key)
             return self.first_value(key, START)
@@ -193,6 +208,8 @@ class Symbols:
             return (
                 Formula(self.name(key, "_t")) if moment == NOW else self.changed_value(key, moment)
             )
+        if key in self.changed and key not in self.states and moment == START:
+            self.kept_apart.add(key)
         return Formula(self.name(key))
 
     def _size(self, key: str, moment: Moment) -> Formula:

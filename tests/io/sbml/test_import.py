@@ -23,6 +23,22 @@ def lockdown():
     return model.event("time >= first", beta="beta / 2").event("time > second", beta="beta + 2e-4")
 
 
+def ranked(*priorities):
+    model = Sbml().event("I > 100", beta="1e-4").event("I > 100", beta="beta / 2")
+    for event, priority in zip(model.model.getListOfEvents(), priorities, strict=True):
+        event.createPriority().setMath(math(priority))
+    return model
+
+
+def delayed(*, early=True, persistent=True):
+    model = Sbml().event("I > 100", delay="R / 20", S="S / 2")
+    model.event("I > 50 && I < 60", delay="3", gamma="0.15")
+    for event in model.model.getListOfEvents():
+        event.setUseValuesFromTriggerTime(early)
+        event.getTrigger().setPersistent(persistent)
+    return model
+
+
 FEATURES = {
     "stoichiometry": lambda: Sbml().reaction(
         "pairs", {"S": 2, "I": 1}, {"I": 2.5, "R": 1e-5}, "1e-4*S*I"
@@ -105,6 +121,32 @@ FEATURES = {
         .event("time >= 10", S="S / 2", R="R + S / 2", gamma="0.05")
         .event("time > 20 && beta > 0", I="I + 1000 * gamma")
     ),
+    "triggers on the state": lambda: (
+        Sbml(size=2)
+        .event("I > 50", beta="2e-5")
+        .event("I < 20 || time > 35", true_before=False, beta="4e-4", S="S + 10")
+    ),
+    "a trigger that holds from the start": lambda: (
+        Sbml().event("I > 5", gamma="1").event("S > 5", true_before=False, I="2 * I")
+    ),
+    "a parameter set from the state": lambda: Sbml().event("time > 9", beta="0.01 / I"),
+    "a parameter set below zero": lambda: (
+        Sbml(infection="(beta + k) * S * I").parameter("k", 0).event("I > 99", k="-beta / 2")
+    ),
+    "first values of what events change": lambda: (
+        Sbml(infection="(beta + k) * S * I")
+        .parameter("k", 0)
+        .initially("k", "gamma / 1000")
+        .event("I > 50", gamma="0.2")
+        .event("R > 200", k="k / 4")
+    ),
+    "one event sets off another": lambda: (
+        Sbml().event("I > 50", gamma="0.2").event("gamma > 0.15", S="S - 100", R="R + 100")
+    ),
+    "priorities": lambda: ranked("1", "2"),
+    "values from before a delay": delayed,
+    "values from after a delay": lambda: delayed(early=False),
+    "a delay that is cut short": lambda: delayed(persistent=False),
 }
 
 
@@ -115,6 +157,25 @@ def test_each_feature_agrees_with_libroadrunner(feature):
     expected = roadrunner_solution(xml, model.compartments, TIMES)
     run = qcore.simulate(model.scenario(), TIMES)
     np.testing.assert_allclose(run.states, expected, rtol=1e-6, atol=1e-12)
+
+
+def test_an_event_may_only_record_or_wait_for_a_parameter():
+    def counter():
+        model = Sbml(infection=None).species("X", 0).parameter("k2", 0).parameter("dose", 5)
+        return model.reaction("r", {}, {"X": 1}, "1")
+
+    run = qcore.simulate(imported(counter().event("time >= 5", k2="X").xml).scenario(), [4, 5, 10])
+    np.testing.assert_allclose([run["X"], run["k2"]], [[4, 5, 10], [0, 5, 5]])
+    dosed = imported(counter().event("dose > 0", true_before=False, X="dose").xml)
+    np.testing.assert_allclose(qcore.simulate(dosed.scenario(), [0, 1])["X"], [5, 6])
+    assert qcore.simulate(dosed.scenario(parameters={"dose": 0}), [0])["X"] == 0
+
+
+def test_a_fault_in_the_layout_stops_nothing():
+    layout = 'xmlns:layout="http://www.sbml.org/sbml/level3/version1/layout/version1"'
+    xml = Sbml(2, 4).xml
+    faulty = xml.replace("<sbml ", f'<sbml {layout} layout:required="false" ')
+    assert from_sbml(faulty) == from_sbml(xml)
 
 
 def test_events_follow_their_times_when_these_change_places():
@@ -171,14 +232,9 @@ REFUSALS = {
     "'delay' is not supported": lambda: Sbml(infection="beta * S * delay(I, 2)").xml,
     "'rateOf' is not supported": lambda: Sbml(infection="rateOf(R)").xml,
     "'floor' is not supported": lambda: Sbml(infection="floor(I)").xml,
-    "'event1': a trigger other than a time": lambda: Sbml().event("I > 100", beta="0").xml,
-    "sets a parameter from 'I'": lambda: Sbml().event("time > 1", beta="I").xml,
-    "delay that varies": lambda: Sbml().event("time > 1", delay="I", beta="0").xml,
-    "priority": lambda: (
-        Sbml()
-        .event("time > 1", beta="0")
-        .edited(lambda m: m.getEvent(0).createPriority().setMath(math("1")))
-        .xml
+    "priority that is a formula": lambda: ranked("I", "1").xml,
+    "'event2': reading what a simultaneous": lambda: (
+        ranked("2", "1").edited(lambda m: m.getEvent(1).setUseValuesFromTriggerTime(False)).xml
     ),
     "through itself": lambda: Sbml(infection="f(I)").function("f", "lambda(x, f(x))").xml,
     "declared twice": lambda: Sbml().parameter("S", 1).xml,
