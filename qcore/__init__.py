@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from qcore.analysis.periodic.orbits import periodic_orbit
     from qcore.analysis.policy.critical import critical_value
     from qcore.analysis.policy.quarantine import quarantine_length
+    from qcore.analysis.reproduction.formula import reproduction_formula
     from qcore.analysis.reproduction.number import reproduction_number
     from qcore.analysis.reproduction.sensitivity import sensitivity_indices
     from qcore.analysis.runs.simulation import simulate
@@ -43,6 +44,7 @@ __all__ = [
     "periodic_orbit",
     "quarantine_length",
     "read_cases",
+    "reproduction_formula",
     "reproduction_number",
     "sensitivity_indices",
     "simulate",
@@ -62,6 +64,7 @@ _MODULES = {
     "periodic_orbit": "analysis.periodic.orbits",
     "quarantine_length": "analysis.policy.quarantine",
     "read_cases": "io.cases",
+    "reproduction_formula": "analysis.reproduction.formula",
     "reproduction_number": "analysis.reproduction.number",
     "sensitivity_indices": "analysis.reproduction.sensitivity",
     "simulate": "analysis.runs.simulation",

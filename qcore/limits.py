@@ -37,6 +37,7 @@ MAX_SCHEDULE_LIMITS = 20  # capacities, and budgets
 MAX_SCHEDULE_STARTS = 50
 MAX_SCHEDULE_LEGS = 1_000  # on which a capacity is sampled, besides those that switches make
 MAX_CONDITION_CHARACTERS = 500
+MAX_SYMBOLIC_SECONDS = 20  # of the clock, for the algebra of a formula for R
 MAX_SWITCHES = 5_000
 MAX_STEPS = 2_000_000
 MAX_STIFF_STEPS = 100_000

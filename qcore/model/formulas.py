@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from functools import lru_cache
 from itertools import product
@@ -235,13 +235,14 @@ class Scope:
             )
 
 
-def formula_in(model: Model, text: str) -> Expression:
+def formula_in(model: Model, text: str, more: Collection[str] = ()) -> Expression:
     """Return a user's formula, such as a cost or a condition, in the model's expanded names.
 
     Flows and outputs stand for their rates. A grouped name is its total, or a parameter's mean,
-    except inside `sum` and `@`, which go group by group.
+    except inside `sum` and `@`, which go group by group. The names in `more` stay as they are.
     """
     scope = copy(_scope_of(model))  # with a budget of its own
+    scope.arrays = scope.arrays | {name: Array((), {(): sympy.Symbol(name)}) for name in more}
     try:
         return scope.number(parse_expression(text, scope.arrays, scope.groups))
     except ModelError as error:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from components.panels.panel import Question, View, has_equilibria
 from components.views.dynamics.direction import DIRECTION
 from components.views.dynamics.equilibria import EIGENVALUES, EQUILIBRIA
+from components.views.dynamics.formula import FORMULA, OWN, OWN_FORMULA
 from components.views.dynamics.orbits import MULTIPLIERS, ORBIT, ORBIT_RANGE, POINCARE
 from components.views.dynamics.outcome_map import OUTCOME_MAP
 from components.views.dynamics.portrait import PORTRAIT
@@ -38,6 +39,7 @@ _QUESTIONS = (
     Question("start", "Does the start matter?", [TIPPING]),
     Question("map", "What if rates change?", [OUTCOME_MAP]),
     Question("threshold", "What happens at R = 1?", [DIRECTION]),
+    Question("formula", "What makes up R?", [FORMULA, OWN_FORMULA], clues=(OWN.key,)),
     Question("waves", "How big are the waves?", [POINCARE, ORBIT_RANGE]),
     Question("seasons", "What is seasonal?", [RATES, RATE_TABLE]),
     Question("amplitude", _SEASONS, [BY_AMPLITUDE], "By their strength"),

@@ -28,7 +28,7 @@ def without_infection(system: System, initial: Floats) -> Floats:
         raise NotApplicableError(
             "The model marks no compartment as infected. List them in 'infected'."
         )
-    origins = _origins(system)
+    origins = origins_of(system)
     if initial.ndim > 1 and len(parts := batches(len(initial), origins.size)) > 1:
         return np.concatenate([without_infection(system, initial[rows]) for rows in parts])
     shares = origins * initial[..., None, :]
@@ -126,7 +126,7 @@ def _settled(system: System, p: Floats, initial: Floats, t: float) -> tuple[Floa
 
 
 @lru_cache(maxsize=24)
-def _origins(system: System) -> Floats:
+def origins_of(system: System) -> Floats:
     """Return a matrix with 1 at [i, j] if those infected in i may have been drawn from j."""
     infected, new, changes = system.infected, system.infects, system.stoichiometry
     gains, losses = (changes > 0) & infected[:, None], changes < 0
