@@ -223,7 +223,7 @@ def test_a_user_pastes_a_matrix_splits_the_plot_and_moves_one_group(lab):
     lab.page.locator(".heat-map > span").nth(1).click()
     assert lab.box("C[child,adult]").input_value() == "4.5"
 
-    lab.page.get_by_label("By age").check()
+    lab.page.get_by_role("checkbox", name="By age").check()
     before = max(lab.settle().traces("time-series")["old"]["y"])
     rail = lab.slider("delta[old]")
     rail.hover(position={"x": 25, "y": 10})
