@@ -75,7 +75,7 @@ class Ensemble:
     @property
     def infected(self) -> Floats:
         """The number of people in all infected compartments together."""
-        return self.states @ system_of(self.scenario.model).infected  # type: ignore[no-any-return]
+        return self.states @ system_of(self.scenario.model).infected
 
     def _vectors(self) -> Iterator[Floats]:
         """Yield the parameters in force at each time, run by run."""

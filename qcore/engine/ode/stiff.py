@@ -42,7 +42,7 @@ def step_through_stiff(
     except by a `halt`.
     """
     margin = min(8e-16 * max(abs(start), abs(end)), 0.25 * (end - start))
-    clock, vector = np.empty(1), p[None]
+    clock, vector, halted = np.empty(1), p[None], math.inf
 
     def slope(elapsed: float, state: Floats) -> Floats:
         clock[0] = min(max(start + elapsed, start + margin), end - margin)
@@ -63,7 +63,7 @@ def step_through_stiff(
     # Steps of a large system cost more, so they count for more.
     weight = 1 + len(kernel) // 2_000 + len(y) // 50
     stop, reached, work = Stop.TOO_SLOW, 0.0, 0
-    since, state, halted = 0.0, y.copy(), math.inf
+    since, state = 0.0, y.copy()
     for method, cost in _METHODS.items():
         steps = (budget - work) // (cost * weight)
         if steps <= 0:

@@ -35,7 +35,7 @@ def read_events(
         changes = entry.table("set")
         if not changes.entries:
             raise table.error(name, 'say what the event does, such as set = { I = "I + 5" }.')
-        values = {}
+        values: dict[str, Expression] = {}
         for key in changes.entries:
             if split(key)[0] not in targets:
                 cause = f"'{key[:40]}' is not a compartment or a parameter."
@@ -69,7 +69,8 @@ def _assigned(
     changes: Table, key: str, staging: Staging, reader: FormulaReader
 ) -> dict[str, Expression]:
     """Return the new value of each expanded name that `key` stands for, group by group."""
-    written, values = reader.entry(changes, key), {}
+    written = reader.entry(changes, key)
+    values: dict[str, Expression] = {}
     with changes.about(key):
         targets, array = reader.scope.named(key), reader.scope.array(written)
         if fault := array.beyond(targets.by):

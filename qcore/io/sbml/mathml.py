@@ -124,7 +124,8 @@ class Translator:
             if node.isNumber():
                 return f.number(_value(node))
             if kind in (libsbml.AST_NAME, libsbml.AST_NAME_TIME):
-                return meaning(node.getName() or "" if kind == libsbml.AST_NAME else TIME_ID)
+                key = (node.getName() or "").strip()  # libsbml leaves no-break spaces
+                return meaning(key if kind == libsbml.AST_NAME else TIME_ID)
             name = _SYMBOLS.get(kind) or (node.getName() or node.getOperatorName() or "?")[:40]
             if kind != libsbml.AST_FUNCTION and kind not in _OPERATORS:
                 raise ModelError(f"the function or symbol '{name}' is not supported.")
