@@ -45,7 +45,7 @@ from qcore.model.calendar import date_of
 from qcore.wording import counted
 
 _SIZES = 33  # days for which the size is drawn
-_HARDLY = 0.01
+_HARDLY, _WHOLE_PEOPLE = 0.01, 10
 _DEFINITION = (
     "A rebound is a chain of infection that takes off after lifting, from somebody who is still "
     "infected or who arrives. Click a plot to set the day."
@@ -160,7 +160,7 @@ def _chart(
     units, t = time_units(context.model), traces[-1]["x"]
     title = "Day of lifting" if units == "days" else with_unit("Time of lifting", units)
     if subject.planned and t[0] <= subject.planned <= t[-1]:
-        marks += (Mark("now", subject.planned, colour=palette.ACCENT, dash="solid", row=1),)
+        marks += (Mark("planned", subject.planned, colour=palette.ACCENT, dash="solid", row=1),)
     return Chart(
         traces,
         Axis(title, range=(t[0], t[-1])),
@@ -190,7 +190,7 @@ def _draw_chance(context: Context) -> Answer:
         and subject.planned != safe
         and (now := found.on(subject.planned)) is not None
     ):
-        summary += f" Lifting {_on(context, subject.planned)}, as now, gives {_about(now)}."
+        summary += f" Lifting {_on(context, subject.planned)}, as planned, gives {_about(now)}."
     chart = _chart(
         context, subject, traces, Axis("Chance of a rebound (%)", range=(0, 108)), *marks
     )
@@ -240,12 +240,10 @@ def _draw_size(context: Context) -> Answer:
     y = Axis(with_unit(f"{_counts(model)[count]} from then on", people(model)), from_zero=True)
     if subject.planned:
         found = rebound_size(subject.measure, [subject.planned], days)
-        summary = f"Lifting {_on(context, subject.planned)} {_outcome(found, 0, count)}."
-    else:
-        summary = (
-            f"Lifting {_on(context, t[0])} {_outcome(found, 0, count)}. "
-            f"Lifting {_on(context, t[-1])} {_outcome(found, -1, count)}."
-        )
+    opening = "If the infection comes back, lifting" if _is_a_trace(found) else "Lifting"
+    summary = f"{opening} {_on(context, found.t[0])} {_outcome(found, count)}."
+    if not subject.planned:
+        summary += f" {_on(context, t[-1]).capitalize()} it means {_added(found, -1, count)}."
     when = "until the outbreak is over"
     if math.isfinite(found.window):
         when = f"for {duration(model, rounded(found.window))} after lifting"
@@ -253,20 +251,27 @@ def _draw_size(context: Context) -> Answer:
     return Answer(_chart(context, subject, traces, y), summary, [html.P(about, className="hint")])
 
 
-def _outcome(found: ReboundSize, k: int, count: str) -> str:
-    """Return 'means 820 more cases than keeping it, and ...', or its like."""
+def _is_a_trace(found: ReboundSize) -> bool:
+    """Whether the first day's rebound grows to whole people from less than one."""
+    return bool(found.infected[0] < 1 and found.lifted.peak[0] > _WHOLE_PEOPLE)
+
+
+def _added(found: ReboundSize, k: int, count: str) -> str:
+    """Return '820 more cases', or its like."""
     noun = "deaths" if count == "deaths" else "cases"
-    lifted, kept = getattr(found.lifted, noun), getattr(found.kept, noun)
-    added = difference(lifted[k], kept[k]) or 0
-    amount = counted(rounded(abs(added), 3), f"{'fewer' if added < 0 else 'more'} {noun}")
+    added = difference(getattr(found.lifted, noun)[k], getattr(found.kept, noun)[k]) or 0
     if abs(added) < _HARDLY:
-        amount = f"{'hardly any' if added else 'no'} more {noun}"
+        return f"{'hardly any' if added else 'no'} more {noun}"
+    return counted(rounded(abs(added), 3), f"{'fewer' if added < 0 else 'more'} {noun}")
+
+
+def _outcome(found: ReboundSize, count: str) -> str:
     top, other, now = (
-        rounded(x[k], 3) for x in (found.lifted.peak, found.kept.peak, found.infected)
+        rounded(x[0], 3) for x in (found.lifted.peak, found.kept.peak, found.infected)
     )
     rise = "does not rise again" if top == now else f"rises from {now} to {top}"
     rise += f" (to {other} if it is kept)" * (other != now)
-    return f"means {amount} than keeping it, and the number infected {rise}"
+    return f"means {_added(found, 0, count)} than keeping it, and the number infected {rise}"
 
 
 MEASURE = Panel("lift-measure", "The measure", _choose, plot=False, width="strip", reads=[WHICH])

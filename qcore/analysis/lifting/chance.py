@@ -41,8 +41,8 @@ Reason = Literal[
 
 RISK = Quantity("The accepted risk", 0.05, limits=(0.001, 0.5))
 
-_FIRST_DAYS, _JUMP = 21, 0.25
-_JUMPS_EXAMINED = (2, 0, 0)  # after each pass
+_FIRST_DAYS, _JUMP = 21, 0.1
+_JUMPS_EXAMINED = (4, 0, 0)  # after each pass
 _TINY, _INDEPENDENT = 1e-6, 0.03  # how far the infected may stray from a scaled-down copy
 _KINDS, _ALIKE, _MANY_TYPES = 5, 0.002, 12  # runs are sorted into kinds by who is left to infect
 _MOST_RUNS, _MOST_VALUES = 10_000, 5e6
@@ -246,7 +246,7 @@ def _closer(t: Floats, chance: Floats, risk: float, candidates: Floats, most: in
     more = [np.empty(0)]
     for k in {*crossings, *jumps}:
         between = candidates[(candidates > t[k]) & (candidates < t[k + 1])]
-        step = 1 + len(between) // (_FIRST_DAYS if k in crossings else 7)
+        step = 1 + len(between) // (_FIRST_DAYS if k in crossings else 4)
         more.append(between[step // 2 :: step])
     return np.unique(np.concatenate(more))
 
