@@ -203,10 +203,12 @@
   qlab.actions.report = async () => {
     if (writing) return;
     writing = true;
+    document.body.dataset.reporting = "true";
     try {
       await write();
     } finally {
       writing = false;
+      delete document.body.dataset.reporting;
       qlab.notify("");
     }
   };

@@ -4,6 +4,7 @@
   const SILENCE = 15_000; // the server writes a line several times a second
   const ATTEMPTS = 3; // when the connection breaks
   const jobs = new Map(); // panel's key -> its job, which goes on while another tab is shown
+  const opened = new Set(); // the eager panels that have started by themselves, by workbench
   let readied = 0;
 
   const workbench = () => qlab.page()?.querySelector("[data-workbench]");
@@ -89,8 +90,10 @@
     document.body.dataset.jobs = [...jobs.values()].filter((job) => !job.reply).length;
   }
 
-  qlab.actions.run = async (_, button) => {
+  /** Starts a panel's job, after any changes to the link that its button holds. */
+  qlab.actions.run = async (changes, button) => {
     const panel = button.closest("[data-panel]");
+    if (changes) qlab.set(JSON.parse(changes));
     const key = panel.dataset.panel;
     if (jobs.get(key)?.inputs === qlab.inputsOf(panel)) return;
     if (jobs.has(key)) end(jobs.get(key));
@@ -109,8 +112,20 @@
     attend();
   };
 
+  function startEagerly() {
+    if (document.body.dataset.reporting) return; // which only passes through each question
+    for (const run of qlab.page()?.querySelectorAll("[data-view] .run > button") ?? []) {
+      const panel = run.closest("[data-panel]");
+      const name = `${workbench().id} ${panel.dataset.panel}`;
+      if (!qlab.data(panel, "spec").eager || opened.has(name)) continue;
+      opened.add(name);
+      qlab.actions.run("", run);
+    }
+  }
+
   qlab.on("render", () => {
     attend();
+    startEagerly();
     if (Date.now() < readied + 300_000 || !qlab.page()?.querySelector(".job")) return;
     readied = Date.now();
     fetch(`${qlab.prefix}_jobs/ready`, { method: "POST" }).catch(() => {});

@@ -119,7 +119,12 @@ def card(panel: Panel, reads: frozenset[str], model: Model) -> html.Section:
     ]
     job = html.Div([action(panel.button, "run"), html.Div(className="job")], className="row run")
     graph = dcc.Graph(id=panel.key, figure=_BLANK, config=_GRAPH_CONFIG, responsive=True)
-    spec = {"lane": panel.lane, "reads": sorted(reads), "attachments": list(panel.attachments)}
+    spec: dict[str, object] = {
+        "lane": panel.lane,
+        "reads": sorted(reads),
+        "attachments": list(panel.attachments),
+    }
+    spec |= {"eager": True} if panel.eager else {}
     return html.Section(
         [
             html.Header(head),

@@ -45,6 +45,7 @@ class Panel:
     attachments: Sequence[str] = ()
     applies: Callable[[Model], bool] = lambda model: True
     button: str = "Run"  # starts a long job
+    eager: bool = False  # the job also starts by itself, when its card is first opened
     about: str = ""  # what the job will find, shown until it has run
     # Shown until the slow lane answers, when a live panel would hold the time series up.
     stand_in: Callable[[Context], Answer] | None = None

@@ -18,6 +18,7 @@ from components.panels.panel import Answer, Panel, View
 from components.server.cache.results import SharedCache
 from components.state import link
 from components.state.context import Context, File
+from components.state.link import MAX_VALUE_LENGTH
 from components.ui.figure import figure
 from components.ui.table import Table, chart_table, table_csv, table_html
 from components.ui.text import with_subscripts
@@ -29,7 +30,6 @@ from qcore.io.model_file.reader import parse_model
 from qcore.model import Model
 
 MAX_KEYS = 1_000
-MAX_VALUE_LENGTH = 8_000
 MAX_SECONDS = 20  # of computing for one panel or file; a job has its own deadline
 STAND_IN_SECONDS = 0.25  # after which a panel's stand-in is sent, if it has one
 _LARGE_MODEL = 50  # compartments, beyond which a stand-in is sent at once

@@ -21,6 +21,7 @@ Kind = Literal["time", "date", "comparison", "formula", "duration"]
 
 # Every other key of the page's own has a dot, so no later key can clash with a parameter.
 RESERVED = ("days", "preset", "view")
+MAX_VALUE_LENGTH = 8_000
 REMOVED = "none"  # as do.1, takes away the first intervention of the model's own file
 DAYS = Quantity("days", 100, "Time span", limits=(0, limits.MAX_TIME), positive=True)
 START_DATE = "calendar.start"

@@ -118,9 +118,13 @@ def band(
 
 
 def clickable(trace: Trace, keys: Sequence[str], values: ArrayLike) -> Trace:
-    """Make a click on point k set the link's `keys` to row k of `values`."""
+    """Make a click on point k set the link's `keys` to row k of `values`: numbers, or texts."""
     meta = {**trace.get("meta", {}), "sets": list(keys)}
-    return trace | {"meta": meta, "customdata": np.asarray(values, dtype=float)}
+    rows = np.asarray(values)
+    return trace | {
+        "meta": meta,
+        "customdata": rows if rows.dtype.kind == "U" else rows.astype(float),
+    }
 
 
 def decoration(trace: Trace) -> Trace:

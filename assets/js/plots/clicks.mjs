@@ -18,9 +18,9 @@ const offer = element("button", { type: "button", className: "primary offer" });
 function changesAt(point) {
   /** @type {string[] | undefined} */
   const keys = point?.customdata && point.data.meta?.sets;
-  return keys
-    ? Object.fromEntries(keys.map((key, k) => [key, +point.customdata[k].toPrecision(6)]))
-    : null;
+  const short = (/** @type {number | string} */ value) =>
+    typeof value === "string" ? value : +value.toPrecision(6);
+  return keys ? Object.fromEntries(keys.map((key, k) => [key, short(point.customdata[k])])) : null;
 }
 
 /** A finger cannot hover, so it reads a plot by tapping it. @param {HTMLElement} panel @param {Changes} changes */

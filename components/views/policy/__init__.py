@@ -7,6 +7,8 @@ from components.views.policy.length import LENGTH, NOTICED
 from components.views.policy.lifting import CHANCE, MEASURE, SIZE, WHICH
 from components.views.policy.need import NEED
 from components.views.policy.pair import PAIR, PAIR_AS_JOB
+from components.views.policy.schedule import SCHEDULE
+from components.views.policy.schedule_tradeoff import PICK, PICKED, TRADE_OFF
 from components.views.policy.strategies import STRATEGIES
 from components.views.policy.whom import FOR_WHOM
 
@@ -28,6 +30,8 @@ VIEW = View(
         Question("delay", _ACT, [DELAY], "What does waiting cost?"),
         Question("turn", _ACT, [EFFECTIVE_R], "When does it stop growing?"),
         Question("lift", "When can it be lifted?", [MEASURE, CHANCE, SIZE], clues=(WHICH.key,)),
+        Question("schedule", _PLAN, [SCHEDULE], "Best schedule"),
+        Question("trade-off", _PLAN, [TRADE_OFF, PICKED], "Trade-off", clues=(PICK.key,)),
         Question("strategies", _PLAN, [STRATEGIES], "Compare strategies", clues=("strategies.",)),
     ),
 )

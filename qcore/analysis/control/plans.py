@@ -92,6 +92,24 @@ def plan_of(problem: Problem, strengths: Floats | None) -> Plan:
     return Plan(problem, scenario, values, cost, effort, tuple(reached))
 
 
+def plan_with(problem: Problem, values: Mapping[str, Floats]) -> Plan | None:
+    """Run a schedule that was found earlier, unless it does not fit the problem."""
+    controls = problem.controls
+    if [(name, len(x)) for name, x in values.items()] != [
+        (c.name, len(problem.t)) for c in controls
+    ]:
+        return None
+    strengths = np.column_stack([each.strengths(values[each.name]) for each in controls])
+    return plan_of(problem, strengths) if ((strengths >= 0) & (strengths <= 1)).all() else None
+
+
+def levelled(plan: Plan) -> Plan:
+    """Return the constant plan that spends as much effort on each control."""
+    problem = plan.problem
+    strengths = np.array([each.strengths(plan[each.name]) for each in problem.controls])
+    return plan_of(problem.held_constant, strengths @ problem.lengths / problem.days)
+
+
 def verified(search: Search, point: Point) -> Plan:
     """Return a point's plan. Where the fresh run breaks a limit, search again further inside it."""
     problem, levels, fineness = search.transcription.problem, search.levels, 1

@@ -280,8 +280,9 @@ def _cautions(
 def _postponement(problem: Problem, rebound: Rebound) -> str:
     effects = [f"{name} reaches {_figure(height)}" for name, (_, height) in rebound.broken.items()]
     if rebound.postponed:
-        effects.append(f"{100 * rebound.postponed:.0f} % of the cases averted come after all")
+        effects.append(f"{100 * rebound.postponed:.0f} % of the cases averted still occur")
+    warning = "postpones the outbreak past" if rebound.postponed else "holds only up to"
     return (
-        f"The schedule postpones the outbreak past the horizon: after t = {problem.horizon:g}, "
-        f"{' and '.join(effects)}. To count what follows, pass after={rebound.after:g}."
+        f"The schedule {warning} the horizon: after t = {problem.horizon:g}, "
+        f"{enumerated(effects)}. To count what follows, pass after={rebound.after:g}."
     )

@@ -6,7 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from qcore.analysis.control.plans import plan_of
-from qcore.analysis.control.problem import Bounds, Measure, cases_at, current_value, problem_of
+from qcore.analysis.control.problem import (
+    Bounds,
+    Control,
+    Measure,
+    cases_at,
+    current_value,
+    problem_of,
+)
 from qcore.analysis.policy.critical import rounded_towards
 from qcore.errors import NotApplicableError
 from qcore.model import Scenario
@@ -19,6 +26,7 @@ _DEEPEST_CUT = 0.25  # what is left of a rate at full strength
 def usual_bounds(scenario: Scenario, name: str, days: float) -> tuple[float, float]:
     """Return bounds that run from a parameter's current value in the direction of fewer cases."""
     quantity, now = scenario.model.quantity(name), current_value(scenario, name)
+    now = now if len(scenario.entries_of(name)) == 1 else float(f"{now:.6g}")
     up = quantity.slider[1] if quantity.slider[1] > 1.2 * now else _round(2 * abs(now) or 1)
     down = _round(_DEEPEST_CUT * now) if now > 0 else min(quantity.slider[0], 2 * now)
     up, down = min(up, quantity.limits[1]), max(down, quantity.limits[0])
@@ -38,13 +46,11 @@ def usual_step(scenario: Scenario, days: float) -> float:
     return float(next(step for step in steps if step >= least * (1 - 1e-9)))
 
 
-def usual_limit(
-    scenario: Scenario, controls: Bounds, days: float, after: float, measure: Measure
-) -> float:
+def usual_limit(scenario: Scenario, controls: Bounds, days: float, measure: Measure) -> float:
     """Return a capacity or a budget that takes some effort, and that a schedule can keep to."""
     if measure.kind == "effort":
         return _round(days / 8)
-    problem = problem_of(scenario, controls, days, days, "0", after=after)
+    problem = problem_of(scenario, controls, days, days, "0")
     problem = replace(problem, aim=measure)
     lax, *others = (plan_of(problem, np.full(len(controls), x)).cost for x in (0, 0.1, 0.3, 1))
     if not max(lax, *others) > 0:
@@ -54,6 +60,15 @@ def usual_limit(
     level = max(lax / 2, (lax + min(others)) / 2) if lax > 0 else max(others) / 2
     choices = (rounded_towards(level, True, digits) for digits in (2, 3))
     return next((each for each in choices if each < lax), rounded_towards(level, True, 2))
+
+
+def usual_price(
+    scenario: Scenario, controls: Bounds, days: float, counted: str
+) -> tuple[float, tuple[Control, ...]]:
+    """Return the price at which full strength throughout costs what it averts, and the controls."""
+    problem = problem_of(scenario, controls, days, days, fewest=counted)
+    lax, strict = (plan_of(problem, np.full(len(controls), x)).cost for x in (0, 1))
+    return _round(abs(lax - strict) / (days * len(controls))) or 1.0, problem.controls
 
 
 def _round(value: float) -> float:

@@ -1,0 +1,169 @@
+"""A plan as a page shows it: above its epidemic, with what follows it, and ready to apply."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from components.state import link
+from components.state.context import Context
+from components.state.cost import effort_unit
+from components.state.goal import control_symbol
+from components.state.interventions import removal
+from components.ui import palette
+from components.ui.chart import Axis, Chart, Mark, Trace, exported, line
+from components.ui.controls import button
+from components.ui.interventions import all_infected, watched_quantities
+from components.ui.labels import ALL_INFECTED, series_title
+from components.ui.text import (
+    duration,
+    exact,
+    percent,
+    plot_text,
+    rounded,
+    symbol_of,
+    time_name,
+    time_title,
+)
+from components.views.policy.effect import SHOW
+from qcore.analysis.control.plans import Plan
+from qcore.analysis.control.problem import Problem, current_value
+from qcore.analysis.control.rebound import Rebound
+from qcore.analysis.runs.sampling import times_to_draw
+from qcore.analysis.runs.simulation import simulate
+from qcore.model import Model
+from qcore.wording import counted, enumerated
+
+NOTHING = "Doing nothing"
+_LOOKS = (
+    (palette.ACCENT, "solid", 2.6),
+    (palette.DEPENDS, "dot", 2),
+    (palette.MUTED, "dash", 2),
+)
+_FURTHEST = 3  # horizons, up to which a plot shows what follows
+_GAP = 0.05  # between the plots, as a share of their height
+_WHOLE_PEOPLE = 100  # a smaller population is taken to be in shares or thousands
+
+
+def plans_chart(plans: Mapping[str, Plan], watched: str, rebound: Rebound | None) -> Chart:
+    """Return each control above the epidemic, for a schedule, a constant and doing nothing."""
+    problem = next(iter(plans.values())).problem
+    model, count, end = problem.scenario.model, len(problem.controls), problem.horizon
+    if rebound:
+        end = max(min(1.15 * rebound.peak_day, _FURTHEST * end), 1.25 * end)
+    curve = ALL_INFECTED if watched == all_infected(model) else watched
+    traces: list[Trace] = []
+    for (title, plan), (colour, dash, width) in zip(plans.items(), _LOOKS, strict=True):
+        run = simulate(plan.scenario, times_to_draw(plan.scenario, end))
+        look: dict[str, Any] = {"dash": dash, "width": width, "legendgroup": title}
+        heights = run.infected if curve == ALL_INFECTED else run[curve]
+        traces.append(line(title, run.t, heights, colour, **look))
+        for k, control in enumerate(problem.controls):
+            steps = line(title, *_steps(plan, control.name, end), colour, **look)
+            steps |= {"yaxis": f"y{k + 2}", "showlegend": False}
+            steps["line"]["shape"] = "hv"
+            traces.append(exported(steps, f"{title}: {control_symbol(model, control.name)}"))
+
+    marks = [
+        Mark(f"capacity: {rounded(level, 6)}", level, colour=palette.PERSISTS, axis="y")
+        for each, level in problem.limits
+        if each.kind == "peak" and each.name == watched
+    ]
+    if end > problem.horizon:
+        marks.append(Mark("not counted", problem.horizon, end, palette.WASH))
+    if problem.after:
+        marks.append(Mark("schedule ends", problem.days))
+    share = min(0.2 + 0.13 * count, 0.6) / count
+    layout = {
+        f"yaxis{k + 2}": {
+            "domain": [1 - (k + 1) * share + _GAP, 1 - k * share],
+            "title": {"text": plot_text(symbol_of(model.quantity(control.name)))},
+            "anchor": "x",
+            "nticks": 4,
+            "zeroline": False,
+        }
+        for k, control in enumerate(problem.controls)
+    }
+    lower = {"domain": [0, 1 - count * share]}
+    y = Axis(series_title(model, curve), from_zero=True, more=lower)
+    x = Axis(time_title(model), range=(0, end))
+    return Chart(traces[::-1], x, y, marks=marks, layout=layout)  # the schedule is drawn on top
+
+
+def _steps(plan: Plan, name: str, end: float) -> tuple[list[float], list[float]]:
+    """Return when a control changes and to what, with its own value where no schedule acts."""
+    days, otherwise = plan.problem.days, current_value(plan.problem.scenario, name)
+    t, values = plan.t.tolist(), plan[name].tolist()
+    if not t or end > days:
+        t, values = [*t, days if t else 0.0], [*values, otherwise]
+    return [*t, end], [*values, values[-1]]
+
+
+def quantity_words(model: Model, name: str) -> str:
+    """Return what has a capacity, as it stands inside a sentence."""
+    if name == "hospital":
+        return "hospital use"
+    if name == all_infected(model):
+        return "the number infected"
+    if name.partition("[")[0] in model.outline.compartments:
+        return symbol_of(model.quantity(name))
+    return f"“{watched_quantities(model, by_group=True).get(name, name)}”"
+
+
+def effort_words(model: Model, effort: float, digits: int = 3) -> str:
+    """Return '13.1 days at full strength', or its like."""
+    return f"{duration(model, rounded(effort, digits))} at full strength"
+
+
+def effort_title(model: Model) -> str:
+    """Return the effort's name with its unit."""
+    return f"Effort ({effort_unit(model)})"
+
+
+def terms(problem: Problem) -> str:
+    """Return what the controls may do, which also tells what effort means."""
+    model = problem.scenario.model
+    spans = [
+        f"{control_symbol(model, each.name)} runs from {rounded(each.lax)} (no effort) to "
+        f"{rounded(each.strict)} (full strength)"
+        for each in problem.controls
+    ]
+    steps = f"{counted(len(problem.t), 'steps')} of {duration(model, rounded(problem.every, 6))}"
+    return f"{enumerated(spans)}, in {steps} up to {time_name(model, problem.days)}."
+
+
+def postponement(problem: Problem, rebound: Rebound) -> str:
+    """Return the warning that an outbreak is only pushed past the horizon."""
+    model = problem.scenario.model
+    effects = [
+        f"{quantity_words(model, name)} reaches {rounded(height)}"
+        for name, (_, height) in rebound.broken.items()
+    ]
+    if rebound.postponed:
+        share = "all" if rebound.postponed > 0.995 else f"{percent(rebound.postponed, 2)} of"
+        effects.append(f"{share} the cases that it averted still occur")
+    warning = "It pushes the outbreak past" if rebound.postponed else "That holds only up to"
+    text = (
+        f"{warning} the horizon: after {time_name(model, problem.horizon)}, {enumerated(effects)}."
+    )
+    if rebound.lowest < 1 and sum(problem.scenario.initial.values()) >= _WHOLE_PEOPLE:
+        text += " That needs less than one infected person to restart it, so it might not happen."
+    return text
+
+
+def apply_button(context: Context, plan: Plan, watched: str) -> Iterator[Any]:
+    """Yield the button that makes a plan the scenario's intervention, or why there is none."""
+    problem, scenario = plan.problem, context.scenario
+    texts = [*map(link.intervention_text, plan.scenario.interventions[-len(problem.controls) :])]
+    if max(map(len, texts)) > link.MAX_VALUE_LENGTH:
+        yield "This schedule has too many steps for a link to hold. Change less often to apply it."
+        return
+    keys = zip(
+        link.valid_keys(context.query, context.settings), scenario.interventions, strict=True
+    )
+    replaced = [key for key, each in keys if each not in problem.scenario.interventions]
+    changes = removal(context.model, context.query, replaced) if replaced else {}
+    changes |= link.addition(context.query, *texts) | {"policy.ask": "effect"}
+    if (shown := f"only:{watched}") in SHOW.among(context.model):
+        changes[SHOW.key] = shown
+    if problem.horizon > context.days:
+        changes["days"] = exact(problem.horizon)
+    yield button("Apply this schedule", changes, primary=True)
