@@ -88,10 +88,8 @@ def _answer(plan: Schedule) -> str:
     if not _is_needed(plan) and aim.kind == "effort":
         return f"No effort is needed: doing nothing keeps {capacities} up to {by}."
     if not _is_needed(plan):
-        what = aim.name if aim.kind == "count" else "in total cost"
-        return (
-            f"No schedule was found to beat doing nothing: {rounded(nothing.cost)} {what} by {by}."
-        )
+        what = f"{rounded(nothing.cost)} {aim.name if aim.kind == 'count' else 'in total cost'}"
+        return f"No schedule was found to beat doing nothing: {what} by {by}."
     if aim.kind == "effort":
         text = f"Keeping {capacities} up to {by} takes {effort_words(model, plan.effort)}."
         if not constant.feasible:
