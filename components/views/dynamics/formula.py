@@ -11,7 +11,7 @@ from components.state.link import parameter_key
 from components.state.options import Text
 from components.ui import controls
 from components.ui.formulas import formulas
-from components.ui.text import exact, named, paragraph, percent, rounded, symbol_of
+from components.ui.text import exact, paragraph, percent, rounded, symbol_of
 from qcore.analysis.reproduction.formula import (
     Comparison,
     ReproductionFormula,
@@ -23,7 +23,7 @@ from qcore.formulas.tex import number_tex
 from qcore.model import Model
 
 OWN = Text("formula.own")
-_MOST_CHANGES = 6  # named in a sentence
+_MOST_CHANGES, _MOST_NAMES = 6, 40  # in a sentence
 
 
 def _formula(context: Context) -> Answer:
@@ -75,7 +75,7 @@ def _summary(model: Model, found: ReproductionFormula) -> str:
     most = max(routes, key=lambda route: route.value)
     return (
         f"{checked} It has a term for each compartment that infects. The largest, "
-        f"{percent(most.value / found.value, 2)}, is that of {named(model.quantity(most.source))}."
+        f"{percent(most.value / found.value, 2)}, is that of {model.quantity(most.source).title}."
     )
 
 
@@ -84,8 +84,10 @@ def _own(context: Context) -> Answer:
     box = controls.box(
         OWN.key, "Your formula for R", placeholder="beta / k; k = gamma + mu", numeric=False
     )
-    hint = paragraph(
-        "Use the names of the model file. A compartment stands for its disease-free size."
+    names = ", ".join([*model.outline.parameters][:_MOST_NAMES])
+    hint = html.P(
+        ["Write it in ", html.Code(names), ". A compartment stands for its disease-free size."],
+        className="invitation",
     )
     blocks: list[Any] = [html.Div([box, hint], className="own-formula")]
     if not text:
