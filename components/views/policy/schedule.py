@@ -102,7 +102,8 @@ def _answer(plan: Schedule) -> str:
     if aim.kind == "count":
         each, level = problem.limits[-1]
         fewest = counted(rounded(plan.cost), aim.name)
-        text = f"For {_amount(model, each, level, 6)}{keeping or ','} the best found is {fewest} by {by}"
+        budget = _amount(model, each, level, 6)
+        text = f"For {budget}{keeping or ','} the best found is {fewest} by {by}"
     else:
         text = f"The least total cost up to {by}{keeping} is {rounded(plan.cost)}"
     text += f", against {rounded(nothing.cost)} for doing nothing"
@@ -150,7 +151,8 @@ def _table(plans: dict[str, Plan]) -> Table:
         if getattr(results[0], field) is not None:
             rows.setdefault(labels[field], [getattr(each, field) for each in results])
     cells: list[list[Cell]] = [[title, *values] for title, values in rows.items()]
-    return Table(f"Up to {time_name(model, problem.horizon)}", ["Outcome", *plans], cells)
+    columns = ["Outcome", *(title.split()[-1].capitalize() for title in plans)]
+    return Table(f"Up to {time_name(model, problem.horizon)}", columns, cells)
 
 
 def _small_print(plan: Schedule) -> Iterator[str]:

@@ -17,7 +17,6 @@ from components.ui.text import (
     duration,
     exact,
     percent,
-    plot_text,
     rounded,
     symbol_of,
     time_name,
@@ -25,17 +24,18 @@ from components.ui.text import (
 )
 from components.views.policy.effect import SHOW
 from qcore.analysis.control.plans import Plan
-from qcore.analysis.control.problem import Problem, current_value
+from qcore.analysis.control.problem import Control, Problem, current_value
 from qcore.analysis.control.rebound import Rebound
 from qcore.analysis.runs.sampling import times_to_draw
 from qcore.analysis.runs.simulation import simulate
+from qcore.arrays import Floats
 from qcore.model import Model
-from qcore.wording import counted, enumerated
+from qcore.wording import enumerated
 
 NOTHING = "Doing nothing"
 _LOOKS = (
     (palette.ACCENT, "solid", 2.6),
-    (palette.DEPENDS, "dot", 2),
+    (palette.OSCILLATES, "dot", 2),
     (palette.MUTED, "dash", 2),
 )
 _FURTHEST = 3  # horizons, up to which a plot shows what follows
@@ -63,7 +63,7 @@ def plans_chart(plans: Mapping[str, Plan], watched: str, rebound: Rebound | None
             traces.append(exported(steps, f"{title}: {control_symbol(model, control.name)}"))
 
     marks = [
-        Mark(f"capacity: {rounded(level, 6)}", level, colour=palette.PERSISTS, axis="y")
+        Mark(f"capacity: {rounded(level, 6)}", level, None, palette.PERSISTS, "y", "solid")
         for each, level in problem.limits
         if each.kind == "peak" and each.name == watched
     ]
@@ -75,17 +75,25 @@ def plans_chart(plans: Mapping[str, Plan], watched: str, rebound: Rebound | None
     layout = {
         f"yaxis{k + 2}": {
             "domain": [1 - (k + 1) * share + _GAP, 1 - k * share],
-            "title": {"text": plot_text(symbol_of(model.quantity(control.name)))},
+            "title": {"text": symbol_of(model.quantity(control.name))},
             "anchor": "x",
             "nticks": 4,
             "zeroline": False,
         }
+        | _range_if_unused(control, [each[control.name] for each in plans.values()])
         for k, control in enumerate(problem.controls)
     }
     lower = {"domain": [0, 1 - count * share]}
     y = Axis(series_title(model, curve), from_zero=True, more=lower)
     x = Axis(time_title(model), range=(0, end))
     return Chart(traces[::-1], x, y, marks=marks, layout=layout)  # the schedule is drawn on top
+
+
+def _range_if_unused(control: Control, values: list[Floats]) -> dict[str, list[float]]:
+    """Show a control that stays lax within its bounds: a flat line has no range of its own."""
+    low, high = sorted([control.lax, control.strict])
+    unused = all((each == control.lax).all() for each in values)
+    return {"range": [low - 0.1 * (high - low), high + 0.1 * (high - low)]} if unused else {}
 
 
 def _steps(plan: Plan, name: str, end: float) -> tuple[list[float], list[float]]:
@@ -126,8 +134,8 @@ def terms(problem: Problem) -> str:
         f"{rounded(each.strict)} (full strength)"
         for each in problem.controls
     ]
-    steps = f"{counted(len(problem.t), 'steps')} of {duration(model, rounded(problem.every, 6))}"
-    return f"{enumerated(spans)}, in {steps} up to {time_name(model, problem.days)}."
+    every = duration(model, rounded(problem.every, 6))
+    return f"{enumerated(spans)}, changing every {every} up to {time_name(model, problem.days)}."
 
 
 def postponement(problem: Problem, rebound: Rebound) -> str:

@@ -57,7 +57,7 @@ def _draw_curve(context: Context) -> Answer:
         ]
         blocks.insert(0, row(html.Span("Pick an effort:", className="invitation"), *buttons))
     chart = Chart(
-        [best, line("Best constant", *_points(found.constants), palette.DEPENDS, dash="dot")],
+        [best, line("Best constant", *_points(found.constants), palette.OSCILLATES, dash="dot")],
         Axis(effort_title(model), from_zero=True),
         Axis(f"{name.capitalize()} by {by}", from_zero=True),
     )
