@@ -163,8 +163,9 @@
       return linesOf(row).map(([name, value]) => cells("td", [name, meaning.slice(0, meaning.length - unit.length).trim(), unit, value]));
     });
     for (const [key, value] of qlab.interventions()) {
-      rows.push(cells("td", [key, "Intervention (parameter, change, amount, start, end)", "", value.replaceAll(":", " ")]));
+      rows.push(cells("td", [key, "Intervention (parameter, change, amount, start, end)", "", value.replaceAll(":", " ").replaceAll(",", ", ")]));
     }
+    if (qlab.get("calendar.start")) rows.push(cells("td", ["calendar.start", "Date of t = 0", "", qlab.get("calendar.start")]));
     return element("table", {}, element("thead", {}, cells("th", ["Name", "Meaning", "Unit", "Value"])), element("tbody", {}, ...rows));
   }
 

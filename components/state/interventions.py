@@ -15,6 +15,7 @@ from qcore.model.inputs import INTERVENTION
 
 FREE = Text("fit.free")  # the inputs that a fit estimates
 EDITING = Toggle("local.editing", "Edit the interventions")  # their editor is unfolded
+WHICH = Text("lift.which")  # the number in the key of the one that is to be lifted
 NOTHING = "-"  # a list with no names, as an empty value would mean the default
 
 Changes = dict[str, str | None]
@@ -33,6 +34,8 @@ def removal(model: Model, query: Query, removed: Collection[str]) -> Changes:
     own = by_key(model.interventions)
     changes = {key: REMOVED if key in own else None for key in removed}
     changes |= _uncertainty_after(query, renamed)
+    if f"do.{query.get(WHICH.key)}" in removed:
+        changes[WHICH.key] = None
     if not kept:
         changes[EDITING.key] = None
     if INTERVENTION in (free := query.get(FREE.key, "")):

@@ -2,9 +2,10 @@
 
 from components.panels.panel import Question, View
 from components.state.goal import has_controls
+from components.state.interventions import WHICH
 from components.views.policy.effect import DELAY, EFFECT, EFFECTIVE_R
 from components.views.policy.length import LENGTH, NOTICED
-from components.views.policy.lifting import CHANCE, MEASURE, SIZE, WHICH
+from components.views.policy.lifting import CHANCE, MEASURE, SIZE
 from components.views.policy.need import NEED
 from components.views.policy.pair import PAIR, PAIR_AS_JOB
 from components.views.policy.schedule import SCHEDULE

@@ -11,7 +11,8 @@ from components.panels.interventions import add_button
 from components.panels.panel import Answer, Panel
 from components.state import link
 from components.state.context import Context
-from components.state.options import Choice, Number, Text
+from components.state.interventions import WHICH
+from components.state.options import Choice, Number
 from components.ui import palette
 from components.ui.chart import Axis, Chart, Mark, Trace, band, line
 from components.ui.controls import button, menu, row
@@ -71,7 +72,6 @@ def _counts(model: Model) -> dict[str, str]:
     return {"cases": "Cases", "peak": "Most infected at once", **deaths}
 
 
-WHICH = Text("lift.which")  # the number in an intervention's key
 ACCEPTED = Number("lift.risk", "Accepted risk (%)", 100 * RISK.value, limits=(0.1, 50))
 COUNT = Choice("lift.count", "Counted in", _counts)
 
