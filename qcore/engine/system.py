@@ -32,6 +32,7 @@ _INFECTION_SCALE, _IMPORTS_ON = sympy.symbols("#infection_scale #imports_on")
 
 LONG_RUN = 1e200  # a time after every switch
 _SMALL = 24  # compartments, up to which dense matrices and SymPy's derivatives are quickest
+_VERY_LARGE = 200  # beyond which eigenvalues take so long that curves get fewer points
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +88,7 @@ class System:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.size = len(model.compartments)
-        self.large = self.size > _SMALL
+        self.large, self.very_large = self.size > _SMALL, self.size > _VERY_LARGE
         self.states = [sympy.Symbol(name) for name in model.compartments]
         self.parameters = [sympy.Symbol(name) for name in model.parameters]
         self.calculus = Calculus(model.definitions)

@@ -69,13 +69,14 @@ def direction_curve(scenario: Scenario, name: str, low: float, high: float) -> D
         (p,) = sweep.vectors(value)
         return direction_at(system, p, sweep.initial(p)).a
 
-    a = np.array(list(map(Scan(a_at), sweep.grid)))
+    grid = sweep.grid[:: 6 if system.very_large else 1]
+    a = np.array(list(map(Scan(a_at), grid)))
     noise = 1e-11 * np.nanmax(np.abs(a), initial=1e-300)
-    scan = Scan(a_at, zip(sweep.grid, a, strict=True), noise=noise)
+    scan = Scan(a_at, zip(grid, a, strict=True), noise=noise)
     changes = scan.roots()
     ranges = pairwise([axis.low, *changes, axis.high])
     backward = tuple(each for each in ranges if scan(sum(each) / 2) > 0)
-    return DirectionCurve(sweep.grid, a, tuple(changes), backward)
+    return DirectionCurve(grid, a, tuple(changes), backward)
 
 
 def _steady_system(scenario: Scenario) -> System:

@@ -71,6 +71,8 @@ def endemic_paths(
     inner = [sweep.p[sweep.index], *(stops[:-1] + gaps / 2)]
     inner += list(sweep.axis.at(np.array([0.23, 0.77])))
     first = [*(v for v in inner if stops[0] < v < stops[-1]), *stops[[-1, 0]]]
+    if sweep.system.very_large:
+        first = list(stops[:-1] + gaps / 2)
     known = dict(zip(first, _solutions_at(sweep, search, first), strict=True))
     if any(each.lowest_fold < math.inf for each in known.values()):
         first += _values_on_loops(sweep, search)
@@ -81,7 +83,7 @@ def endemic_paths(
         starts |= dict.fromkeys([threshold - step, threshold + step], threshold)
     values = np.array(list(starts))
     coordinates: Floats = coordinate_of(*sweep.bounds, values)  # type: ignore[arg-type,assignment]
-    marks = np.unique(coordinates)
+    marks = np.union1d(coordinates, coordinate_of(*sweep.bounds, stops[[0, -1]]))  # type: ignore[arg-type]
     paths: list[Path] = []
     complete = True
     for s, p, (value, served) in zip(

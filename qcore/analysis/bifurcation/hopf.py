@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from qcore import limits
 from qcore.analysis.bifurcation.endemic_paths import Path
 from qcore.analysis.bifurcation.thresholds import DiseaseFreeBranch
 from qcore.analysis.conservation import Laws, counters
@@ -19,6 +20,7 @@ _SPACING = 1 / 45  # between points, as a share of a plot's width or height
 _BESIDE_FOLD = 1e-3  # of a step; at the fold itself an eigenvalue is zero
 _CORNER = 1e-4
 _TIE = 1e-11  # a share of the largest eigenvalue
+_FEWEST_SPECTRA = 12  # along a path of the largest model
 _STILL = 1e-7  # a change in s that no plot shows
 
 
@@ -48,13 +50,15 @@ def pieces_of(sweep: DiseaseFreeBranch, laws: Laws, path: Path) -> list[Piece]:
         return places[found], points[found], spectra_at(points[found])
 
     folds, size = np.flatnonzero(path.kinds == Kind.FOLD), len(path.curve.free) + 1
-    places, points, spectra = sampled(_places(sweep, path, folds))
+    drawn, coarse = _places(sweep, path, folds), sweep.system.very_large
+    places, points, spectra = sampled(_affordable(drawn, folds, size) if coarse else drawn)
     # A pair of eigenvalues may cross the axis and return between two samples.
     scan = Scan(
         lambda place: _hopf_test(spectra_at(point_at(place)))[0],
         zip(places, _hopf_test(spectra), strict=True),
     )
-    scan.search_dips()
+    if not coarse:
+        scan.search_dips()
     if hidden := {end for ends in scan.brackets() for end in ends}.difference(places):
         places, points, spectra = sampled(np.union1d(places, list(hidden)))
     if size - 1 < (~counters(sweep.system)).sum():
@@ -82,9 +86,13 @@ def pieces_of(sweep: DiseaseFreeBranch, laws: Laws, path: Path) -> list[Piece]:
 
     edges = np.unique([places[0], *cuts, places[-1]])
     at_edges = points_between(path.curve, path.points, edges)
+    if coarse:
+        points = points_between(path.curve, path.points, drawn)
+    else:
+        drawn = places
     pieces = []
     for k, (start, end) in enumerate(pairwise(edges)):
-        inside = (start < places) & (places < end)
+        inside = (start < drawn) & (drawn < end) & np.isfinite(points[:, 0])
         judged = clear[(start <= places[clear]) & (places[clear] <= end)]
         rows = np.vstack([at_edges[k], points[inside], at_edges[k + 1]])
         stable = len(judged) > 0 and growing[judged[len(judged) // 2]] == 0
@@ -93,6 +101,14 @@ def pieces_of(sweep: DiseaseFreeBranch, laws: Laws, path: Path) -> list[Piece]:
         points = np.vstack([pieces.pop().points, pieces[0].points[1:]])
         pieces[0] = replace(pieces[0], points=points)
     return pieces
+
+
+def _affordable(places: Floats, folds: np.ndarray, size: int) -> Floats:
+    """Return the places at which to take eigenvalues, whose cost grows as the cube of the size."""
+    count = round(_FEWEST_SPECTRA * (limits.MAX_COMPARTMENTS / size) ** 2)
+    even = places[np.linspace(0, len(places) - 1, count).round().astype(int)]
+    beside = (np.abs(places[:, None] - folds) < 2 * _BESIDE_FOLD).any(axis=1)
+    return np.union1d(even, places[beside])
 
 
 def _hopf_test(spectra: Complexes) -> Floats:

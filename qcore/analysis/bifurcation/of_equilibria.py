@@ -26,6 +26,10 @@ from qcore.model import Scenario
 from qcore.model.groups import state_by_name
 
 _SAME_VALUE = 1e-6
+_COARSE = (
+    "In a model this large, branches and their stability are sampled at few values. A separate "
+    "branch, or a short unstable stretch, may be missing."
+)
 
 
 def equilibrium_diagram(scenario: Scenario, axis: ParameterAxis) -> Diagram:
@@ -43,7 +47,7 @@ def equilibrium_diagram(scenario: Scenario, axis: ParameterAxis) -> Diagram:
             endemic = _endemic_part(sweep, search, thresholds, inside)
     branches += endemic.branches
     points += endemic.points
-    notes += endemic.notes
+    notes += endemic.notes + [_COARSE] * (sweep.system.very_large and bool(search.curves))
     notes += left_out(
         sweep.system, sweep.vectors(branches[-1].values[-1])[0], branches[-1].states[-1]
     )

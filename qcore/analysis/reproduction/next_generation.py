@@ -2,6 +2,8 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import splu
 
 from qcore.analysis.reproduction.disease_free import disease_free_states, without_imports
 from qcore.arrays import Bools, Floats, batches, reachable
@@ -19,6 +21,7 @@ _MAGNIFIED = 2.0**200
 _ROUNDING = 1e-14
 _NEAR = 1e-6
 _FEW = 16  # infected compartments, for which eigenvalues cost next to nothing
+_MANY = 200  # and from which V is quicker to solve as a sparse matrix
 _LONGEST_STAY = 1e9  # in visits to compartments
 
 
@@ -66,7 +69,7 @@ def spectral_radius(F: Floats, V: Floats) -> Floats:
     # Only the compartments that new infections enter add eigenvalues other than 0.
     entered = np.flatnonzero(F.any(axis=(0, 2)))
     with np.errstate(over="ignore", invalid="ignore"):
-        generation = F[:, entered] @ np.linalg.solve(V, identity[None, :, entered])
+        generation = F[:, entered] @ _solved(V, identity[None, :, entered])
     valid &= np.isfinite(generation).all(axis=(1, 2))
     generation[~valid] = 0
     # By Perron and Frobenius the radius is itself an eigenvalue. A larger negative one arises only
@@ -77,6 +80,19 @@ def spectral_radius(F: Floats, V: Floats) -> Floats:
         growth = np.linalg.eigvals(jacobians).real.max(axis=1)
         valid[unsure] = agrees(radius[unsure], growth / np.abs(V[unsure]).max(axis=(1, 2)))
     return np.where(valid, radius, np.nan).reshape(shape)
+
+
+def _solved(V: Floats, sides: Floats) -> Floats:
+    """Return V⁻¹ times `sides`, for stacks of both."""
+    if V.shape[-1] < _MANY or not len(V):
+        return np.linalg.solve(V, sides)  # type: ignore[return-value]
+    pairs = zip(V, np.broadcast_to(sides, (len(V), *sides.shape[1:])), strict=True)
+    return np.array([splu(_sparse(each)).solve(side) for each, side in pairs])
+
+
+def _sparse(matrix: Floats) -> "csc_array[np.float64]":
+    places = np.divmod(np.flatnonzero(matrix != 0), len(matrix))  # far quicker than SciPy's search
+    return csc_array((matrix[places], places), shape=matrix.shape)
 
 
 def has_usual_signs(F: Floats, V: Floats) -> Bools:
@@ -122,8 +138,8 @@ def _everyone_leaves(V: Floats) -> Bools:
     """
     exits = np.diagonal(V, axis1=1, axis2=2)
     try:
-        visits = np.linalg.solve(V.swapaxes(1, 2), exits[..., None])[..., 0]
-    except np.linalg.LinAlgError:
+        visits = _solved(V.swapaxes(1, 2), exits[..., None])[..., 0]
+    except (np.linalg.LinAlgError, RuntimeError):  # it is singular
         return np.zeros(len(V), dtype=bool)
     finite: Bools = ((exits > 0) & (visits > 0) & (visits < _LONGEST_STAY)).all(axis=1)
     return finite & ((V > 0).sum(axis=(1, 2)) == V.shape[-1])  # type: ignore[no-any-return]

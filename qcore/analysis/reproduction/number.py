@@ -79,8 +79,9 @@ def _used_up(model: Model) -> tuple[str, ...]:
         f"The infection '{name}' uses up {lost}, and R is net of that loss. To count it as an exit "
         "instead, write it as a flow of its own. The threshold is the same."
         for name in model.new_infections
-        for lost in model.infected
+        for lost in model.flows[name].sources
         if model.flows[name].change(lost) < 0
+        and lost in model.infected
         and any(source not in model.infected for source in model.flows[name].sources)
     )
 

@@ -13,8 +13,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.integrate import ODEintWarning, odeint
+from scipy.integrate import ODEintWarning, odeint, solve_ivp
 from scipy.interpolate import make_interp_spline
+from scipy.sparse import csr_array
 from scipy.special import comb
 
 from qcore.analysis.reproduction.disease_free import (
@@ -29,14 +30,16 @@ from qcore.engine.initial_state import initial_state
 from qcore.engine.ode.integrate import Stretch, integrate, stretches_of, stretches_with
 from qcore.engine.stochastic.gillespie import inner_margin
 from qcore.engine.stochastic.paths import network_of, whole_people
-from qcore.engine.system import System, system_of
+from qcore.engine.system import Slopes, System, slopes_of, system_of
 from qcore.errors import NotApplicableError, SolverError
-from qcore.formulas.parser import Expression
+from qcore.formulas.tape import LOAD_STATE
 from qcore.model import Scenario
 
 _STEP, _TOLERANCE, _ITERATIONS = 1e-6, 1e-9, 80
 _MAX_SOLVER_STEPS = 200_000
 _BACKGROUND_POINTS = 400
+_MILD = 5_000  # times that the fastest event happens within a stretch
+_MOST_KINDS = 100  # of case, for the size of an outbreak: the memory grows as their square
 _TERMS, _AVERAGED = 40, 12  # of the series that inverts a generating function
 _LIFETIMES, _UNDECIDED = 25, 5e-6  # the span tried first, and the chance that it may leave open
 _ALIASING, _INVERSION_TOLERANCE = 1e-6, 1e-3
@@ -81,6 +84,11 @@ def minor_outbreak_chance(scenario: Scenario, days: float, cases: int) -> float:
     The result is rounded to five decimals.
     """
     infected, start = system_of(scenario.model).infected, whole_people(scenario)
+    if infected.sum() > _MOST_KINDS:
+        raise NotApplicableError(
+            f"With over {_MOST_KINDS} infected compartments, the branching process gives only the "
+            "chance of ever dying out."
+        )
     people, background = start[infected], scenario
     if people.sum() < _UNDECIDED * start.sum():  # such starts can share one solution
         background = scenario.replace(initial=dict.fromkeys(scenario.model.infected, 0.0))
@@ -185,30 +193,24 @@ class Lineage:
         self.system = system
         changes = system.stoichiometry[system.infected].T
         self.size = changes.shape[1]
-        rates = list(system.rates.values())
-        types = [system.states[i] for i in np.flatnonzero(system.infected)]
-        pairs = [
-            (j, i)
-            for j in np.flatnonzero(changes.any(axis=1))
-            for used in [system.calculus.inputs(rates[j])]
-            for i, symbol in enumerate(types)
-            if symbol in used
-        ]
-
-        def slopes() -> list[Expression]:
-            return [system.calculus.derivative(rates[j], types[i]) for j, i in pairs]
-
-        self.formulas = system.formulas("rates per infected person", slopes)
-        self.flows, self.parents = np.array(pairs, dtype=int).reshape(-1, 2).T
+        slopes = _rates_per_case(system)
+        self.formulas, self.flows, self.parents = slopes.entries, slopes.rows, slopes.columns
         self.cases = network.infects[self.flows].astype(int)
         self.of_parent = np.eye(self.size)[self.parents]
         self.offspring = changes[self.flows] + self.of_parent
         self.takes_others = (self.offspring < 0).any(axis=1)
         self.offspring = self.offspring.clip(0)
+        # In a large model many kinds of case cause each infection, which is then worked out once.
+        self._shared = (changes[self.flows] >= 0).all(axis=1) & system.large
+        self._own = np.flatnonzero(~self._shared) if system.large else slice(None)
+        self._by_parent = csr_array(self.of_parent[self._own]) if system.large else self.of_parent
+        births, self._birth_of = np.unique(self.flows[self._shared], return_inverse=True)
+        left = np.vstack([self.offspring[self._own], changes[births]])
+        self._new = np.append(self.cases[self._own], network.infects[births])
         # Powers are the costliest step: few of them differ, and an event leaves few kinds behind.
-        most = np.count_nonzero(self.offspring, axis=1).max(initial=1)
-        self.kinds = np.argsort(self.offspring == 0, axis=1, kind="stable")[:, :most]
-        present = np.take_along_axis(self.offspring, self.kinds, axis=1)
+        most = np.count_nonzero(left, axis=1).max(initial=1)
+        self.kinds = np.argsort(left == 0, axis=1, kind="stable")[:, :most]
+        present = np.take_along_axis(left, self.kinds, axis=1)
         self.counts, self.count_of = np.unique(present, return_inverse=True)
 
     def rates(self, t: float | Floats, state: Floats, p: Floats) -> Floats:
@@ -231,8 +233,16 @@ class Lineage:
         powers = values[:, :, None] ** self.counts
         descendants = powers[:, self.kinds, self.count_of].prod(axis=2)
         if s is not None:
-            descendants *= s[:, None] ** self.cases
-        return ((rates * (descendants - values[:, self.parents])) @ self.of_parent).view(float)  # type: ignore[no-any-return]
+            descendants *= s[:, None] ** self._new
+        parents = self.parents[self._own]
+        gains = rates[self._own] * (descendants[:, : len(parents)] - values[:, parents])
+        change = np.ascontiguousarray(gains @ self._by_parent)
+        if len(self._birth_of):
+            births = descendants[:, len(parents) :]
+            caused = np.zeros((births.shape[1], self.size))
+            caused[self._birth_of, self.parents[self._shared]] = rates[self._shared]
+            change += values * ((births - 1) @ caused)
+        return change.view(float)  # type: ignore[no-any-return]
 
     def backward(self, stretch: Stretch, state: Floats) -> tuple[_Piece, Floats]:
         """Return the map from chances at a stretch's end to its start, and the state at its end."""
@@ -262,6 +272,17 @@ class Lineage:
                 rates = self.formulas(t, background((t - start) / (end - start)), p)
             return self.change(rates, flat.reshape(rows, -1), s).ravel()
 
+        def solve_explicitly(q: Floats, s: Complexes | None = None) -> Floats:
+            with np.errstate(over="ignore", invalid="ignore"):  # judged below
+                path = solve_ivp(
+                    lambda elapsed, flat: slope(flat, elapsed, len(q), s), (0, end - start),
+                    q.ravel(), "DOP853", [end - start], rtol=1e-8, atol=1e-10,
+                    max_step=math.inf if constant else (end - start) / 100,
+                )  # fmt: skip
+            if not path.success:
+                return solve(q, s)
+            return path.y.reshape(q.shape).clip(0 if s is None else -1, 1)
+
         def solve(q: Floats, s: Complexes | None = None) -> Floats:
             width = q.shape[1] - 1  # rows do not act on one another, so the Jacobian is banded
             quiet = warnings.catch_warnings(action="ignore", category=ODEintWarning)
@@ -275,7 +296,9 @@ class Lineage:
                 raise SolverError("The branching process could not be solved over so long a run.")
             return path[-1].reshape(q.shape).clip(0 if s is None else -1, 1)  # type: ignore[no-any-return]
 
-        return solve, states[-1]
+        # LSODA would take a chain of stages for stiff, and spend its time on a large Jacobian.
+        is_mild = system.large and sampled.max(initial=0) * (end - start) < _MILD
+        return solve_explicitly if is_mild else solve, states[-1]
 
     def at_fixed_rates(self, t: float, state: Floats, p: Floats) -> Floats:
         """Return the chances if the rates stay as they are at time t."""
@@ -303,6 +326,15 @@ class Lineage:
             return q
 
         return _least_fixed_point(one_period, self.size)
+
+
+@lru_cache(maxsize=24)
+def _rates_per_case(system: System) -> Slopes:
+    """Return the slopes, in the infected compartments, of the flows that change them."""
+    matters = system.stoichiometry[system.infected].any(axis=0)
+    rates = [rate * int(kept) for rate, kept in zip(system.rates.values(), matters, strict=True)]
+    infected = [(LOAD_STATE, k) for k in np.flatnonzero(system.infected).tolist()]
+    return slopes_of(system.tape(rates), infected)
 
 
 def _least_fixed_point(function: Callable[[Floats], Floats], size: int) -> Floats:
