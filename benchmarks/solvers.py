@@ -1,25 +1,35 @@
 """Single runs, many runs and stochastic runs, against other solvers."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import roadrunner
 
-from benchmarks.peers import Peers, Solve
+from benchmarks.peers import Peers, Solve, taylor_runs
 from benchmarks.table import Row, at_most, best_times, faster
 from qcore import load_model, simulate, simulate_stochastic
+from qcore.analysis.runs.variants import expression_of, measure_runs
+from qcore.analysis.uncertainty.distributions import default_ranges
+from qcore.analysis.uncertainty.draws import Uncertainty, draw
+from qcore.analysis.uncertainty.monte_carlo import times_for
 from qcore.arrays import Floats
-from qcore.engine.threads import in_threads
+from qcore.engine.variants import Variants
+from qcore.io.library import BUILT_IN
+from qcore.io.model_file.reader import parse_model
 from qcore.io.sbml import to_sbml
-from qcore.model import Scenario
+from qcore.model import Model, Scenario
 
-_RUNS = 1000
+_RUNS, _CHECKED = 1000, 16  # draws, and those of them whose error is measured
+_TOLERANCES = np.logspace(-4, -18, 29).tolist()
 
 
 def measure() -> Iterator[Row]:
     for model, preset in (("mass-quarantine", "sars-like"), ("seasonal", "fig-3")):
         yield from _deterministic(load_model(model).scenario(preset), preset)
+    for model in BUILT_IN:
+        yield from _draws(load_model(model))
     yield from _scaling()
     yield from _stochastic()
 
@@ -36,7 +46,7 @@ def _deterministic(scenario: Scenario, preset: str) -> Iterator[Row]:
 
     def matching(solver: Callable[[float], Solve]) -> float:
         """Return the loosest tolerance at which a solver is as accurate as ours."""
-        return float(next(t for t in np.logspace(-6, -14, 17) if error(solver(t)()) <= ours))
+        return float(next(t for t in _TOLERANCES if error(solver(t)()) <= ours))
 
     work = f"`simulate`, `{preset}` (error {ours:.0e})"
     solvers: dict[str, tuple[list[Callable[[float], Solve]], float]] = {
@@ -49,26 +59,41 @@ def _deterministic(scenario: Scenario, preset: str) -> Iterator[Row]:
         mine, *others = best_times(partial(simulate, scenario, times), *matched)
         yield faster(work, mine, name, min(others), factor)
 
-    varied = scenario.model.lead[0]
-    values = (scenario.parameters[varied] * np.linspace(0.8, 1.2, _RUNS)).tolist()
-    integrator = peers.taylor_integrator(matching(peers.heyoka))
-    place = list(peers.values).index(varied)
 
-    def by_heyoka(value: float) -> Floats:
-        integrator.pars[place] = value
-        return peers.propagate(integrator)
+def _draws(model: Model) -> Iterator[Row]:
+    """The Uncertainty view's runs, on its default ranges and at its times, in one thread."""
+    scenario = model.scenario()
+    times = times_for(model.preset().days, scenario)
+    variants = _variants(scenario, _RUNS)
+    ours = partial(_infected, variants, times)
+    copy = parse_model(model.text).scenario()
+    custom = partial(_infected, replace(variants, scenario=copy), times)
 
-    mine, theirs = best_times(
-        lambda: _on_two_cores([scenario.replace({varied: v}) for v in values], times),
-        lambda: [by_heyoka(value) for value in values],
-    )
-    yield faster(f"{_RUNS:,} runs of `{preset}`, two cores", mine, "heyoka, in turn", theirs, 1)
+    few = variants.part(np.arange(_CHECKED))
+    exact = taylor_runs(few, times, 1e-22)()
+
+    def error(curves: Floats) -> float:
+        # heyoka's error is relative to the whole population, so it is excused below one person.
+        return float((np.abs(curves - exact) / np.maximum(exact, 1)).max())
+
+    reached = error(ours()[:_CHECKED])
+    tolerance = next(t for t in _TOLERANCES if error(taylor_runs(few, times, t)()) <= reached)
+    mine, copied, theirs = best_times(ours, custom, taylor_runs(variants, times, tolerance))
+    work = f"{_RUNS:,} draws of `{model.id}`, one core (error {reached:.0e})"
+    yield faster(work, mine, "heyoka, in turn", theirs, 1.5)
+    yield at_most("The same on `/custom`", copied, "built in", mine, 2)
 
 
-def _on_two_cores(scenarios: list[Scenario], times: Floats) -> object:
-    """Share the runs out in chunks, as the Uncertainty view does."""
-    chunks = [scenarios[k : k + 25] for k in range(0, len(scenarios), 25)]
-    return in_threads(lambda chunk: [simulate(each, times) for each in chunk], chunks, threads=2)
+def _variants(scenario: Scenario, count: int) -> Variants:
+    return draw(scenario, Uncertainty(default_ranges(scenario)), count).scenarios(scenario)
+
+
+def _infected(variants: Variants, times: Floats) -> Floats:
+    """Return each draw's curve. Its peaks and totals are found too."""
+    model = variants.scenario.model
+    curves = measure_runs(variants, times, expression_of(model, model.infected), threads=1).curves
+    assert curves is not None
+    return curves
 
 
 def _scaling() -> Iterator[Row]:
@@ -76,8 +101,10 @@ def _scaling() -> Iterator[Row]:
     scenario, times = load_model("seasonal").scenario("fig-3"), np.linspace(0, 800, 501)
     long, short = best_times(*(partial(simulate, scenario, k * times) for k in (100, 10)))
     yield at_most("`fig-3` for 80,000 days", long, "8,000 days", short, 12)
-    many, few = best_times(*(partial(_on_two_cores, [scenario] * k, times) for k in (1000, 100)))
-    yield at_most("1,000 runs of `fig-3`", many, "100 runs", few, 12)
+    times = times_for(800, scenario)
+    works = (partial(_infected, _variants(scenario, k), times) for k in (1000, 100))
+    many, few = best_times(*works)
+    yield at_most("1,000 draws of `fig-3`", many, "100 draws", few, 12)
 
 
 def _stochastic() -> Iterator[Row]:

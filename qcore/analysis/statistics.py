@@ -48,7 +48,12 @@ class Bands:
 
 def bands_of(sample: Floats) -> Bands:
     """Return the bands of a sample with one row for each run or draw."""
-    return Bands(*np.quantile(sample, [0.025, 0.25, 0.5, 0.75, 0.975], axis=0))
+    ordered = np.array(sample.T, order="C")
+    ordered.sort()  # several times as fast as the partitions of `np.quantile`, whose rule follows
+    ordered[np.isnan(ordered[..., -1])] = np.nan
+    places = (len(sample) - 1) * np.array([0.025, 0.25, 0.5, 0.75, 0.975])
+    below, above = (ordered[..., each(places).astype(int)] for each in (np.floor, np.ceil))
+    return Bands(*(below + (above - below) * (places % 1)).T)
 
 
 def histograms(samples: Sequence[Floats], bins: int = 30) -> tuple[Floats, list[Floats]]:

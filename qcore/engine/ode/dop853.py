@@ -90,11 +90,11 @@ def step_through(  # noqa: C901
 
         for stage in range(1, LAST + 1):
             target = advance(new, 0) if stage == LAST else advance(trial, 0)
-            combine(stage, h, k, x, target, width)
+            combine(stage, h, k, x, target, width, width)
             moment = min(max(t + NODES[stage] * h, first), last)
             call(kernel, moment, target, p, advance(slopes, stage * width))
-        combine(FIFTH, h, k, x, advance(sums, 0), width)
-        combine(THIRD, h, k, x, advance(sums, width), width)
+        combine(FIFTH, h, k, x, advance(sums, 0), width, width)
+        combine(THIRD, h, k, x, advance(sums, width), width, width)
         fifth = third = 0.0
         for i in range(n):
             weight = 1 / (rtol * max(abs(state[i]), abs(new[i]), floors[i]))
@@ -112,10 +112,10 @@ def step_through(  # noqa: C901
 
         if len(watch.expected) or (written < len(times) and times[written] <= reached):
             for stage in range(LAST + 1, STAGES):
-                combine(stage, h, k, x, advance(trial, 0), width)
+                combine(stage, h, k, x, advance(trial, 0), width, width)
                 moment = min(max(t + NODES[stage] * h, first), last)
                 call(kernel, moment, trial, p, advance(slopes, stage * width))
-            fit_polynomial(h, x, advance(new, 0), k, advance(sums, 0), width)
+            fit_polynomial(h, x, advance(new, 0), k, advance(sums, 0), width, width)
             if len(watch.expected):
                 changed = first_change(watch, p, t, reached, state, sums, PIECES, y)
                 if changed < math.inf:

@@ -59,7 +59,7 @@ class Runs(NamedTuple):
     end: Floats  # at most the last of `times`
     steps_left: Ints  # counted down, and below 0 once a run has been given up
     times: Floats
-    curves: Floats  # run, watched formula, time: written for start <= time < end
+    curves: Floats  # watched formula, run, time: written for start <= time < end
 
 
 class Lanes(NamedTuple):
@@ -74,7 +74,7 @@ class _Packs(NamedTuple):
     """Pointers into `Lanes.rows`. Unlike arrays, they cost nothing to pass or to index."""
 
     n: int  # components of the state
-    compartments: int  # the first of those, which may not go negative
+    compartments: int  # the first of those, which may not go negative; the others are totals
     clock: Pointer
     state: Pointer
     new: Pointer
@@ -192,7 +192,8 @@ def _take_slopes(kernel: Pointer, packs: _Packs, first: int, stop: int) -> None:
             for i in range(n):
                 frame[i] = packs.state[i]
         else:
-            combine(stage, clock[_H], packs.slopes, packs.state, frame, n)
+            count = n if stage == LAST else packs.compartments  # no slope depends on a total
+            combine(stage, clock[_H], packs.slopes, packs.state, frame, n, count)
             moment += NODES[stage] * clock[_H]
         if stage == LAST:
             for i in range(n):
@@ -204,10 +205,10 @@ def _take_slopes(kernel: Pointer, packs: _Packs, first: int, stop: int) -> None:
 
 @compiled
 def _judge(packs: _Packs, rtol: float) -> None:
-    """Find each lane's error and whether its step is taken, and fit the step's interpolant."""
+    """Find each lane's error and whether its step is taken."""
     n, _, clock, state, new, floors, terms, slopes, _, _ = packs
-    combine(FIFTH, clock[_H], slopes, state, terms, n)
-    combine(THIRD, clock[_H], slopes, state, advance(terms, n), n)
+    combine(FIFTH, clock[_H], slopes, state, terms, n, n)
+    combine(THIRD, clock[_H], slopes, state, advance(terms, n), n, n)
     fifth = third = below_zero = 0.0 * clock[_T]
     for i in range(n):
         size = max(abs(state[i]), floors[i])
@@ -220,7 +221,6 @@ def _judge(packs: _Packs, rtol: float) -> None:
     clock[_ERROR] = error = step_error(fifth, third, n)
     clock[_TAKEN] = taken = where(clock[_FORCED], error < math.inf, error <= 1)
     clock[_FAILED] = where(clock[_FORCED], 1 - taken, taken * below_zero)
-    fit_polynomial(clock[_H], state, new, slopes, terms, n)
 
 
 @compiled
@@ -229,24 +229,28 @@ def _watch(
 ) -> None:
     """Write the watched formulas at the times within the steps, one of each lane's at once."""
     n, clock, frame = packs.n, packs.clock, packs.frame
-    (run, written, _, waiting), (_, formulas, length), count = counts, curves.shape, 0
+    (run, written, _, waiting), (formulas, rows, length), count = counts, curves.shape, 0
     for lane in range(LANES):  # without a branch, which could not be predicted
         taken = (run[lane] != _IDLE) & (clock[_TAKEN, lane] != 0)
         waiting[count] = lane
         count += taken & (clock[_DUE, lane] < clock[_REACHED, lane])
+    h = clock[_H]
+    for i in reads:
+        state, new = advance(packs.state, i), advance(packs.new, i)
+        fit_polynomial(h, state, new, advance(packs.slopes, i), advance(packs.terms, i), n, 1)
     while count:
-        u = (clock[_DUE] - clock[_T]) / clock[_H]
-        for k in range(len(reads)):
-            value = interpolated(packs.state, packs.terms, n, reads[k], u)
-            frame[reads[k]] = where(value < SMALLEST, 0.0, value)
+        u = (clock[_DUE] - clock[_T]) / h
+        for i in reads:
+            value = interpolated(packs.state, packs.terms, n, i, u)
+            frame[i] = where(value < SMALLEST, 0.0, value)
         frame[n] = clock[_DUE]
         call(kernel, 0.0, numbers_in(frame), numbers_in(frame), numbers_in(packs.watched))
         served, count = count, 0
         for k in range(served):
             lane = waiting[k]
-            out = advance(curves, run[lane] * formulas * length + written[lane])
+            out = advance(curves, run[lane] * length + written[lane])
             for j in range(formulas):
-                out[j * length] = packs.watched[j, lane]
+                out[j * rows * length] = packs.watched[j, lane]
             written[lane] += 1
             clock[_DUE, lane] = due = advance(times, written[lane])[0]
             waiting[count] = lane

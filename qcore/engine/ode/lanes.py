@@ -57,7 +57,7 @@ def integrate_variants(
     lanes, most = empty_lanes(program, len(floors), len(watched)), _WORK // len(floors) + 1
     y = np.hstack([variants.initial, np.zeros((count, len(rates)))])
     steps_left, cuts = np.full(count, limits.MAX_STEPS, dtype=np.int64), []
-    curves = np.empty((count, len(watched), len(times)))
+    curves = np.empty((len(watched), count, len(times)))
     usual_floors = np.tile(floors, (count, 1))
     for start, end, p in _stretches(system, variants, days):
         runs = Runs(y, p, usual_floors, start, end, steps_left, times, curves)
@@ -69,9 +69,9 @@ def integrate_variants(
                 check_time_budget()
         cuts.append(end)
     last = user_formulas(system, watched)
-    curves[:, :, -1] = last(days, y[:, : system.size], variants.vectors(days))
-    finished = (steps_left >= 0) & np.isfinite(curves).all(axis=(1, 2))
-    return Solved(finished, y[:, system.size :], curves, np.transpose(cuts))
+    curves[:, :, -1] = last(days, y[:, : system.size], variants.vectors(days)).T
+    finished = (steps_left >= 0) & np.isfinite(curves).all(axis=(0, 2))
+    return Solved(finished, y[:, system.size :], curves.swapaxes(0, 1), np.transpose(cuts))
 
 
 @lru_cache(maxsize=24)

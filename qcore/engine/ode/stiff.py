@@ -10,6 +10,7 @@ from scipy.integrate import LSODA, Radau
 
 from qcore.arrays import Floats, Ints
 from qcore.engine.kernels.interpreter import evaluate_rows
+from qcore.engine.kernels.jit import call, compiled
 from qcore.engine.ode.dop853 import SMALLEST, Stop
 from qcore.engine.time_budget import check_time_budget
 
@@ -18,6 +19,7 @@ _LEAST_FLOOR = 1e-140
 # Each method with the cost of its step. Radau takes over where LSODA fails.
 _METHODS: dict[Any, int] = {LSODA: 1, Radau: 40}
 _CRAWL = 600  # steps
+_SETTLING, _AVERAGED = 4, 8  # turns of the power method
 
 # Given a step's ends and its state by shares of it: the time at which to stop, or infinity.
 Halt = Callable[[float, float, Callable[[Floats], Floats]], float]
@@ -86,19 +88,25 @@ def step_through_stiff(
     return stop, start + reached, work
 
 
+@compiled
 def fastest_rate(kernel: Ints, p: Floats, t: float, y: Floats) -> float:
     """Estimate the largest size of an eigenvalue of the Jacobian, by the power method."""
-    nudge = 1e-7 * max(float(np.abs(y).max()), _LEAST_FLOOR)
-    direction, slopes = np.cos(np.arange(len(y))), np.empty((2, len(y)))
-    growth = []
-    with np.errstate(all="ignore"):
-        for _ in range(12):
-            states = np.array([y, y + nudge * direction])
-            evaluate_rows(kernel, np.array([t]), states, p[None], slopes)
-            change = (slopes[1] - slopes[0]) / nudge
-            growth.append(np.abs(change).max())
-            direction = change / growth[-1]
-        return float(np.exp(np.log(growth[4:]).mean()))
+    n, nudge, growth, logarithms = len(y), _LEAST_FLOOR, 1.0, 0.0
+    direction, nudged, slopes, moved = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    for i in range(n):
+        direction[i], nudge = math.cos(i), max(nudge, abs(y[i]))
+    nudge *= 1e-7
+    call(kernel, t, y, p, slopes)
+    for turn in range(_SETTLING + _AVERAGED):
+        for i in range(n):
+            nudged[i] = y[i] + nudge * (direction[i] / growth)
+        call(kernel, t, nudged, p, moved)
+        growth = 0.0
+        for i in range(n):
+            direction[i] = (moved[i] - slopes[i]) / nudge
+            growth = max(growth, abs(direction[i])) + 0.0 * direction[i]  # keeps a NaN
+        logarithms += math.log(growth) if turn >= _SETTLING else 0.0
+    return math.exp(logarithms / _AVERAGED)
 
 
 def _run(

@@ -39,7 +39,7 @@ _FUSED = ("contract",)
 
 
 def _combine(
-    _typing: Any, row: Any, h: Any, slopes: Any, state: Any, result: Any, width: Any
+    _typing: Any, row: Any, h: Any, slopes: Any, state: Any, result: Any, width: Any, count: Any
 ) -> Any:
     # Each row becomes straight vector code with its weights as constants. Loops over the table
     # made a step half as slow again.
@@ -56,11 +56,11 @@ def _combine(
         builder.position_at_end(done)
 
     step = h if isinstance(h, PackType) else types.float64
-    return types.void(types.intp, step, slopes, state, result, types.intp), generate
+    return types.void(types.intp, step, slopes, state, result, types.intp, types.intp), generate
 
 
 def _emit_row(
-    builder: Any, row: int, h: Any, slopes: Any, state: Any, result: Any, width: Any
+    builder: Any, row: int, h: Any, slopes: Any, state: Any, result: Any, width: Any, count: Any
 ) -> None:
     if isinstance(h.type, ir.VectorType):  # each component is a pack already
         step, stride = h, 1
@@ -71,7 +71,7 @@ def _emit_row(
     def at(pointer: Any, offset: Any) -> Any:
         return builder.bitcast(builder.gep(pointer, [offset]), vector.as_pointer())
 
-    with cgutils.for_range_slice(builder, width.type(0), width, width.type(stride)) as (i, _):
+    with cgutils.for_range_slice(builder, width.type(0), count, width.type(stride)) as (i, _):
         total = vector(None)
         for stage in np.flatnonzero(_WEIGHTS[row]).tolist():
             offset = builder.add(builder.mul(width, width.type(stage)), i)
@@ -84,9 +84,9 @@ def _emit_row(
         builder.store(total, at(result, i), align=8)
 
 
-# combine(row, h, slopes, state, result, width) sets result to h times one row's weighted sum of
-# the slopes, plus the state if the row is a stage's. It takes pointers, to packs if h is one,
-# and otherwise to numbers, and then BLOCK divides `width`.
+# combine(row, h, slopes, state, result, width, count) sets `count` components of the result to h
+# times one row's weighted sum of the slopes, plus the state if the row is a stage's. Each stage has
+# `width` slopes. It takes pointers: to packs if h is one, and else to whole BLOCKs of numbers.
 combine: Callable[..., None] = intrinsic(_combine)
 
 
@@ -98,16 +98,16 @@ def step_error(fifth: float, third: float, n: int) -> float:
 
 @compiled
 def fit_polynomial(
-    h: float, state: Pointer, new: Pointer, slopes: Pointer, terms: Pointer, width: int
+    h: float, state: Pointer, new: Pointer, slopes: Pointer, terms: Pointer, width: int, count: int
 ) -> None:
-    """Write the seven coefficients of a step's interpolant into the rows of `terms`."""
-    for i in range(width):
+    """Write the seven coefficients of `count` components' interpolants into the rows of `terms`."""
+    for i in range(count):
         change = new[i] - state[i]
         terms[i] = change
         terms[width + i] = h * slopes[i] - change
         terms[2 * width + i] = 2 * change - h * (slopes[LAST * width + i] + slopes[i])
     for k in range(4):
-        combine(_DENSE + k, h, slopes, state, advance(terms, (3 + k) * width), width)
+        combine(_DENSE + k, h, slopes, state, advance(terms, (3 + k) * width), width, count)
 
 
 @compiled
