@@ -2,6 +2,8 @@
 
 import time
 
+import numpy as np
+
 from qcore.analysis.bifurcation.diagram import bifurcation_diagram
 from qcore.analysis.control.schedule import optimal_schedule
 from qcore.analysis.long_run.outlook import outlook
@@ -11,6 +13,9 @@ from qcore.analysis.stochastic.ensemble import simulate_stochastic
 from qcore.analysis.uncertainty.distributions import default_ranges
 from qcore.analysis.uncertainty.draws import Uncertainty
 from qcore.analysis.uncertainty.propagation import spread
+from qcore.engine.ode.lead_in import lead_in
+from qcore.engine.ode.stiff import fastest_rate
+from qcore.engine.system import system_of
 from qcore.io.library import BUILT_IN, load_model
 from qcore.model import Model
 
@@ -24,6 +29,7 @@ def warm_up() -> None:
     simulate(ruled, [0.0, 1.0])
     simulate_stochastic(ruled, [0.0, 1.0], runs=1)
     optimal_schedule(load_model("siqs").scenario(), {"phi": (0, 1)}, 1, 1, "I", starts=1)
+    _exercise_long_chains(model)
 
 
 def _exercise(model: Model) -> None:
@@ -35,6 +41,15 @@ def _exercise(model: Model) -> None:
     kernel_with_totals(model)
     outlook(scenario)
     bifurcation_diagram(scenario, model.lead[0], *model.parameters[model.lead[0]].slider)
+
+
+def _exercise_long_chains(model: Model) -> None:
+    """Reach what only a stiff run or a model with many stages needs."""
+    system = system_of(model)
+    kernel, p = system.rhs.kernel, system.vector(model.scenario().parameters)
+    nobody = np.zeros(system.size)
+    lead_in(kernel, p, 0.0, nobody, nobody)
+    fastest_rate(kernel, p, 0.0, nobody)
 
 
 if __name__ == "__main__":

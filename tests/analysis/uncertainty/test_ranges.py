@@ -208,12 +208,11 @@ def test_an_initial_formula_follows_the_draws_unless_it_was_overridden():
     assert typed == [7] * 10
 
 
-def test_draws_apply_a_models_events_and_stochastic_runs_refuse_them():
+def test_draws_and_stochastic_runs_apply_a_models_events():
     pulsed = model(
         'recovery = "I -> : k * I"', "I = 1", "k = 1; size = 5",
         tail='[events]; arrival = { at = "1", set = { I = "I + size" } }',
     ).scenario()  # fmt: skip
     found = spread(pulsed, 3, Uncertainty((Range("size", 2, 9),)), draws=10)
     assert found["peak"] == pytest.approx(np.exp(-1) + found.draws["size"], rel=1e-5)
-    with pytest.raises(QcoreError, match="event 'arrival'"):
-        simulate_stochastic(pulsed, [3])
+    assert (simulate_stochastic(pulsed.replace({"k": 0}), [0.5, 3], 5)["I"] == [1, 6]).all()
