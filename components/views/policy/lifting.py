@@ -139,7 +139,8 @@ def _choose(context: Context) -> Answer:
             for number, k in places.items()
         }
         blocks += [menu(WHICH.key, "Lift", choices), html.Span("The others stay as they are.")]
-    if scenario.interventions[places[_number(context, places)]].is_rule:
+    chosen = scenario.interventions[places[_number(context, places)]]
+    if chosen.start_when and (chosen.end_when or math.isfinite(chosen.duration)):
         blocks.append(html.Span("Here the rule comes on once, and stays off when lifted."))
     return Answer(blocks=[row(*blocks)] if blocks else [])
 
