@@ -13,15 +13,7 @@ from components.ui.chart import Axis, Chart, Mark, Trace, exported, line
 from components.ui.controls import button
 from components.ui.interventions import all_infected, watched_quantities
 from components.ui.labels import ALL_INFECTED, series_title
-from components.ui.text import (
-    duration,
-    exact,
-    percent,
-    rounded,
-    symbol_of,
-    time_name,
-    time_title,
-)
+from components.ui.text import duration, exact, percent, rounded, symbol_of, time_name, time_title
 from components.views.policy.effect import SHOW
 from qcore.analysis.control.plans import Plan
 from qcore.analysis.control.problem import Control, Problem, current_value

@@ -52,15 +52,15 @@ class Transcription:
         watched = [each.rate(model) for each in self._watched]
         steered = [problem.scenario.entries_of(each.name) for each in problem.controls]
         integrands = [each.rate(model) for each in self._summed]
-        self._run = SteeredRun(system, steered, integrands, watched, _NODES)
-        self._legs = self._cut(fineness, (*integrands, *watched))
+        legs = self._legs(fineness, (*integrands, *watched), steered)
+        self._run = SteeredRun(system, legs, steered, integrands, watched, _NODES)
         self._effort = np.repeat(problem.lengths, self.shape[1])
         # Most quantities start a leg where they ended the last.
         with system.lock:
             steady = [system.calculus.inputs(each) <= {*system.states} for each in watched]
         self._jumps = [bool(model.events) or not each for each in steady]
-        self._share = math.ceil(2 * len(self._legs) / max(_MOST_ROWS, 4 * self.shape[0]))
-        groups = math.ceil(len(self._legs) / self._share)
+        self._share = math.ceil(2 * len(legs) / max(_MOST_ROWS, 4 * self.shape[0]))
+        groups = math.ceil(len(legs) / self._share)
         counts = [
             1 + groups * (2 + self._jumps[self._watched.index(each)]) if each.kind == "peak" else 1
             for each in measures[1:]
@@ -69,7 +69,7 @@ class Transcription:
 
     def __call__(self, strengths: Floats) -> Values:
         start = initial_state(self.problem.scenario)
-        run = self._run(start, self._legs, strengths.reshape(self.shape))
+        run = self._run(start, strengths.reshape(self.shape))
         rows, jacobian = [], []
         for measure in self._measures:
             if measure.kind == "peak":
@@ -101,9 +101,12 @@ class Transcription:
             jacobian.append(gradients[highest])
         return np.concatenate(rows), np.concatenate(jacobian)
 
-    def _cut(self, fineness: int, typed: tuple[Expression, ...]) -> list[Leg]:
+    def _legs(
+        self, fineness: int, typed: tuple[Expression, ...], steered: list[tuple[str, ...]]
+    ) -> list[Leg]:
         """Return the legs. Other interventions may scale a control, so its gain is read off."""
-        problem, system, t = self.problem, self._run.system, self.problem.t
+        problem, system, t = self.problem, system_of(self.problem.scenario.model), self.problem.t
+        places = [system.index_of(name) for names in steered for name in names]
         lax, strict = (
             problem.scenario_with(np.tile(ends, (len(t), 1)))
             for ends in zip(*((each.lax, each.strict) for each in problem.controls), strict=True)
@@ -112,7 +115,7 @@ class Transcription:
         stretches = stretches_of(system, lax, 0.0, problem.horizon)
         for start, end, p in cut_for(system, stretches, typed):
             step = int(t.searchsorted(start, side="right")) - 1 if start < problem.days else -1
-            gains = (system.vector(strict.parameters_at(start)) - p)[self._run.steered]
+            gains = (system.vector(strict.parameters_at(start)) - p)[places]
             longest = problem.horizon / _FEWEST_LEGS
             if system.model.periodic:
                 longest = min(longest, system.period_length(p) / 2)

@@ -5,7 +5,7 @@ either the derivatives so far or the identity, whichever has fewer columns.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -29,6 +29,7 @@ RTOL = 1e-8
 _SLACK, _UNCHECKED = 100, 1e150  # derivatives need less accuracy than the state
 _MANY_STEPS, _STIFF = 250, 1_500  # in a leg: explicit steps, and the fastest time scales
 _STIFF_WORK = 20_000
+_FEW_COMPARTMENTS, _BLOCK = 12, 1_000_000  # the numbers that a block of legs may hold
 _HEADER = 6  # the address; the numbers of rows, compartments and entries; two offsets
 
 
@@ -59,119 +60,143 @@ class SteeredRun:
     def __init__(
         self,
         system: System,
+        legs: Sequence[Leg],
         controls: Sequence[Sequence[str]],
         integrands: Sequence[Expression],
         watched: Sequence[Expression],
         nodes: Floats,
     ) -> None:
         self.system, self.count = system, len(controls)
-        self.steered = np.array([system.index_of(name) for names in controls for name in names])
-        self.owners = np.repeat(np.arange(self.count), [len(names) for names in controls])
         self.rows, self.watched = system.size + len(integrands), len(watched)
-        self.nodes = nodes if watched else np.ones(1)
+        self._steered = [system.index_of(name) for names in controls for name in names]
+        self._owners = np.repeat(np.arange(self.count), [len(names) for names in controls])
         self._variables = (
             *((LOAD_STATE, k) for k in range(system.size)),
-            *((LOAD_PARAMETER, k) for k in self.steered.tolist()),
+            *((LOAD_PARAMETER, k) for k in self._steered),
         )
-        self._laboured = False  # whether the explicit method found its last leg hard
         self._kernel = _tangent_kernel(system, (*system.slopes, *integrands), self._variables)
         self._watch = _with_derivatives(system, tuple(watched), self._variables)
-        self._ownership = np.eye(self.count)[self.owners]
+        self._laboured = False  # whether the explicit method found its last leg hard
 
-    def __call__(self, start: Floats, legs: Sequence[Leg], controls: Floats) -> Differentiated:
+        stretches, steps, gains = zip(*legs, strict=True)
+        self._starts, self._ends, self._p = map(np.array, zip(*stretches, strict=True))
+        self._steps, self._gains = np.array(steps), np.array(gains)
+        self._forcing = self._gains[:, :, None] * np.eye(self.count)[self._owners]
+        lengths = (self._ends - self._starts)[:, None]
+        self._t = self._ends[:, None] - lengths * (1 - (nodes if watched else np.ones(1)))
+        self._t = np.maximum(self._t, self._starts[:, None])
+        self._events = [events_at(system, start, p) for start, _, p in stretches]
+        self._blocks = list(self._in_blocks())
+
+    def __call__(self, start: Floats, controls: Floats) -> Differentiated:
         """Run from a state at the first leg's start. `controls` has a row for each step."""
-        n, m, rows = self.system.size, self.count, self.rows
-        people = float(start.sum()) or 1.0
-        y, slopes = np.append(start, np.zeros(rows - n)), np.zeros((rows, controls.size))
-        samples = np.empty((len(legs), len(self.nodes), self.watched))
-        gradients = np.zeros((*samples.shape, controls.size))
-        identity, known = people * np.eye(n), 0  # the columns of `slopes` that are in use
-        for place, ((begin, end, p), step, gains) in enumerate(legs):
-            own = slice(max(step, 0) * m, max(step, 0) * m + m)
-            vector = p.copy()
-            vector[self.steered] += gains * controls[step, self.owners]
-            forcing = gains[:, None] * self._ownership
-            for changed, jacobian in self._events(begin, y[:n], vector, slopes[:n]):
-                slopes[changed] = jacobian[:, : -len(gains)]
-                slopes[changed, own] += jacobian[:, -len(gains) :] @ forcing
-                known = max(known, own.stop)
-            y[:n] = after_events(self.system, begin, y[:n], vector)
+        n, m, people = self.system.size, self.count, float(start.sum()) or 1.0
+        p = self._p.copy()
+        p[:, self._steered] += self._gains * controls[self._steps][:, self._owners]
+        # The derivatives of each leg's own controls, by those of all steps.
+        own = np.eye(controls.size).reshape(-1, m, controls.size)[self._steps]
+        y, slopes = np.append(start, np.zeros(self.rows - n)), np.zeros((self.rows, controls.size))
+        samples, gradients = [], []
+        for block, known in self._blocks:
+            self._jump(block.start, y[:n], p[block.start], slopes[:n], own[block.start])
+            seeds = np.zeros((self.rows, min(n, known) + m))
+            seeds[:n, :-m] = people * np.eye(n) if known >= n else slopes[:n, :known]
+            states, local = self._across(block, p[block], y, seeds, people)
 
-            seeds = np.zeros((rows, min(n, known) + m))
-            seeds[:n, :-m] = identity if known > n else slopes[:n, :known]
-            t = np.minimum(begin + (end - begin) * self.nodes, end)
-            t[-1] = end
-            states, local = self._across(Stretch(begin, end, vector), y, seeds, gains, t, people)
-
-            found = local[-1]
+            # The chain rule: `inputs` are the derivatives of what each leg's columns stand for.
+            inputs = np.empty((len(local), seeds.shape[1], controls.size))
+            inputs[:, -m:] = own[block]
+            for columns, final in zip(inputs, local[:, -1, :n], strict=True):
+                columns[:-m] = slopes[:n] / people if known >= n else np.eye(known, controls.size)
+                np.matmul(final, columns, out=slopes[:n])
+            slopes[n:] += (local[:, -1, n:] @ inputs).sum(axis=0)
+            y = states[-1, -1].copy()
             if self.watched:
-                margin = min(8e-16 * end, 0.25 * (end - begin))  # a rate may jump at either end
-                values = self._watch(t.clip(begin + margin, end - margin), states[:, :n], vector)
-                samples[place] = values[:, : self.watched]
-                table = values[:, self.watched :].reshape(len(t), self.watched, -1)
-                seen = table[..., :n] @ local[:, :n]
-                seen[..., -m:] += table[..., n:] @ forcing
-                found = np.concatenate([found, seen.reshape(-1, seeds.shape[1])])
-            whole = np.zeros((len(found), controls.size))
-            earlier = found[:, :-m]
-            whole[:, :known] = earlier @ slopes[:n, :known] / people if known > n else earlier
-            whole[:, own] += found[:, -m:]
-            whole[n:rows] += slopes[n:]
-            gradients[place] = whole[rows:].reshape(gradients.shape[1:])
-            y, slopes, known = states[-1].copy(), whole[:rows], max(known, own.stop)
-        return Differentiated(
-            y[n:], slopes[n:], samples, np.nan_to_num(gradients, posinf=0, neginf=0)
-        )
+                values, seen = self._sampled(block, p[block], states[..., :n], local[:, :, :n])
+                samples.append(values)
+                gradients.append(seen @ inputs[:, None])
+        sampled = (np.concatenate(each or [np.empty(0)]) for each in (samples, gradients))
+        return Differentiated(y[n:], slopes[n:], *sampled)
+
+    def _in_blocks(self) -> Iterator[tuple[slice, int]]:
+        """Yield runs of legs that are handled together, with the number of controls before them.
+
+        Once there are more of those than compartments, every leg starts from the identity.
+        """
+        n, first = self.system.size, 0
+        known = self.count * np.maximum.accumulate(self._steps + 1)
+        before = np.where([*map(bool, self._events)], known, np.append(0, known[:-1]))
+        before = before if n > _FEW_COMPARTMENTS else np.maximum(before, n)
+        most = max(_BLOCK // (self._t.shape[1] * self.rows * (n + self.count)), 1)
+        for k in range(1, len(before) + 1):
+            if k == len(before) or before[first] < n or self._events[k] or k - first == most:
+                yield slice(first, k), int(before[first])
+                first = k
 
     def _across(
-        self, stretch: Stretch, y: Floats, seeds: Floats, gains: Floats, t: Floats, people: float
+        self, block: slice, p: Floats, start: Floats, seeds: Floats, people: float
     ) -> tuple[Floats, Floats]:
-        """Return the state and its derivatives at each of `t`."""
-        check_time_budget()
+        """Return the state and its derivatives, by leg and node."""
         n, rows, width = self.system.size, self.rows, seeds.shape[1]
         floors = np.full(rows + seeds.size, _UNCHECKED)  # the totals' derivatives follow the rest
         floors[:n], floors[n:rows] = SMALLEST, TOTALS_FLOOR
         floors[rows : rows + n * width] = _SLACK * people
         rtol = RTOL / math.sqrt(1 + width)  # the solver averages over all components
-        start, end, p = stretch
-        tail = [width], gains, self.owners + width - self.count
-        extended = Stretch(start, end, np.concatenate([p, *tail]))
-        y, out = np.concatenate([y, seeds.ravel()]), np.empty((len(t), len(floors)))
+        solver = Solver(self.system, self._kernel, floors, rtol)
+        columns = np.tile([width, *(self._owners + width - self.count)], (len(p), 1))
+        vectors = np.hstack([p, columns, self._gains[block]])
 
-        # Left to itself, the solver would spend thousands of steps on finding each leg stiff.
+        y, t, seed = np.append(start, seeds), self._t[block], seeds.ravel()
+        out = np.empty((*t.shape, len(y)))
+        legs = map(Stretch, self._starts[block].tolist(), self._ends[block].tolist(), vectors)
+        for stretch, times, written in zip(legs, t, out, strict=True):
+            y[rows:] = seed
+            self._cross(solver, stretch, y, times, written)
+        return out[..., :rows], out[..., rows:].reshape(*t.shape, rows, width)
+
+    def _cross(self, solver: Solver, stretch: Stretch, y: Floats, t: Floats, out: Floats) -> None:
+        """Left to itself, the solver would spend thousands of steps on finding each leg stiff."""
+        check_time_budget()
+        start, end, p = stretch
         stop: int = Stop.TOO_SLOW
-        if self._laboured and self._is_stiff(stretch, y[:n], len(y)):
-            stop, *_ = step_through_stiff(
-                self._kernel, extended.p, y, start, end, t, out, floors, rtol, _STIFF_WORK
-            )
+        if self._laboured:
+            rate = fastest_rate(self.system.rhs.kernel, p, start, y[: self.system.size])
+            if rate * (end - start) > _STIFF * (1 + len(y) / 100):  # implicit steps cost more
+                stop, *_ = step_through_stiff(
+                    self._kernel, p, y, start, end, t, out, solver.floors, solver.rtol, _STIFF_WORK
+                )
         if stop == Stop.TOO_SLOW:
-            solver = Solver(self.system, self._kernel, floors, rtol)
             allowed = solver.steps_left
-            stop, end = solver.cross(extended, y, t, out)
+            stop, end = solver.cross(stretch, y, t, out)
             self._laboured = allowed - solver.steps_left > _MANY_STEPS
         if stop != Stop.DONE:
             raise failure(self.system, Stop(stop), end, y)
-        return out[:, :rows], out[:, rows:].reshape(len(t), rows, width)
 
-    def _is_stiff(self, stretch: Stretch, x: Floats, size: int) -> bool:
-        """Whether the implicit method pays. Its cost grows faster with the size."""
-        rate = fastest_rate(self.system.rhs.kernel, stretch.p, stretch.start, x)
-        return rate * (stretch.end - stretch.start) > _STIFF * (1 + size / 100)
+    def _sampled(self, block: slice, p: Floats, x: Floats, local: Floats) -> tuple[Floats, Floats]:
+        """Return the watched formulas by leg and node, and their derivatives by a leg's columns."""
+        n, starts, ends = self.system.size, self._starts[block, None], self._ends[block, None]
+        margins = np.minimum(8e-16 * ends, 0.25 * (ends - starts))  # a rate may jump at either end
+        t = self._t[block].clip(starts + margins, ends - margins)
+        found = self._watch(t.ravel(), x.reshape(-1, n), p.repeat(t.shape[1], axis=0))
+        table = found[:, self.watched :].reshape(*t.shape, self.watched, -1)
+        table[~np.isfinite(table)] = 0
+        seen = table[..., :n] @ local
+        seen[..., -self.count :] += table[..., n:] @ self._forcing[block, None]
+        return found[:, : self.watched].reshape(*t.shape, -1), seen
 
-    def _events(
-        self, time: float, x: Floats, p: Floats, slopes: Floats
-    ) -> list[tuple[Ints, Floats]]:
-        """Return the compartments that each event sets, with their derivatives after it.
-
-        Those are by the controls so far, and then by the steered parameters.
-        """
-        found, names, n = [], list(self.system.model.compartments), self.system.size
-        for event in events_at(self.system, time, p):
+    def _jump(self, leg: int, x: Floats, p: Floats, slopes: Floats, own: Floats) -> None:
+        """Apply the events at a leg's start to the compartments and their derivatives, in place."""
+        if not self._events[leg]:
+            return
+        time, names = self._starts[leg], list(self.system.model.compartments)
+        before = np.vstack([slopes, self._forcing[leg] @ own])
+        for event in self._events[leg]:
             formulas = _with_derivatives(self.system, (*event.changes.values(),), self._variables)
-            changed = np.array([names.index(name) for name in event.changes])
-            table = formulas(time, x, p)[len(changed) :].reshape(len(changed), -1)
-            found.append((changed, np.hstack([table[:, :n] @ slopes, table[:, n:]])))
-        return found
+            changed = [names.index(name) for name in event.changes]
+            slopes[changed] = (
+                formulas(time, x, p)[len(changed) :].reshape(len(changed), -1) @ before
+            )
+        x[:] = after_events(self.system, time, x, p)
 
 
 @lru_cache(maxsize=32)  # the system would keep every formula that anybody has typed
@@ -190,8 +215,8 @@ def _tangent_kernel(
 ) -> Ints:
     """Return the kernel of y' = f and Y' = (df/dx) Y + df/du, which skips the zeros of both.
 
-    Its parameter vector goes on with Y's width, then each steered parameter's gain, and then the
-    column of Y that each one forces.
+    Its parameter vector goes on with Y's width, then the column of Y that each steered parameter
+    forces, and then their gains.
     """
     tape = system.tape(slopes)
     entries, rows, columns, _ = jacobian_of(tape, variables)
@@ -204,7 +229,7 @@ def _tangent_kernel(
 
 def _tangent(t: float, x: Pointer, p: Pointer, out: Pointer, kernel: Pointer) -> None:
     rows, n, entries, tail, steered = kernel[1], kernel[2], kernel[3], kernel[4], kernel[5]
-    places, width, gains = advance(kernel, _HEADER), int(p[tail]), advance(p, tail + 1)
+    places, width, forced = advance(kernel, _HEADER), int(p[tail]), advance(p, tail + 1)
     values = np.empty(rows + entries)
     call(advance(places, 2 * entries), t, x, p, values)
     for i in range(rows):
@@ -221,4 +246,4 @@ def _tangent(t: float, x: Pointer, p: Pointer, out: Pointer, kernel: Pointer) ->
             for c in range(width):
                 change[c] += slope * source[c]
         else:
-            change[int(gains[steered + column - n])] += slope * gains[column - n]
+            change[int(forced[column - n])] += slope * forced[steered + column - n]
