@@ -7,8 +7,8 @@ from importlib.util import find_spec
 
 from benchmarks import table
 
-GROUPS = ("solvers", "periodic", "drag", "sliders", "hall", "footprint")
-PEERS = {"solvers": ("heyoka", "roadrunner"), "periodic": ("roadrunner",)}
+GROUPS = ("solvers", "periodic", "schedules", "drag", "sliders", "hall", "footprint")
+PEERS = {"schedules": ("casadi",), "solvers": ("heyoka", "roadrunner"), "periodic": ("roadrunner",)}
 
 
 def main() -> None:

@@ -32,7 +32,7 @@ def measure() -> Iterator[Row]:
     for work, capacity in (("Least quadratic cost", None), ("Least effort under a capacity", 60)):
         least = _ours(capacity)
         # The peer gets the fewest Runge–Kutta steps with which its cost is as accurate.
-        parts = next(k for k in range(1, 50) if abs(_casadi(capacity, k) - least) < _ACCURACY)
+        parts = next(k for k in range(4, 50) if abs(_casadi(capacity, k) - least) < _ACCURACY)
         ours, theirs = best_times(
             lambda c=capacity: _ours(c),  # type: ignore[misc]
             lambda c=capacity, k=parts: _casadi(c, k),  # type: ignore[misc]

@@ -81,7 +81,7 @@ def write(groups: Mapping[str, list[Row]]) -> None:
 
 def hardware() -> str:
     found = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-    names = ("numba", "scipy", "dash", "libroadrunner", "heyoka")
+    names = ("numba", "scipy", "dash", "libroadrunner", "heyoka", "casadi")
     versions = [f"{name} {each.version}" for name in names for each in distributions(name=name)]
     return (
         f"Measured on {usable_cores()} cores ({found[1] if found else platform.machine()}) under "

@@ -18,6 +18,7 @@ _LINEAR_BELOW = 0.05  # of a limit. Above, a logarithm straightens exponential g
 _KNEE = 0.3  # the same, of the typical aim
 _TOLERANCE, _NOTICEABLE = 1e-7, 1e-5  # of the aim, relatively
 _LEAST_UNIT, _SMALLEST_BOX = 0.05, 0.1  # a strength, and a share of the typical one
+_NEAR = 0.02  # of the typical strength
 _ROUNDS = 12
 _PATIENCE, _EVALUATIONS = 30, 200  # without a gain, and in all; both grow with the variables
 _WELL_INSIDE = -0.02  # an excess at which the search for a feasible point has done enough
@@ -62,6 +63,7 @@ class Search:
         self._margins = np.where((first & watched[owners]) | (levels[owners] == 0), 0, MARGIN)
         self._last: tuple[bytes, Values | None] = (b"", None)
         self.failure: SolverError | None = None
+        self.minima: list[Point] = []  # that earlier starts have led to
 
     def at(self, strengths: Floats) -> Point:
         """Return what some strengths achieve."""
@@ -86,6 +88,7 @@ class Search:
                 edges = np.concatenate([low[low > 0], high[high < 1]])
                 near = np.concatenate([last.strengths[low > 0], last.strengths[high < 1]])
                 if not np.isclose(edges, near, rtol=0, atol=1e-7).any():
+                    self.minima.append(last)
                     return last
                 radius *= 2
             elif radius < _SMALLEST_BOX * descent.unit and not descent.gained_since(before):
@@ -144,8 +147,11 @@ class Search:
         return excess, values.jacobian * (self._gains / np.hypot(values.rows, knees))[:, None]
 
 
-class _StalledError(Exception):
-    """Ends a search that no longer gains anything, as at a corner of the aim or of a limit."""
+class _EnoughError(Exception):
+    """Ends a search that gains no more, as at a corner, or that nears a minimum already known."""
+
+    def __init__(self, minimum: Point | None = None) -> None:
+        self.minimum = minimum
 
 
 class _Descent:
@@ -169,8 +175,8 @@ class _Descent:
                 found = _slsqp(self._aim, self._excess, x, *bounds, self.weight * _TOLERANCE)
             else:
                 found = _lbfgs(self._aim, x, *bounds)
-        except _StalledError:
-            return None
+        except _EnoughError as enough:
+            return enough.minimum
         last = self.search.at(self.unit * found.x)
         sound = found.success and last.feasible
         worse = self.best.feasible and last.aim > self.best.aim + 1e-4 * self.scale
@@ -191,7 +197,11 @@ class _Descent:
         if self.gained_since(self._milestone):
             self._milestone, self._idle = self.best, 0
         if self._idle > _PATIENCE + len(x) or self.count > _EVALUATIONS + 2 * len(x):
-            raise _StalledError
+            raise _EnoughError
+        for known in self.search.minima:
+            near = np.abs(point.strengths - known.strengths).max() < _NEAR * self.unit
+            if near and known.rank <= self.best.rank:
+                raise _EnoughError(known)
         if (values := self.search.values(point.strengths)) is None:
             return self.weight * _FAILED, np.zeros(len(x))
         slope = self.weight * self.unit / math.hypot(values.aim, self.scale)
