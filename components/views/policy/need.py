@@ -159,7 +159,7 @@ def _in_practice(scenario: Scenario, need: Requirement) -> Iterator[Any]:
                 rows.append([title, *(None if s is None else Shown(percent(s), s) for s in shares)])
     yield Table("In practical terms", ["Quantity", *cases], rows)
     if flow and start and stages == 1 and any(each.mean_wait for each in terms):
-        caution = f"The time to {step} is exponential here, and no fixed length."
+        caution = "That mean is of an exponential wait, not a fixed one."
         # A compartment has one clock, which another wait already sets.
         free = model.layout.stage_count(start) == 1
         yield staging_advice(model, caution, [flow]) if free else caution

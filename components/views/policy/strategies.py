@@ -19,6 +19,7 @@ from components.state.options import Choice
 from components.ui import palette
 from components.ui.chart import Axis, Chart, decoration, exported, line, points
 from components.ui.controls import button, row
+from components.ui.interventions import described
 from components.ui.table import Cell, Shown, Table
 from components.ui.text import rounded, symbol_of, time_name, with_subscripts, with_unit
 from qcore.analysis.policy.goals import Goal, measure_in_the_end
@@ -88,6 +89,7 @@ def _draw(context: Context) -> Answer:
     blocks = [
         _table(context, names, found, cost),
         _meanings(context, names[0], scenarios[0]),
+        _contents(strategies),
         *pin_controls(context, pinned, _HINT, primary=False),
     ]
     notes = [f"{each.name}: {text}" for each in pinned for text in each.settings.problems.values()]
@@ -187,18 +189,18 @@ def _table(context: Context, names: list[str], found: Sequence[Appraisal], cost:
         acer: Cell = Shown("saves", each.acer) if (each.acer or 0) < 0 else each.acer
         if each.standing != "efficient":
             by = f"{each.standing} by {rivals}"
-            icer = Shown(html.Span(each.standing, title=by), by)
+            icer = Shown(html.Div(each.standing, title=by, className="standing"), by)
         name = names[k] if each.same_as is None else f"{names[k]}, same as {names[each.same_as]}"
-        rows.append([name, each.cost, each.effect, acer, icer])
-    columns = ["Strategy", "Added cost", _HARMS[context[EFFECT]].averted, "ACER", "ICER"]
+        rows.append([name, each.cost, each.effect, icer, acer])
+    columns = ["Strategy", "Added cost", _HARMS[context[EFFECT]].averted, "ICER", "ACER"]
     title = f"{cost.label} against effect, to {time_name(context.model, context.days)}"
     return Table(title, columns, rows, 3)
 
 
 def _meanings(context: Context, name: str, reference: Scenario) -> str:
     text = (
-        f"ACER is the cost of each unit of effect against “{name}”, and ICER against the last "
-        "efficient row above."
+        "The ICER is the cost of each further unit of effect, against the last efficient row "
+        f"above, and the ACER the same against “{name}”."
     )
     if name != _NOTHING:
         return text
@@ -210,6 +212,26 @@ def _meanings(context: Context, name: str, reference: Scenario) -> str:
     return (
         f"{text} Doing nothing means no interventions{f', and the original {what}' * bool(what)}."
     )
+
+
+def _contents(strategies: dict[str, Scenario]) -> html.Ul:
+    """List what each strategy does that the first does not."""
+    (_, reference), *others = strategies.items()
+    model, items = reference.model, []
+    for name, scenario in others:
+        changes = [
+            f"{prefix}{symbol_of(model.quantity(key))} = {rounded(value)}"
+            for prefix, own, usual in (
+                ("", scenario.parameters, reference.parameters),
+                ("initial ", scenario.initial, reference.initial),
+            )
+            for key, value in own.items()
+            if value != usual[key]
+        ]
+        changes += [described(model, each) for each in scenario.interventions]
+        text = "; ".join(changes[:_MOST_NAMED]) + "; and more" * (len(changes) > _MOST_NAMED)
+        items.append(html.Li(with_subscripts(f"{name}: {text or 'no interventions'}.")))
+    return html.Ul(items, className="hint contents")
 
 
 def _postponed(context: Context, strategies: dict[str, Scenario], cases: list[float]) -> list[str]:
@@ -231,7 +253,7 @@ def _chart(names: list[str], found: Sequence[Appraisal], cost: Cost, harm: _Harm
     best = [k for k in order if found[k].standing == "efficient"]
     frontier = line("Frontier", [x[k] for k in best], [y[k] for k in best], palette.DIES_OUT)
     traces = [decoration(frontier | {"showlegend": False, "hoverinfo": "skip"})]
-    places = _label_places(x, y)
+    places = _label_places(x, y, best)
     for standing, style in _STYLES.items():
         if among := [k for k in order if found[k].standing == standing]:
             labels = [
@@ -262,13 +284,14 @@ def _padded(values: list[float], share: float) -> tuple[float, float]:
     return min(values) - room, max(values) + room
 
 
-def _label_places(x: list[float], y: list[float]) -> list[str]:
-    """Point each label inwards, and put it below if another point is just above."""
+def _label_places(x: list[float], y: list[float], frontier: list[int]) -> list[str]:
+    """Point each label inwards, and put it below if another point or the frontier is above."""
     width, height = (max(each) - min(each) or math.inf for each in (x, y))
     places = []
-    for a, b in zip(x, y, strict=True):
+    for k, (a, b) in enumerate(zip(x, y, strict=True)):
         near = [d for c, d in zip(x, y, strict=True) if abs(c - a) < 0.35 * width]
         crowded = any(0 < d - b < 0.12 * height for d in near)
         side = "left" if a - min(x) > 0.5 * width else "right"
-        places.append(f"{'bottom' if crowded else 'top'} {side}")
+        below = crowded or (side == "right" and k in frontier)
+        places.append(f"{'bottom' if below else 'top'} {side}")
     return places

@@ -18,6 +18,7 @@ from qcore.errors import NotApplicableError, SolverError
 from qcore.model import Scenario
 
 _ROUNDING = 1e-9
+_INSTANT = 1e-17  # a rate times a time, in which nothing happens
 _SMALL = 64  # compartments, up to which a whole matrix exponential is quickest
 _MOST_EXITS = 1e12  # the fastest rate times the time; squaring would lose the slow rates beyond
 
@@ -124,12 +125,13 @@ def evolved(V: Floats, start: Floats, times: Floats) -> Floats:
     for k, gap in enumerate(gaps):
         check_time_budget()
         once = gap != length and gap not in gaps[k + 1 : k + 2]
-        if gap and once and sparse is not None and fastest * gap < len(V) / 4:
-            state = expm_multiply(-gap * sparse, state)
-        elif gap and start.size:
-            if not math.isclose(gap, length, rel_tol=1e-11):
-                step, length = expm(-gap * V), gap
-            state = step @ state
+        if start.size and fastest * gap > _INSTANT:
+            if once and sparse is not None and fastest * gap < len(V) / 2:
+                state = expm_multiply(-gap * sparse, state)
+            else:
+                if not math.isclose(gap, length, rel_tol=1e-11):
+                    step, length = expm(-gap * V), gap
+                state = step @ state
         found[order[k]] = state
     return found.clip(min=0)
 
