@@ -273,7 +273,7 @@ def _by_group(model: Model, found: QuarantineLength, share: float) -> Table:
 def _chart(model: Model, found: QuarantineLength) -> Chart:
     plan, day, R = found.quarantine, _advised(found), model.reproduction_symbol
     end = max(1.6 * (day or 0), plan.delay + 2 * (found.generation_interval or 0))
-    end = min(max(end, 1.2 * plan.window * bool(plan.sensitivity)), limits.MAX_TIME)
+    end = min(max(end, 1.2 * plan.window if plan.sensitivity else 0), limits.MAX_TIME)
     # The curves jump as quarantine begins, and as the test begins to find anything.
     jumps = [plan.delay, math.nextafter(plan.delay, end), math.nextafter(plan.window, 0)]
     days = np.union1d(np.linspace(0, end, _SAMPLES), np.minimum([*jumps, plan.window], end))
@@ -294,16 +294,17 @@ def _chart(model: Model, found: QuarantineLength) -> Chart:
         dot = points("Just enough", [day], [found.reproduction(day)], palette.DIES_OUT)
         traces.append(decoration(dot | {"showlegend": False}))
     title = with_unit("Release, counted from infection", time_units(model))
-    lower = {"rangemode": "tozero", "anchor": "x", "nticks": 4}
+    lower = {"anchor": "x", "nticks": 4}
+    longest = 1.05 * float(curves.days_held.max())
     return Chart(
         traces,
         Axis(title, range=(0, end), more={"anchor": "y2"}),
         Axis(R, range=(0, 1.1 * max(found.without_quarantine, 1.1)), more={"domain": [0.47, 1]}),
         marks=marks,
         layout={
-            "yaxis2": lower | {"domain": [0, 0.4], "title": {"text": "Missed (%)"}},
+            "yaxis2": lower | {"domain": [0, 0.4], "range": [0, 105], "title": {"text": "Missed (%)"}},
             "yaxis3": lower
             | {"overlaying": "y2", "side": "right", "showgrid": False, "tickmode": "auto"}
-            | {"title": {"text": plot_text(held)}},
+            | {"range": [0, longest if longest > 1e-9 * end else end], "title": {"text": plot_text(held)}},
         },
     )

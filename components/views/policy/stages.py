@@ -11,8 +11,9 @@ from qcore.model import Model
 
 def staging_advice(model: Model, caution: str, flows: Iterable[str]) -> html.Details:
     """Return a caution that unfolds into the lines that would stage each of `flows`."""
-    lines = ["[stages]"] * (not model.layout.stages) + [staging_line(model, x) for x in flows]
-    where = "under [stages]" if model.layout.stages else "at its end"
+    lines, where = [staging_line(model, flow) for flow in flows], "under [stages]"
+    if not model.layout.stages:
+        lines, where = ["[stages]", *lines], "at its end"
     how = (
         "An exponential stay is as likely to end in its first hour as in any other, so that many "
         "are very short and a few very long. Real stays are mostly more regular. For the same mean "

@@ -90,7 +90,7 @@ def _draw(context: Context) -> Answer:
         _table(context, names, found, cost),
         _meanings(context, names[0], scenarios[0]),
         _contents(strategies),
-        *pin_controls(context, pinned, _HINT, primary=False),
+        *_controls(context, pinned),
     ]
     notes = [f"{each.name}: {text}" for each in pinned for text in each.settings.problems.values()]
     if len({context.settings.preset.name, *(each.settings.preset.name for each in pinned)}) > 1:
@@ -135,8 +135,12 @@ def _invitation(context: Context, pinned: Sequence[Baseline]) -> Iterator[Any]:
         "keep it, and go on to the next strategy.",
         className="invitation",
     )
-    with suppress(QcoreError):
-        if not pinned:
+    yield from _controls(context, pinned)
+
+
+def _controls(context: Context, pinned: Sequence[Baseline]) -> Iterator[html.Div]:
+    if not pinned:
+        with suppress(QcoreError):
             yield from _examples(context)
     yield from pin_controls(context, pinned, _HINT, primary=False)
 
@@ -209,9 +213,8 @@ def _meanings(context: Context, name: str, reference: Scenario) -> str:
     changed += [x for x in model.compartments if reference.initial[x] != now.initial[x]]
     symbols = [symbol_of(model.quantity(each)) for each in model.declared(changed)]
     what = "values" if len(symbols) > _MOST_NAMED else enumerated(symbols)
-    return (
-        f"{text} Doing nothing means no interventions{f', and the original {what}' * bool(what)}."
-    )
+    original = f", and the original {what}" if what else ""
+    return f"{text} Doing nothing means no interventions{original}."
 
 
 def _contents(strategies: dict[str, Scenario]) -> html.Ul:
@@ -229,7 +232,7 @@ def _contents(strategies: dict[str, Scenario]) -> html.Ul:
             if value != usual[key]
         ]
         changes += [described(model, each) for each in scenario.interventions]
-        text = "; ".join(changes[:_MOST_NAMED]) + "; and more" * (len(changes) > _MOST_NAMED)
+        text = "; ".join([*changes[:_MOST_NAMED], "and more"] if changes[_MOST_NAMED:] else changes)
         items.append(html.Li(with_subscripts(f"{name}: {text or 'no interventions'}.")))
     return html.Ul(items, className="hint contents")
 
@@ -241,7 +244,8 @@ def _postponed(context: Context, strategies: dict[str, Scenario], cases: list[fl
         if (averted := cases[0] - total) > 1e-6 * total:
             goal = Goal("cases", total + _POSTPONED * averted, context.days)
             with suppress(QcoreError):
-                late += [f"“{name}”"] * bool(context.cached(measure_in_the_end, scenario, goal))
+                if context.cached(measure_in_the_end, scenario, goal):
+                    late.append(f"“{name}”")
     end = time_name(context.model, context.days)
     text = f"Under {enumerated(late)} the outbreak goes on after {end}, uncounted."
     return [text] if late else []

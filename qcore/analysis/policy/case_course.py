@@ -6,19 +6,31 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import expm
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import expm_multiply
 
-from qcore.analysis.reproduction.next_generation import has_usual_signs, infection_matrices
+from qcore.analysis.policy.seasonal_course import by_season
+from qcore.analysis.reproduction.floquet import invasion
+from qcore.analysis.reproduction.next_generation import (
+    has_usual_signs,
+    infection_matrices,
+    transmitting,
+)
 from qcore.analysis.reproduction.number import reproduction_number
-from qcore.arrays import Bools, Floats, Ints
+from qcore.arrays import Bools, Floats, Ints, reachable
+from qcore.engine.initial_state import initial_state
 from qcore.engine.system import LONG_RUN, System, system_of
 from qcore.engine.time_budget import check_time_budget
 from qcore.errors import NotApplicableError, SolverError
 from qcore.model import Scenario
 
+_SEASONAL = (
+    "With seasons, R is the threshold over whole periods, and the other figures are means over the "
+    "dates of infection."
+)
+_EXACT = 1e-5
 _ROUNDING = 1e-9
 _INSTANT = 1e-17  # a rate times a time, in which nothing happens
+_BRIEF = 10  # the same, up to which a series on a sparse matrix beats its whole exponential
 _SMALL = 64  # compartments, up to which a whole matrix exponential is quickest
 _MOST_EXITS = 1e12  # the fastest rate times the time; squaring would lose the slow rates beyond
 
@@ -27,7 +39,8 @@ _MOST_EXITS = 1e12  # the fastest rate times the time; squaring would lose the s
 class CaseCourse:
     """The infected compartments that a case can pass through, as a Markov chain.
 
-    A *kind* of case is a compartment that new infections enter. Matrices act on columns.
+    A *kind* of case is a compartment that new infections enter. Matrices act on columns. In a
+    periodic model each compartment is there once for each season.
     """
 
     names: tuple[str, ...]
@@ -51,27 +64,32 @@ class CaseCourse:
 def case_course(scenario: Scenario) -> CaseCourse:
     """Linearise the model at its disease-free state, leaving interventions and imports aside."""
     model, system = scenario.model, system_of(scenario.model)
-    if model.periodic:
-        raise NotApplicableError(
-            "This model's rates change with the season, so the course of a case depends on the "
-            "date of infection, and not on the time since then alone. The length of quarantine is "
-            "worked out for rates that hold still: take the seasons and 'period' out of the model."
-        )
     number = reproduction_number(scenario.without_interventions())
-    state = np.array(list(number.disease_free.values()))
-    F, V = infection_matrices(system, LONG_RUN, state, system.vector(scenario.parameters))
+    p, notes = system.vector(scenario.parameters, imports=False), [*number.notes]
+    rare = invasion(system, p, initial_state(scenario)) if model.periodic else None
+    if rare:
+        F, V, error = by_season(rare, number.value)
+        notes = [_SEASONAL]
+        if error > _EXACT:
+            notes.append(f"These seasons are sharp, so R is good to about {100 * error:.1g} %.")
+    else:
+        state = np.array(list(number.disease_free.values()))
+        F, V = infection_matrices(system, LONG_RUN, state, p)
+    seasons = len(V) // system.infected.sum()
     # What a case sheds, such as a pathogen into water, goes its own way.
-    shed = np.where(_moves(system), 0.0, -V)
+    shed = np.where(_moves(system).repeat(seasons, 0).repeat(seasons, 1), 0.0, -V)
     moving = V + shed
-    if not has_usual_signs(F, V) or (moving.sum(axis=0) < -_ROUNDING * np.diag(V)).any():
+    exits = moving.sum(axis=0).reshape(-1, seasons).mean(axis=1)
+    usual = rare.usual_signs if rare else has_usual_signs(F, V)
+    if not usual or (exits < -_ROUNDING * np.abs(V).max(axis=0)[::seasons]).any():
         raise NotApplicableError(
             "Quarantine follows one person through the infected compartments, and this model's "
             "flows do not: one of them multiplies the infected, uses them up, or is negative."
         )
     entered = F.any(axis=1)
-    kept = reachable(V, entered) & reachable(V.T, F.any(axis=0))
+    kept = transmitting(F, V)
     inner, offspring = np.ix_(kept, kept), np.zeros_like(F[entered])
-    offspring[:, kept] = np.linalg.solve(V[inner].T, F[entered][:, kept].T).T.clip(min=0)
+    offspring[:, kept] = np.linalg.solve(V[inner].T, F[entered][:, kept].T).T
     transmits = (F.any(axis=0) | shed[kept].any(axis=0)) & kept
 
     mix = _stable_mix(offspring[:, entered])
@@ -82,10 +100,13 @@ def case_course(scenario: Scenario) -> CaseCourse:
         # F V⁻² weights each infection by the time since its source was infected.
         later = offspring[:, kept] @ np.linalg.solve(V[inner], first[kept])
         interval = float(later.sum() / caused)
-        growth = float(np.linalg.eigvals((F - V)[inner]).real.max())
+        if rare:
+            growth = rare.log_radius(1.0) / rare.period.length
+        else:
+            growth = float(np.linalg.eigvals((F - V)[inner]).real.max())
 
-    own = reachable(moving, entered)
-    infected = np.array(list(model.compartments))[system.infected]
+    own = downstream(moving, entered)
+    infected = np.array(list(model.compartments))[system.infected].repeat(seasons)
     return CaseCourse(
         names=tuple(infected[own].tolist()),
         kinds=np.flatnonzero(entered[own]),
@@ -97,16 +118,13 @@ def case_course(scenario: Scenario) -> CaseCourse:
         reproduction=number.value,
         generation_interval=interval,
         growth_rate=growth,
-        notes=number.notes,
+        notes=tuple(notes),
     )
 
 
-def reachable(V: Floats, sources: Bools) -> Bools:
+def downstream(V: Floats, sources: Bools) -> Bools:
     """Mark the sources, and the compartments to which x' = -Vx leads from them."""
-    if not sources.any():
-        return sources
-    steps = dijkstra(csr_array(V.T != 0), indices=np.flatnonzero(sources), min_only=True)
-    return np.isfinite(steps)
+    return np.asarray(reachable(V != 0) @ sources)
 
 
 def evolved(V: Floats, start: Floats, times: Floats) -> Floats:
@@ -126,14 +144,14 @@ def evolved(V: Floats, start: Floats, times: Floats) -> Floats:
         check_time_budget()
         once = gap != length and gap not in gaps[k + 1 : k + 2]
         if start.size and fastest * gap > _INSTANT:
-            if once and sparse is not None and fastest * gap < len(V) / 2:
+            if once and sparse is not None and fastest * gap < _BRIEF:
                 state = expm_multiply(-gap * sparse, state)
             else:
                 if not math.isclose(gap, length, rel_tol=1e-11):
                     step, length = expm(-gap * V), gap
                 state = step @ state
         found[order[k]] = state
-    return found.clip(min=0)
+    return found
 
 
 def _moves(system: System) -> Bools:
@@ -158,7 +176,7 @@ def _stable_mix(K: Floats) -> Floats:
 
 def _chance_of_reaching(V: Floats, targets: Bools) -> Floats:
     """Return the chance that somebody in each compartment is in one of `targets`, or will be."""
-    before = reachable(V.T, targets) & ~targets
+    before = downstream(V.T, targets) & ~targets
     chance = targets.astype(float)
     chance[before] = np.linalg.solve(V[np.ix_(before, before)].T, -V[targets].sum(axis=0)[before])
     return chance

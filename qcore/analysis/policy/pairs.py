@@ -246,7 +246,8 @@ def _cell(plane: _Plane, corners: list[Point]) -> Iterator[tuple[list[Point], li
         if met[k] != met[after]:
             if (point := plane.crossing(corners[k], corners[after])) is None:
                 return
-            arcs += [[]] * met[after]
+            if met[after]:
+                arcs.append([])
             arcs[-1].append(point)
         if met[after]:
             arcs[-1].append(corners[after])

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,7 +66,7 @@ class Quarantine:
         weights = next(w for w in (course.mix * self.traced, self.traced, course.mix) if w.any())
         weights = weights / weights.sum()
         R[held], spent[held] = self._reproduction(free[held]), waited @ weights
-        return Release(R, (course.infectious_later @ free @ weights).clip(max=1), spent)
+        return Release(R, (course.infectious_later @ free @ weights).clip(0, 1), spent)
 
     def needed(self, sensitivity: float = 0.0) -> float:
         """Return the first day of release that brings R to 1, given that some day does."""
@@ -95,7 +96,7 @@ class Quarantine:
         """Return the spectral radius, given where the traced are as they go free."""
         offspring = self.course.offspring
         whole = offspring[:, self.course.kinds]
-        before = (whole - offspring @ self.reached).clip(min=0)
+        before = whole - offspring @ self.reached
         K = whole * (1 - self.traced) + (before + offspring @ free) * self.traced
         return np.abs(np.linalg.eigvals(K)).max(axis=-1, initial=0)  # type: ignore[no-any-return]
 
@@ -171,7 +172,7 @@ def quarantine_length(
     imported cases are left out, as they are by `reproduction_number`.
 
     Args:
-        scenario: Its model must not be periodic.
+        scenario: If its model is periodic, R is the threshold over whole periods.
         traced: One share, or shares by group or by the compartment that new cases enter, as in
             `{"old": 0.9, "E[adult]": 0.5}`. The others are then not traced.
         delay: The time from infection to the start of quarantine.
@@ -203,7 +204,7 @@ def quarantine_length(
         lowest_of_all=replace(plan.delayed(0.0), traced=1.0 * chosen).lowest(),
         traced_needed=_traced_needed(plan, chosen) if short else None,
         delay_needed=_delay_needed(plan) if short else None,
-        noticed=tuple(name for name, each in zip(course.names, seen, strict=True) if each),
+        noticed=tuple(dict.fromkeys(compress(course.names, seen))),
         generation_interval=course.generation_interval,
         growth_rate=course.growth_rate,
         exponential=exponential_stays(scenario, course, seen, delayed=delay > 0),

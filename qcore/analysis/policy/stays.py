@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qcore.analysis.policy.case_course import CaseCourse, reachable
+from qcore.analysis.policy.case_course import CaseCourse, downstream
+from qcore.analysis.runs.period_map import period_of
 from qcore.arrays import Bools
 from qcore.engine.system import LONG_RUN, system_of
 from qcore.model import Model, Scenario
@@ -43,10 +44,10 @@ def exponential_stays(
     entered = course.start.any(axis=1)
     # Without a delay, the noticed are isolated as they arrive, however long they would have stayed.
     matters = (course.infectious_later > 0) & (delayed | ~noticed)
-    matters = reachable(V * np.outer(matters, matters), entered & matters)
+    matters = downstream(V * np.outer(matters, matters), entered & matters)
     role = np.where(matters, 1 + course.transmits + 2 * noticed, 0)
     alike = role[:, None] == role
-    begins = matters & (entered | ((V < 0) & ~alike & matters).any(axis=1))
+    begins = matters & (entered | ((V != 0) & ~alike & matters).any(axis=1))
     within = np.where(alike, V, 0)[np.ix_(matters, matters)]
     means = np.linalg.solve(within.T, np.ones(len(within)))
     variation = np.zeros(len(V))
@@ -65,15 +66,15 @@ def _main_exit(scenario: Scenario, course: CaseCourse, compartment: str) -> str 
     latent = not course.transmits[course.names.index(compartment)]
     alone = {**scenario.initial, **dict.fromkeys(model.infected, 0.0), compartment: 1.0}
     state, p = np.array(list(alone.values())), system.vector(scenario.parameters, imports=False)
+    times = period_of(system, p).quadrature[0] if model.periodic else [LONG_RUN]
+    rates = system.flow_rates(times, state, p).mean(axis=0)
     ranks = {
         split(flow.name)[0]: (
             latent and any(later.get(name) for name in flow.targets),
             compartment in held or held.isdisjoint(flow.targets),
             rate,
         )
-        for flow, rate in zip(
-            model.flows.values(), system.flow_rates(LONG_RUN, state, p), strict=True
-        )
+        for flow, rate in zip(model.flows.values(), rates, strict=True)
         if flow.change(compartment) < 0 and rate > 0
     }
     return max(ranks, key=lambda name: ranks[name], default=None)

@@ -82,7 +82,12 @@ def _merged(totals: Sequence[float]) -> list[float]:
 
 
 def doing_nothing(strategies: Sequence[Scenario], preset: Preset) -> Scenario:
-    """Return what the strategies share, with no interventions, and the rest as a preset has it."""
+    """Return what the strategies share, with no interventions, and the rest as a preset has it.
+
+    A lone strategy without interventions consists of all its changes to the preset.
+    """
+    if len(set(strategies)) == 1 and not strategies[0].interventions:
+        return strategies[0].model.scenario(preset.name or None).without_interventions()
 
     def usual(
         values: Sequence[Mapping[str, float]], given: Mapping[str, float]

@@ -51,8 +51,12 @@ class Period:
     @cached_property
     def quadrature(self) -> tuple[Floats, Floats]:
         """Times within every stretch, and the weights that give a mean over the period."""
+        return self.quadrature_in(_PANELS)
+
+    def quadrature_in(self, panels: int) -> tuple[Floats, Floats]:
+        """Return the same for any number of panels."""
         cuts = [start - self.begin for start, _, _ in self.stretches]
-        edges = np.union1d(cuts, np.linspace(0, self.length, _PANELS + 1))
+        edges = np.union1d(cuts, np.linspace(0, self.length, panels + 1))
         halves = np.diff(edges)[:, None] / 2
         times = edges[:-1, None] + halves * (1 + _GAUSS_NODES)
         return times.ravel(), (halves * _GAUSS_WEIGHTS).ravel() / self.length

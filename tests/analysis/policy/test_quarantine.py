@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from scipy.integrate import quad
+from scipy.linalg import circulant
 from scipy.optimize import brentq
 from scipy.stats import gamma
 
@@ -14,6 +15,7 @@ from qcore.analysis.policy.quarantine import traceable, traced_alone
 from qcore.analysis.policy.stays import Stay
 from qcore.errors import InputError, NotApplicableError
 from tests.helpers.own_models import scenario_of, sir
+from tests.helpers.small_models import model_of
 
 
 def seir(stages=1, *more, beta=0.6):
@@ -179,9 +181,50 @@ def test_a_bad_argument_is_named(arguments, message):
         qcore.quarantine_length(seir(), **arguments)
 
 
-def test_bad_days_and_seasons_are_refused():
+def test_bad_days_and_cases_who_multiply_are_refused():
     for days in (-1, [1, math.nan], "soon"):
         with pytest.raises(InputError, match="day of release"):
             qcore.quarantine_length(seir()).reproduction(days)
-    with pytest.raises(NotApplicableError, match="depends on the date"):
-        qcore.quarantine_length(qcore.load_model("seasonal").scenario())
+    flows = ["S -> I: S * W", "I -> 20 W: I", "W -> : 10 * W"]
+    bursting = scenario_of({"S": 1, "I": 0, "W": 0}, {"k": 1}, flows, ["I", "W"])
+    with pytest.raises(NotApplicableError, match="follows one person"):
+        qcore.quarantine_length(bursting)
+
+
+@pytest.mark.parametrize(
+    ("formula", "season", "tolerance"),
+    [
+        ("1 + 0.8 * sin(2 * pi * t / 60)", lambda t: 1 + 0.8 * np.sin(np.pi * t / 30), 1e-4),
+        ("0.4 + 1.2 * (sin(2 * pi * t / 60) > 0)", lambda t: 0.4 + 1.2 * (t < 30), 2e-4),
+    ],
+)
+def test_with_seasons_r_is_that_of_the_next_generation_operator(formula, season, tolerance):
+    flows = [f"S -> E: 0.6 * ({formula}) * S * I", "E -> I: 0.1 * E", "I -> : 0.2 * I"]
+    forced = model_of(["E", "I"], "60", {"S": 1, "E": 0, "I": 0}, {"k": 1}, flows).scenario()
+    found = qcore.quarantine_length(forced, 0.9, delay=2)
+
+    def radius(release, step=0.1):
+        # The chance of being infectious and free, by the time since infection.
+        age = step * np.arange(6000)
+        sick = np.exp(-0.1 * age) - np.exp(-0.2 * age)
+        later = np.exp(-0.1 * release) * np.interp(age - release, age, sick)
+        free = 0.1 * sick + 0.9 * (sick * np.heaviside(np.round(2 - age, 6), 0.5) + later)
+        kernel = circulant(step * free.reshape(10, -1).sum(axis=0))
+        K, cases = 0.6 * season(age[:600] + step / 2)[:, None] * kernel, np.ones(600)
+        for _ in range(100):
+            cases = K @ (cases / cases.sum())
+        return cases.sum()
+
+    assert found.reproduction(12) == pytest.approx(radius(12), rel=tolerance)
+    assert radius(found.needed) == pytest.approx(1, rel=tolerance)
+    assert found.missed(12) == pytest.approx(math.exp(-1.2))
+    assert [each.compartment for each in found.exponential] == ["E", "I"]
+
+
+def test_an_untraced_quarantine_leaves_floquets_r_when_the_course_of_illness_is_seasonal_too():
+    swinging = {"kappa_amplitude": 0.8, "gamma_1_amplitude": 0.5, "period": 100}
+    scenario = qcore.load_model("seasonal").scenario(parameters=swinging)
+    R = qcore.reproduction_number(scenario).value
+    assert qcore.quarantine_length(scenario, 0, 3).reproduction(9) == pytest.approx(R, rel=1e-6)
+    brief = qcore.quarantine_length(scenario, 1, noticed=[])
+    assert brief.reproduction(1e-9) == pytest.approx(R, rel=1e-6)

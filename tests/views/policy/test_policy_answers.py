@@ -29,7 +29,7 @@ def asked(page, panel, query=""):
 
 
 def table(page, panel, query):
-    texts = answers(page, {"view": "policy", **query}, [panel], "csv")["panels"][panel]["csv"]
+    texts = answers(page, {"view": "policy", **query}, [panel], "csv")["csv"]
     return list(csv.reader(io.StringIO(texts[1])))
 
 
@@ -47,13 +47,13 @@ def staging_lines(blocks):
     [
         ("", "until 17 days after infection, since R_0 reaches 1 at 16.64"),
         ("length.traced=60", "only from 3 to 1.2. It would take tracing at least 66.7 %"),
-        ("length.delay=10", "or a delay of at most 9.3"),
+        ("length.delay=10", "or a delay of at most 8.72 days"),
         ("length.traced=50&length.delay=30", "It would take both"),
         ("beta=0.1", "R_0 is 0.5 already"),
         ("beta=0", "nobody is infected"),
         ("length.test=95", "Any length will do: isolating those who test positive"),
         ("length.test=95&length.window=4", "until 4 days after infection, when the test begins"),
-        ("length.noticed=(none)", "until 24 days"),
+        ("length.noticed=(none)", "until 25 days after infection, since R_0 reaches 1 at 24.26"),
         ("length.noticed=I:J", "'J' is no infected compartment"),
         ("length.traced=101", "between 0 and 100"),
     ],
@@ -126,17 +126,16 @@ def test_how_long_and_for_whom_in_three_ages(new_lab):
 
     lab.ask("How much is needed?").ask("For whom?")
     assert "It does the most in child" in lab.text("#whom-panel .caption")
-    lab.choose("policy.goal", "hospital").page.get_by_label("adult: set it above").click()
-    assert "current values are enough" in lab.settle().text("#whom-panel .caption")
-    assert float(lab.box("delta[adult]").input_value()) > ages.parameters["delta[adult]"]
-
-    lab.ask("Two together").choose("policy.goal", "reproduction").choose("pair.x", "delta[child]")
-    lab.choose("pair.y", "delta[adult]")
-    assert "alone can keep" in lab.text("#pair-panel .caption")
-    assert "neither" in lab.text("#pair-panel .caption")
+    lab.ask("Two together").choose("pair.x", "delta[child]").choose("pair.y", "delta[adult]")
+    assert "neither δ[child] nor δ[adult] alone" in lab.text("#pair-panel .caption")
     area = lab.page.locator("#pair .nsewdrag")
     area.click(position={"x": 0.9 * area.bounding_box()["width"], "y": 15})
     assert lab.settle().number("#reproduction-number") < 1
+
+    lab.press("Reset").ask("For whom?").choose("policy.goal", "hospital")
+    lab.page.get_by_label("adult: set it above").click()
+    assert "current values are enough" in lab.settle().text("#whom-panel .caption")
+    assert float(lab.box("delta[adult]").input_value()) > ages.parameters["delta[adult]"]
 
     lab.open("siqs?view=policy&policy.ask=strategies").press("Pin three examples")
     assert len(lab.traces("strategies")["Dominated"]["x"]) == 3
