@@ -139,17 +139,21 @@ class Recorder:
 
 
 class _WideRecorder(Recorder):
-    """Adds in pairs, so that few operations wait for each other, and multiplies parameters first.
+    """Adds one half of a sum to the other, so that neighbouring stages are added side by side.
 
-    Their product, such as the rate of a stage, is then shared by all the flows that have it.
+    It also multiplies parameters first. Their product, such as the rate of a stage, is then shared
+    by all the flows that have it.
     """
 
     def __init__(self, states: Sequence[Expression], parameters: Sequence[Expression]) -> None:
         super().__init__(states, parameters)
         self._varying: set[int] = set()
+        self._states: dict[int, int] = {}  # the index that a value loads
 
     def emit(self, op: int, a: int, b: int = 0) -> int:
         value, varying = super().emit(op, a, b), self._varying
+        if op == LOAD_STATE:
+            self._states[value] = a
         if op == LOAD_STATE or (op >= 0 and (a in varying or b in varying)):
             varying.add(value)
         return value
@@ -158,7 +162,8 @@ class _WideRecorder(Recorder):
         row = list(values)
         if op == MULTIPLY:
             row.sort(key=self._varying.__contains__)
-        while op == ADD and len(row) > 2:
-            odd = row[len(row) // 2 * 2 :]
-            row = [self.emit(ADD, a, b) for a, b in zip(row[::2], row[1::2], strict=False)] + odd
+        if op == ADD:
+            row.sort(key=lambda value: self._states.get(value, -1))
+        while op == ADD and (half := len(row) // 2):
+            row = [self.emit(ADD, row[k], row[half + k]) for k in range(half)] + row[2 * half :]
         return super()._fold(op, row)

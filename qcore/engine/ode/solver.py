@@ -51,7 +51,8 @@ class Solver:
     def __init__(self, system: System, kernel: Ints, floors: Floats, rtol: float) -> None:
         self.system, self.kernel, self.floors, self.rtol = system, kernel, floors, rtol
         # A large model's steps cost more, so it gets fewer of them.
-        self.steps_left = int(limits.MAX_STEPS / max(1, len(kernel) / _ORDINARY_KERNEL))
+        cost = max(len(kernel), 4 * len(floors)) / _ORDINARY_KERNEL
+        self.steps_left = int(limits.MAX_STEPS / max(1, cost))
         self.work_left = limits.MAX_STIFF_STEPS
         self.trial = TRIAL_STEPS
 

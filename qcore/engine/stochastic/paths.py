@@ -28,6 +28,7 @@ MAX_STEPS = 5e9  # in all runs together; a step costs about as much as one event
 
 _BLOCK = 8  # runs that share a stream of random numbers, and a step budget
 _MAX_BLOCK_STEPS = 3e8
+_ORDINARY_FLOWS = 10
 _BEND = 0.005  # how far a rate may stray from a straight line in a window, as a share of its top
 _SCAN_POINTS = 8_000
 
@@ -78,7 +79,9 @@ def run_paths(
     if triggers:
         triggers.base[IMPORTS_ON] = imports
     exact_up_to = math.inf if exact else float(SMALL_POPULATION)
-    budget = min(_MAX_BLOCK_STEPS, steps * min(_BLOCK / runs, 1))
+    # Each event evaluates every rate, which in a large model costs many ordinary steps.
+    weight = max(len(network.infects) / _ORDINARY_FLOWS, 1) if system.large else 1
+    budget = min(_MAX_BLOCK_STEPS / weight, steps * min(_BLOCK / runs, 1))
 
     def run_block(first: int) -> Floats:
         stream = np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(first,)))
@@ -96,7 +99,9 @@ def run_paths(
 
     tally = np.sum(in_threads(run_block, range(0, runs, _BLOCK), threads, progress), axis=0)
     table, values = table[:, :, :width], table[:, :, width:]
-    return Paths(table, values, not tally[LEAPS], bool(tally[BLOCKED]), float(tally[STEPS]))
+    return Paths(
+        table, values, not tally[LEAPS], bool(tally[BLOCKED]), weight * float(tally[STEPS])
+    )
 
 
 def varying_parameters(scenario: Scenario) -> Ints:
