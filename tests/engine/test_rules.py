@@ -67,7 +67,8 @@ def test_a_rule_switches_on_and_off_as_often_as_it_takes():
     np.testing.assert_allclose(run["cases"], beta * run["S"] * run["I"] / 1000)
     effective = effective_reproduction(RULED, run.t).values
     np.testing.assert_allclose(effective, beta * run["S"] / 100)
-    assert outcomes(RULED, 200).peak == pytest.approx(50, rel=1e-8)
+    found = outcomes(RULED, 200)
+    assert (found.peak, found.peak_day) == pytest.approx((50, times[0]), rel=1e-8)
 
 
 def test_the_long_run_follows_a_rule_to_its_last_switch():

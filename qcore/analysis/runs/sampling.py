@@ -28,6 +28,7 @@ _PER_PERIOD = 24
 _OPENING = 4 * 1.25 ** np.arange(-50.0, 0.0)
 _MOST_ZOOMS, _MOST_CRESTS = 6, 2_000
 _NOISE = 1e-8  # heights this close, relatively, are the same to the solver
+_CAPPED = 1e-6  # and heights at two switches this close are one threshold
 _RESOLVED = 1e-6  # a crest this little above its neighbours is a parabola
 _VISIBLE = 2e-3  # of a curve's height: what a polyline may miss
 _MOST_VERTICES = 1_280
@@ -86,6 +87,12 @@ def crests_of(
     return day, height, first | last | rounded
 
 
+def first_reached(t: Floats, curve: Floats, switches: Floats, day: float) -> float:
+    """Return a peak's day or, if a rule caps the curve again and again, the first such day."""
+    level = np.isin(t, switches) & (curve >= curve.max() - _CAPPED * abs(curve.max()))
+    return float(t[level].min(initial=day))
+
+
 class _Piece(NamedTuple):
     """The samples of one stretch, both its ends among them."""
 
@@ -120,7 +127,11 @@ class SampledRun:
     def peak(self, names: Sequence[str | Expression]) -> tuple[float, float]:
         """Return the time and the height of the greatest sum of named curves, or of expressions."""
         if (key := tuple(names)) not in self._peaks:
-            day, height, _ = (float(x[0]) for x in crests_of(*self._resolved([names], _rivals)))
+            t, curves = self._resolved([names], _rivals)
+            day, height, _ = (float(x[0]) for x in crests_of(t, curves))
+            if self.scenario.reactive:
+                switches = np.array([each.stretch.start for each in self._pieces[1:]])
+                day = first_reached(t, curves[0], switches, day)
             self._peaks[key] = (0.0 if day < 1e-300 else day), height
         return self._peaks[key]
 
@@ -202,6 +213,9 @@ class SampledRun:
                 left, right = _neighbours(curves)
                 rough = choose(curves, curves - np.minimum(left, right), top)
                 rough &= curves >= np.maximum(left, right)
+                if rough.any() and self.scenario.reactive:  # its curves often peak at every switch
+                    rough[:, 0] &= ~_peaks_at_once(piece.t, curves)
+                    rough[:, -1] &= ~_peaks_at_once(piece.t[::-1], curves[:, ::-1])
                 if not rough.any():
                     break
                 crests = np.flatnonzero(rough.any(axis=0))
@@ -245,6 +259,15 @@ def times_to_draw(scenario: Scenario, days: float) -> Floats:
 def _neighbours(curves: Floats) -> tuple[Floats, Floats]:
     padded = np.hstack([curves[:, 1:2], curves, curves[:, -2:-1]])
     return padded[:, :-2], padded[:, 2:]
+
+
+def _peaks_at_once(t: Floats, curves: Floats) -> Bools:
+    """Mark the curves that fall so steadily from their first sample that it is the crest."""
+    near, far = np.abs(t[1:3] - t[0]) if len(t) > 2 else (0, 0)
+    if not 0 < near < far:
+        return np.zeros(len(curves), dtype=bool)
+    first, second = (curves[:, 0] - curves[:, 1]) / near, (curves[:, 0] - curves[:, 2]) / far
+    return np.abs(second - first) * near < 0.25 * first * (far - near)  # type: ignore[no-any-return]
 
 
 def _rivals(heights: Floats, drops: Floats, top: Floats) -> Bools:

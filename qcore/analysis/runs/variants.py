@@ -6,11 +6,12 @@ They are solved side by side where that works, and otherwise one by one.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import sympy
 
-from qcore.analysis.runs.sampling import crests_of, peak
+from qcore.analysis.runs.sampling import crests_of, first_reached, peak
 from qcore.analysis.runs.simulation import vectors_at
 from qcore.arrays import Floats, Ints
 from qcore.engine.initial_state import initial_state
@@ -100,6 +101,23 @@ def _rates(model: Model) -> dict[str, Expression]:
     }
 
 
+class _Grid(NamedTuple):
+    """The times of a solution: those asked for, and some switches, each with a time either side."""
+
+    times: Floats
+    corners: Floats  # the switches, at which a curve may peak
+    shown: Ints | slice  # the places of the times asked for
+
+    @staticmethod
+    def of(t: Floats, switches: Floats) -> "_Grid":
+        corners = switches[(t[0] < switches) & (switches < t[-1])]
+        known = np.union1d(t, corners)
+        k = known.searchsorted(corners)
+        beside = [corners + _BESIDE * (known[k + side] - corners) for side in (-1, 1)]
+        times = np.union1d(known, beside)
+        return _Grid(times, corners, times.searchsorted(t) if len(times) > len(t) else slice(None))
+
+
 class _Work:
     """Fills in the results, row by row. No two threads have the same row."""
 
@@ -121,14 +139,12 @@ class _Work:
         curves |= {} if series is None else {"series": series}
         self.watched = tuple(dict.fromkeys(curves.values()))
         self.rows = {name: self.watched.index(curve) for name, curve in curves.items()}
-        self.corners = np.intersect1d(t[1:-1], self._switches(float(t[-1])))
-        self.times = _with_neighbours(t, self.corners)
-        self.shown = self.times.searchsorted(t) if len(self.times) > len(t) else slice(None)
+        self.t, self.grid = t, _Grid.of(t, np.intersect1d(t, self._switches(float(t[-1]))))
 
     @property
     def batch_size(self) -> int:
         """How many variants to solve together: enough to keep the lanes full, in little memory."""
-        each = len(self.watched) * len(self.times) + _VALUES_PER_COMPARTMENT * self.system.size
+        each = len(self.watched) * len(self.grid.times) + _VALUES_PER_COMPARTMENT * self.system.size
         return min(max(_VALUES // each, LANES), _SIDE_BY_SIDE)
 
     @property
@@ -143,35 +159,38 @@ class _Work:
         if (valid := part.plainly_valid).any():
             part, rates = part if valid.all() else part.part(valid), tuple(self.rates.values())
             solved = integrate_variants(
-                part, rates, self.watched, self.times, self.floors, _RTOL, hot=True
+                part, rates, self.watched, self.grid.times, self.floors, _RTOL, hot=True
             )
             done[valid] = solved.finished
             if not solved.finished.all():
                 solved = Solved(*(each[solved.finished] for each in solved))
-            self._record(rows[done], solved)
+            self._record(rows[done], solved, self.grid)
         return rows[~done]
 
     def singly(self, rows: Ints) -> None:
         """Solve some variants by the ordinary solver, or note why it fails."""
         for row in rows.tolist():
             try:
-                self._record(np.array([row]), self._solve(self.variants[row]))
+                self._record(np.array([row]), *self._solve(self.variants[row]))
             except QcoreError as error:
                 self.failures[row] = str(error)
 
     def _switches(self, days: float) -> list[float]:
         """Return the times of the switches that the variants are likely to share."""
         scenario = self.variants.scenario
-        if scenario.reactive:
-            return scenario.intervention_times
+        if scenario.reactive:  # each has its own
+            return []
         try:
             return [each.start for each in stretches_of(self.system, scenario, 0.0, days)]
         except SolverError:
             return []
 
-    def _solve(self, scenario: Scenario) -> Solved:
-        system, t, kernel = self.system, self.times, kernel_with_totals(self.model).kernel
-        stretches = list(stretches_of(system, scenario, 0.0, t[-1]))
+    def _solve(self, scenario: Scenario) -> tuple[Solved, _Grid]:
+        system, grid, kernel = self.system, self.grid, kernel_with_totals(self.model).kernel
+        stretches = list(stretches_of(system, scenario, 0.0, self.t[-1]))
+        if scenario.reactive:
+            grid = _Grid.of(self.t, np.array([each.start for each in stretches]))
+        t = grid.times
         start = np.append(initial_state(scenario), np.zeros(len(self.rates)))
         after = np.append(np.nextafter(t[:-1], np.inf), t[-1]) if self.model.events else t
         table = integrate(system, kernel, start, stretches, after, floors=self.floors, rtol=_RTOL)
@@ -180,9 +199,9 @@ class _Work:
         if not (finite := np.isfinite(curves).all(axis=1)).all():
             raise SolverError(f"An output is not a finite number at t = {t[finite.argmin()]:.6g}.")
         cuts = np.array([[each.end for each in stretches]])
-        return Solved(np.ones(1, dtype=bool), totals[-1:], curves.T[None], cuts)
+        return Solved(np.ones(1, dtype=bool), totals[-1:], curves.T[None], cuts), grid
 
-    def _record(self, rows: Ints, solved: Solved) -> None:
+    def _record(self, rows: Ints, solved: Solved, grid: _Grid) -> None:
         found = dict(zip(self.rates, solved.totals.T, strict=True))
         for name in self.sums:
             curves = solved.curves[:, self.rows[name]]
@@ -191,25 +210,31 @@ class _Work:
                 at_first = watched(0.0, part.initial, part.vectors())[:, self.rows[name]]
                 found[name] = curves[:, -1] - at_first
             else:
-                found[f"{name}_day"], found[name] = self._peaks(rows, name, curves, solved.cuts)
+                found[f"{name}_day"], found[name] = self._peaks(
+                    rows, name, curves, solved.cuts, grid
+                )
         failed = [row for row in rows.tolist() if row in self.failures]
         for name, values in self.values.items():
             values[rows], values[failed] = found[name], np.nan
         if self.curves is not None:
-            self.curves[rows] = solved.curves[:, self.rows["series"], self.shown]
+            self.curves[rows] = solved.curves[:, self.rows["series"], grid.shown]
             self.curves[failed] = np.nan
 
-    def _peaks(self, rows: Ints, name: str, curves: Floats, cuts: Floats) -> tuple[Floats, Floats]:
+    def _peaks(
+        self, rows: Ints, name: str, curves: Floats, cuts: Floats, grid: _Grid
+    ) -> tuple[Floats, Floats]:
         """Return the days and the heights. A crest that the samples miss gets a run of its own."""
-        t = self.times
+        t = grid.times
         days, heights, resolved = crests_of(t, curves, SMOOTH, _LEVEL)
         k = curves.argmax(axis=1)
         before, after = t[np.maximum(k - 1, 0), None], t[np.minimum(k + 1, len(t) - 1), None]
         # The sample at a switch is taken after any jump, and so belongs to the next stretch.
         bent = ((before < cuts) & (cuts <= after) & (cuts < t[-1])).any(axis=1)
         bent &= (days > 0) & (days < t[-1])
-        corner = np.isin(t[k], self.corners) & (cuts == t[k, None]).any(axis=1) & bent
+        corner = np.isin(t[k], grid.corners) & (cuts == t[k, None]).any(axis=1) & bent
         days[corner], heights[corner] = t[k[corner]], curves[corner, k[corner]]
+        if self.variants.scenario.reactive:  # which is solved alone
+            days[0] = first_reached(t, curves[0], grid.corners, days[0])
         for place in np.flatnonzero((bent | ~resolved) & ~corner).tolist():
             row = int(rows[place])
             try:
@@ -217,10 +242,3 @@ class _Work:
             except QcoreError as error:
                 self.failures[row] = str(error)
         return days, heights
-
-
-def _with_neighbours(t: Floats, corners: Floats) -> Floats:
-    """Add a time just either side of each corner, to show whether a curve peaks right there."""
-    k = t.searchsorted(corners)
-    beside = [corners + _BESIDE * (t[k + side] - corners) for side in (-1, 1)]
-    return np.union1d(t, beside)
