@@ -6,13 +6,17 @@ from dash import html
 
 from components.ui.text import with_subscripts
 from qcore.analysis.policy.stays import staging_line
+from qcore.io.model_file.edits import waits
 from qcore.model import Model
 
 
-def staging_advice(model: Model, caution: str, flows: Iterable[str]) -> html.Details:
+def staging_advice(model: Model, caution: str, flows: Iterable[str]) -> html.Details | str:
     """Return a caution that unfolds into the lines that would stage each of `flows`."""
-    lines, where = [staging_line(model, flow) for flow in flows], "under [stages]"
-    if not model.layout.stages:
+    lines = [staging_line(model, flow) for flow in flows if flow in waits(model)]
+    if not lines:
+        return caution
+    where = "under [stages]"
+    if not (model.layout.stages or "[stages]" in model.text):
         lines, where = ["[stages]", *lines], "at its end"
     how = (
         "An exponential stay is as likely to end in its first hour as in any other, so that many "

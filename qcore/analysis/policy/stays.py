@@ -26,7 +26,7 @@ class Stay:
 
 def staging_line(model: Model, flow: str) -> str:
     """Return the entry of `[stages]` that makes the wait for a declared flow Erlang."""
-    name = f"{flow}_wait"
+    name = f"wait_for_{flow}"
     while name in model.layout.stages:
         name += "_"
     return f'{name} = {{ flows = ["{flow}"], count = {_USUAL_STAGES} }}'
