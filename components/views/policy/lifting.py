@@ -55,6 +55,7 @@ _REASONS = {
     "needless": "the infection cannot grow even without the measure",
     "immunity": "the infection can then no longer grow even without the measure, as with herd "
     "immunity",
+    "replaced": "the other measures then keep the infection from growing",
     "tipping": "too few are then infected to keep the epidemic going",
     "elimination": "the infection will probably die out. One new case could still restart it, "
     "with {one}",

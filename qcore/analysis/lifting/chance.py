@@ -6,13 +6,14 @@ numerous enough to affect one another, and the branching process takes over from
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from qcore.analysis.lifting.measure import Measure, days_to_try, spread_over
 from qcore.analysis.lifting.takeoff import takeoff
+from qcore.analysis.reproduction.effective import effective_along
 from qcore.analysis.runs.simulation import simulate
 from qcore.analysis.statistics import checked_count, checked_seed, mean_chance
 from qcore.analysis.stochastic.branching import Lineage
@@ -32,11 +33,18 @@ from qcore.engine.system import IMPORTS_ON, system_of
 from qcore.errors import NotApplicableError
 from qcore.model import Quantity, Scenario
 
-# Why lifting is safe: it always was, no case can start an outbreak, too few are left to sustain
-# one, or probably none will be.
-# Or why it never is: cases arrive, susceptibility returns, or infection has not yet gone, or stays.
 Reason = Literal[
-    "needless", "immunity", "tipping", "elimination", "imports", "waning", "slow", "persists"
+    # Why lifting is safe:
+    "needless",  # nothing could grow even on the first day
+    "immunity",  # nothing can grow any longer, with no measure at all
+    "replaced",  # nothing can grow under the other measures
+    "tipping",  # too few are left to keep an established epidemic going
+    "elimination",  # the infection will probably die out
+    # Why it never is:
+    "imports",
+    "waning",  # the infection lingers until there are enough susceptible again
+    "slow",  # it is shrinking, but not gone by the last day
+    "persists",
 ]
 
 RISK = Quantity("The accepted risk", 0.05, limits=(0.001, 0.5))
@@ -117,7 +125,11 @@ def rebound_chance(
     if kept.rules:
         notes.append("A rebound counts even if another rule would then answer it.")
     low, high, from_one = map(np.asarray, (rows.low, rows.high, rows.from_one))
-    reason = _reason(found, safe, risk, run.states[t >= (t[0] + t[-1]) / 2] @ measure.carriers)
+    if safe is None:
+        late = run.states[t >= (t[0] + t[-1]) / 2] @ measure.carriers
+        reason = _why_never(found[t[-1]], risk, late)
+    else:
+        reason = _why_safe(kept, found, safe)
     return ReboundChance(
         t, chance, low, high, run.infected, from_one, risk, safe, reason, sample.runs, tuple(notes)
     )
@@ -188,7 +200,7 @@ def _independent_until(kept: Scenario, times: Floats) -> Floats:
         small = np.where(system.infected, _TINY * state, state)
         copy = integrate(system, system.rhs.kernel, small, stretches, times[k:], rtol=1e-6)
         infected = run.infected[k:]
-        alike = np.abs(copy @ system.infected / _TINY - infected) <= _INDEPENDENT * infected
+        alike = np.abs(copy @ system.infected / _TINY - infected) < _INDEPENDENT * infected
         reach[k] = times[k + np.logical_and.accumulate(alike)[1:].sum()]
     return reach
 
@@ -256,15 +268,20 @@ def _staying_below(t: Floats, chance: Floats, risk: float) -> float | None:
     return float(t[safe][0]) if safe.any() else None
 
 
-def _reason(found: dict[float, _Day], safe: float | None, risk: float, late: Floats) -> Reason:
-    """`late` holds the number infected in the second half of the days that were tried."""
-    if safe is not None:
-        if found[safe].from_one > _UNLIKELY:
-            return "elimination"
-        if safe == min(found):
-            return "needless"
-        return "tipping" if any(day.stays for day in found.values()) else "immunity"
-    last = found[max(found)]
+def _why_safe(kept: Scenario, found: dict[float, _Day], safe: float) -> Reason:
+    if found[safe].from_one > _UNLIKELY:
+        return "elimination"
+    if safe == min(found):
+        return "needless"
+    if any(day.stays for day in found.values()):
+        return "tipping"
+    unchecked = replace(simulate(kept, [safe]), scenario=kept.without_interventions())
+    others = len(kept.interventions) > 1
+    return "replaced" if others and effective_along(unchecked).values[0] > 1 else "immunity"
+
+
+def _why_never(last: _Day, risk: float, late: Floats) -> Reason:
+    """`late` holds the carriers in the second half of the days that were tried."""
     if last.imported > risk:
         return "imports"
     if last.at_once <= _UNLIKELY and not last.stays:

@@ -20,7 +20,6 @@ from qcore.model import Intervention, Scenario
 _TRIAL_R = 0.6
 _GONE = 1e-3  # people: with fewer expected, the chance that anybody is left is smaller still
 _REACH = 4  # time spans, within which an end of the infection is looked for
-_SEASONS = 4  # periods that show what there is to see, where the infection stays
 _MOST_DAYS = 400
 
 
@@ -83,13 +82,15 @@ def trial_measure(scenario: Scenario, start: float) -> Intervention:
     """Return a cut in transmission that is deep enough to turn the outbreak, as a lockdown does."""
     model, plain = scenario.model, scenario.without_interventions()
     R, calculus = reproduction_number(plain).value, system_of(model).calculus
+    if not R:
+        raise NotApplicableError("R is 0 at these values, so there is no transmission to cut.")
     used = {
         symbol.name
         for name in model.new_infections
         for symbol in calculus.inputs(model.flows[name].rate)
     }
     # One digit, rounded down.
-    factor = min(_TRIAL_R / max(R, 1e-300), 0.5)
+    factor = min(_TRIAL_R / R, 0.5)
     unit = 10.0 ** math.floor(math.log10(factor))
     factor = float(f"{math.floor(factor / unit + 1e-6) * unit:.1g}")
     names = model.declared((*model.lead, *model.parameters))
@@ -106,17 +107,13 @@ def days_to_try(measure: Measure, days: float) -> Floats:
 
     Where it stays, they reach to the end of the time span.
     """
-    start, model = measure.start, measure.kept.model
+    start = measure.start
     span = max(checked_days(days) - start, days / 2)
     ahead = np.minimum(start + _REACH * days * np.linspace(0, 1, 2001) ** 2, limits.MAX_TIME)
     infected = simulate(measure.kept, ahead).states @ measure.carriers
     left = np.flatnonzero(infected > _GONE * min(infected.max(), 1))
-    if len(left) and left[-1] < len(ahead) - 1:
-        span = max(ahead[left[-1] + 1] - start, days / 50)
-    elif model.periodic and infected[-200:].max() > infected.max() * _GONE:
-        system = system_of(model)
-        period = system.period_length(system.vector(measure.kept.parameters))
-        span = min(span, max(_SEASONS * period, days / _SEASONS))
+    if (gone := left.max(initial=0) + 1) < len(ahead):
+        span = max(ahead[gone] - start, days / 50)
     step = 10.0 ** math.ceil(math.log10(span / _MOST_DAYS))
     step = min(step, 1.0) if span < 4 * _MOST_DAYS else step
     step = max(step, 1.0) if span >= 30 else step

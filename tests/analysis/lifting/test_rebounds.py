@@ -135,6 +135,13 @@ def test_below_R_of_one_an_established_epidemic_can_still_come_back():
     assert early > 1000 > 1 > late
 
 
+def test_a_later_measure_makes_lifting_safe_and_is_not_taken_for_immunity():
+    two = model(INFECTION, VAST, RATES).scenario().with_intervention("gamma", 60, factor=4)
+    measure = measure_of(two.with_intervention("beta", 10, factor=0.2), 1, 200)
+    found = rebound_chance(measure, 200)
+    assert (found.safe_day, found.reason) == (60, "replaced")
+
+
 def test_imports_leave_a_chance_that_no_waiting_removes():
     importing = model(f'{INFECTION}; arrival = "-> I: 0.002"', VAST, RATES).scenario()
     found = rebound_chance(lockdown(importing), 300)
