@@ -163,7 +163,7 @@ class _Work:
             )
             done[valid] = solved.finished
             if not solved.finished.all():
-                solved = Solved(*(each[solved.finished] for each in solved))
+                solved = Solved._make(each[solved.finished] for each in solved)
             self._record(rows[done], solved, self.grid)
         return rows[~done]
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from qcore.analysis.statistics import Z_95
 from qcore.arrays import Floats
 from qcore.errors import InputError, unknown
 from qcore.model import Scenario
+from qcore.model.groups import split
 from qcore.model.inputs import inputs_of, quantity_of
 
 DISTRIBUTIONS = ("uniform", "log-uniform", "triangular", "normal", "log-normal")
@@ -93,8 +95,17 @@ def default_ranges(scenario: Scenario) -> tuple[Range, ...]:
         names = [name for name in candidates if scenario.parameters[name] and name not in clock]
         ranges = [range_around(scenario, name) for name in names]
         if wide := [each for each in ranges if each.low < each.high < math.inf]:
-            return tuple(wide[:_MOST_DEFAULT_RANGES])
+            return tuple(_first_few(wide))
     return ()
+
+
+def _first_few(ranges: list[Range]) -> list[Range]:
+    """Take all of a grouped parameter's entries or none, unless that leaves nothing."""
+    chosen: list[Range] = []
+    for _, group in groupby(ranges, lambda each: split(each.name)[0]):
+        if len(chosen) + len(entries := list(group)) <= _MOST_DEFAULT_RANGES:
+            chosen += entries
+    return chosen or ranges[:_MOST_DEFAULT_RANGES]
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ Pack = Any
 _ALIGNMENT = 8 * LANES  # in bytes
 
 
-class PackType(types.Type):
+class PackType(types.Type):  # type: ignore[misc]
     """The type of a pack of `count` lanes."""
 
     def __init__(self, count: int) -> None:
@@ -83,7 +83,7 @@ def _is_lane(packs: Any, index: Any) -> bool:
     return packs == types.CPointer(_PACK) and isinstance(index, types.BaseTuple)
 
 
-@overload(operator.getitem, strict=False)
+@overload(operator.getitem, strict=False)  # type: ignore[untyped-decorator]
 def _get_lane(packs: Any, index: Any) -> Any:
     """Let `packs[row, lane]` be one number, where `packs[row]` is a pack."""
     if not _is_lane(packs, index):
@@ -91,7 +91,7 @@ def _get_lane(packs: Any, index: Any) -> Any:
     return lambda packs, index: numbers_in(packs)[index[0] * LANES + index[1]]
 
 
-@overload(operator.setitem, strict=False)
+@overload(operator.setitem, strict=False)  # type: ignore[untyped-decorator]
 def _set_lane(packs: Any, index: Any, value: Any) -> Any:
     def set_lane(packs: Any, index: Any, value: Any) -> None:
         numbers_in(packs)[index[0] * LANES + index[1]] = value

@@ -11,6 +11,8 @@ from qcore.analysis.runs.outcomes import outcomes
 from qcore.analysis.uncertainty.distributions import Range, default_ranges, joint_of
 from qcore.analysis.uncertainty.draws import Uncertainty, draw
 from qcore.analysis.uncertainty.propagation import compare, spread
+from qcore.io.model_file.reader import parse_model
+from tests.helpers.grouped_models import Ages
 from tests.helpers.small_models import SIR, model
 
 A = load_model("siqs").scenario("fig-5-2")
@@ -216,3 +218,18 @@ def test_draws_and_stochastic_runs_apply_a_models_events():
     found = spread(pulsed, 3, Uncertainty((Range("size", 2, 9),)), draws=10)
     assert found["peak"] == pytest.approx(np.exp(-1) + found.draws["size"], rel=1e-5)
     assert (simulate_stochastic(pulsed.replace({"k": 0}), [0.5, 3], 5)["I"] == [1, 6]).all()
+
+
+def test_default_ranges_cover_all_groups_of_a_parameter_or_none():
+    def names(groups, lead):
+        text = f"lead = {lead}\n{Ages(groups, 1, 1).text}"
+        return [each.name for each in default_ranges(parse_model(text).scenario())]
+
+    assert names(3, ["delta", "beta"]) == ["delta[age 1]", "delta[age 2]", "beta"]  # the first is 0
+    assert names(8, ["delta", "beta"]) == ["beta"]
+    assert names(8, ["delta"]) == [f"delta[age {k}]" for k in range(1, 6)]
+
+
+def test_a_range_on_all_groups_at_once_is_refused_with_an_entry_to_use():
+    with pytest.raises(QcoreError, match=r"such as 'delta\[age 0\]'"):
+        draw(Ages(3, 1, 1).scenario, Uncertainty((Range("delta", 0, 1),)))
