@@ -170,7 +170,7 @@ class _Sample:
 
         most = int(min(_MOST_RUNS, _MOST_VALUES / (size * len(self._recorded))))
         if runs is None:
-            runs = affordable_runs(lambda count: run(count).steps, most=most, seconds=1)
+            runs = affordable_runs(lambda count: run(count).steps, most=most, seconds=1, least=16)
         self.runs = checked_count("The number of runs", runs, 2, MAX_RUNS)
         self._states = run(self.runs).states
 

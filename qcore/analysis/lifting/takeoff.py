@@ -188,7 +188,13 @@ def _back(
     distinct = np.unique(shares, return_index=True)[1]  # a span may be as short as a rounding error
     state_at = make_interp_spline(shares[distinct], path[distinct], k=min(3, len(distinct) - 1))
     gains = system.stoichiometry[system.infected].clip(0)
-    lineage.rates((start + end) / 2, path[0], p)  # refuses what is no branching process
+    # Most events of a large model depend on a compartment only through the population's size.
+    inside = t.clip(start + margin, end - margin)
+    acts = np.any(
+        [lineage.rates(*each, p).any(axis=0) for each in zip(inside, path, strict=True)], 0
+    )
+    offspring, parents = lineage.offspring[acts].T, lineage.parents[acts]
+    of_parent = lineage.of_parent[acts]
 
     def slope(flat: Floats, elapsed: float) -> Floats:
         time = min(max(end - elapsed, start + margin), end - margin)
@@ -196,8 +202,8 @@ def _back(
         # Logarithms keep a small chance accurate, which many infected people would multiply.
         chances, change = now[:, :-1], np.zeros_like(now)
         logs = np.log1p(-chances.clip(-1, 1 - 1e-15))
-        after = -np.expm1(logs @ lineage.offspring.T) - chances[:, lineage.parents]
-        change[:, :-1] = (lineage.formulas(time, state, p) * after) @ lineage.of_parent
+        after = -np.expm1(logs @ offspring) - chances[:, parents]
+        change[:, :-1] = (lineage.formulas(time, state, p)[:, acts] * after) @ of_parent
         if system.has_imports:
             arriving = system.flow_rates(time, state, span.p)
             change[:, -1] = -(arriving * np.expm1(logs @ gains)).sum(axis=1)

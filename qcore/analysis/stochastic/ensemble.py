@@ -20,7 +20,7 @@ from qcore.model.formulas import formula_of
 MAX_RUNS = 100_000
 MAX_VALUES = 100_000_000  # runs times recorded numbers: 800 MB
 
-_ROUND_RUNS = (2000, 1000, 500, 200, 100, 50)
+_ROUND_RUNS = (10_000, 5000, 2000, 1000, 500, 200, 100, 50, 20)
 
 _PILOT_RUNS = 8
 
@@ -143,13 +143,15 @@ def steps_for(runs: int) -> int:
     return runs * _STEPS_IN_A_RUN
 
 
-def affordable_runs(steps_of: Callable[[int], float], *, most: int, seconds: float) -> int:
+def affordable_runs(
+    steps_of: Callable[[int], float], *, most: int, seconds: float, least: int = 50
+) -> int:
     """Return a round number of runs that a pilot shows to be quick.
 
     The pilot counts steps and not time, so that every machine chooses the same number.
     """
     affordable = seconds * _STEPS_IN_A_SECOND * _PILOT_RUNS / max(steps_of(_PILOT_RUNS), 1)
-    return next((n for n in _ROUND_RUNS if n <= min(most, affordable)), _ROUND_RUNS[-1])
+    return next((n for n in _ROUND_RUNS if least < n <= min(most, affordable)), least)
 
 
 def population_notes(scenario: Scenario) -> tuple[str, ...]:
