@@ -7,7 +7,7 @@ from importlib.util import find_spec
 
 from benchmarks import table
 
-GROUPS = ("solvers", "periodic", "schedules", "drag", "sliders", "hall", "footprint")
+GROUPS = ("solvers", "periodic", "schedules", "groups", "drag", "sliders", "hall", "footprint")
 PEERS = {"schedules": ("casadi",), "solvers": ("heyoka", "roadrunner"), "periodic": ("roadrunner",)}
 
 

@@ -75,9 +75,9 @@ class Slopes:
     columns: Ints
 
 
-def slopes_of(tape: Tape, variables: Sequence[Variable]) -> Slopes:
-    """Return the derivatives of a tape's outputs."""
-    entries, rows, columns, _ = jacobian_of(tape, variables)
+def slopes_of(tape: Tape, variables: Sequence[Variable], *, fixed_divisors: bool = False) -> Slopes:
+    """Return the derivatives of a tape's outputs. See `jacobian_of`."""
+    entries, rows, columns, _ = jacobian_of(tape, variables, fixed_divisors=fixed_divisors)
     formulas = Formulas(quickest_kernel(entries), len(rows))
     return Slopes(formulas, np.array(rows, dtype=np.int64), np.array(columns, dtype=np.int64))
 

@@ -41,9 +41,14 @@ class Jacobian(NamedTuple):
         return recorder.tape([*first, *outputs])
 
 
-def jacobian_of(tape: Tape, variables: Sequence[Variable]) -> Jacobian:
-    """Return the derivatives of a tape's outputs. Its own values keep their numbers."""
-    rules = _Rules(tape)
+def jacobian_of(
+    tape: Tape, variables: Sequence[Variable], *, fixed_divisors: bool = False
+) -> Jacobian:
+    """Return the derivatives of a tape's outputs. Its own values keep their numbers.
+
+    With `fixed_divisors` the same entries are listed, as if no denominator could change.
+    """
+    rules = _Rules(tape, fixed_divisors=fixed_divisors)
     found = _gradients(tape, rules, {each: {k: rules.one} for k, each in enumerate(variables)})
     return Jacobian(
         rules.recorder.tape([value for each in found for value in each.values()]),
@@ -87,7 +92,8 @@ def _gradients(tape: Tape, rules: "_Rules", seeds: Mapping[Variable, _Gradient])
 class _Rules:
     """Appends the operations that the rules of differentiation ask for."""
 
-    def __init__(self, tape: Tape) -> None:
+    def __init__(self, tape: Tape, *, fixed_divisors: bool = False) -> None:
+        self._fixed_divisors = fixed_divisors
         self.recorder, self._operations = Recorder.continuing(tape), tape.operations
         self.zero, self.one = self.recorder.constant(0), self.recorder.constant(1)
 
@@ -101,7 +107,12 @@ class _Rules:
         if op == MULTIPLY:
             return self._joined(ADD, self._times(b, first), self._times(a, second))
         if op == DIVIDE:
-            above = self._joined(SUBTRACT, first, self._times(value, second))
+            below = (
+                dict.fromkeys(second, self.zero)
+                if self._fixed_divisors
+                else self._times(value, second)
+            )
+            above = self._joined(SUBTRACT, first, below)
             done = {each: self.recorder.emit(DIVIDE, each, b) for each in _values(above)}
             return {place: done[each] for place, each in above.items()}
         if op == WHERE:

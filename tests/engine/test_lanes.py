@@ -8,6 +8,7 @@ import pytest
 import sympy
 from scipy.integrate import solve_ivp
 
+from benchmarks.ages import Ages
 from qcore import load_model, simulate
 from qcore.analysis.runs import variants as many
 from qcore.analysis.runs.outcomes import outcomes
@@ -27,7 +28,6 @@ from qcore.formulas.tape import LOAD_CONSTANT, LOAD_PARAMETER, LOAD_STATE, LOAD_
 from qcore.io.library import BUILT_IN
 from qcore.io.model_file.reader import parse_model
 from tests.helpers.ages import AGES
-from tests.helpers.grouped_models import Ages
 from tests.helpers.small_models import SIR, model
 
 T = np.linspace(0, 100, 401)

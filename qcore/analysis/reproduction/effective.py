@@ -14,7 +14,7 @@ from qcore.analysis.reproduction.next_generation import spectral_radius
 from qcore.analysis.runs.simulation import Run, simulate, vectors_at
 from qcore.arrays import Floats, Ints, batches
 from qcore.engine.ode.timeline import timeline_of
-from qcore.engine.system import Slopes, System, slopes_of, system_of
+from qcore.engine.system import Formulas, Slopes, System, slopes_of, system_of
 from qcore.formulas.tape import LOAD_STATE
 from qcore.model import Scenario
 
@@ -85,6 +85,7 @@ class _Pairs(NamedTuple):
     parts: Ints
     causes: Ints  # as places among the infected
     gradient: Slopes  # of the parts that are not simply exits, which come first
+    linear: Formulas  # the same entries, with every denominator held fixed
     by_part: Any  # a sparse matrix that adds the pairs up
     into: tuple[Any, Any]  # sparse matrices that turn rates per person into the entries of F and V
 
@@ -98,7 +99,8 @@ def _pairs(system: System) -> _Pairs:
     rates = [
         sympy.S.Zero if gone else x for x, gone in zip(system.part_rates, is_exit, strict=True)
     ]
-    gradient = slopes_of(system.tape(rates), [(LOAD_STATE, k) for k in infected.tolist()])
+    tape, cases = system.tape(rates), [(LOAD_STATE, k) for k in infected.tolist()]
+    gradient, linear = slopes_of(tape, cases), slopes_of(tape, cases, fixed_divisors=True).entries
     causes, parts = np.hstack([[gradient.columns, gradient.rows], drained.nonzero()])
 
     # What an infection uses up, as cells do virus, is an exit. Any other loss in it is fewer cases.
@@ -111,7 +113,9 @@ def _pairs(system: System) -> _Pairs:
         return coo_array((each.data, (entries, each.col)), shape=(m * m, len(parts)))
 
     by_part = eye_array(len(system.parts), format="csc")[:, parts]
-    return _Pairs(parts, causes, gradient, by_part, (spread(gains), spread(gains - changes)))
+    return _Pairs(
+        parts, causes, gradient, linear, by_part, (spread(gains), spread(gains - changes))
+    )
 
 
 def _per_person(system: System, t: Floats, states: Floats, p: Floats) -> Floats:
@@ -120,25 +124,31 @@ def _per_person(system: System, t: Floats, states: Floats, p: Floats) -> Floats:
     The Jacobian will not do: far from the disease-free state, it also counts how one more case
     changes the risk that all the others pose.
     """
-    infected, (parts, causes, gradient, by_part, _) = system.infected, _pairs(system)
+    infected, (parts, causes, gradient, linear, by_part, _) = system.infected, _pairs(system)
     smallest = np.where(states > 0, states, 1.0).min(axis=1, keepdims=True)
     states = np.where(infected & (states == 0), _TRACE * smallest, states)
     totals = system.formulas("rates of parts", lambda: system.part_rates)(t, states, p)[:, parts]
 
-    def influence(x: Floats) -> Floats:
+    def influence(x: Floats, entries: Formulas = gradient.entries) -> Floats:
         slopes = np.ones(totals.shape)  # an exit is caused by the compartment that it drains
         signs = np.where(totals[:, : len(gradient.rows)] < 0, -1, 1)
-        slopes[:, : len(gradient.rows)] = signs * gradient.entries(t, x, p)
+        slopes[:, : len(gradient.rows)] = signs * entries(t, x, p)
         return np.where(np.isfinite(slopes) & (slopes > 0), slopes, 0.0)
 
     def in_each_part(values: Floats) -> Floats:
         return (by_part @ values.T)[parts].T  # type: ignore[no-any-return]
 
-    # Weigh the infected by their influence when they are few, or else by their influence now.
-    weights = influence(states * ~infected)
-    weights = np.where(in_each_part(weights) > 0, weights, influence(states))
+    # A sum of terms such as β S I / N already says what each case causes, whatever each N is.
+    cases, weights = states[:, infected][:, causes], influence(states, linear)
+    is_sum = np.isclose(in_each_part(weights * cases), np.abs(totals), rtol=1e-9, atol=0)
+    is_sum[:, len(gradient.rows) :] = True
+    if not is_sum.all():
+        # Weigh the infected by their influence when they are few, or else by their influence now.
+        few = influence(states * ~infected)
+        few = np.where(in_each_part(few) > 0, few, influence(states))
+        weights = np.where(is_sum, weights, few)
     weights /= np.maximum(in_each_part(weights), 1e-300)
-    weighed = in_each_part(weights * states[:, infected][:, causes])
+    weighed = in_each_part(weights * cases)
     return weights * np.where(weighed > 0, totals / weighed, 0.0)
 
 

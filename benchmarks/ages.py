@@ -1,11 +1,13 @@
-"""Large models of ages and stages, and the same equations in NumPy."""
+"""Large models of ages and stages, and the same equations in NumPy. Tests use them too."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from qcore.arrays import Floats
 from qcore.io.model_file.reader import parse_model
+from qcore.model import Scenario
 
 BETA, SIGMA, GAMMA = 0.05, 0.25, 0.2
 
@@ -21,24 +23,24 @@ class Ages:
     births: float = 0.0  # and as many deaths
 
     @cached_property
-    def contacts(self):
+    def contacts(self) -> Floats:
         k = np.arange(self.groups)
         return (3 / (1 + np.abs(k[:, None] - k)) + 0.1 * (k[:, None] < k)).round(3)
 
     @cached_property
-    def people(self):
+    def people(self) -> Floats:
         return 50_000.0 + 3_000 * np.arange(self.groups)
 
     @cached_property
-    def isolation(self):
+    def isolation(self) -> Floats:
         return np.arange(self.groups) / 200
 
     @cached_property
-    def seeds(self):
+    def seeds(self) -> Floats:
         return 10.0 * (np.arange(self.groups) == 0)
 
     @property
-    def text(self):
+    def text(self) -> str:
         deaths = "\n".join(f'death_{x} = "{x} ->: mu * {x}"' for x in "SEIQR")
         vital = f'birth = "-> S: mu * size"\n{deaths}'
         return f"""
@@ -79,17 +81,17 @@ class Ages:
         """
 
     @cached_property
-    def scenario(self):
+    def scenario(self) -> Scenario:
         return parse_model(self.text).scenario()
 
     @property
-    def start(self):
+    def start(self) -> Floats:
         """The state, with a row for S, for each stage, for Q and for R, flattened."""
         y = np.zeros((self.latent + self.infectious + 3, self.groups))
         y[0], y[1 + self.latent] = self.people - self.seeds, self.seeds
         return y.ravel()
 
-    def slopes(self, _t, state):
+    def slopes(self, _t: float, state: Floats) -> Floats:
         y, k = state.reshape(-1, self.groups), 1 + self.latent
         onwards = np.empty((len(y) - 2, self.groups))
         onwards[0] = BETA * (self.contacts @ (y[k:-2].sum(axis=0) / y.sum(axis=0))) * y[0]
@@ -108,13 +110,13 @@ class Ages:
             change[0] += self.births * self.people
         return change.ravel()
 
-    def in_model_order(self, states):
+    def in_model_order(self, states: Floats) -> Floats:
         """Return states of `slopes` in the order of the model's compartments."""
         places, k = np.arange(len(self.start)).reshape(-1, self.groups), 1 + self.latent
         blocks = np.split(places, [1, k, -2, -1])
         return states[..., np.concatenate([each.T.ravel() for each in blocks])]
 
-    def reproduction(self, susceptible=1.0):
+    def reproduction(self, susceptible: Floats | float = 1.0) -> float:
         """Return R from the days for which each group's cases are infectious."""
         latent, ill = self.latent * SIGMA, self.infectious * GAMMA
         leaving = self.isolation + self.births
@@ -124,4 +126,4 @@ class Ages:
             * (latent / (latent + self.births)) ** self.latent
         )
         caused = BETA * (susceptible * self.people)[:, None] * self.contacts * days / self.people
-        return np.linalg.eigvals(caused).real.max()
+        return float(np.linalg.eigvals(caused).real.max())
