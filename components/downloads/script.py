@@ -83,8 +83,8 @@ def _script(context: Context) -> File:
 
 def _call(each: Intervention, dates: Dates) -> str:
     """Return the call of the method that adds an intervention."""
-    start = each.start_when or dates.get(exact(each.start), each.start)
-    end = each.end_when or dates.get(exact(each.end), each.end)
+    start = each.start_when or dates.get(exact(each.start)) or each.start
+    end = each.end_when or dates.get(exact(each.end)) or each.end
     given = {"end": end, "factor": each.factor, "value": each.value, "duration": each.duration}
     named = [f"{name}={x!r}" for name, x in given.items() if x not in (None, math.inf)]
     if not each.steps:

@@ -123,7 +123,7 @@ def _in_words(model: Model, condition: str, earlier: str = "") -> str:
     of_flows = name in model.outputs and model.outputs[name].of_flows
     if name in _EVENTS and of_flows:
         return amount if again else f"there are {amount} {_EVENTS[name]} {per_time(model)}"
-    state = "are infected" if name == all_infected(model) else None
-    if state := state or (name in model.outputs and not of_flows and _STATES.get(name)):
+    states = _STATES if name in model.outputs and not of_flows else {}
+    if state := {**states, all_infected(model): "are infected"}.get(name):
         return amount if again else f"{amount} {state}"
     return f"{'it' if again else labels[name]} is {'above' if sign == '>' else 'below'} {level}"

@@ -31,10 +31,10 @@ from components.ui.text import (
 from qcore.analysis.lifting.chance import RISK, ReboundChance, rebound_chance
 from qcore.analysis.lifting.measure import (
     Measure,
+    days_to_draw,
     days_to_try,
     liftable,
     measure_of,
-    spread_over,
     trial_measure,
 )
 from qcore.analysis.lifting.size import ReboundSize, rebound_size
@@ -233,7 +233,7 @@ def _doubts(context: Context, found: ReboundChance) -> Iterator[str]:
 
 def _draw_size(context: Context) -> Answer:
     model, days, count, subject = context.model, context.days, context[COUNT], _subject(context)
-    t = spread_over(days_to_try(subject.measure, days), _SIZES)
+    t = days_to_draw(subject.measure, days_to_try(subject.measure, days), _SIZES)
     found = context.cached(rebound_size, subject.measure, tuple(t.tolist()), days)
     traces = [
         line("Keeping it", t, getattr(found.kept, count), palette.MUTED, dash="dash"),

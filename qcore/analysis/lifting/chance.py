@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from qcore.analysis.lifting.measure import Measure, days_to_try, spread_over
+from qcore.analysis.lifting.measure import Measure, days_to_draw, days_to_try, spread_over
 from qcore.analysis.lifting.takeoff import takeoff
 from qcore.analysis.reproduction.effective import effective_along
 from qcore.analysis.runs.simulation import simulate
@@ -109,7 +109,7 @@ def rebound_chance(
     risk, kept = RISK.checked(risk), measure.kept
     _require_people(kept)
     candidates = days_to_try(measure, days)
-    first = spread_over(candidates, _FIRST_DAYS)
+    first = days_to_draw(measure, candidates, _FIRST_DAYS)
     sample = _Sample(kept, first, candidates, runs, checked_seed(seed))
     found: dict[float, _Day] = {}
     t = wanted = first
@@ -245,7 +245,7 @@ def _kinds(lineage: Lineage, scenario: Scenario, time: float, states: Floats) ->
     runs = runs[(states[runs] @ system.susceptible).argsort(kind="stable")]
     extremes = states[runs[[0, -1]]] * ~system.infected
     rates = lineage.formulas(time, extremes, system.vector(scenario.parameters))
-    if system.infected.sum() > _MANY_TYPES or np.allclose(*rates, rtol=_ALIKE, atol=0):
+    if system.infected.sum() > _MANY_TYPES or np.allclose(rates[0], rates[1], rtol=_ALIKE, atol=0):
         return [runs]
     return np.array_split(runs, min(_KINDS, len(runs)))
 

@@ -21,6 +21,7 @@ _TRIAL_R = 0.6
 _GONE = 1e-3  # people: with fewer expected, the chance that anybody is left is smaller still
 _REACH = 4  # time spans, within which an end of the infection is looked for
 _MOST_DAYS = 400
+_MOST_PERIODS, _PER_PERIOD = 8, 8
 
 
 @dataclass(frozen=True)
@@ -127,4 +128,15 @@ def days_to_try(measure: Measure, days: float) -> Floats:
 def spread_over(candidates: Floats, count: int) -> Floats:
     """Return up to `count` of some days, both ends among them and more of the earlier ones."""
     places = np.round((len(candidates) - 1) * np.linspace(0, 1, count) ** 1.3).astype(int)
-    return candidates[np.unique(places)]
+    found: Floats = candidates[np.unique(places)]
+    return found
+
+
+def days_to_draw(measure: Measure, candidates: Floats, count: int) -> Floats:
+    """Return about `count` of the days, or enough to show each season if there are few."""
+    if measure.kept.model.periodic:
+        system = system_of(measure.kept.model)
+        periods = np.ptp(candidates) / system.period_length(system.vector(measure.kept.parameters))
+        if periods <= _MOST_PERIODS:
+            count = max(count, math.ceil(_PER_PERIOD * periods))
+    return spread_over(candidates, count)

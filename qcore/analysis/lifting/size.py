@@ -80,7 +80,7 @@ def _after(scenario: Scenario, starts: Floats, days: float, ends: bool) -> Float
     crests = [a + int(infected[a : b + 1].argmax()) for a, b in zip(first, last, strict=True)]
     around = run.t[np.clip(np.add.outer([-1, 1], crests), first, last)]
     for _ in range(2):
-        finer, columns = np.linspace(*around, _ZOOM), np.arange(len(starts))
+        finer, columns = np.linspace(around[0], around[1], _ZOOM), np.arange(len(starts))
         times, where = np.unique(finer, return_inverse=True)
         heights = simulate(scenario, times).infected[where].reshape(finer.shape)
         beside = np.add.outer([-1, 1], heights.argmax(axis=0)).clip(0, _ZOOM - 1)

@@ -71,7 +71,7 @@ def takeoff(
         u[on], more = _back(lineage, span._replace(p=span.p[on]), t, path[:, on], u[on])
         imported[k] = imported[k + 1]
         imported[k, on] += more
-        for row in np.flatnonzero(lifting_days == span.start):
+        for row in np.flatnonzero(lifting_days == span.start).tolist():
             at_once[row] = _at_fixed_rates(lineage, span.start, path[0, row], span.p[row])
             doomed = not u[row].any()
             if doomed and states[row] @ carriers >= FEW_PEOPLE:
@@ -161,7 +161,7 @@ def _recovered(lineage: Lineage, t: float, state: Floats, p: Floats) -> Floats:
     own = changes[infected][lineage.parents, np.arange(len(lineage.flows))] < 0
     moves = (changes * own * lineage.rates(t, healthy, p)) @ lineage.of_parent
     stays = np.linalg.lstsq(-moves[infected], state[infected])[0]
-    return ((healthy + moves @ stays) * ~infected).clip(0)  # type: ignore[no-any-return]
+    return ((healthy + moves @ stays) * ~infected).clip(0)
 
 
 def _at_fixed_rates(lineage: Lineage, t: float, state: Floats, p: Floats) -> Floats:
