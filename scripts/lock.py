@@ -24,7 +24,7 @@ class Lock(NamedTuple):
 
 # The first holds every package, and the others take their versions from it.
 LOCKS = [
-    Lock("requirements-dev.txt", "the tests and checks", ("sbml", "redis"), ("dev",)),
+    Lock("requirements-dev.txt", "the tests and checks", ("pandas", "sbml", "redis"), ("dev",)),
     Lock("requirements-docker.txt", "the Docker image", ("sbml", "redis")),
     Lock("requirements.txt", "running the app", ("sbml",)),
 ]
