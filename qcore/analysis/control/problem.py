@@ -38,10 +38,10 @@ class Control:
     def values(self, strengths: Floats) -> Floats:
         """Return short numbers within the bounds."""
         exact = self.lax + strengths * (self.strict - self.lax)
-        places = _DIGITS - math.floor(math.log10(abs(self.strict - self.lax)))
-        short = [round(float(f"{value:.{_DIGITS}g}"), places + 1) for value in exact.tolist()]
-        short = np.select([strengths <= 0, strengths >= 1], [self.lax, self.strict], short)
-        return short.clip(*sorted([self.lax, self.strict])) + 0.0
+        narrow = max(abs(self.lax / (self.strict - self.lax)), 1)
+        short = [float(f"{x:.{_DIGITS + int(math.log10(narrow))}g}") for x in exact.tolist()]
+        values = np.select([strengths <= 0, strengths >= 1], [self.lax, self.strict], short)
+        return values.clip(*sorted([self.lax, self.strict])) + 0.0
 
     def strengths(self, values: Floats) -> Floats:
         """Return how far each value is from lax to strict."""

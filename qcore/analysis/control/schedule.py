@@ -23,7 +23,8 @@ from qcore.wording import counted, enumerated
 
 _SAME = 1e-3  # starts whose costs are this near have found one schedule
 _EASED = 1 + 1e-4  # the room that the nearest plan gets beyond what can be reached
-_SCAN, _BURSTS = 9, 20  # constant strengths, and beginnings of a burst, that are tried first
+_SCAN = 0, 1e-4, 1e-3, 0.01, 0.04, 0.1, 0.2, 0.4, 0.7, 1  # constant strengths that are tried first
+_BURSTS = 20  # beginnings that are tried
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +124,7 @@ def best_constant(problem: Problem) -> tuple[Plan, Point]:
     """Return the best plan that never changes, from a scan of the controls together and alone."""
     search, count = search_of(problem.held_constant), len(problem.controls)
     directions = np.vstack([np.ones(count), np.eye(count)[: count * (count > 1)]])
-    tried = [search.at(share * each) for each in directions for share in np.linspace(0, 1, _SCAN)]
+    tried = [search.at(share * each) for each in directions for share in _SCAN]
     plan, (point,) = best_plan(search, [min(tried, key=lambda each: each.rank).strengths])
     return plan, point
 
@@ -154,7 +155,10 @@ def best_plan(
     best = min(points, key=lambda each: each.rank)
     if problem.aim.kind == "count":
         best = _without_idle_end(search, best)
-    return verified(search, best), points
+    try:
+        return verified(search, best), points
+    except SolverError as error:
+        raise SolverError(f"The best schedule found fails an accurate run. {error}") from None
 
 
 def search_of(problem: Problem) -> Search:
@@ -168,7 +172,7 @@ def first_guesses(search: Search, constant: Floats) -> Iterator[Floats]:
     Under a budget the first is the best single burst. The others come early, late, midway and at
     random.
     """
-    problem, level = search.transcription.problem, np.maximum(constant, 0.02)
+    problem, level = search.transcription.problem, np.maximum(constant, (constant.max() or 1) / 20)
     when = ((problem.t + problem.lengths / 2) / problem.days)[:, None]
     yield np.tile(constant, len(when))
     if any(each.kind != "peak" for each, _ in problem.limits):

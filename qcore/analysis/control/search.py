@@ -13,13 +13,13 @@ from qcore.engine.threads import Progress
 from qcore.errors import SolverError
 
 MARGIN = 1e-5  # kept free below each limit, for the rounding of the values and the solver's error
+USUAL_STRENGTH = 0.05  # where the best constant one is 0
 
 _LINEAR_BELOW = 0.05  # of a limit. Above, a logarithm straightens exponential growth.
 _KNEE = 0.3  # the same, of the typical aim
 _TOLERANCE, _NOTICEABLE = 1e-7, 1e-5  # of the aim, relatively
-_LEAST_UNIT, _SMALLEST_BOX = 0.05, 0.1  # a strength, and a share of the typical one
-_NEAR = 0.02  # of the typical strength
-_ROUNDS = 12
+_SMALLEST_BOX, _NEAR = 0.1, 0.02  # of the typical strength
+_ROUNDS, _FAILURES = 12, 10  # of a start: searches, and runs that may fail
 _PATIENCE, _EVALUATIONS = 30, 200  # without a gain, and in all; both grow with the variables
 _WELL_INSIDE = -0.02  # an excess at which the search for a feasible point has done enough
 _FAILED = 1e3  # stands for the aim and the excess where a run fails, to turn a search back
@@ -96,7 +96,7 @@ class Search:
             else:
                 radius = min(radius / 6, descent.unit / 3)
             start = descent.best.strengths
-            if descent.count > _EVALUATIONS + 2 * self.size:
+            if descent.spent:
                 break
         return descent.best._replace(converged=False)
 
@@ -161,11 +161,16 @@ class _Descent:
         self.search, self.progress = search, progress
         # Where effort is free up to a budget, the best strengths tend to lie on their bounds.
         free = search.transcription.problem.aim.kind == "count"
-        self.unit = 1.0 if free else max(float(typical.strengths.max()), _LEAST_UNIT)
+        self.unit = 1.0 if free else float(typical.strengths.max()) or USUAL_STRENGTH
         self.scale = _KNEE * abs(typical.aim) if 0 < abs(typical.aim) < math.inf else 1.0
         self.weight = float(search.transcription.shape[0])
         self.best = self._milestone = search.at(start)
-        self.count = self._idle = 0
+        self.count = self._idle = self._failures = 0
+
+    @property
+    def spent(self) -> bool:
+        """Whether this start has had its share of runs."""
+        return self.count > _EVALUATIONS + 2 * self.search.size or self._failures > _FAILURES
 
     def within(self, start: Floats, low: Floats, high: Floats) -> Point | None:
         """Return the minimum in a box, or None if the optimiser does not arrive at one."""
@@ -194,9 +199,10 @@ class _Descent:
             self.progress(1 - math.exp(-self.count / (20 + len(x))))
         point = self.search.at(self.unit * x)
         self.best = min(point, self.best, key=lambda each: each.rank)
+        self._failures += not math.isfinite(point.aim)
         if self.gained_since(self._milestone):
             self._milestone, self._idle = self.best, 0
-        if self._idle > _PATIENCE + len(x) or self.count > _EVALUATIONS + 2 * len(x):
+        if self._idle > _PATIENCE + len(x) or self.spent:
             raise _EnoughError
         for known in self.search.minima:
             near = np.abs(point.strengths - known.strengths).max() < _NEAR * self.unit

@@ -18,7 +18,7 @@ from qcore.engine.kernels.jit import Pointer, address_of, advance, call
 from qcore.engine.ode.dop853 import SMALLEST, Stop
 from qcore.engine.ode.solver import TOTALS_FLOOR, Solver, Stretch, failure
 from qcore.engine.ode.stiff import fastest_rate, step_through_stiff
-from qcore.engine.ode.switches import after_events, events_at
+from qcore.engine.ode.switches import after_events, events_at, jumps_with_state
 from qcore.engine.system import Formulas, System
 from qcore.engine.time_budget import check_time_budget
 from qcore.formulas.jacobian import Variable, jacobian_of
@@ -28,7 +28,7 @@ from qcore.formulas.tape import LOAD_PARAMETER, LOAD_STATE
 RTOL = 1e-8
 _SLACK, _UNCHECKED = 100, 1e150  # derivatives need less accuracy than the state
 _MANY_STEPS, _STIFF = 250, 1_500  # in a leg: explicit steps, and the fastest time scales
-_STIFF_WORK = 20_000
+_STIFF_WORK, _STEPS_A_LEG = 20_000, 4_000
 _FEW_COMPARTMENTS, _BLOCK = 12, 1_000_000  # the numbers that a block of legs may hold
 _HEADER = 6  # the address; the numbers of rows, compartments and entries; two offsets
 
@@ -76,6 +76,7 @@ class SteeredRun:
         )
         self._kernel = _tangent_kernel(system, (*system.slopes, *integrands), self._variables)
         self._watch = _with_derivatives(system, tuple(watched), self._variables)
+        self._may_flip = jumps_with_state(system)
         self._laboured = False  # whether the explicit method found its last leg hard
 
         stretches, steps, gains = zip(*legs, strict=True)
@@ -143,6 +144,9 @@ class SteeredRun:
         floors[rows : rows + n * width] = _SLACK * people
         rtol = RTOL / math.sqrt(1 + width)  # the solver averages over all components
         solver = Solver(self.system, self._kernel, floors, rtol)
+        # A search tries many runs, so one that cannot be solved has to fail early.
+        solver.steps_left = min(solver.steps_left, _STEPS_A_LEG * (len(p) + 4))
+        solver.work_left = _STIFF_WORK // (20 if self._may_flip else 1)
         columns = np.tile([width, *(self._owners + width - self.count)], (len(p), 1))
         vectors = np.hstack([p, columns, self._gains[block]])
 
