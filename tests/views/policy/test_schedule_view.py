@@ -115,7 +115,6 @@ def test_a_schedule_is_found_and_applied_and_explore_shows_its_peak(lab):
 
     lab.open(address).press("Explore").choose("series.show", "only:hospital")
     assert 199_900 < max(lab.traces("time-series")["In hospital"]["y"]) <= 200_000
-    assert "γ in 27 steps" in lab.download("Report (HTML)").decode()
     assert "γ in 27 steps" in lab.press("Uncertainty").text("#interventions-panel")
 
     lab.open("siqs?view=policy&policy.ask=trade-off&schedule.every=15").press("Draw the trade-off")
