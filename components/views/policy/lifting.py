@@ -176,7 +176,7 @@ def _chart(
 def _draw_chance(context: Context) -> Answer:
     risk, subject = context[ACCEPTED] / 100, _subject(context)
     found = context.cached(rebound_chance, subject.measure, context.days, risk)
-    traces = [line("Chance of a rebound", found.t, 100 * found.chance, width=2.6)]
+    traces = [line("Chance of a rebound", found.t, 100 * found.chance, width=2.6, showlegend=False)]
     if found.runs:
         name = f"95 % interval from {found.runs:,} runs"
         traces[:0] = band(name, found.t, 100 * found.low, 100 * found.high, palette.WASH)
@@ -187,12 +187,11 @@ def _draw_chance(context: Context) -> Answer:
         if safe != subject.planned:
             blocks.insert(0, row(button(f"Lift it {_on(context, safe)}", subject.lifting_on(safe))))
     summary = _verdict(context, found)
-    if (
-        subject.planned
-        and subject.planned != safe
-        and (now := found.on(subject.planned)) is not None
-    ):
-        summary += f" Lifting {_on(context, subject.planned)}, as planned, gives {_about(now)}."
+    if (planned := subject.planned) and planned != safe:
+        if (chance := found.on(planned)) is not None:
+            summary += f" Lifting {_on(context, planned)}, as planned, gives {_about(chance)}."
+        elif safe is not None and planned > safe:
+            summary += f" Lifting {_on(context, planned)}, as planned, is later than need be."
     chart = _chart(
         context, subject, traces, Axis("Chance of a rebound (%)", range=(0, 108)), *marks
     )

@@ -53,14 +53,16 @@ def takeoff(
     system = system_of(measure.kept.model)
     lineage, spans = Lineage(system), _spans(measure, starts, lifting_days, window)
     samples = [_samples(system, span) for span in spans]
-    paths = _uninfected(lineage, spans, samples, starts, states)
+    # The cases before lifting may be too few to slow one another, and still lower R after it.
+    later = _on_the_day(system, spans, starts, states, lifting_days)
+    paths = _uninfected(lineage, spans, samples, (starts, states), (lifting_days, later))
     last, carriers, seasons = spans[-1], measure.carriers, system.model.periodic
 
     def equations(row: int) -> Floats:
         """Return the carriers after lifting, where they affect one another as usual."""
         t = (lifting_days[row] + window * np.linspace(0, 1, _OUTBREAK_POINTS)).clip(max=last.end)
-        own = _of_row(spans, row, starts[row])
-        return integrate(system, system.rhs.kernel, states[row], own, t, rtol=1e-6) @ carriers
+        own = _of_row(spans, row, lifting_days[row])
+        return integrate(system, system.rhs.kernel, later[row], own, t, rtol=1e-6) @ carriers
 
     u = np.array([_at_fixed_rates(lineage, last.end, x, last.p[0]) for x in paths[-1][-1]])
     at_once, from_lifting = np.empty_like(u), np.empty_like(u)
@@ -74,7 +76,7 @@ def takeoff(
         for row in np.flatnonzero(lifting_days == span.start).tolist():
             at_once[row] = _at_fixed_rates(lineage, span.start, path[0, row], span.p[row])
             doomed = not u[row].any()
-            if doomed and states[row] @ carriers >= FEW_PEOPLE:
+            if doomed and later[row] @ carriers >= FEW_PEOPLE:
                 infected = equations(row)
                 grows[row] = not seasons and _rises(infected, 2, FEW_PEOPLE)
                 stays[row] = _stays(infected)
@@ -137,20 +139,38 @@ def _samples(system: System, span: Stretch) -> Floats:
     return np.minimum(span.start + length * shares, span.end)
 
 
+def _on_the_day(
+    system: System, spans: list[Stretch], starts: Floats, states: Floats, lifting_days: Floats
+) -> Floats:
+    """Return each row's state on its day of lifting, by the equations."""
+    found = states.copy()
+    for row in np.flatnonzero(starts < lifting_days):
+        own = [Stretch(a, b, p[row]) for a, b, p in spans if starts[row] <= a < lifting_days[row]]
+        day = lifting_days[row : row + 1]
+        (found[row],) = integrate(system, system.rhs.kernel, states[row], own, day, rtol=1e-7)
+    return found
+
+
 def _uninfected(
-    lineage: Lineage, spans: list[Stretch], samples: list[Floats], starts: Floats, states: Floats
+    lineage: Lineage, spans: list[Stretch], samples: list[Floats], *legs: tuple[Floats, Floats]
 ) -> list[Floats]:
-    """Return for each span the states [time, row, compartment] if nobody is infected."""
-    system = lineage.system
+    """Return for each span the states [time, row, compartment] if nobody is infected.
+
+    Each leg gives every row a time and a state to go on from, until the next leg's time.
+    """
+    system, floors = lineage.system, np.full(lineage.system.size, 1e-9)
     times, edges = np.concatenate(samples), np.cumsum([0, *map(len, samples)])
-    paths = np.zeros((len(times), *states.shape))
-    for row, (start, state) in enumerate(zip(starts, states, strict=True)):
-        own = _of_row(spans, row, start)
-        first, healthy = edges[-1 - len(own)], _recovered(lineage, start, state, own[0].p)
-        paths[first:, row] = integrate(
-            system, system.rhs.kernel, healthy, own, times[first:], rtol=1e-7,
-            floors=np.full(system.size, 1e-9),
-        )  # fmt: skip
+    paths = np.zeros((len(times), *legs[0][1].shape))
+    for (starts, states), stops in zip(legs, [*(x for x, _ in legs[1:]), None], strict=True):
+        for row, (start, state) in enumerate(zip(starts, states, strict=True)):
+            ahead = _of_row(spans, row, start)
+            if own := [each for each in ahead if stops is None or each.start < stops[row]]:
+                first = len(spans) - len(ahead)
+                within = slice(edges[first], edges[first + len(own)])
+                healthy = _recovered(lineage, start, state, own[0].p)
+                paths[within, row] = integrate(
+                    system, system.rhs.kernel, healthy, own, times[within], rtol=1e-7, floors=floors
+                )
     return np.split(paths, edges[1:-1])
 
 
