@@ -222,6 +222,7 @@ def test_an_event_can_stop_a_flow_as_its_compartment_empties():
         ('when = "I < 50", set = { k = "-1" }', "'e0' would set k to -1"),
         ('when = "I < 50", delay = "-I", set = { k = 1 }', "'e0' has the delay -50"),
         ('when = "sin(99 * t) > 0", delay = 9, set = { k = 1 }', "'e0' is set off over 32 times"),
+        ('when = "sin(1e9 * t) > 2", set = { k = 1 }', "varies too fast to be followed"),
     ],
 )
 def test_an_event_that_cannot_go_on_is_named(entry, message):

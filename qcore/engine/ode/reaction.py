@@ -26,6 +26,7 @@ class Outcome(IntEnum):
     BAD_DELAY = 4
     CROWDED = 5
     RESTLESS = 6  # a run has had too many reactions
+    OVERWORKED = 7  # the conditions vary too fast to be watched
 
 
 class Actions(NamedTuple):

@@ -22,7 +22,7 @@ from qcore.engine.ode.reaction import ALARM, Outcome, react
 from qcore.engine.ode.solver import RTOL, Resumed, Solver, Stretch, failure
 from qcore.engine.ode.switches import event_times, events_at, switch_times
 from qcore.engine.ode.triggers import chatter, failure_of, new_run, too_often, triggers_of
-from qcore.engine.ode.watch import IGNORED, NOTHING, differs
+from qcore.engine.ode.watch import IGNORED, NOTHING, differs, is_overworked
 from qcore.engine.system import Formulas, System, system_of
 from qcore.engine.time_budget import check_time_budget
 from qcore.model import Scenario
@@ -180,6 +180,7 @@ class Follower:
         scenario, memory, t = self.scenario, self._memory, self._t
         on, until, last = memory.on.copy(), memory.until.copy(), memory.last.copy()
         outcome = react(self._triggers, memory, self._watch, t, self._x, self._p, math.nan)
+        outcome = Outcome.OVERWORKED if is_overworked(self._watch) else outcome
         if outcome != Outcome.SETTLED:
             raise failure_of(scenario, outcome, memory, t)
         for place in scenario.rules:

@@ -84,7 +84,9 @@ def new_run(scenario: Scenario, triggers: Triggers) -> tuple[Memory, Watch]:
     forget(triggers, memory)
     expected = np.full(len(conditions.formulas), IGNORED, dtype=np.int64)
     rows = np.empty((DEPTH, conditions.width + 1))
-    return memory, Watch(conditions.probes, expected, conditions.gaps, rows)
+    return memory, Watch(
+        conditions.probes, expected, conditions.gaps, rows, np.zeros(1, dtype=np.int64)
+    )
 
 
 def name_of(scenario: Scenario, culprit: int) -> str:
@@ -124,6 +126,11 @@ def failure_of(scenario: Scenario, outcome: int, memory: Memory, time: float) ->
     """Return the error for a reaction that did not settle."""
     model, culprit, value = scenario.model, int(memory.report[CULPRIT]), memory.report[VALUE]
     target = [*model.compartments, *model.parameters][int(memory.report[TARGET])]
+    if outcome == Outcome.OVERWORKED:
+        return SolverError(
+            f"The condition of a rule or an event varies too fast to be followed beyond "
+            f"t = {time:.6g}. Slow down any sine or cosine in it, or shorten the time span."
+        )
     if outcome == Outcome.ENDLESS:
         return chatter(scenario, culprit, f"at t = {time:.6g} each switch at once brings another")
     if outcome == Outcome.RESTLESS:

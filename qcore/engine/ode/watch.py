@@ -11,9 +11,9 @@ from qcore.engine.ode.tableau import interpolated
 
 IGNORED = -1  # in place of a truth that is expected
 DEPTH = 72  # rows of scratch: enough to halve a step down to neighbouring floats
-MOST_PROBES = 20_000
 PIECES = 4  # of a solver's step, before any is halved
 
+_MOST_PROBES, _MOST_PAUSES = 20_000, 200  # in one search; searches that may end early
 _SHORTEST = 2.0**-58  # of a step
 _ROUNDING = 1e-13  # of the terms of a gap
 # Chebyshev's points in a step, and what turns the changes there into the terms of `interpolated`.
@@ -34,9 +34,16 @@ class Watch(NamedTuple):
     expected: Ints  # for each condition: 0, 1 or IGNORED
     gaps: int
     rows: Floats  # scratch. Each row is the kernel's values, and then the time of the probe
+    pauses: Ints  # one entry: how many searches have taken too long
 
 
-NOTHING = Watch(np.zeros(1, dtype=np.int64), np.zeros(0, dtype=np.int64), 0, np.zeros((0, 0)))
+NOTHING = Watch(
+    np.zeros(1, dtype=np.int64),
+    np.zeros(0, dtype=np.int64),
+    0,
+    np.zeros((0, 0)),
+    np.zeros(1, dtype=np.int64),
+)
 
 
 def change_along(
@@ -77,7 +84,7 @@ def first_change(
         time = start if row == 0 else end - span * (row - 1) / pieces
         _probe(watch, p, time, start, span, state, terms, probed, row)
     top, found = pieces, np.inf
-    for _ in range(MOST_PROBES):
+    for _ in range(_MOST_PROBES):
         left, right = rows[0, clock], rows[top, clock]
         middle = 0.5 * (left + right)
         if left < middle < right and right - left > _SHORTEST * span:
@@ -93,9 +100,17 @@ def first_change(
         top -= 1
         if top == 0:
             return np.inf
-    found = rows[0, clock] if found == np.inf else found
+    if found == np.inf:
+        found = rows[0, clock]
+        watch.pauses[0] += 1
     _probe(watch, p, found, start, span, state, terms, probed, 0)
     return found
+
+
+@compiled
+def is_overworked(watch: Watch) -> bool:
+    """Whether the conditions vary too fast to be followed any further."""
+    return bool(watch.pauses[0] > _MOST_PAUSES)
 
 
 @compiled

@@ -9,7 +9,7 @@ from qcore import limits
 from qcore.arrays import Floats, Ints
 from qcore.engine.kernels.jit import call, compiled
 from qcore.engine.ode.reaction import ALARM, REACTIONS, Memory, Outcome, Triggers, react
-from qcore.engine.ode.watch import Watch, differs, first_change
+from qcore.engine.ode.watch import Watch, differs, first_change, is_overworked
 from qcore.engine.stochastic.network import Network
 
 _SPREAD = 3.0  # standard deviations of a leap that must fit before any threshold
@@ -43,6 +43,8 @@ def attend(
     `jumps` gains each change that an event makes to a compartment, multiplied by the time.
     """
     memory, before = rules.memory, rules.lookout.scratch[0]
+    if is_overworked(rules.lookout.watch):
+        return Outcome.OVERWORKED.value
     if t < min(end, memory.report[ALARM]) and not has_changed(rules.lookout, t, x, p):
         return Outcome.SETTLED.value
     for i in range(len(x)):
