@@ -51,7 +51,7 @@ def _text(context: Context, matrix: Matrix) -> str:
     preset = context.settings.preset.name
     if matrix.rows == model.layout.groups[grouping]:
         return with_matrix(model.text, name, matrix.values, preset)
-    sizes = list(group_sizes(context.scenario, grouping).values())
+    sizes = list(group_sizes(model.scenario(preset or None), grouping).values())
     text = with_matrix(
         with_groups(model, grouping, matrix.rows, sizes), name, matrix.values, preset
     )
@@ -85,7 +85,8 @@ def _reading(context: Context) -> dict[str, object]:
         last = caution(model, name, matrix.values, sizes)
     else:
         _text(context, matrix)  # so that a refusal comes now
-        each = rounded(sum(sizes.values()) / len(matrix.rows))
+        written = group_sizes(model.scenario(context.settings.preset.name or None), grouping)
+        each = rounded(sum(written.values()) / len(matrix.rows))
         last = (
             f"The model's groups will be {listed(matrix.rows)}. Each will start with {each} people "
             f"and the mean of every value by {grouping}, so set their real sizes and values next."

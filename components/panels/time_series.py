@@ -29,7 +29,7 @@ from qcore.model import Model
 from qcore.model.groups import split
 
 _DASHES = ("dash", "dot", "dashdot")
-_GROUP_DASHES = ("solid", "longdash", "dot", "longdashdot")
+_GROUP_DASHES = ("solid", "dash", "dot", "dashdot")
 _MOST_BESIDE_TOTAL = 6  # groups
 _MOST_DECADES = 24
 _NEXT_TO_NONE = 1e-3  # of a curve's peak
@@ -104,17 +104,16 @@ def _draw(context: Context) -> Answer:
     title = headline.label if ":" in show else "Infected" if show == "infected" else "Population"
     beside = {"infected": model.infected, "outbreak": model.susceptible, "all": model.compartments}
     names = briefly(model, [name for name in model.compartments if name in beside.get(show, ())])
-    curves, notes = _compartments(model, names), []
+    curves, notes, opening = _compartments(model, names), [], ""
     sampled = finely_sampled(scenario, days)
     if grouping := context[SPLIT]:
         curves, note = _by_group(model, grouping, headline, curves if show != "infected" else [])
         notes += [note] if note else []
         if sum(each.label in model.layout.groups[grouping] for each in curves) > _MOST_BESIDE_TOTAL:
             # Their total would dwarf them, so the highest takes its place.
-            highest = max(curves, key=lambda each: each.height(sampled))
-            headline = replace(highest, label=f"{highest.label}, the highest")
-            curves.remove(highest)
-            title, show = _headline(model, show).label, f"group:{highest.label}"
+            whole, headline = headline, max(curves, key=lambda each: each.height(sampled))
+            curves.remove(headline)
+            title, opening = whole.label, "The highest curve is that of "
     top_day = days if headline.running else sampled.peak(headline.parts)[0]
     times = np.union1d(sampled.polyline(), [top_day])
     pinned = []
@@ -147,8 +146,8 @@ def _draw(context: Context) -> Answer:
         marks=list(intervention_marks(scenario, days)),
         layout={"showlegend": True},
     )
-    summary = _caption(model, headline, (top_day, top), (days, float(values[-1])))
-    if show == "outbreak":
+    summary = opening + _caption(model, headline, (top_day, top), (days, float(values[-1])))
+    if show == "outbreak" and not opening:
         first, last = np.sum([run[name][[0, -1]] for name in names], axis=0)
         summary += f" Susceptible: {_left(last, first)} by then."
     preview = _preview(context, [headline, *curves], pinned, dot)

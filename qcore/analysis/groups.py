@@ -79,7 +79,7 @@ def with_totals(scenario: Scenario, totals: Mapping[str, float]) -> Scenario:
 
     An empty one is shared out by the size of its groups, into their first stages.
     """
-    model, sizes = scenario.model, {}
+    model, sizes = scenario.model, dict[str, float]()
     places = model.layout.compartments.of
     for name, total in totals.items():
         shares = {each: scenario.initial[each] for each in model.members(name, "compartment")}

@@ -221,7 +221,8 @@ def _listed_pairs(rows: list[Row], value: str | None) -> _Cells | None:
     """Read a list with a row for each pair of groups, or return None if the table is not one."""
     width = Counter(len(row.cells) for row in rows).most_common(1)[0][0] if rows else 0
     both = combinations(range(width) if 3 <= width <= _WIDEST_LIST else (), 2)
-    pair, body = next(((each, found) for each in both if (found := _paired(rows, *each))), ((), []))
+    lists = ((each, paired) for each in both if (paired := _paired(rows, *each)))
+    pair, body = next(lists, ((0, 1), []))
     above = [row for row in rows if body and row.number < body[0].number and row.cells[1:]]
     columns = [[row.cell(k) for row in body] for k in range(width)]
     # A square of few different numbers may look like a list, but has no header.

@@ -71,7 +71,7 @@ def check(tab, subject, query, slid):
     if name:
         exact = np.array([running_total(run, name) if how == "total" else run[name]])
     else:
-        exact = np.array([run.infected, *(run[each] for each in subject.compartments)])
+        exact = np.array([run.infected, *(run[each] for each in subject.outline.compartments)])
     peaks = np.abs(exact).max(axis=1)
     assert (np.abs(curves - exact).max(axis=1) <= 1e-3 * peaks).all(), (query, slid)
     return True

@@ -4,6 +4,7 @@ import base64
 import csv
 import io
 import json
+import zlib
 
 import numpy as np
 import pytest
@@ -29,6 +30,12 @@ DAYS_INFECTIOUS = 1 / (0.2 + np.array([0.02, 0.05, 0.15]))
 K = 0.05 * PEOPLE[:, None] * C / PEOPLE * DAYS_INFECTIOUS
 # Nobody dies, so that the final size has its closed form.
 NO_DEATHS = {"f": "0", "days": "600"}
+WATCH = """() => {
+    const panel = document.querySelector("#time-series-panel");
+    window.previews = [];
+    new MutationObserver(() => previews.push(panel.dataset.following))
+        .observe(panel, { attributeFilter: ["data-following"] });
+}"""
 
 
 def card(name, query, model=AGES):
@@ -204,7 +211,7 @@ def test_a_user_pastes_a_matrix_splits_the_plot_and_moves_one_group(lab):
         return pytest.approx(np.linalg.eigvals(0.05 * contacts * days).real.max(), abs=0.006)
 
     def applied():
-        lab.page.wait_for_function("document.body.dataset.editing === 'false'")
+        lab.page.wait_for_selector("body[data-editing=false]")
         return lab.settle().number("#reproduction-rounded")
 
     lab.open(custom_link(TEXT, {"delta": "0.1", "delta[old]": "0.15", "C[old,old]": "4"}))
@@ -220,27 +227,24 @@ def test_a_user_pastes_a_matrix_splits_the_plot_and_moves_one_group(lab):
     lab.press("Transpose C")
     assert applied() == expected(pasted.T)
     assert not lab.page.locator("#contacts-panel").is_visible()
+    lab.press("Undo")
+    assert applied() == expected(pasted)
     lab.page.locator(".heat-map > span").nth(1).click()
-    assert lab.box("C[child,adult]").input_value() == "4.5"
+    assert lab.box("C[child,adult]").input_value() == "1.5"
 
     lab.page.get_by_role("checkbox", name="By age").check()
     before = max(lab.settle().traces("time-series")["old"]["y"])
     rail = lab.slider("delta[old]")
+    lab.page.evaluate(WATCH)
     rail.hover(position={"x": 25, "y": 10})
     lab.page.mouse.down()
     rail.hover(position={"x": 70, "y": 10})
-    lab.page.wait_for_selector("#time-series-panel[data-following=own]")
     lab.page.mouse.up()
     old = float(lab.settle().box("delta[old]").input_value())
     assert old > 0.3
+    assert "own" in lab.page.evaluate("() => window.previews")
     assert max(lab.traces("time-series")["old"]["y"]) < before
-    link = lab.link()
-
-    for _ in range(3):
-        lab.page.get_by_role("button", name="Undo").click()
-        applied()
-    assert "far from reciprocal" in lab.text("#contacts-panel")
-    lab.page.get_by_role("button", name="Undo").click()
-    assert applied() == expected(C + np.diag([0, 0, 1]))
-    lab.page.goto("about:blank")
-    assert lab.open(link).number("#reproduction-rounded") == expected(pasted.T, old)
+    assert lab.number("#reproduction-rounded") == expected(pasted, old)
+    assert f"delta%5Bold%5D={old}" in lab.link()
+    carried = zlib.decompress(base64.urlsafe_b64decode(lab.link().partition("#m1.")[2] + "=="))
+    assert parse_model(carried.decode()).parameters["C[old,old]"].value == 16

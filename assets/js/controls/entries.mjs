@@ -171,6 +171,6 @@ function update() {
   spellOut();
   show();
 }
-on("render", update);
+on("render", () => store.hand.moving || update());
 on("change", ({ slid }) => slid || update());
 on("hand", () => store.hand.moving || show());

@@ -123,7 +123,7 @@ def phase_portrait(
             if not runs:
                 raise
             notes.append(f"Some starts are left out. {error}")
-    if any(each.endemic for each in rests) and _changes_a_total(scenario, sums.any(axis=1)):
+    if any(each.endemic for each in rests) and _changes_a_total(scenario, sums.sum(axis=1) > 0):
         notes.append(
             "The population is closed. Each start has its own total, and so its own equilibria; "
             "those marked are for the current one."
