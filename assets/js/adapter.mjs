@@ -1,6 +1,6 @@
 // All that the modules know of Dash's and Plotly's insides. After an upgrade, look here first.
 
-import { find, mark } from "./dom.mjs";
+import { find, mark, pause } from "./dom.mjs";
 
 /**
  * @typedef {any} Block A Dash element as JSON, a text, or a list of either.
@@ -89,6 +89,16 @@ export const PLOT = ".js-plotly-plot";
 /** The part of a plot that takes a press between its axes. */
 export const PLOT_AREA = ".nsewdrag";
 export const RESET_BUTTON = ".modebar-btn[data-title^=Reset]";
+
+/** Returns Plotly. Dash fetches it when the first graph appears, which may have been a moment ago. */
+export async function plotly() {
+  const global = /** @type {any} */ (window);
+  for (let tries = 0; !global.Plotly; tries++) {
+    if (tries > 1200) throw new Error("The plotting library has not loaded. Reload the page.");
+    await pause(50);
+  }
+  return global.Plotly;
+}
 
 /** Returns a panel's plot, once Plotly has loaded. @param {HTMLElement} panel */
 export function plotOf(panel) {

@@ -3,6 +3,8 @@
 import { prefix } from "./adapter.mjs";
 import { actions } from "./controls/buttons.mjs";
 import { dataOf, element, pause } from "./dom.mjs";
+import { fetchFile, save } from "./downloads.mjs";
+import { printed } from "./figures/dialog.mjs";
 import { show } from "./panels/answers.mjs";
 import { inputsOf, isDue, requestFor } from "./panels/inputs.mjs";
 import { settled, useModel } from "./panels/lanes.mjs";
@@ -33,7 +35,7 @@ Object.assign(window, {
     ...{ actions, element, pause, data: dataOf, prefix, emit, on },
     ...{ facts, page, preset, view, interventions },
     ...{ get, set, step, query, isScenarioKey, link, writeLink, setFragment, attach, attachment },
-    ...{ request, ask, notify, shareDialog, fragments, storage },
+    ...{ request, ask, notify, shareDialog, fragments, storage, save, fetchFile, image: printed },
     ...{ inputsOf, isDue, show, settled, useModel, themed, asSeen, redraw },
     /** @param {HTMLElement} panel @param {string} [kind] */
     requestFor: (panel, kind) => requestFor([panel], kind),

@@ -108,6 +108,7 @@ def card(panel: Panel, reads: frozenset[str], model: Model) -> html.Section:
         action(kind.upper(), kind, value="0", title=f"{panel.title} as {kind.upper()}")
         for kind in ("csv", "svg", "png")
     ]
+    saves.append(action("Figure", "figure", title=f"{panel.title} as a figure for a paper"))
     options = [option.control(model) for option in panel.options]
     if panel.finer:
         finer = html.Div([option.control(model) for option in panel.finer])

@@ -21,6 +21,7 @@ from components.ui.chart import (
     band,
     clickable,
     current_mark,
+    current_point,
     decoration,
     line,
     parameter_axis,
@@ -107,8 +108,7 @@ def marker_preview(axis: ParameterAxis, rails: Sequence[Rail], *, direct: bool) 
 
 def current_dot(x: float, y: float, *, stable: bool = True, name: str = "") -> Trace:
     name = name or f"Current, {'stable' if stable else 'unstable'}"
-    style: dict[str, Any] = {"hollow": not stable, "showlegend": False, "meta": {"current": True}}
-    return points(name, [x], [y], palette.ACCENT, **style)
+    return current_point([x], [y], name, colour=palette.ACCENT, hollow=not stable, showlegend=False)
 
 
 def _heights(model: Model) -> dict[str, str]:

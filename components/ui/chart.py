@@ -154,9 +154,14 @@ def decade_ticks(low: float, high: float) -> dict[str, int]:
     return {"dtick": math.ceil(decades / 7)} if decades > 2 else {}
 
 
-def current_mark(value: float) -> Mark:
+def current_point(x: ArrayLike, y: ArrayLike, name: str = "Current", **style: Any) -> Trace:
+    """Return markers at the current values, which a figure for a paper leaves out."""
+    return points(name, x, y, meta={"current": True}, **style)
+
+
+def current_mark(value: float, label: str = "current") -> Mark:
     """Return the line that marks the current value."""
-    return Mark("current", value, colour=palette.ACCENT, dash="solid", name="current")
+    return Mark(label, value, colour=palette.ACCENT, dash="solid", name="current")
 
 
 def intervention_marks(scenario: Scenario, days: float) -> Iterator[Mark]:

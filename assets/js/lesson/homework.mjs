@@ -2,6 +2,7 @@
 
 import { actions } from "../controls/buttons.mjs";
 import { dataOf, find } from "../dom.mjs";
+import { save as saveFile } from "../downloads.mjs";
 import { ask, notify, request } from "../requests.mjs";
 import { fromBase64 } from "../state/fragment.mjs";
 import { attach, attachment, get, link } from "../state/link.mjs";
@@ -77,7 +78,7 @@ actions.answers = async (sheet) => {
   Object.assign(asked.attachments, { sheet, link: link(), [KEPT]: JSON.stringify(attempts()) });
   const reply = await ask(asked);
   if (!reply || reply.error) throw new Error(reply?.error);
-  /** @type {any} */ (window).qlab.save(reply.name, fromBase64(reply.content));
+  saveFile(reply.name, fromBase64(reply.content));
 };
 
 actions.clearAnswers = (keys) => {

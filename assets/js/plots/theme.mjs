@@ -1,6 +1,7 @@
 // Gives the server's figures the colours and the sizes of the page.
 
 /** @import { Figure } from "../adapter.mjs" */
+/** @typedef {{clientWidth: number, clientHeight: number}} Room */
 /** @typedef {(name: string) => string} Colours Returns the value of a variable such as --ink. */
 
 /** @type {Record<string, string>} */
@@ -156,7 +157,7 @@ function legendRoom({ data, layout }, width, size) {
 /**
  * Folds each axis's title that Plotly would cut. A title is centred on its axis, and may overhang
  * both ends by the smaller margin.
- * @param {Figure} figure @param {{clientWidth: number, clientHeight: number}} room @param {number} size
+ * @param {Figure} figure @param {Room} room @param {number} size
  */
 function fitTitles(figure, { clientWidth, clientHeight }, size) {
   const width = clientWidth - 9.5 * size; // with long numbers beside the axis
@@ -191,7 +192,7 @@ function squeeze(layout) {
 /**
  * Returns a figure in the page's theme, or in black on white for paper.
  * @param {Figure} figure
- * @param {{print?: boolean, narrow?: boolean, room?: HTMLElement | null}} how `room` will hold it.
+ * @param {{print?: boolean, narrow?: boolean, room?: Room | null}} how `room` will hold it.
  * @returns {Figure}
  */
 export function themed(figure, { print = false, narrow = false, room = null } = {}) {

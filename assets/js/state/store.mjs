@@ -11,6 +11,7 @@
  * @property {string} [summary]
  * @property {Block} [blocks]
  * @property {string[]} [notes]
+ * @property {string[]} [csv] A job brings its files along.
  * @property {boolean} [unfinished]
  * @property {Preview | null} [preview] How the figure follows a drag.
  *

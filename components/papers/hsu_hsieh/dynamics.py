@@ -9,7 +9,7 @@ from components.panels.panel import Answer, Panel, Question
 from components.state.context import Context
 from components.state.link import initial_key
 from components.ui import palette
-from components.ui.chart import Axis, Chart, Mark, Trace, line, points, with_gaps
+from components.ui.chart import Axis, Chart, Mark, Trace, current_mark, line, points, with_gaps
 from components.ui.controls import button, row
 from components.ui.table import Table
 from components.ui.text import rounded, time_title
@@ -63,7 +63,7 @@ def _regimes(context: Context) -> Answer:
         for label, a, b, colour in zones
     ]
     marks += [Mark("L", L, row=2), Mark("A2", A2, row=3)]
-    marks.append(Mark("current β̃", beta, colour=palette.ACCENT, dash="solid"))
+    marks.append(current_mark(beta, "current β̃"))
     ticks = {"tickvals": [-k for k in range(len(traces))], "ticktext": [x.name for x in attractors]}
     y = Axis("Stable equilibrium", range=(0.4 - len(traces), 1.3), more=ticks | {"zeroline": False})
     x = Axis("β̃ = βc / (1 + aN) (1/day)", range=(0, end))

@@ -302,9 +302,13 @@ def _chart(model: Model, found: QuarantineLength) -> Chart:
         Axis(R, range=(0, 1.1 * max(found.without_quarantine, 1.1)), more={"domain": [0.47, 1]}),
         marks=marks,
         layout={
-            "yaxis2": lower | {"domain": [0, 0.4], "range": [0, 105], "title": {"text": "Missed (%)"}},
+            "yaxis2": lower
+            | {"domain": [0, 0.4], "range": [0, 105], "title": {"text": "Missed (%)"}},
             "yaxis3": lower
             | {"overlaying": "y2", "side": "right", "showgrid": False, "tickmode": "auto"}
-            | {"range": [0, longest if longest > 1e-9 * end else end], "title": {"text": plot_text(held)}},
+            | {
+                "range": [0, longest if longest > 1e-9 * end else end],
+                "title": {"text": plot_text(held)},
+            },
         },
     )

@@ -27,7 +27,7 @@ from components.state.goal import (
 from components.state.interventions import addition
 from components.state.link import usual_start
 from components.ui import palette
-from components.ui.chart import Axis, Chart, Mark, decoration, line, points
+from components.ui.chart import Axis, Chart, Mark, current_point, decoration, line, points
 from components.ui.controls import button, row
 from components.ui.table import Cell, Shown, Table
 from components.ui.text import (
@@ -81,7 +81,7 @@ def _chart(model: Model, need: Requirement) -> Chart:
         line(measure_name(model, need.goal), x, y, showlegend=False),
     ]
     if not need.uneven:
-        now = points("Current", [need.current], [need.current_measure], hollow=True)
+        now = current_point([need.current], [need.current_measure], hollow=True)
         traces.append(decoration(now))
     if need.advice:
         dot = points(

@@ -29,6 +29,7 @@ from components.ui.chart import (
     Chart,
     Trace,
     clickable,
+    current_point,
     decoration,
     line,
     parameter_axis,
@@ -164,7 +165,7 @@ def _chart(model: Model, found: Combinations) -> Chart:
         marker = {"symbol": "diamond", "size": 12, "color": palette.DIES_OUT}
         traces.append(choices("Nearest", [found.nearest[:2]], marker=marker))
     if None not in found.current:
-        now = points("Current", *np.array([found.current]).T, hollow=True)
+        now = current_point(*np.array([found.current]).T, hollow=True)
         traces.append(now if not found.boundary else decoration(now))
     if not traces:
         traces.append(points("Best tried", [found.best.x], [found.best.y]))

@@ -23,7 +23,7 @@ from components.state.goal import (
 )
 from components.state.options import Choice
 from components.ui import palette
-from components.ui.chart import Axis, Chart, Mark, decoration, line, points
+from components.ui.chart import Axis, Chart, Mark, current_point, decoration, line
 from components.ui.controls import button, row
 from components.ui.table import Cell, Shown, Table
 from components.ui.text import named, paragraph, rounded, rounded_apart, symbol_of, with_unit
@@ -177,7 +177,7 @@ def _chart(model: Model, needs: Mapping[str, Requirement], every: Requirement) -
         traces.append(line(label, x, y, colour, **style))  # type: ignore[arg-type]
         heights.append(y)
     currents = [need.current for need in needs.values()]
-    now = points("Current", currents, [every.current_measure] * len(currents), hollow=True)
+    now = current_point(currents, [every.current_measure] * len(currents), hollow=True)
     return Chart(
         [*traces, decoration(now)],
         Axis(

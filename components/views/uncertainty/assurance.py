@@ -9,7 +9,17 @@ from components.state.goal import CONTROL, QUESTION, aim, has_controls, read_goa
 from components.state.options import Number
 from components.state.ranges import draws_of, seed_of, uncertainty_of
 from components.ui import palette
-from components.ui.chart import Axis, Chart, Mark, band, decoration, exported, line, points
+from components.ui.chart import (
+    Axis,
+    Chart,
+    Mark,
+    band,
+    current_point,
+    decoration,
+    exported,
+    line,
+    points,
+)
 from components.ui.controls import button, row
 from components.ui.labels import chance_with_interval, input_symbol
 from components.ui.statistical_charts import BLUE, LEGEND
@@ -99,7 +109,7 @@ def _chart(found: Assurance, quantity: Quantity) -> Chart:
     x, level = found.values, 100 * found.level
     chance, low, high = 100 * np.array([(c.value, c.low, c.high) for c in found.chances]).T
     name = "The groups' mean" if found.uneven else "Current"
-    current = points(name, [found.current], [100 * found.current_chance.value], hollow=True)
+    current = current_point([found.current], [100 * found.current_chance.value], name, hollow=True)
     traces = [
         *band("95 % interval of the sampling", x, low, high, palette.faded(BLUE, 0.2)),
         exported(line(_CHANCE, x, chance, BLUE, width=2.6), f"{_CHANCE} (%)"),

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.optimize import brentq
+from tests.helpers.grouped_models import Ages
 
 from components.state.ranges import read_joint, write_joint
 from qcore import QcoreError, load_model, simulate_stochastic
@@ -12,7 +13,6 @@ from qcore.analysis.uncertainty.distributions import Range, default_ranges, join
 from qcore.analysis.uncertainty.draws import Uncertainty, draw
 from qcore.analysis.uncertainty.propagation import compare, spread
 from qcore.io.model_file.reader import parse_model
-from tests.helpers.grouped_models import Ages
 from tests.helpers.small_models import SIR, model
 
 A = load_model("siqs").scenario("fig-5-2")
