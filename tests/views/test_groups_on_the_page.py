@@ -4,6 +4,7 @@ import base64
 import csv
 import io
 import json
+import re
 import zlib
 
 import numpy as np
@@ -18,6 +19,7 @@ from components.state.baselines import packed
 from components.state.link import read
 from components.views.lesson.facts import value_of
 from qcore.analysis.groups import with_totals
+from qcore.analysis.long_run.depletion import _slowest_decay
 from qcore.io.library import BUILT_IN, starter_text
 from qcore.io.model_file.edits import waits, with_stages
 from qcore.io.model_file.reader import parse_model
@@ -203,6 +205,24 @@ def test_every_card_answers_for_groups_and_stages_and_names_no_stage():
         for name, answer in reply.items():
             assert "error" not in answer, name
             assert "stage 2]" not in json.dumps([answer["summary"], answer["blocks"]]), name
+
+
+@pytest.mark.slow
+def test_the_range_of_a_staged_orbit_is_that_of_all_the_infected():
+    seasonal = qcore.load_model("seasonal")
+    model = parse_model(with_stages(seasonal, "recovery", 2))
+    query = {"view": "dynamics", "orbits.from": "0.05", "orbits.to": "1.1"}
+    orbit = qcore.periodic_orbit(model.scenario(parameters={"beta_0": 1.1}))
+    infected = sum(orbit[name] for name in "EIQH")
+    ends = re.search(r"between (\S+) and (\S+)\.$", card("orbit-range", query, model)["summary"])
+    said = [float(each.replace(",", "")) for each in ends.groups()]
+    assert said == pytest.approx([infected.min(), infected.max()], rel=1e-3)
+
+
+def test_a_chain_of_equal_stages_decays_at_their_rate():
+    for count in 3, 12:
+        rate, _ = _slowest_decay(2 * (np.eye(count) - np.eye(count, k=-1)))
+        assert rate == pytest.approx(2, rel=1e-6)
 
 
 def test_a_user_pastes_a_matrix_splits_the_plot_and_moves_one_group(lab):

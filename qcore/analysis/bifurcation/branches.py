@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
 
+import numpy as np
+
 from qcore.analysis.axis import ParameterAxis
 from qcore.analysis.periodic.continuation import PointKind
 from qcore.arrays import Floats
@@ -34,6 +36,8 @@ class Branch:
     def swing(self, column: int) -> tuple[Floats, Floats]:
         """Return an orbit's least and greatest: of a compartment, or for -1 of all the infected."""
         least, greatest = (self.least, self.greatest)
+        if column < 0 and not self.endemic:
+            return np.zeros_like(self.values), np.zeros_like(self.values)
         if column < 0:
             least, greatest = self.least_infected, self.greatest_infected
         assert least is not None

@@ -87,7 +87,11 @@ def _everyone_infected(
 def _slowest_decay(V: Floats) -> tuple[float, Floats]:
     """Return the rate and the shape of x' = -Vx in the end. Squaring copes with equal rates."""
     step = np.eye(len(V)) - V / (2 * V.diagonal().max())
-    for _ in range(12):
-        step = np.linalg.matrix_power(step / step.max(), 16)
+    for _ in range(48):
+        step = step / step.max()
+        # Along a chain of equal stages the corner outgrows the diagonal, which would underflow.
+        if step.diagonal().max() < 1e-100:
+            break
+        step = step @ step
     shape = step.sum(axis=1) / step.sum()
     return float((V @ shape).sum()), shape
