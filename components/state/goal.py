@@ -40,7 +40,7 @@ def grouped_controls(model: Model) -> dict[str, str]:
 
 def control_choices(model: Model) -> dict[str, str]:
     """Return the parameters for a menu, with "in every group" before a grouped one's entries."""
-    grouped, choices = grouped_controls(model), {}
+    grouped, choices = grouped_controls(model), dict[str, str]()
     for name, label in parameter_choices(model).items():
         if (whole := split(name)[0]) in grouped:
             choices.setdefault(whole, f"{grouped[whole]}, in every group")

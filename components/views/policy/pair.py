@@ -153,14 +153,12 @@ def _chart(model: Model, found: Combinations) -> Chart:
         area = line("Goal met", *with_gaps(found.region, 2).T, width=0, hoverinfo="skip")
         traces.append(decoration(area | shade))
     if found.boundary:
-        edge = line("Just enough", *with_gaps(found.boundary, 2).T, palette.DIES_OUT, width=2.6)
-        traces.append(edge)
+        x, y = with_gaps(found.boundary, 2).T
+        traces.append(line("Just enough", x, y, palette.DIES_OUT, width=2.6))
     single = len(keys[0]) == len(keys[1]) == 1
     if not single:
-        lattice = product(
-            *([float(f"{v:.3g}") for v in a.spaced(_LATTICE)] for a in (found.x, found.y))
-        )
-        traces.append(choices("Choose", list(lattice), opacity=0, showlegend=False))
+        xs, ys = ([float(f"{v:.3g}") for v in a.spaced(_LATTICE)] for a in (found.x, found.y))
+        traces.append(choices("Choose", [*product(xs, ys)], opacity=0, showlegend=False))
     if found.nearest:
         marker = {"symbol": "diamond", "size": 12, "color": palette.DIES_OUT}
         traces.append(choices("Nearest", [found.nearest[:2]], marker=marker))

@@ -86,7 +86,7 @@ def case_course(scenario: Scenario) -> CaseCourse:
             "Quarantine follows one person through the infected compartments, and this model's "
             "flows do not: one of them multiplies the infected, uses them up, or is negative."
         )
-    entered = F.any(axis=1)
+    entered = np.asarray(F.any(axis=1))
     kept = transmitting(F, V)
     inner, offspring = np.ix_(kept, kept), np.zeros_like(F[entered])
     offspring[:, kept] = np.linalg.solve(V[inner].T, F[entered][:, kept].T).T

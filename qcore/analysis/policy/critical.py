@@ -241,11 +241,15 @@ def _sufficient(
 ) -> tuple[tuple[float, float], ...]:
     """Return the ranges, between crossings and the ends of the search, that meet the goal."""
     edges = [float(defined[0]), *scan.crossings, float(defined[-1])]
-    return tuple(
-        (low, high)
-        for low, high in pairwise(edges)
-        if scan(defined[np.abs(defined - (low + high) / 2).argmin()]) < limit
-    )
+
+    def within(low: float, high: float) -> float:
+        middle = (low + high) / 2
+        nearest = defined[np.abs(defined - middle).argmin()]
+        # A sample at a crossing is on neither side of it.
+        clear = abs(nearest - middle) < 0.49 * (high - low) or not scan.crossings
+        return scan(nearest if clear or math.isnan(scan(middle)) else middle)
+
+    return tuple((low, high) for low, high in pairwise(edges) if within(low, high) < limit)
 
 
 def _notes(scan: _ControlScan, quantity: Quantity) -> tuple[str, ...]:

@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise, product
+from statistics import mean
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ _LINES = 9  # of the grid, each way
 _TOLERANCE = 1e-7
 _SHORT, _STRAIGHT, _DEPTH = 0.02, 0.003, 3  # a chord's length and sag, at which it is left alone
 _CRAMPED = 0.2  # a boundary that keeps to this share of an axis gets a closer look
+_CLEAR = 1 - 1e-9  # of the limit: round values often lie right on the boundary
 _EXAMPLES = 4
 _USUAL_TRIALS = 400
 
@@ -133,7 +135,7 @@ class _Plane:
         for digits, right, up in product((3, 4, 6), (True, False), (True, False)):
             rounded = rounded_towards(x, right, digits), rounded_towards(y, up, digits)
             inside = all(a.low <= v <= a.high for a, v in zip(self.axes, rounded, strict=True))
-            if inside and (found := self.combination(rounded)).measure < self.goal.limit:
+            if inside and (found := self.combination(rounded)).measure < _CLEAR * self.goal.limit:
                 return found
         return None
 
@@ -195,7 +197,7 @@ def _survey(plane: _Plane) -> Combinations:
         ):
             region.append(polygon)
             pieces += curves
-    grid = [plane.combination(plane.values(point)) for point in product(*lines)]
+    grid = [plane.combination(plane.values(point)) for point in product(lines[0], lines[1])]
     solved = [each for each in grid if not math.isnan(each.measure)]
     if not solved:
         raise InputError(f"There is no result anywhere in these ranges. {plane.failures[0]}")
@@ -228,7 +230,7 @@ def _survey(plane: _Plane) -> Combinations:
 
 def _share_now(scenario: Scenario, axis: ParameterAxis) -> float:
     values = [scenario.parameters[x] for x in scenario.model.members(axis.name, "parameter")]
-    return axis.share(float(np.clip(np.mean(values), axis.low, axis.high)))
+    return axis.share(min(max(mean(values), axis.low), axis.high))
 
 
 def _cell(plane: _Plane, corners: list[Point]) -> Iterator[tuple[list[Point], list[list[Point]]]]:

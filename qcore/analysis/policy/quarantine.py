@@ -201,7 +201,7 @@ def quarantine_length(
         needed_untested=untested,
         without_quarantine=course.reproduction,
         lowest=plan.lowest(),
-        lowest_of_all=replace(plan.delayed(0.0), traced=1.0 * chosen).lowest(),
+        lowest_of_all=replace(plan.delayed(0.0), traced=np.where(chosen, 1.0, 0.0)).lowest(),
         traced_needed=_traced_needed(plan, chosen) if short else None,
         delay_needed=_delay_needed(plan) if short else None,
         noticed=tuple(dict.fromkeys(compress(course.names, seen))),
@@ -252,7 +252,7 @@ def _needed(plan: Quarantine) -> tuple[float | None, float | None]:
 
 
 def _traced_needed(plan: Quarantine, chosen: Bools) -> float | None:
-    scan = Scan(lambda share: replace(plan, traced=share * chosen).lowest(), level=1)
+    scan = Scan(lambda share: replace(plan, traced=np.where(chosen, share, 0.0)).lowest(), level=1)
     return scan.root(0, 1, _TOLERANCE) if scan(1) < 1 - _AT_ONE else None
 
 

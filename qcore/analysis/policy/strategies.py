@@ -69,8 +69,8 @@ def appraise(costs: Sequence[float], harms: Sequence[float]) -> list[Appraisal]:
         return "extendedly dominated", mix, None
 
     return [
-        Appraisal(*points[k], *judged(first), None if first == k else first)
-        for k, first in enumerate(firsts)
+        Appraisal(cost, effect, *judged(first), same_as=None if first == k else first)
+        for k, ((cost, effect), first) in enumerate(zip(points, firsts, strict=True))
     ]
 
 

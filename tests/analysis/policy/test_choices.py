@@ -39,6 +39,11 @@ def test_a_control_can_aim_at_one_group_or_at_all():
     assert requirement(uneven, "delta", Goal()).already_met
 
 
+def test_a_crossing_at_the_very_end_of_a_slider_is_advised_from_the_right_side():
+    need = requirement(GROUPS.replace({"C[old,young]": 0}), "delta[young]", Goal())
+    assert (need.met_above, need.advice.value) == (True, 1.001)
+
+
 def test_tracing_can_aim_at_one_group():
     found = qcore.quarantine_length(GROUPS, {"young": 0.9}, noticed="I")
     assert found.lowest == pytest.approx(0.1 * 2 / 1.2 + 0.5)
