@@ -19,9 +19,8 @@ def staging_advice(model: Model, caution: str, flows: Iterable[str]) -> html.Det
     if not (model.layout.stages or "[stages]" in model.text):
         lines, where = ["[stages]", *lines], "at its end"
     how = (
-        "An exponential stay is as likely to end in its first hour as in any other, so that many "
-        "are very short and a few very long. Real stays are mostly more regular. For the same mean "
-        f"with half the spread, edit the model and add this {where}:"
+        "Many such stays are very short and a few very long, and real ones are mostly more "
+        f"regular. For the same mean with half the spread, edit the model and add this {where}:"
     )
     return html.Details(
         [html.Summary(with_subscripts(caution)), html.P(how), html.Pre("\n".join(lines))],
