@@ -40,7 +40,7 @@ def measure() -> Iterator[Row]:
         )
         yield faster(f"{work}, 20 steps", ours, "CasADi with IPOPT", theirs, 1)
 
-    scenario, controls = load_model("mass-quarantine").scenario(), {"gamma": (0.05, 1)}
+    scenario, controls = load_model("mass-quarantine").scenario(), {"gamma": (0.05, 1.0)}
     controls["beta"] = (0.15, 0.25)
     aims: dict[str, dict[str, Any]] = {
         "least effort under a capacity": {"below": {"hospital": 100_000}},

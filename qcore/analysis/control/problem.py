@@ -41,7 +41,8 @@ class Control:
         narrow = max(abs(self.lax / (self.strict - self.lax)), 1)
         short = [float(f"{x:.{_DIGITS + int(math.log10(narrow))}g}") for x in exact.tolist()]
         values = np.select([strengths <= 0, strengths >= 1], [self.lax, self.strict], short)
-        return values.clip(*sorted([self.lax, self.strict])) + 0.0
+        low, high = sorted([self.lax, self.strict])
+        return np.array(values.clip(low, high) + 0.0, dtype=float)
 
     def strengths(self, values: Floats) -> Floats:
         """Return how far each value is from lax to strict."""

@@ -21,7 +21,6 @@ _TOLERANCE, _NOTICEABLE = 1e-7, 1e-5  # of the aim, relatively
 _SMALLEST_BOX, _NEAR = 0.1, 0.02  # of the typical strength
 _ROUNDS, _FAILURES = 12, 10  # of a start: searches, and runs that may fail
 _PATIENCE, _EVALUATIONS = 30, 200  # without a gain, and in all; both grow with the variables
-_BEHIND = 0.3  # the share of those for a start that has not caught up
 _WELL_INSIDE = -0.02  # an excess at which the search for a feasible point has done enough
 _FAILED = 1e3  # stands for the aim and the excess where a run fails, to turn a search back
 
@@ -64,7 +63,7 @@ class Search:
         self._margins = np.where((first & watched[owners]) | (levels[owners] == 0), 0, MARGIN)
         self._last: tuple[bytes, Values | None] = (b"", None)
         self.failure: SolverError | None = None
-        self.ends: list[Point] = []  # where earlier starts have led
+        self.minima: list[Point] = []  # that earlier starts have led to
 
     def at(self, strengths: Floats) -> Point:
         """Return what some strengths achieve."""
@@ -78,13 +77,9 @@ class Search:
     def descend(self, start: Floats, typical: Point, progress: Progress = None) -> Point:
         """Return the local minimum that a start leads to. `typical` sets the scales.
 
-        A start that stays behind an earlier one gets fewer runs.
+        A search that goes astray, as over a tipping point, resumes in a box around its best point.
         """
-        self.ends.append(self._descended(_Descent(self, start, typical, progress)))
-        return self.ends[-1]
-
-    def _descended(self, descent: "_Descent") -> Point:
-        """A search that goes astray, as at a tipping point, resumes in a box around its best."""
+        descent = _Descent(self, start, typical, progress)
         radius, start = math.inf, descent.best.strengths
         for _ in range(_ROUNDS if math.isfinite(descent.best.aim) else 0):
             before = descent.best
@@ -93,6 +88,7 @@ class Search:
                 edges = np.concatenate([low[low > 0], high[high < 1]])
                 near = np.concatenate([last.strengths[low > 0], last.strengths[high < 1]])
                 if not np.isclose(edges, near, rtol=0, atol=1e-7).any():
+                    self.minima.append(last)
                     return last
                 radius *= 2
             elif radius < _SMALLEST_BOX * descent.unit and not descent.gained_since(before):
@@ -174,9 +170,7 @@ class _Descent:
     @property
     def spent(self) -> bool:
         """Whether this start has had its share of runs."""
-        behind = any(each.feasible and each.rank < self.best.rank for each in self.search.ends)
-        share = (_EVALUATIONS + 2 * self.search.size) * (_BEHIND if behind else 1)
-        return self.count > share or self._failures > _FAILURES
+        return self.count > _EVALUATIONS + 2 * self.search.size or self._failures > _FAILURES
 
     def within(self, start: Floats, low: Floats, high: Floats) -> Point | None:
         """Return the minimum in a box, or None if the optimiser does not arrive at one."""
@@ -210,9 +204,9 @@ class _Descent:
             self._milestone, self._idle = self.best, 0
         if self._idle > _PATIENCE + len(x) or self.spent:
             raise _EnoughError
-        for known in self.search.ends:
+        for known in self.search.minima:
             near = np.abs(point.strengths - known.strengths).max() < _NEAR * self.unit
-            if near and known.converged and known.rank <= self.best.rank:
+            if near and known.rank <= self.best.rank:
                 raise _EnoughError(known)
         if (values := self.search.values(point.strengths)) is None:
             return self.weight * _FAILED, np.zeros(len(x))
