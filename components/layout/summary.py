@@ -20,6 +20,8 @@ from qcore.errors import QcoreError
 from qcore.model import Model, Scenario
 from qcore.wording import counted
 
+_MOST_FOR_QUICK_R = 100  # infected compartments, with seasons; more would hold the curve up
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -147,7 +149,8 @@ def _summarise(context: Context) -> Answer:
 
 
 def _stand_in(context: Context) -> Answer:
-    R = _reproduction_alone(context.scenario.without_interventions())
+    slow = context.model.periodic and len(context.model.infected) > _MOST_FOR_QUICK_R
+    R = None if slow else _reproduction_alone(context.scenario.without_interventions())
     reading = Reading(_undecided("Working out the verdict…"), R)
     return Answer(blocks=[_strip(reading, context.scenario)])
 

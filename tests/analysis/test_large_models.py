@@ -109,6 +109,23 @@ def test_the_endemic_state_is_where_a_run_settles(model):
     assert len(endemic.eigenvalues) == (112 if model.waning else 128)  # less each group's total
 
 
+def test_with_ageing_the_endemic_branch_is_followed_until_the_old_are_all_immune():
+    ageing = [
+        f'{x}{k} = "{x}[age {k}] -> {x}[age {k + 1}]: {x}[age {k}] / 1825"'
+        for x in "SEIQR"
+        for k in range(7)
+    ]
+    births = "\n".join(['birth = "-> S[age 0]: mu * sum(N)"', *ageing])
+    model = Ages(8, 3, 2, births=4e-5)
+    scenario = changed(model, ('birth = "-> S: mu * size"', births))
+    _, endemic = found = qcore.equilibria(scenario)
+    assert not found.notes
+    state = {name: endemic.state[name] for name in scenario.initial}
+    assert sum(state.values()) == pytest.approx(model.people.sum())
+    later = qcore.simulate(scenario.replace(initial=state), [300]).states[0]
+    assert later == pytest.approx(list(state.values()), rel=1e-7)
+
+
 @pytest.mark.slow
 def test_the_diagram_of_a_very_large_model_has_its_threshold_and_stable_branch():
     model = Ages(6, 20, 12, waning=0.002)

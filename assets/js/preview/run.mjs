@@ -34,6 +34,8 @@ import { evaluate, Formulas, NoPreview } from "./tape.mjs";
  */
 
 const WORK = 4e6; // operations for one run
+const LARGE_WORK = 1e7; // with many compartments, where the server's frames come no quicker
+const MANY = 50;
 const TOLERANCE = 1e-5;
 const ROUGH_TOLERANCE = 3e-4;
 const AGREEMENT = 1e-2; // of a curve's peak, between the two runs; the finer is some 30 times closer
@@ -213,7 +215,8 @@ function sample(program, initial, stretches, control, fine) {
  * @param {Program} program @param {Setup} setup @param {number} days @returns {Solution}
  */
 export function solve(program, setup, days) {
-  const control = { tolerance: TOLERANCE, compartments: setup.initial.length, work: WORK };
+  const work = setup.initial.length > MANY ? LARGE_WORK : WORK;
+  const control = { tolerance: TOLERANCE, compartments: setup.initial.length, work };
   const stretches = stretchesOf(program, setup, days, control);
   const initial = initialState(program, setup);
   const { t, curves, even } = sample(program, initial, stretches, control, true);
@@ -221,7 +224,7 @@ export function solve(program, setup, days) {
     program,
     initial,
     stretches,
-    { ...control, tolerance: ROUGH_TOLERANCE, work: WORK },
+    { ...control, tolerance: ROUGH_TOLERANCE, work },
     false,
   );
   curves.forEach((curve, k) => {

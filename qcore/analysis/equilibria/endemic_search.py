@@ -10,6 +10,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import qr
 
 from qcore.analysis.conservation import Laws, conservation_laws, counters
 from qcore.analysis.equilibria.support import endemic_supports
@@ -181,7 +182,15 @@ class EndemicSearch:
         least, most = sorted([start[m], _UNSCALED])
         marks = np.array([least - extent.reach, _UNSCALED, most + extent.reach])
         floors = np.minimum(start[:m], math.log(size)) - 70 - (most - least)
-        points, kinds, end = follow(scaled, start, marks, floors, math.log(size) + 70, 2.5, 1000)
+        bounds, far = (marks, floors, math.log(size) + 70, 2.5, 1000), most + extent.reach / 2
+        points, kinds, end = follow(scaled, start, *bounds)
+        if end == End.STUCK and len(curve.pivots) and points[-1, m] <= far:
+            # A total cannot stand in for a compartment that has all but emptied, as the oldest
+            # susceptibles do when infection is intense.
+            shares = curve.laws * np.exp(points[-1, :m])
+            pivots = qr(shares, mode="r", pivoting=True)[1][: len(shares)].astype(np.int64)
+            more, others, end = follow(scaled._replace(pivots=pivots), points[-1], *bounds)
+            points, kinds = np.vstack([points, more[1:]]), np.append(kinds, others[1:])
         for row in np.flatnonzero(kinds):
             if kinds[row] == Kind.FOLD:
                 solutions.lowest_fold = min(
@@ -190,7 +199,7 @@ class EndemicSearch:
             # With R = 1 to the last digits, rounding alone carries the branch's foot across 1.
             elif points[row, m] == _UNSCALED and np.abs(points[:row, m] - _UNSCALED).max() > 1e-10:
                 solutions.found.append((curve, points[row, :m]))
-        return end not in (End.STUCK, End.TOO_LONG) or points[-1, m] > most + extent.reach / 2
+        return end not in (End.STUCK, End.TOO_LONG) or points[-1, m] > far
 
     def _settled_starts(self, curve: Curve, p: Floats, disease_free: Floats) -> Floats:
         """Return where a heavily infected population is heading."""

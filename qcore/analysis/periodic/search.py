@@ -8,7 +8,12 @@ import numpy as np
 
 from qcore.analysis.axis import TRANSMISSION, ParameterAxis
 from qcore.analysis.periodic.continuation import FAINT, STRIDE, Path, follow
-from qcore.analysis.periodic.shooting import OrbitSweep, Solution, shooting_near
+from qcore.analysis.periodic.shooting import (
+    OrbitSweep,
+    Solution,
+    require_few_compartments,
+    shooting_near,
+)
 from qcore.analysis.reproduction.disease_free import without_infection
 from qcore.analysis.reproduction.floquet import invasion
 from qcore.analysis.runs.period_map import period_of, require_repeating_rates
@@ -41,6 +46,7 @@ class Search:
 def find_orbits(scenario: Scenario, scale: float = 1.0) -> Search:
     """Vary transmission, follow every branch that is met, and keep the orbits at `scale`."""
     system, initial = system_of(scenario.model), initial_state(scenario)
+    require_few_compartments(system)
     p = scaling(scenario, scale=scale).vector(0.0)
     require_repeating_rates(period_of(system, p))
     try:

@@ -16,6 +16,7 @@ from qcore.analysis.axis import Sweep
 from qcore.analysis.conservation import conservation_laws
 from qcore.analysis.runs.period_map import RTOL, Period, period_of
 from qcore.arrays import Complexes, Floats, Ints
+from qcore.engine.system import System
 from qcore.errors import NotApplicableError, QcoreError, SolverError
 from qcore.lazy import cached_property
 
@@ -237,14 +238,19 @@ class Solution:
         return tangent / float(np.linalg.norm(tangent))
 
 
-def shooting_near(sweep: OrbitSweep, period: Period, state: Floats) -> Shooting:
-    """Return the equations of orbits with the totals and the empty compartments of `state`."""
-    system = sweep.system
+def require_few_compartments(system: System) -> None:
+    """Refuse a model whose monodromy matrix would take minutes."""
     if system.size > limits.MAX_MONODROMY:
         raise NotApplicableError(
             f"Periodic orbits are sought in models of up to {limits.MAX_MONODROMY} compartments, "
             f"and this one has {system.size}. Use fewer groups or stages."
         )
+
+
+def shooting_near(sweep: OrbitSweep, period: Period, state: Floats) -> Shooting:
+    """Return the equations of orbits with the totals and the empty compartments of `state`."""
+    system = sweep.system
+    require_few_compartments(system)
     times = period.begin + np.tile(period.quadrature[0], 1 + system.size // 20)
     # What holds at many unrelated states holds at all of them. The seed keeps results repeatable.
     anywhere = np.random.default_rng(0).uniform(0.5, 1.5, (len(times), system.size))
