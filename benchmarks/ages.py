@@ -25,11 +25,11 @@ class Ages:
     @cached_property
     def contacts(self) -> Floats:
         k = np.arange(self.groups)
-        return (3 / (1 + np.abs(k[:, None] - k)) + 0.1 * (k[:, None] < k)).round(3)
+        return np.asarray(3 / (1 + np.abs(k[:, None] - k)) + 0.1 * (k[:, None] < k)).round(3)
 
     @cached_property
     def people(self) -> Floats:
-        return 50_000.0 + 3_000 * np.arange(self.groups)
+        return 50_000 + 3_000 * np.arange(self.groups, dtype=np.float64)
 
     @cached_property
     def isolation(self) -> Floats:
@@ -37,7 +37,7 @@ class Ages:
 
     @cached_property
     def seeds(self) -> Floats:
-        return 10.0 * (np.arange(self.groups) == 0)
+        return np.where(np.arange(self.groups) == 0, 10.0, 0.0)
 
     @property
     def text(self) -> str:

@@ -10,7 +10,7 @@ import sympy
 from numpy.typing import ArrayLike
 
 from qcore import limits
-from qcore.arrays import Bools, Floats, Ints
+from qcore.arrays import Floats, Ints
 from qcore.engine.kernels.batches import quickest_kernel
 from qcore.engine.kernels.interpreter import evaluate_rows
 from qcore.engine.kernels.native import native_kernel
@@ -240,7 +240,7 @@ class System:
         return self.calculus.define(f"#flow {name}", switch * rate)
 
 
-def _marked(names: Iterable[str], chosen: Iterable[str]) -> Bools:
+def _marked(names: Iterable[str], chosen: Iterable[str]) -> np.ndarray:
     among = set(chosen)
     return np.array([name in among for name in names])
 

@@ -8,7 +8,6 @@ from itertools import combinations, product
 
 import numpy as np
 from scipy.optimize import linprog
-from scipy.sparse import csr_array
 
 from qcore.analysis.conservation import conservation_laws, counters
 from qcore.analysis.runs.period_map import period_of
@@ -148,7 +147,7 @@ def _circulating(system: System, forwards: bytes, backwards: bytes) -> Bools:
     ]
     result = linprog(
         np.repeat([-1.0, 0.0], len(ahead)),
-        A_eq=csr_array(np.hstack([changes, changes])),
+        A_eq=np.hstack([changes, changes]),
         b_eq=np.zeros(len(changes)),
         bounds=bounds,
     )

@@ -141,8 +141,8 @@ def _everyone_leaves(V: Floats) -> Bools:
         visits = _solved(V.swapaxes(1, 2), exits[..., None])[..., 0]
     except (np.linalg.LinAlgError, RuntimeError):  # it is singular
         return np.zeros(len(V), dtype=bool)
-    finite: Bools = ((exits > 0) & (visits > 0) & (visits < _LONGEST_STAY)).all(axis=1)
-    return finite & ((V > 0).sum(axis=(1, 2)) == V.shape[-1])  # type: ignore[no-any-return]
+    finite = ((exits > 0) & (visits > 0) & (visits < _LONGEST_STAY)).all(axis=1)
+    return np.asarray(finite & ((V > 0).sum(axis=(1, 2)) == V.shape[-1]))
 
 
 def _slowest_decay(V: Floats) -> Floats:

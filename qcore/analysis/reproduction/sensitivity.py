@@ -131,12 +131,12 @@ def _exact_indices(scenario: Scenario, state: Floats) -> Floats | None:
     table = csr_array((entries, (slopes.rows, slopes.columns)), (2 * parts, count + len(values)))
     shifts = None
     if not scenario.following:
-        of_slopes = system.part_changes[free] @ table[:parts]
+        of_slopes = np.asarray(system.part_changes[free] @ table[:parts])
         shifts = _state_shifts(system, p, state, of_slopes[:, :count], of_slopes[:, count:])
     if shifts is None:
         shifts = _state_differences(scenario, p)
     weights = u @ system.part_changes[system.infected] * np.where(system.part_infects, 1.0, R)
-    of_growth = weights @ table[parts:]
+    of_growth = np.asarray(weights @ table[parts:])
     indices = of_growth[count:] + of_growth[:count] @ shifts
     return indices if np.isfinite(indices).all() else None
 

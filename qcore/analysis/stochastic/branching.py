@@ -242,7 +242,7 @@ class Lineage:
             caused = np.zeros((births.shape[1], self.size))
             caused[self._birth_of, self.parents[self._shared]] = rates[self._shared]
             change += values * ((births - 1) @ caused)
-        return change.view(float)  # type: ignore[no-any-return]
+        return change.view(float)
 
     def backward(self, stretch: Stretch, state: Floats) -> tuple[_Piece, Floats]:
         """Return the map from chances at a stretch's end to its start, and the state at its end."""
@@ -331,7 +331,7 @@ class Lineage:
 @lru_cache(maxsize=24)
 def _rates_per_case(system: System) -> Slopes:
     """Return the slopes, in the infected compartments, of the flows that change them."""
-    matters = system.stoichiometry[system.infected].any(axis=0)
+    matters = np.count_nonzero(system.stoichiometry[system.infected], axis=0) > 0
     rates = [rate * int(kept) for rate, kept in zip(system.rates.values(), matters, strict=True)]
     infected = [(LOAD_STATE, k) for k in np.flatnonzero(system.infected).tolist()]
     return slopes_of(system.tape(rates), infected)
