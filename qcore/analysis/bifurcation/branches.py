@@ -28,6 +28,13 @@ class Branch:
     # Of all the infected together. Compartments peak at different times, so theirs do not add up.
     least_infected: Floats | None = None
     greatest_infected: Floats | None = None
+    # For a periodic model's orbit, the state as each period begins: [value, repeat, compartment].
+    visits: Floats | None = None
+
+    @property
+    def repeats(self) -> int:
+        """How many of a periodic model's periods an orbit spans: 2 or 4 past a period doubling."""
+        return 1 if self.visits is None else self.visits.shape[1]
 
     def __getitem__(self, name: str) -> Floats:
         """Return one compartment along the branch."""
@@ -55,6 +62,7 @@ class SpecialPoint:
     reproduction: float
     # At an equilibrium's Hopf point, the first Lyapunov coefficient; 0 if its sign is in doubt.
     lyapunov: float | None = None
+    repeats: int = 1  # of the orbit on which it lies
 
     @property
     def criticality(self) -> Literal["supercritical", "subcritical"] | None:

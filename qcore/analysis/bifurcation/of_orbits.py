@@ -19,6 +19,7 @@ from qcore.analysis.periodic.continuation import (
     follow,
     with_hidden_crossings,
 )
+from qcore.analysis.periodic.doubling import MOST_REPEATS, doubled_branches
 from qcore.analysis.periodic.limit_cycles import leave_hopf
 from qcore.analysis.periodic.search import find_orbits, follow_both_ways, is_among, leave_threshold
 from qcore.analysis.periodic.shooting import OrbitSweep, Solution
@@ -26,7 +27,7 @@ from qcore.analysis.reproduction.floquet import Invasion, invasion
 from qcore.analysis.reproduction.next_generation import reproduction_numbers
 from qcore.analysis.roots import Scan
 from qcore.analysis.runs.period_map import period_of
-from qcore.arrays import Bools, Floats
+from qcore.arrays import Floats
 from qcore.engine.system import system_of
 from qcore.errors import NotApplicableError, QcoreError
 from qcore.lazy import cached_property
@@ -38,7 +39,8 @@ _COLUMNS, _DISCARDED, _KEPT = 40, 400, 24
 _GRID = 17
 _SPLINE_ERROR = 1e-6
 
-Ends = tuple[SpecialPoint | None, SpecialPoint | None]
+# What a path grows out of and shrinks into: a threshold, a Hopf point, or an orbit that doubles.
+Ends = tuple[SpecialPoint | Solution | None, SpecialPoint | Solution | None]
 _CHANGES = {
     "fold": "turns back",
     "period-doubling": "doubles its period",
@@ -48,7 +50,7 @@ _CHANGES = {
 
 
 def orbit_diagram(scenario: Scenario, axis: ParameterAxis) -> Diagram:
-    """Follow the disease-free and endemic orbits of the model's own period over a checked range."""
+    """Follow the disease-free and endemic orbits of one, two and four periods over a range."""
     sweep = OrbitSweep(scenario, axis, 0, WIDTH)
     free = _DiseaseFree(sweep)
     branches, points, notes = list(free.branches()), list(free.thresholds.values()), free.notes
@@ -56,11 +58,15 @@ def orbit_diagram(scenario: Scenario, axis: ParameterAxis) -> Diagram:
         for branch, point in branches_along(sweep, path, free.reproduction, ends):
             branches.append(branch)
             points += [point] if point else []
-        notes += loose_end(sweep, path, "An endemic orbit")
-    kinds = {point.kind for point in points}
-    if "period-doubling" in kinds:
-        notes.append("Past a period doubling, runs repeat every second period or less regularly.")
-    if "hopf" in kinds:
+        repeats = path.points[0].shooting.repeats
+        subject = f"An orbit of {repeats} periods" if repeats > 1 else "An endemic orbit"
+        notes += loose_end(sweep, path, subject)
+    if any(x.kind == "period-doubling" and x.repeats == MOST_REPEATS for x in points):
+        notes.append(
+            f"Orbits of more than {MOST_REPEATS} periods are not followed. Past their doubling, "
+            "runs repeat still more rarely, or never."
+        )
+    if any(point.kind == "hopf" for point in points):
         notes.append("At the Hopf point of an orbit, a second rhythm joins that of the season.")
     return diagram_of(axis, branches, points, notes)
 
@@ -155,10 +161,19 @@ def _endemic_paths(
     def keep(path: Path, origin: SpecialPoint | None) -> None:
         for k, (earlier, ends) in enumerate(paths):
             # A branch that was lost from one side may be met again from the other.
-            if earlier.trouble and (met := path.short_of(earlier.points[-1])) is not path:
+            alike = earlier.points[0].shooting.repeats == path.points[0].shooting.repeats
+            if alike and earlier.trouble and (met := path.short_of(earlier.points[-1])) is not path:
                 path, paths[k] = met, (replace(earlier, trouble=None), ends)
-        arrival = free.nearest_threshold(path.points[-1].s) if path.shrank else None
+        fades = path.shrank and path.points[-1].shooting.repeats == 1
+        arrival = free.nearest_threshold(path.points[-1].s) if fades else None
+        path = with_hidden_crossings(path)
         paths.append((path, (origin, arrival)))
+        for start, doubled, end in doubled_branches([path], LONGEST_STEP, WIDEST_STEP):
+            if doubled:
+                paths.append((doubled, (start, end)))
+            else:
+                value = f"{sweep.axis.name} = {sweep.value(start.s):.6g}"
+                notes.append(f"No orbit of a doubled period could be followed from {value}.")
 
     for s, point in free.thresholds.items():
         if any(point is arrival for _, (_, arrival) in paths):
@@ -173,11 +188,11 @@ def _endemic_paths(
         known = [orbit for path, _ in paths for orbit in path.at(s)]
         if any(orbit.stable for orbit in known) or (paths and s == WIDTH / 2 and known):
             continue
-        for orbit in _orbits_at(sweep, s):
+        for orbit in sorted(_orbits_at(sweep, s), key=lambda each: each.shooting.repeats):
             if not is_among(orbit, known):
                 for path in follow_both_ways(orbit, LONGEST_STEP, WIDEST_STEP):
                     keep(path, None)
-                    known += path.at(s)
+                known = [orbit for path, _ in paths for orbit in path.at(s)]
     return paths
 
 
@@ -196,33 +211,31 @@ def branches_along(
     sweep: OrbitSweep,
     path: Path,
     reproduction: Callable[[Floats], Floats],
-    ends: tuple[SpecialPoint | None, SpecialPoint | None],
+    ends: Ends,
 ) -> Iterator[tuple[Branch, SpecialPoint | None]]:
-    """Yield each stretch between bifurcations, and the one it ends at.
-
-    `ends` are the points, if any, out of which the path grows and into which it shrinks.
-    """
+    """Yield each stretch between bifurcations, and the one it ends at."""
     names = tuple(sweep.scenario.model.compartments)
-    path = with_hidden_crossings(path)
+    repeats = path.points[0].shooting.repeats
     cuts = [k for k, point in enumerate(path.points) if point in path.kinds]
     last = len(path.points) - 1
     for start, stop in pairwise([0, *cuts, last]):
         orbits = path.points[start : stop + 1]
-        rows = [(sweep.value(each.s), each.state, *each.extremes) for each in orbits]
-        if start == 0 and ends[0]:
-            rows.insert(0, _row_at(ends[0], sweep.system.infected))
-        if stop == last and ends[1]:
-            rows.append(_row_at(ends[1], sweep.system.infected))
+        drawn = [ends[0] if start == 0 else None, *orbits, ends[1] if stop == last else None]
+        rows = [_row_at(sweep, each, repeats) for each in drawn if each]
         if len(rows) < 2:
             continue
-        values, states, least, greatest = map(np.array, zip(*rows, strict=True))
-        R = reproduction(values)
+        values, visits, least, greatest = map(np.array, zip(*rows, strict=True))
+        R, states = reproduction(values), visits[:, 0]
         branch = Branch(
             names, values, states, R, _is_stable(orbits), True, least[:, :-1], greatest[:, :-1],
-            least_infected=least[:, -1], greatest_infected=greatest[:, -1],
+            least_infected=least[:, -1], greatest_infected=greatest[:, -1], visits=visits,
         )  # fmt: skip
         kind, state = path.kinds.get(orbits[-1]), state_by_name(names, states[-1])
-        yield branch, SpecialPoint(float(values[-1]), kind, state, float(R[-1])) if kind else None
+        value = float(values[-1])
+        yield (
+            branch,
+            SpecialPoint(value, kind, state, float(R[-1]), None, repeats) if kind else None,
+        )
 
 
 def loose_end(sweep: OrbitSweep, path: Path, subject: str) -> tuple[str, ...]:
@@ -233,10 +246,16 @@ def loose_end(sweep: OrbitSweep, path: Path, subject: str) -> tuple[str, ...]:
     return (f"{subject} is drawn as far as {sweep.axis.name} = {value:.6g}, where {path.trouble}.",)
 
 
-def _row_at(point: SpecialPoint, infected: Bools) -> tuple[float, Floats, Floats, Floats]:
+def _row_at(
+    sweep: OrbitSweep, point: SpecialPoint | Solution, repeats: int
+) -> tuple[float, Floats, Floats, Floats]:
+    """Return the parameter's value, the state as each period begins, the least and the greatest."""
+    if isinstance(point, Solution):
+        visits = np.resize(point.visits, (repeats, sweep.system.size))
+        return sweep.value(point.s), visits, *point.extremes
     state = np.array(list(point.state.values()))
-    with_total = np.append(state, state[infected].sum())
-    return point.value, state, with_total, with_total
+    with_total = np.append(state, state[sweep.system.infected].sum())
+    return point.value, state[None], with_total, with_total
 
 
 def _is_stable(orbits: list[Solution]) -> bool:
@@ -247,7 +266,7 @@ def _is_stable(orbits: list[Solution]) -> bool:
 def poincare_iterates(scenario: Scenario, diagram: Diagram) -> tuple[Floats, Floats]:
     """Return parameter values, and states that a long run visits there at whole periods.
 
-    Only values at which no orbit of one period is stable are run, each from beside an unstable one.
+    Only values at which no orbit is stable are run, each from beside an unstable one.
     """
     system = system_of(scenario.model)
     sweep = sweep_of(scenario, diagram)
@@ -297,7 +316,9 @@ def cycle_branches(
             nearest = min(waiting, key=lambda point: abs(sweep.position(point.value) - end))
             if abs(sweep.position(nearest.value) - end) < WIDEST_STEP:
                 waiting.remove(arrival := nearest)
-        for branch, point in branches_along(sweep, path, reproduction, (hopf, arrival)):
+        for branch, point in branches_along(
+            sweep, with_hidden_crossings(path), reproduction, (hopf, arrival)
+        ):
             branches.append(branch)
             if point:
                 notes.append(

@@ -48,6 +48,7 @@ class Outlook:
     attractors: tuple[tuple[Floats, Floats], ...] = ()
     closed: bool = False  # nobody arrives, and the flows alone rule out an endemic state
     depletion: Depletion | None = None  # where the susceptible of a closed population may run out
+    repeats: tuple[int, ...] = ()  # of the stable orbits: how many periods they span, each once
 
 
 def fate_of(reproduction: float, endemic_count: int) -> Fate:
@@ -124,6 +125,7 @@ def _of_orbits(scenario: Scenario) -> Outlook:
         orbits.fold_reproduction,
         (*reproduction.notes, *orbits.notes),
         tuple(orbit.extremes for orbit in orbits.orbits if orbit.stable),
+        repeats=tuple(sorted({each.shooting.repeats for each in orbits.orbits if each.stable})),
     )
 
 

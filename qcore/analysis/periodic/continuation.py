@@ -41,7 +41,7 @@ class Path:
 
     points: list[Solution]
     kinds: Mapping[Solution, PointKind]  # the points that are bifurcations
-    shrank: bool = False  # it ends on the disease-free state or, for a cycle, on an equilibrium
+    shrank: bool = False  # into the disease-free state, an equilibrium, or an orbit half as long
     trouble: str | None = None  # why it stops early
 
     def at(self, s: float) -> list[Solution]:
@@ -76,7 +76,7 @@ def follow(start: Solution, heading: Floats, longest: float, widest: float) -> P
         turned = _tangent(point, tangent) if point else None
         straight = point and turned is not None and turned @ tangent > _STRAIGHT
         if point and straight and _has_shrunk(last, point):
-            return Path([*points, point] if point.shooting.forced else points, kinds, shrank=True)
+            return Path(points if _encircles(point) else [*points, point], kinds, shrank=True)
         crossed = _bifurcations(last, point) if point and straight else None
         if point is None or turned is None or crossed is None:
             step, failures = step / 2.5, failures + 1
@@ -97,6 +97,8 @@ def follow(start: Solution, heading: Floats, longest: float, widest: float) -> P
 
 
 def _reach(last: Solution, longest: float) -> float:
+    if last.shooting.repeats > 1:
+        return min(max(0.6 * amplitude(last), SLIGHT / 2), longest)
     if last.shooting.forced:
         return STRIDE if longest < STRIDE and _is_faint(last, _UNSEEN) else longest
     # A small cycle must not step through its equilibrium, and a deep trough may sink quickly.
@@ -108,7 +110,7 @@ def _advance(last: Solution, tangent: Floats, step: float) -> Solution | None:
     edge = min(max(guess[-1], shooting.sweep.first), shooting.sweep.end)
     if edge == guess[-1]:
         # A small cycle has a multiplier so near 1 that a rough one could lie on the wrong side.
-        delicate = not shooting.forced and amplitude(last) < 0.5
+        delicate = _encircles(last) and amplitude(last) < 0.5
         point = shooting.solve(guess, tangent, 1e-6 if delicate else ROUGH, tries=6, reach=step)
     else:
         guess = last.z + (edge - last.s) / tangent[-1] * tangent
@@ -127,18 +129,33 @@ def _tangent(point: Solution, heading: Floats) -> Floats | None:
         return None
 
 
+def _encircles(orbit: Solution) -> bool:
+    """Whether an orbit may shrink into a simpler one: a cycle, or one of a doubled period."""
+    return not orbit.shooting.forced or orbit.shooting.repeats > 1
+
+
+def _halves_apart(orbit: Solution) -> Floats:
+    start, halfway = orbit.visits[:: orbit.shooting.repeats // 2, orbit.shooting.used]
+    return np.log(start / np.maximum(halfway, SMALLEST))  # type: ignore[no-any-return]
+
+
 def amplitude(cycle: Solution) -> float:
-    """Return half the cycle's width, in logarithms."""
+    """Return half a cycle's width, or half the gap between a doubled orbit's halves, in logs."""
+    if cycle.shooting.repeats > 1:
+        return float(np.linalg.norm(_halves_apart(cycle))) / 2
     least, greatest = (each[cycle.shooting.used] for each in cycle.extremes)
     return float(np.linalg.norm(np.log(greatest / np.maximum(least, SMALLEST)))) / 2
 
 
 def _has_shrunk(last: Solution, point: Solution) -> bool:
-    if point.shooting.forced:
+    if not _encircles(point):
         return _is_faint(point, FAINT / 2)
-    before, after = (each.shooting.velocity(each.period, each.state) for each in (last, point))
+    before, after = (
+        _halves_apart(x) if x.shooting.forced else x.shooting.velocity(x.period, x.state)
+        for x in (last, point)
+    )
     went_through = before @ after < 0 and amplitude(point) < 10 * SLIGHT
-    return bool(went_through or amplitude(point) < SLIGHT / 2)
+    return bool(went_through or amplitude(point) < min(SLIGHT / 2, amplitude(last)))
 
 
 def _is_faint(orbit: Solution, share: float) -> bool:
@@ -166,7 +183,7 @@ def _bifurcations(a: Solution, b: Solution) -> dict[Solution, PointKind] | None:
     found: list[tuple[Solution, PointKind]] = []
     paired = False
     # A small cycle's direction of motion, and with it each multiplier, is less well known.
-    decisive = _DECISIVE / (1 if a.shooting.forced else min(1, amplitude(a), amplitude(b)) ** 2)
+    decisive = _DECISIVE / (min(1, amplitude(a), amplitude(b)) ** 2 if _encircles(a) else 1)
     for k, (left, right) in enumerate(zip(a.multipliers, b.multipliers, strict=False)):
         before, after = abs(left) - 1, abs(right) - 1
         if paired or before * after > 0 or min(abs(before), abs(after)) < decisive:

@@ -14,8 +14,8 @@ from qcore.analysis.periodic.continuation import (
     amplitude,
     follow,
 )
-from qcore.analysis.periodic.search import FROM_AFAR, scaling, without_the_fading
-from qcore.analysis.periodic.shooting import OrbitSweep, Solution, shooting_near
+from qcore.analysis.periodic.search import scaling, without_the_fading
+from qcore.analysis.periodic.shooting import FROM_AFAR, OrbitSweep, Solution, shooting_near
 from qcore.analysis.runs.period_map import Period
 from qcore.arrays import Floats
 from qcore.engine.initial_state import initial_state

@@ -29,6 +29,7 @@ class Orbit:
     multipliers: Complexes
     stable: bool
     notes: tuple[str, ...]
+    repeats: int = 1  # periods of a periodic model in one of the orbit: 2 or 4 past a doubling
 
     def __getitem__(self, name: str) -> Floats:
         return self.states[:, columns_of(self.least, name)].sum(axis=1)  # type: ignore[no-any-return]
@@ -43,7 +44,7 @@ def orbit_of(solution: Solution) -> Orbit:
     """Sample a solution of the shooting equations over its period."""
     period, shooting = solution.period, solution.shooting
     names = list(period.system.model.compartments)
-    t = np.linspace(0, period.length, _SAMPLES)
+    t = np.linspace(0, period.length, (_SAMPLES - 1) * shooting.repeats + 1)
     states = period.states(solution.state, t)
     least, greatest = (by_name(names, each[:-1]) for each in solution.extremes)
     notes = [
@@ -51,14 +52,16 @@ def orbit_of(solution: Solution) -> Orbit:
         for k, name in enumerate(names)
         if k not in shooting.used and states[:, k].any()
     ]
-    return Orbit(t, states, least, greatest, solution.multipliers, solution.stable, tuple(notes))
+    stability = solution.multipliers, solution.stable
+    return Orbit(t, states, least, greatest, *stability, tuple(notes), shooting.repeats)
 
 
 def periodic_orbit(scenario: Scenario) -> Orbit | None:
     """Return the endemic orbit, or None without one. Interventions and imports are left aside.
 
     Of several, it is a stable one if there is any, and by preference the one that the current start
-    leads to. A model that declares no period may still oscillate: then this is its limit cycle.
+    leads to. Past a period doubling it spans two or four of the model's periods. A model that
+    declares no period may still oscillate: then this is its limit cycle.
     """
     if not scenario.model.periodic:
         cycle = limit_cycle(scenario)
@@ -69,11 +72,11 @@ def periodic_orbit(scenario: Scenario) -> Orbit | None:
     if nearest and nearest.stable:
         return orbit_of(nearest)
     orbits = periodic_orbits(scenario)
-    return max(reversed(orbits), key=lambda orbit: orbit.stable, default=None)
+    return max(reversed(orbits), key=lambda x: (x.stable, x.stable or -x.repeats), default=None)
 
 
 def periodic_orbits(scenario: Scenario) -> Listing[Orbit]:
-    """Return the endemic orbits that have a periodic model's own period, by rising prevalence."""
+    """Return a periodic model's endemic orbits, by rising prevalence."""
     infected, found = system_of(scenario.model).infected, find_orbits(scenario)
-    orbits = sorted(map(orbit_of, found.orbits), key=lambda orbit: orbit.states[:, infected].sum())
+    orbits = sorted(map(orbit_of, found.orbits), key=lambda orbit: (orbit.states @ infected).mean())
     return Listing(orbits, found.notes)

@@ -2,13 +2,22 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from qcore.analysis.axis import TRANSMISSION, ParameterAxis
 from qcore.analysis.periodic.continuation import FAINT, STRIDE, Path, follow
+from qcore.analysis.periodic.doubling import (
+    MOST_REPEATS,
+    at_least_period,
+    doubled_branches,
+    doubled_near,
+    flips,
+    repeats_of,
+)
 from qcore.analysis.periodic.shooting import (
+    FROM_AFAR,
     OrbitSweep,
     Solution,
     require_few_compartments,
@@ -25,7 +34,6 @@ from qcore.model import Scenario
 
 # Transmission is scaled from far below to somewhat above both the current value and the threshold.
 _BELOW, _ABOVE = 8.0, 1.1
-FROM_AFAR = 30  # Newton steps from a rough guess
 _RUN_LENGTHS = 24, 240  # in periods
 _LARGE_MODEL = 40  # compartments, beyond which following every branch takes many seconds
 _RUNS_ALONE = (
@@ -60,12 +68,18 @@ def find_orbits(scenario: Scenario, scale: float = 1.0) -> Search:
     paths = []
     if R > 0 and (birth := leave_threshold(sweep, threshold)):
         paths.append(follow(*birth, STRIDE, STRIDE))
-    orbits = [orbit for path in paths for orbit in path.at(0.0)]
+    doubled = [each.path for each in doubled_branches(paths, STRIDE, STRIDE) if each.path]
+    orbits = [orbit for path in (*paths, *doubled) for orbit in path.at(0.0)]
     if not any(orbit.stable for orbit in orbits):
         for orbit in from_runs(sweep):
             if not is_among(orbit, orbits):
-                paths += follow_both_ways(orbit, STRIDE, STRIDE)
-                orbits += [each for path in paths[-2:] for each in path.at(0.0)]
+                both_ways = follow_both_ways(orbit, STRIDE, STRIDE)
+                paths += both_ways
+                orbits += [each for path in both_ways for each in path.at(0.0)]
+    for orbit in orbits:  # the list grows, as a doubled orbit may double again
+        if flips(orbit) and not any(each.stable for each in orbits):
+            found = doubled_near(orbit)
+            orbits += [found] if found and not is_among(found, orbits) else []
     distinct = [each for k, each in enumerate(orbits) if not is_among(each, orbits[:k])]
     folds = [
         R * math.exp(x.s) for path in paths for x, kind in path.kinds.items() if kind == "fold"
@@ -127,8 +141,11 @@ def follow_both_ways(orbit: Solution, longest: float, widest: float) -> list[Pat
 
 
 def is_among(orbit: Solution, others: list[Solution]) -> bool:
-    """Whether an orbit is, within the solver's error, one of `others`."""
-    return any(np.allclose(orbit.state, each.state, rtol=1e-4, atol=0) for each in others)
+    """Whether an orbit is, within the solver's error, one of `others`, in any phase."""
+    alike = (each for each in others if each.shooting.repeats == orbit.shooting.repeats)
+    return any(
+        np.allclose(orbit.state, x, rtol=1e-4, atol=0) for each in alike for x in each.visits
+    )
 
 
 def large_outbreak(system: System, initial: Floats) -> Floats:
@@ -151,9 +168,11 @@ def from_runs(sweep: OrbitSweep) -> Iterator[Solution]:
     for state in (initial, large_outbreak(system, initial)):
         for count in _RUN_LENGTHS:
             try:
-                halfway, state = period.after(state, np.array([count / 2, count]))  # noqa: PLW2901
+                counts = np.append(count / 2, np.arange(count - MOST_REPEATS, count + 1))
+                run = period.after(state, counts)
             except QcoreError:
                 break
+            halfway, state = run[[0, -1]]  # noqa: PLW2901
             infected = state[system.infected].sum()
             if infected <= 1e-3 * FAINT * state.sum():
                 break
@@ -162,6 +181,10 @@ def from_runs(sweep: OrbitSweep) -> Iterator[Solution]:
             near = period.end(without_the_fading(system, halfway, state))
             shooting = shooting_near(sweep, period, near)
             guess = np.append(np.log(near[shooting.used]), 0.0)
-            if orbit := shooting.solve(guess, tries=FROM_AFAR):
+            found = (
+                at_least_period(replace(shooting, repeats=repeats).solve(guess, tries=FROM_AFAR))
+                for repeats in dict.fromkeys([repeats_of(run[1:, shooting.used]), 1])
+            )
+            if orbit := next(filter(None, found), None):
                 yield orbit
                 break

@@ -14,13 +14,14 @@ from scipy.linalg import null_space
 from qcore import limits
 from qcore.analysis.axis import Sweep
 from qcore.analysis.conservation import conservation_laws
-from qcore.analysis.runs.period_map import RTOL, Period, period_of
+from qcore.analysis.runs.period_map import RTOL, Period
 from qcore.arrays import Complexes, Floats, Ints
 from qcore.engine.system import System
 from qcore.errors import NotApplicableError, QcoreError, SolverError
 from qcore.lazy import cached_property
 
 ROUGH = 1e-3  # a last Newton update of this size leaves an error of about its square
+FROM_AFAR = 30  # Newton steps from a rough guess
 
 _LARGEST_LOG = 300.0
 _LONGEST_UPDATE = 2.0
@@ -55,6 +56,7 @@ class Shooting:
     laws: Floats  # rows of weights on `used`, whose sums never change
     totals: Floats
     origin: Floats  # the start from which the totals were taken, which may follow the parameter
+    repeats: int = 1  # periods of a periodic model in one of the orbit
 
     @property
     def forced(self) -> bool:
@@ -70,10 +72,9 @@ class Shooting:
     def period(self, z: Floats, rtol: float = RTOL) -> Period:
         """Return the period, with its parameter vector."""
         system, p = self.sweep.system, self.sweep.vector(z[-1])
-        if self.sweep.length:
-            return Period(system, p, self.sweep.length, rtol)
         if self.forced:
-            return period_of(system, p, rtol)
+            length = self.sweep.length or system.period_length(p)
+            return Period(system, p, self.repeats * length, rtol)
         return Period(system, p, min(math.exp(z[-2]), limits.MAX_TIME), rtol)
 
     def velocity(self, period: Period, state: Floats) -> Floats:
@@ -202,6 +203,16 @@ class Solution:
     def period(self) -> Period:
         """The period, with its parameter vector."""
         return self.shooting.period(self.z)
+
+    @cached_property
+    def visits(self) -> Floats:
+        """The state as each of the model's periods begins, in one row for each repeat."""
+        repeats, used = self.shooting.repeats, self.shooting.used
+        visits = np.tile(self.state, (repeats, 1))
+        if repeats > 1:
+            times = np.arange(1, repeats) * self.period.length / repeats
+            visits[1:, used] = self.period.states(self.state, times)[:, used]
+        return visits
 
     @cached_property
     def extremes(self) -> tuple[Floats, Floats]:
