@@ -28,7 +28,7 @@ from components.ui.chart import (
     points,
 )
 from components.ui.figure import for_canvas
-from components.ui.labels import compartment_labels, swing_labels
+from components.ui.labels import compartment_labels, orbit_label, swing_labels
 from components.ui.text import rounded, rounded_apart, symbol_of, with_unit
 from qcore.analysis.axis import ParameterAxis, axis_around
 from qcore.analysis.bifurcation.branches import Branch, Diagram, SpecialPoint
@@ -65,8 +65,11 @@ _recent = lru_cache(maxsize=256)(bifurcation_diagram)
 _COLOURS = {
     "Disease-free": palette.DIES_OUT,
     "Endemic": palette.PERSISTS,
-    "Orbit": palette.PERSISTS,
     "Cycle": palette.OSCILLATES,
+} | {orbit_label(repeats): colour for repeats, colour in palette.BY_REPEATS.items()}
+_CRITICALITY = {
+    "supercritical": "a cycle grows gradually out of the equilibrium",
+    "subcritical": "the cycle born there is unstable, so the change is abrupt",
 }
 _POINTS = 61
 
@@ -216,7 +219,7 @@ def _branch(branch: Branch, plane: _Plane) -> Iterator[Trace]:
     swings = branch.endemic and branch.least is not None and branch.greatest is not None
     name = "Endemic" if branch.endemic else "Disease-free"
     if swings:
-        name = "Orbit" if plane.model.periodic else "Cycle"
+        name = orbit_label(branch.repeats) if plane.model.periodic else "Cycle"
     colour, listed = _COLOURS[name], {"legendgroup": name, "showlegend": False}
     if swings:
         least, greatest = _extremes(branch, plane)
@@ -253,9 +256,11 @@ def _place(point: SpecialPoint, plane: _Plane) -> tuple[float, float]:
 
 def _special_points(diagram: Diagram, plane: _Plane) -> Iterator[Trace]:
     for kind, (label, symbol) in _KINDS.items():
-        if places := [_place(point, plane) for point in diagram.points if point.kind == kind]:
-            x, y = zip(*places, strict=True)
-            yield points(label, x, y, symbol=symbol, size=8)
+        alike = [point for point in diagram.points if point.kind == kind]
+        for way in dict.fromkeys(point.criticality for point in alike):
+            x, y = zip(*(_place(x, plane) for x in alike if x.criticality == way), strict=True)
+            name = f"{label}, {way}" if way else label
+            yield points(name, x, y, symbol=symbol, size=8, hollow=way == "subcritical")
 
 
 def _bistable_zones(diagram: Diagram, plane: _Plane) -> Iterator[Mark]:
@@ -291,14 +296,14 @@ def _heights_shown(traces: list[Trace]) -> tuple[float, float]:
 
 def _caption(diagram: Diagram, plane: _Plane) -> str:
     symbol = symbol_of(plane.model.parameters[plane.sweep.name])
-    places: dict[str, list[str]] = {}
+    places: dict[tuple[str, str | None], list[str]] = {}
     for point in diagram.points[:_MOST_NAMED]:
         place = rounded(point.value, 3)
         if plane.by_reproduction and point.kind != "transcritical":
             place += f" with R = {rounded_apart(point.reproduction, 1, 3)}"
-        places.setdefault(point.kind, []).append(place)
+        places.setdefault((point.kind, point.criticality), []).append(place)
     found = []
-    for kind, values in places.items():
+    for (kind, way), values in places.items():
         event, term = _EVENTS[kind], _KINDS[kind][0]
         # A second strain can invade an endemic state at any R.
         if kind == "transcritical" and any(
@@ -307,6 +312,7 @@ def _caption(diagram: Diagram, plane: _Plane) -> str:
         ):
             event = "Two curves cross"
         term = term if kind == "hopf" else term.lower()
+        term = f"{way} {term}: {_CRITICALITY[way]}" if way else term
         found.append(f"{event} at {symbol} = {' and '.join(values)} ({term}).")
     if diagram.bistable:
         found.append("In the shaded zone, the start decides.")

@@ -22,6 +22,7 @@ from qcore.model.groups import indexed, split
 from qcore.model.inputs import quantity_of
 
 ALL_INFECTED = "(infected)"  # no compartment can have this name
+ORDINALS = {2: "second", 4: "fourth"}  # of the periods after which an orbit repeats
 
 
 def measure_labels(model: Model) -> dict[str, str]:
@@ -42,6 +43,11 @@ def in_sentence(model: Model, measure: str) -> str:
     """Return a result's name as it stands inside a sentence."""
     label = measure_labels(model)[measure]
     return label if measure == "reproduction" else f"the {label[0].lower()}{label[1:]}"
+
+
+def orbit_label(repeats: int, usual: str = "Orbit") -> str:
+    """Return the name of an orbit that spans so many of a model's periods."""
+    return usual if repeats == 1 else f"Orbit of {repeats} periods"
 
 
 def curve_labels(model: Model, prefix: str = "", infected: str = ALL_INFECTED) -> dict[str, str]:

@@ -18,6 +18,7 @@ DIES_OUT = "#009E73"
 DEPENDS = "#E69F00"
 PERSISTS = "#D55E00"
 OSCILLATES = "#8A63D2"
+BY_REPEATS = {1: PERSISTS, 2: OSCILLATES, 4: "#2B87C8"}  # orbits, by the periods that they span
 
 # Okabe and Ito's palette, with three additions. All hold on light and on dark.
 SERIES = (

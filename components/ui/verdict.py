@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from components.ui.labels import ORDINALS
 from components.ui.text import duration, moment, percent, rounded, rounded_apart, time_name
 from qcore import limits
 from qcore.analysis.long_run.course import Course, keeps_importing, keeps_switching
@@ -172,6 +173,11 @@ def _long_run(ahead: Outlook, *, periodic: bool) -> str:
     if ahead.oscillates:
         how = "a pattern that does not repeat with every cycle" if periodic else "recurring waves"
         return f"In the long run it persists in {how}."
+    if ahead.repeats and 1 not in ahead.repeats:
+        which = " or ".join(ORDINALS[each] for each in ahead.repeats)
+        return (
+            f"In the long run it persists, with a stable pattern that repeats every {which} cycle."
+        )
     return "In the long run it persists, since even a few cases spread."
 
 

@@ -25,7 +25,7 @@ from components.ui.chart import (
     parameter_axis,
     points,
 )
-from components.ui.labels import ALL_INFECTED, swing_labels
+from components.ui.labels import ALL_INFECTED, ORDINALS, orbit_label, swing_labels
 from components.ui.table import Table
 from components.ui.text import named, percent, rounded, symbol_of, time_title, with_unit
 from qcore.analysis.axis import ParameterAxis, axis_around
@@ -87,12 +87,23 @@ def _orbit(context: Context) -> Answer:
     name = "I" if "I" in model.outline.compartments else briefly(model, model.infected)[0]
     least, greatest = _extremes(orbit, name)
     y = Axis(with_unit("Infected", model.quantity(name).unit), from_zero=True)
+    span, marks = "every period", []
+    if orbit.repeats > 1:
+        span = f"every {orbit.repeats} periods"
+        starts = orbit.period * np.arange(1, orbit.repeats) / orbit.repeats
+        marks = [Mark(f"period {k + 2}", start) for k, start in enumerate(starts)]
     summary = (
-        f"In every period, compartment {symbol_of(model.quantity(name))} goes from "
+        f"In {span}, compartment {symbol_of(model.quantity(name))} goes from "
         f"{rounded(least)} to {rounded(greatest)} and back. "
         + ("Nearby runs settle on this orbit." if orbit.stable else "The orbit is unstable.")
     )
-    chart = Chart(traces, Axis(time_title(model)), y, layout={"showlegend": True})
+    if orbit.repeats > 1:
+        peaks = [rounded(each.max()) for each in np.split(orbit[name][1:], orbit.repeats)]
+        summary = (
+            f"The waves repeat only every {ORDINALS[orbit.repeats]} period, and reach "
+            f"{', '.join(peaks[:-1])} and {peaks[-1]} in turn. {summary}"
+        )
+    chart = Chart(traces, Axis(time_title(model)), y, marks=marks, layout={"showlegend": True})
     rows = [(named(x), *_extremes(orbit, k)) for k, x in model.outline.compartments.items()]
     table = Table("The orbit's extremes", ["Compartment", "Least", "Greatest"], rows)
     return Answer(chart, summary, [table], orbit.notes)
@@ -114,7 +125,8 @@ def _multipliers(context: Context) -> Answer:
     largest = float(np.abs(values).max(initial=0))
     summary = f"The largest modulus is {rounded(largest, 6)}: "
     if orbit.stable:
-        summary += f"in each period, a small disturbance shrinks to {percent(largest)} of its size."
+        span = "each period" if orbit.repeats == 1 else f"the orbit's {orbit.repeats} periods"
+        summary += f"in {span}, a small disturbance shrinks to {percent(largest)} of its size."
     else:
         summary += "it lies outside the circle, so a small disturbance grows."
     # Smaller parts than this are the integrator's error.
@@ -137,26 +149,44 @@ def _iterates(scenario: Scenario, axis: ParameterAxis) -> tuple[Floats, Floats]:
     )
 
 
-def _curve(name: str, branch: Branch, y: Floats, span: ParameterAxis, width: float = 2.6) -> Trace:
-    colour = palette.PERSISTS if branch.endemic else palette.DIES_OUT
+def _curve(
+    name: str, branch: Branch, y: Floats, span: ParameterAxis, *, width: float = 2.6, visit: int = 0
+) -> Trace:
+    """Return a curve on which a click starts a run, at one of the orbit's `visits`."""
+    colour = palette.BY_REPEATS[branch.repeats] if branch.endemic else palette.DIES_OUT
     label = (
         f"{name if branch.endemic else 'Disease-free'}, {'stable' if branch.stable else 'unstable'}"
     )
     dash = "solid" if branch.stable else "dash"
     curve = line(label, branch.values, y, colour, dash=dash, width=width)
+    if branch.repeats > 1:  # one entry in the legend for each length of orbit
+        curve |= {"showlegend": False, "legendgroup": orbit_label(branch.repeats)}
     keys = [parameter_key(span.name), *map(initial_key, branch.compartments)]
-    return clickable(curve, keys, np.column_stack([branch.values, branch.states]))
+    return clickable(curve, keys, np.column_stack([branch.values, _visits(branch)[visit]]))
+
+
+def _visits(branch: Branch) -> Floats:
+    """Return the states along a branch, for each period of its orbits."""
+    return branch.states[None] if branch.visits is None else branch.visits.swapaxes(0, 1)
+
+
+def _doubled_key(diagram: Diagram) -> list[Trace]:
+    lengths = sorted({branch.repeats for branch in diagram.branches} - {1})
+    gap = [math.nan]
+    return [decoration(line(orbit_label(k), gap, gap, palette.BY_REPEATS[k])) for k in lengths]
 
 
 def _chart(
     context: Context, diagram: Diagram, span: ParameterAxis, traces: list[Trace], when: str
 ) -> Chart:
-    model, name, listed = context.model, context[SHOW], listed_once(traces)
+    model, name = context.model, context[SHOW]
+    listed = listed_once([*traces, *_doubled_key(diagram)])
     shown = model.compartments[model.infected[0] if name == ALL_INFECTED else name]
     symbol = "Infected" if name == ALL_INFECTED else symbol_of(shown)
+    labels = [_KINDS.get(point.kind, point.kind) for point in diagram.points]
     marks = [
-        Mark(_KINDS.get(point.kind, point.kind), point.value, row=3 * (k % 2))
-        for k, point in enumerate(diagram.points)
+        Mark("" if label in labels[:k] else label, point.value, row=3 * (k % 2))
+        for k, (label, point) in enumerate(zip(labels, diagram.points, strict=True))
     ]
     if span.low <= (current := context.scenario.parameters[span.name]) <= span.high:
         marks.append(replace(current_mark(current), row=6))
@@ -170,19 +200,23 @@ def _fixed_points(context: Context) -> Answer:
     (diagram, span), name = _diagram(context), context[SHOW]
     columns = _columns(context.model, name)
     traces = [
-        _curve("Endemic", x, x.states[:, columns].sum(axis=1), span) for x in diagram.branches
+        _curve(orbit_label(x.repeats, "Endemic"), x, states[:, columns].sum(axis=1), span, visit=k)
+        for x in diagram.branches
+        for k, states in enumerate(_visits(x))
     ]
     if any(branch.endemic and not branch.stable for branch in diagram.branches):
         values, states = context.cached(_iterates, span.neutral(context.scenario), span)
         y = states[:, columns].sum(axis=1)
         traces += [points("A long run, once a period", values, y, size=1.5)] if len(y) else []
     symbol = symbol_of(context.model.parameters[span.name])
-    found = [
-        f"a {_KINDS.get(point.kind, point.kind)} at {symbol} = {rounded(point.value, 6)}"
-        for point in diagram.points[:6]
-    ]
+    places: dict[str, list[str]] = {}
+    for point in diagram.points[:6]:
+        places.setdefault(_KINDS.get(point.kind, point.kind), []).append(rounded(point.value, 6))
+    found = [f"a {kind} at {symbol} = {' and at '.join(each)}" for kind, each in places.items()]
     summary = "Seen once a period, an orbit is a fixed point. "
-    summary += f"There is {' and '.join(found)}." if found else "None changes its stability here."
+    if any(branch.repeats > 1 for branch in diagram.branches):
+        summary += "One of two or four periods visits that many points in turn. "
+    summary += f"There is {', and '.join(found)}." if found else "None changes its stability here."
     chart = _chart(context, diagram, span, traces, "as a period begins")
     return Answer(chart, summary, notes=diagram.notes)
 
@@ -195,18 +229,19 @@ def _range(context: Context) -> Answer:
     for branch in diagram.branches:
         least, greatest = branch.swing(column)
         if branch.stable:
-            fill = band(
-                "Range", branch.values, least, greatest, palette.faded(palette.PERSISTS, 0.18)
-            )
+            wash = palette.faded(palette.BY_REPEATS[branch.repeats], 0.18)
+            fill = band("Range", branch.values, least, greatest, wash)
             traces += [decoration(x | {"showlegend": False, "hoverinfo": "skip"}) for x in fill]
-        traces.append(_curve("Greatest", branch, greatest, span))
+        over = f" in {branch.repeats} periods" if branch.repeats > 1 else ""
+        traces.append(_curve(f"Greatest{over}", branch, greatest, span))
         if (least < greatest).any():
-            traces.append(_curve("Least", branch, least, span, 1.3))
+            traces.append(_curve(f"Least{over}", branch, least, span, width=1.3))
     if ends := [(x.values.max(), x) for x in diagram.branches if x.endemic]:
-        value, branch = max(ends, key=lambda end: (end[0], end[1].stable))
+        value, branch = max(ends, key=lambda end: (end[0], end[1].stable, -end[1].repeats))
         low, high = (x[branch.values.argmax()] for x in branch.swing(column))
         summary = (
-            f"At {symbol_of(context.model.parameters[span.name])} = {rounded(value)}, the orbit "
+            f"At {symbol_of(context.model.parameters[span.name])} = {rounded(value)}, the "
+            f"{'' if branch.stable else 'unstable '}{orbit_label(branch.repeats).lower()} "
             f"swings between {rounded(low)} and {rounded(high)}."
         )
     return Answer(_chart(context, diagram, span, traces, "over a period"), summary)

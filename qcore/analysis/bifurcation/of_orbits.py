@@ -19,7 +19,12 @@ from qcore.analysis.periodic.continuation import (
     follow,
     with_hidden_crossings,
 )
-from qcore.analysis.periodic.doubling import MOST_REPEATS, doubled_branches
+from qcore.analysis.periodic.doubling import (
+    MOST_FOLLOWED,
+    MOST_REPEATS,
+    doubled_branches,
+    worth_following,
+)
 from qcore.analysis.periodic.limit_cycles import leave_hopf
 from qcore.analysis.periodic.search import find_orbits, follow_both_ways, is_among, leave_threshold
 from qcore.analysis.periodic.shooting import OrbitSweep, Solution
@@ -173,7 +178,9 @@ def _endemic_paths(
                 paths.append((doubled, (start, end)))
             else:
                 value = f"{sweep.axis.name} = {sweep.value(start.s):.6g}"
-                notes.append(f"No orbit of a doubled period could be followed from {value}.")
+                large = len(start.shooting.used) > MOST_FOLLOWED
+                cause = "the model is too large" if large else "none was found beside it"
+                notes.append(f"No doubled orbit is drawn from {value}: {cause}.")
 
     for s, point in free.thresholds.items():
         if any(point is arrival for _, (_, arrival) in paths):
@@ -189,7 +196,7 @@ def _endemic_paths(
         if any(orbit.stable for orbit in known) or (paths and s == WIDTH / 2 and known):
             continue
         for orbit in sorted(_orbits_at(sweep, s), key=lambda each: each.shooting.repeats):
-            if not is_among(orbit, known):
+            if worth_following(orbit) and not is_among(orbit, known):
                 for path in follow_both_ways(orbit, LONGEST_STEP, WIDEST_STEP):
                     keep(path, None)
                 known = [orbit for path, _ in paths for orbit in path.at(s)]

@@ -20,6 +20,7 @@ from qcore.arrays import Floats
 from qcore.errors import QcoreError
 
 MOST_REPEATS = 4  # periods of the model in one of an orbit
+MOST_FOLLOWED = 12  # compartments, beyond which a whole doubled branch takes too long
 
 _ALIKE = 1e-5  # in logarithms: two halves of an orbit that differ by less are one
 _NUDGES = 0.5, 1.5, 0.1  # in logarithms; Newton's method finds a doubled orbit best from outside it
@@ -31,7 +32,7 @@ class Doubled(NamedTuple):
     """The orbits that leave a period doubling, and the one that they shrink back to, if any."""
 
     origin: Solution
-    path: Path | None  # None if no first orbit could be found
+    path: Path | None  # None if the model is too large, or no first orbit could be found
     arrival: Solution | None
 
 
@@ -41,13 +42,19 @@ def flips(orbit: Solution) -> bool:
     return _may_double(orbit) and bool(((outside.imag == 0) & (outside.real < 0)).any())
 
 
+def worth_following(orbit: Solution) -> bool:
+    """Whether the whole branch through an orbit can be followed in a few seconds."""
+    return orbit.shooting.repeats == 1 or len(orbit.shooting.used) <= MOST_FOLLOWED
+
+
 def doubled_branches(paths: Iterable[Path], longest: float, widest: float) -> Iterator[Doubled]:
     """Follow the branch that leaves each period doubling of some paths, and then of those."""
     waiting = [point for path in paths for point in _doublings(path)]
     while waiting:
         origin = waiting.pop(0)
-        heading = _alternation(origin)
-        first = _twice(origin).solve(origin.z + SLIGHT * heading, heading, 1e-7, FROM_AFAR)
+        heading, first = _alternation(origin), None
+        if len(origin.shooting.used) <= MOST_FOLLOWED:
+            first = _twice(origin).solve(origin.z + SLIGHT * heading, heading, 1e-7, FROM_AFAR)
         if first is None:
             yield Doubled(origin, None, None)
             continue

@@ -15,6 +15,7 @@ from qcore.analysis.periodic.doubling import (
     doubled_near,
     flips,
     repeats_of,
+    worth_following,
 )
 from qcore.analysis.periodic.shooting import (
     FROM_AFAR,
@@ -73,9 +74,11 @@ def find_orbits(scenario: Scenario, scale: float = 1.0) -> Search:
     if not any(orbit.stable for orbit in orbits):
         for orbit in from_runs(sweep):
             if not is_among(orbit, orbits):
-                both_ways = follow_both_ways(orbit, STRIDE, STRIDE)
+                both_ways = (
+                    follow_both_ways(orbit, STRIDE, STRIDE) if worth_following(orbit) else []
+                )
                 paths += both_ways
-                orbits += [each for path in both_ways for each in path.at(0.0)]
+                orbits += [orbit, *(each for path in both_ways for each in path.at(0.0))]
     for orbit in orbits:  # the list grows, as a doubled orbit may double again
         if flips(orbit) and not any(each.stable for each in orbits):
             found = doubled_near(orbit)
