@@ -1,6 +1,7 @@
 """The outcome across two parameters."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,125 +10,107 @@ from components.state.context import Context
 from components.state.link import parameter_key
 from components.state.options import Choice, parameter_choices
 from components.ui import palette
-from components.ui.chart import Chart, Trace, decoration, line, parameter_axis, points
-from components.ui.text import paragraph, percent
+from components.ui.chart import decoration, points
+from components.ui.labels import in_sentence, measure_labels
+from components.ui.map_charts import POINTS, map_chart
+from components.ui.table import Table
+from components.ui.text import duration, paragraph, percent, rounded, symbol_of
 from qcore.analysis.axis import axis_around
-from qcore.analysis.long_run.outcome_map import OUTCOMES, UNDEFINED, OutcomeMap, outcome_map
-from qcore.arrays import Floats
-
-_COLOURS = [
-    palette.faded(colour, opacity)
-    for colour, opacity in (
-        (palette.DIES_OUT, 0.3),
-        (palette.DEPENDS, 0.45),
-        (palette.PERSISTS, 0.62),
-        (palette.OSCILLATES, 0.8),
-    )
-]
-
-
-# Green only where little happens, as in the verdict.
-_BY_SIZE = [
-    [0, _COLOURS[0]],
-    [0.1, palette.faded(palette.DEPENDS, 0.35)],
-    [1, palette.faded(palette.PERSISTS, 0.85)],
-]
+from qcore.analysis.bifurcation.curves import BifurcationCurves
+from qcore.analysis.long_run.contours import Contours, contour_measures, contours
+from qcore.analysis.long_run.regions import RegionMap, outcome_regions
+from qcore.model import Model
 
 _MEANING = "Each point is the outcome for one pair of values, with all the others as they are now."
 _INVITATION = "Click anywhere to set both parameters."
+_HOPF = {
+    (True, False): "It is supercritical: a cycle grows gradually out of the equilibrium.",
+    (False, True): "It is subcritical: the cycle born there is unstable, so the change is abrupt.",
+    (
+        True,
+        True,
+    ): "A cycle grows gradually where it is supercritical; elsewhere the change is abrupt.",
+    (False, False): "",
+}
+
+
+def _measures(model: Model) -> dict[str, str]:
+    return {"none": "None"} | {
+        name: measure_labels(model)[name] for name in contour_measures(model)
+    }
+
 
 ACROSS = Choice("map.x", "Across", parameter_choices)
 UP = Choice("map.y", "Up", parameter_choices, lambda model: list(parameter_choices(model))[1])
+CONTOURS = Choice("map.contours", "Contours", _measures)
 
 
 def _draw(context: Context) -> Answer:
-    scenario, model = context.scenario.without_interventions(), context.model
+    scenario, measure = context.scenario.without_interventions(), context[CONTOURS]
     x, y = axis_around(scenario, context[ACROSS]), axis_around(scenario, context[UP])
     # The map is the same wherever on it the current point lies, so a click finds it cached.
-    found = context.cached(outcome_map, x.neutral(y.neutral(scenario)), x, y)
-    names = list(found.names)
-    shares = [float((found.outcomes == k).mean()) for k in range(len(OUTCOMES))]
-    listed = ", ".join(f"{names[k]} {percent(share)}" for k, share in enumerate(shares) if share)
-    summary, notes = f"Shares of the map: {listed or 'none'}.", list(found.notes)
-    if (rates := found.attack_rates) is None:
-        traces = [_cells(found, names)]
-        traces += [_swatch(names[k], _COLOURS[k]) for k, share in enumerate(shares) if share]
-    else:
-        traces = [_shading(found, rates), *_borders(found)]
-        shading = "The shading is the share of people ever infected, from the current start."
-        summary = f"{shading} {summary}" if len(traces) > 1 else shading
-        if np.isnan(rates).any():
-            notes.append("In the blank cells the outbreak is too slow to follow to its end.")
-    for name, curve, colour, width in (
-        (f"{model.reproduction_symbol} = 1", found.threshold, palette.INK, 2.6),
-        ("Fold", found.fold, palette.MUTED, 1.4),
-    ):
-        if len(curve):
-            traces.append(
-                line(name, curve[:, 0], curve[:, 1], colour, width=width, hoverinfo="skip")
-            )
+    plane = x.neutral(y.neutral(scenario)), x, y
+    found, lines = context.cached(outcome_regions, *plane), None
+    blocks, notes = [" ".join([_MEANING, *_curves_in_words(found.curves)])], list(found.notes)
+    if measure != "none":
+        days = 0.0 if measure == "reproduction" else context.days
+        lines = context.cached(contours, *plane, measure, days)
+        blocks.append(_contours_in_words(context, lines))
+        notes += lines.notes
+    if (rates := found.cells.attack_rates) is not None and np.isnan(rates).any():
+        notes.append("In the blank cells the outbreak is too slow to follow to its end.")
+
     current = [[scenario.parameters[span.name]] for span in (x, y)]
     dot = points("Current", current[0], current[1], palette.ACCENT, size=12)
     dot["marker"]["line"]["color"] = palette.PAPER
-    chart = Chart(
-        [*traces, decoration(dot)],
-        parameter_axis(model, x),
-        parameter_axis(model, y),
-        click=(parameter_key(x.name), parameter_key(y.name)),
-        layout={"showlegend": True},
-    )
-    return Answer(chart, summary, [_MEANING, paragraph(_INVITATION, "invitation")], notes)
+    chart = map_chart(found, lines)
+    keys = parameter_key(x.name), parameter_key(y.name)
+    chart = replace(chart, traces=[*chart.traces, decoration(dot)], click=keys)
+    shown = [*blocks, *_points_table(found.curves), paragraph(_INVITATION, "invitation")]
+    return Answer(chart, _summary(found), shown, notes)
 
 
-def _cells(found: OutcomeMap, names: list[str]) -> Trace:
-    count = len(_COLOURS)
-    codes = ", ".join(f"{k} {name}" for k, name in enumerate(names))
-    return {
-        "type": "heatmap",
-        "name": f"Outcome ({codes})",
-        "x": found.x,
-        "y": found.y,
-        "z": np.where(found.outcomes == UNDEFINED, np.nan, found.outcomes),
-        "zmin": -0.5,
-        "zmax": count - 0.5,
-        "colorscale": [[(k + end) / count, _COLOURS[k]] for k in range(count) for end in (0, 1)],
-        "showscale": False,
-        "hovertemplate": "%{x:.3g}, %{y:.3g}<extra></extra>",
-    }
+def _summary(found: RegionMap) -> str:
+    cells, shares = found.cells, {each.outcome: each.share for each in found.regions}
+    if cells.attack_rates is not None:
+        shares = {name: float((cells.outcomes == k).mean()) for k, name in enumerate(cells.names)}
+    listed = ", ".join(f"{name} {percent(share)}" for name, share in shares.items() if share > 1e-4)
+    summary = f"Shares of the map: {listed or 'none'}."
+    if cells.attack_rates is None:
+        return summary
+    shading = "The shading is the share of people ever infected, from the current start."
+    return f"{shading} {summary}" if any(found.borders) else shading
 
 
-def _shading(found: OutcomeMap, rates: Floats) -> Trace:
-    return {
-        "type": "heatmap",
-        "name": "Ever infected (%)",
-        "x": found.x,
-        "y": found.y,
-        "z": 100 * rates,
-        "zmin": 0,
-        "zmax": 100,
-        "colorscale": _BY_SIZE,
-        "colorbar": {"ticksuffix": " %", "thickness": 12, "outlinewidth": 0},
-        "hovertemplate": "%{x:.3g}, %{y:.3g}: about %{z:.0f} %<extra></extra>",
-    }
+def _curves_in_words(found: BifurcationCurves) -> Iterator[str]:
+    if any(curve.kind == "fold" for curve in found.curves):
+        yield "On a fold, two endemic equilibria meet and vanish."
+    if hopf := [curve.lyapunov for curve in found.curves if curve.lyapunov is not None]:
+        signs = np.concatenate(hopf)
+        way = _HOPF[bool((signs < 0).any()), bool((signs > 0).any())]
+        yield f"On a Hopf curve, waves begin or end. {way}".strip()
 
 
-def _borders(found: OutcomeMap) -> Iterator[Trace]:
-    names = "A large start infects everyone", "Any start infects everyone"
-    for name, curve, colour in zip(
-        names, found.borders, (palette.ACCENT, palette.OSCILLATES), strict=True
-    ):
-        if len(curve):
-            yield line(name, curve[:, 0], curve[:, 1], colour, width=1.8, hoverinfo="skip")
+def _contours_in_words(context: Context, lines: Contours) -> str:
+    subject = in_sentence(context.model, lines.measure)
+    if lines.measure != "reproduction":
+        subject += f" within {duration(context.model, rounded(context.days))} of the current start"
+        subject += ", without interventions" * bool(context.scenario.interventions)
+    if not lines.lines:
+        return (
+            f"There are no contours of {subject}: it is about {rounded(lines.least, 3)} throughout."
+        )
+    return f"The thin lines give {subject}."
 
 
-def _swatch(name: str, colour: str) -> Trace:
-    """Return a legend entry, which a heat map does not have."""
-    swatch = points(name.capitalize(), [np.nan], [np.nan], colour, symbol="square", size=14)
-    swatch["marker"]["line"]["width"] = 0
-    return decoration(swatch)
+def _points_table(found: BifurcationCurves) -> list[Table]:
+    rows = [(POINTS[x.kind][0], x.x, x.y) for x in (*found.points, *found.direction_changes)]
+    model = found.scenario.model
+    symbols = [symbol_of(model.parameters[axis.name]) for axis in (found.x, found.y)]
+    return [Table("Special points", ["Point", *symbols], rows, digits=6)] if rows else []
 
 
 OUTCOME_MAP = Panel(
-    "outcome-map", "Map of outcomes", _draw, width="full", options=[ACROSS, UP],
+    "outcome-map", "Map of outcomes", _draw, width="full", options=[ACROSS, UP, CONTOURS],
     applies=lambda model: bool(model.infected) and len(model.parameters) > 1,
 )  # fmt: skip

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, product
 from typing import Literal
 
 import numpy as np
@@ -26,6 +26,8 @@ from qcore.model import Scenario
 
 CurveKind = Literal["transcritical", "fold", "hopf"]
 Range = tuple[str, float, float]
+
+ONLY_THRESHOLD = "With periodic rates only the threshold, R = 1, is followed."
 
 _MOST_CURVES = 24
 _SMALL = 24  # compartments, beyond which points are further apart
@@ -60,6 +62,7 @@ class CurvePoint:
 class BifurcationCurves:
     """The curves of bifurcations in a plane of two parameters."""
 
+    scenario: Scenario
     x: ParameterAxis
     y: ParameterAxis
     curves: tuple[BifurcationCurve, ...]
@@ -101,7 +104,7 @@ def bifurcation_curves(scenario: Scenario, x: Range, y: Range) -> BifurcationCur
     search = _Search(plane)
     search.thresholds()
     if scenario.model.periodic:
-        search.notes.append("With periodic rates only the threshold, R = 1, is followed.")
+        search.notes.append(ONLY_THRESHOLD)
     else:
         search.endemic()
     return search.result()
@@ -173,9 +176,8 @@ class _Search:
 
     def thresholds(self) -> None:
         plane = self.plane
-        shares = np.array([0.02, 0.31, 0.67, 0.98])
-        across, up = np.meshgrid(*(axis.at(shares) for axis in plane.axes))
-        if np.isnan(plane.excess(np.column_stack([across.ravel(), up.ravel()]))).all():
+        probes = plane.at(np.array(list(product([0.02, 0.31, 0.67, 0.98], repeat=2))))
+        if all(np.isnan(plane.excess(values[None])[0]) for values in probes):
             middle = {axis.name: axis.at(0.5) for axis in plane.axes}
             reproduction_number(plane.scenario.replace(middle))  # raises with the cause
         for values in threshold_seeds(plane):
@@ -184,9 +186,7 @@ class _Search:
 
     def endemic(self) -> None:
         plane = self.plane
-        shares = np.random.default_rng(0).uniform(0.01, 0.99, (2, 40))
-        values = np.column_stack([axis.at(x) for axis, x in zip(plane.axes, shares, strict=True)])
-        search = search_across(plane.scenario, plane.vectors(values))
+        search = search_across(plane.scenario, plane.typical)
         if not search.curves:
             return
         supports = [Endemic(plane, curve) for curve in search.curves]
@@ -249,7 +249,7 @@ class _Search:
         normal: Floats | None = None,
     ) -> bool:
         """Follow the curve near a guess, unless it is known. Return whether there is one."""
-        solver = ImplicitCurve(equations, len(guess), *self.box)
+        solver = ImplicitCurve(equations, len(guess), self.box, quick=on is None)
         start = solver.onto(guess, normal)
         if start is None or np.abs(start[:2] - guess[:2]).max() > 0.1:
             return False
@@ -309,12 +309,12 @@ class _Search:
         return next(near, None)
 
     def result(self) -> BifurcationCurves:
-        curves = tuple(map(self._finished, self.followed))
+        plane, curves = self.plane, tuple(map(self._finished, self.followed))
         points = sorted(self.points, key=lambda point: (point.kind, point.x))
         of_curves = tuple(each for each in points if each.kind in ("cusp", "bogdanov-takens"))
         changes = tuple(each for each in points if each not in of_curves)
         notes = tuple(dict.fromkeys(self.notes))
-        return BifurcationCurves(*self.plane.axes, curves, of_curves, changes, notes)
+        return BifurcationCurves(plane.scenario, *plane.axes, curves, of_curves, changes, notes)
 
     def _finished(self, curve: _Followed) -> BifurcationCurve:
         on, size = curve.on, curve.solver.size
@@ -417,7 +417,7 @@ class _Search:
         pairs = zip(self.plane.axes, values, strict=True)
         return ", ".join(f"{model.parameter(x.name).written} = {value:.6g}" for x, value in pairs)
 
-    def _at_edge(self, values: Floats, within: float = 1e-4, *, bounds_only: bool = False) -> bool:
+    def _at_edge(self, values: Floats, within: float = 2e-4, *, bounds_only: bool = False) -> bool:
         """Whether a pair of values is near an edge, or only near one that is a bound such as 0."""
         plane, shares = self.plane, self.plane.shares(values)
         low, high = np.array([(axis.low, axis.high) for axis in plane.axes]).T

@@ -15,6 +15,7 @@ from qcore.analysis.conservation import counters
 from qcore.analysis.equilibria.endemic_search import states_on
 from qcore.analysis.reproduction.floquet import invasion
 from qcore.analysis.reproduction.next_generation import reproduction_numbers
+from qcore.analysis.roots import Scan
 from qcore.arrays import Floats, Ints
 from qcore.engine.continuation.corrector import Curve
 from qcore.engine.initial_state import initial_states
@@ -22,10 +23,20 @@ from qcore.engine.system import LONG_RUN, System, system_of
 from qcore.errors import QcoreError
 from qcore.model import Scenario
 
-_GAP = 1e-6  # the share of a range that is left out at a bound, where a compartment may vanish
+# The share of a range that is left out at a bound, where a compartment may vanish.
+_GAP, _PERIODIC_GAP = 1e-6, 1e-4
 _NUDGE, _STEP = 1e-5, 1e-4  # of the differences in a parameter's coordinate, and in the state
 _NUDGES = _NUDGE * np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1]])
 _SLOW_MODES = 3
+
+
+def periodic_growth(system: System, p: Floats, initial: Floats) -> float:
+    """Return the logarithm of a rare infection's growth over a period, or NaN."""
+    try:
+        rare = invasion(system, p, initial)
+        return rare.log_radius(1.0) if len(rare.kept) else -1.0
+    except QcoreError:
+        return math.nan
 
 
 class Plane:
@@ -38,7 +49,7 @@ class Plane:
         self._p, self._places = sweeps[0].p, [sweep.index for sweep in sweeps]
         self._below, self._above = np.array([sweep.bounds for sweep in sweeps]).T
         low, high = np.array([(axis.low, axis.high) for axis in self.axes]).T
-        gaps = _GAP * (high - low)
+        gaps = (_PERIODIC_GAP if scenario.model.periodic else _GAP) * (high - low)
         self.low = np.where(low > self._below, low, low + gaps)
         self.high = np.where(high < self._above, high, high - gaps)
 
@@ -49,6 +60,15 @@ class Plane:
     def coordinates(self, values: Floats) -> Floats:
         """Return the coordinates of a pair of values, or of each of many."""
         return np.log((values - self._below) / (self._above - values))  # type: ignore[no-any-return]
+
+    @property
+    def typical(self) -> Floats:
+        """Parameter vectors scattered over the plane."""
+        return self.vectors(self.at(np.random.default_rng(0).uniform(0.01, 0.99, (40, 2))))
+
+    def at(self, shares: Floats) -> Floats:
+        """Return the pair of values that lies so far along each axis, or each of many."""
+        return np.stack([axis.at(shares[..., k]) for k, axis in enumerate(self.axes)], axis=-1)
 
     def shares(self, values: Floats) -> Floats:
         """Return how far along each axis a pair of values lies, or each of many."""
@@ -64,24 +84,19 @@ class Plane:
     def reproduction(self, values: Floats) -> Floats:
         """Return R for each pair of values, or NaN."""
         p = self.vectors(values)
+        starts = initial_states(self.scenario, p)
         if not self.scenario.model.periodic:
-            return reproduction_numbers(self.system, p, initial_states(self.scenario, p))
-        return np.array([self._periodic(each, exact=True) for each in p])
+            return reproduction_numbers(self.system, p, starts)
+        ratio = Scan(lambda k: invasion(self.system, p[int(k)], starts[int(k)]).ratio())
+        return np.array(list(map(ratio, range(len(p)))))
 
     def excess(self, values: Floats) -> Floats:
         """Return something smooth with the sign of R - 1, or NaN."""
         if not self.scenario.model.periodic:
             return np.log(np.maximum(self.reproduction(values), 1e-300))
-        return np.array([self._periodic(each, exact=False) for each in self.vectors(values)])
-
-    def _periodic(self, p: Floats, *, exact: bool) -> float:
-        try:
-            rare = invasion(self.system, p, initial_states(self.scenario, p))
-            if exact:
-                return rare.ratio()
-            return rare.log_radius(1.0) if len(rare.kept) else -1.0
-        except QcoreError:
-            return math.nan
+        p = self.vectors(values)
+        pairs = zip(p, initial_states(self.scenario, p), strict=True)
+        return np.array([periodic_growth(self.system, *pair) for pair in pairs])
 
     def threshold(self, z: Floats) -> tuple[Floats, Floats]:
         """R is 1."""

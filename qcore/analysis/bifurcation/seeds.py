@@ -43,7 +43,7 @@ def threshold_seeds(plane: Plane) -> Iterator[Floats]:
     costly = plane.scenario.model.periodic or plane.system.size > _LARGE
     for fixed in (1, 0):
         found: list[Floats] = []
-        along = np.array(lines(plane, 1 - fixed, 5 if costly else 31))
+        along = np.array(lines(plane, 1 - fixed, 3 if costly else 31))
         along[[0, -1]] = plane.low[1 - fixed], plane.high[1 - fixed]
 
         def nearest(
@@ -56,7 +56,7 @@ def threshold_seeds(plane: Plane) -> Iterator[Floats]:
                 noise=1e-11,
             )
             # Where a parameter acts as a switch, R jumps past 1.
-            roots = [root for root in scan.roots(1e-8) if abs(scan(root)) < 1e-4]
+            roots = [root for root in scan.roots(1e-6) if abs(scan(root)) < 1e-3]
             found.extend(_pair(fixed, value, root) for root in roots)
             return -1.0 if roots else float(np.fmin.reduce(np.abs(scan.samples[1])))
 

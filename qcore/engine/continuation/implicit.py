@@ -23,7 +23,7 @@ Equations = Callable[[Floats], tuple[Floats, Floats]]
 Result = TypeVar("Result")
 
 _KERNEL = ctypes.CFUNCTYPE(None, ctypes.c_double, *[ctypes.c_void_p] * 4)
-_LONGEST_STEP, _STEPS, _LEGS = 1.0, 30, 60  # a leg is so many steps, or a fall by `_FALL`
+_STEPS, _LEGS = 30, 60  # a leg is so many steps, or a fall by `_FALL`
 _FALL, _RISE = 1.5, 70.0  # in the logarithms
 _AT_REST, _ALL_BUT_AT_REST = 1e-4, 3e-3  # the parameters' share of a tangent
 _SAME = 1e-4
@@ -38,10 +38,12 @@ class Arc:
 
 
 class ImplicitCurve:
-    """The solutions of `equations`, with both parameters between `lower` and `upper`."""
+    """The solutions of `equations`, with both parameters between the two rows of `box`."""
 
-    def __init__(self, equations: Equations, size: int, lower: Floats, upper: Floats) -> None:
-        self.equations, self.size, self.lower, self.upper = equations, size, lower, upper
+    def __init__(self, equations: Equations, size: int, box: Floats, *, quick: bool) -> None:
+        """A `quick` curve takes longer steps, and its points are accurate to about 1e-8."""
+        self.equations, self.size, (self.lower, self.upper) = equations, size, box
+        self._longest, tolerance = (3.0, 1e-4) if quick else (1.0, 1e-6)
         self._known, self._shift = (b"", np.empty(0)), np.zeros(size)
         self._interruption: BaseException | None = None
         self._callback = _KERNEL(self._kernel)
@@ -51,7 +53,7 @@ class ImplicitCurve:
         self._curve = Curve(
             np.array([address], dtype=np.int64), 0.0, np.zeros(1), 0, -1.0, 1.0, np.ones(size),
             np.arange(size, dtype=np.int64), np.empty((0, size)), nothing, none, none, nothing,
-            np.empty((0, size)),
+            np.empty((0, size)), tolerance,
         )  # fmt: skip
 
     def onto(self, guess: Floats, normal: Floats | None = None, most: int = 12) -> Floats | None:
@@ -143,7 +145,7 @@ class ImplicitCurve:
         row = np.concatenate([start[:size] + self._shift, [0.0], start[size:], [0.0]])
         try:
             rows, _, end = self._run(
-                follow, row, np.array([-1.0, 1.0]), floors + self._shift, ceiling, _LONGEST_STEP,
+                follow, row, np.array([-1.0, 1.0]), floors + self._shift, ceiling, self._longest,
                 _STEPS,
             )  # fmt: skip
             rows[:, :size] -= self._shift
