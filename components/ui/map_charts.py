@@ -30,9 +30,9 @@ from qcore.arrays import Floats
 # Lines differ by their dashes, and regions by their shade and pattern, so that all read in grey.
 _HOPF = {-1: ("Hopf, supercritical", "dash"), 0: ("Hopf", "dash"), 1: ("Hopf, subcritical", "dot")}
 POINTS = {
-    "bogdanov-takens": ("Bogdanov–Takens point", "star", False),
+    "bogdanov-takens": ("Bogdanov–Takens", "star", False),
     "cusp": ("Cusp", "triangle-up", False),
-    "bautin": ("Bautin point", "diamond", True),
+    "bautin": ("Bautin", "diamond", True),
     "backward": ("Turns backward", "square", True),
 }
 _FILLS = {
@@ -40,6 +40,7 @@ _FILLS = {
     "depends on the start": (palette.DEPENDS, 0.34, "/"),
     "persists": (palette.PERSISTS, 0.5, ""),
     "oscillates": (palette.OSCILLATES, 0.36, "."),
+    "fades or oscillates": (palette.OSCILLATES, 0.14, "x"),
 }
 # Green only where little happens, as in the verdict.
 _BY_SIZE = [
@@ -47,7 +48,15 @@ _BY_SIZE = [
     [0.1, palette.faded(palette.DEPENDS, 0.3)],
     [1, palette.faded(palette.PERSISTS, 0.8)],
 ]
-_BORDERS = ("A large start infects everyone", "dashdot"), ("Any start infects everyone", "dash")
+_BORDERS = (
+    ("A large start infects everyone", palette.INK, "dashdot", 2),
+    (
+        "Any start infects everyone",
+        palette.OSCILLATES,
+        "solid",
+        6,
+    ),  # it may lie under the threshold
+)
 _LEAST_SHARE = 1e-4  # of the map, for a region to be listed
 _LETTER = 0.011  # half the width of one, as a share of a phone's plot
 _HOVER = "%{x:.4g}, %{y:.4g}"
@@ -76,10 +85,11 @@ def map_chart(found: RegionMap, contours: Contours | None = None) -> Chart:
     traces = [_cells(cells), *map(_filled, regions)]
     if cells.attack_rates is not None:
         traces = [_shading(cells, cells.attack_rates)]
-        for (name, dash), lines in zip(_BORDERS, found.borders, strict=True):
+        for (name, colour, dash, width), lines in zip(_BORDERS, found.borders, strict=True):
             if lines:
                 rows = with_gaps(lines, 2)
-                traces.append(line(name, *rows.T, palette.INK, dash=dash, hovertemplate=_HOVER))
+                border = line(name, *rows.T, colour, dash=dash, width=width)
+                traces.append(border | {"hovertemplate": _HOVER})
     labels = [label for region in regions if (label := _region_label(region))]
     if contours:
         traces += _contours(found.curves, contours)
@@ -118,7 +128,7 @@ def _filled(region: Region) -> Trace:
     if pattern:
         marks = {"shape": pattern, "size": 7, "solidity": 0.14, "fgcolor": colour, "bgcolor": fill}
         trace["fillpattern"] = marks
-    return decoration(trace | {"hoverinfo": "skip"})
+    return decoration(trace | {"hoverinfo": "skip", "showlegend": not _region_label(region)})
 
 
 def _cells(cells: OutcomeMap) -> Trace:
@@ -149,10 +159,18 @@ def _contours(found: BifurcationCurves, contours: Contours) -> Iterator[Trace]:
     measure = measure_labels(found.scenario.model)[contours.measure]
     for k, (level, lines) in enumerate(contours.lines.items()):
         rows, name = with_gaps(lines, 2), f"{measure}: {rounded(level)}"
-        trace = line(f"Contours: {measure}", *rows.T, palette.INK, width=0.9, opacity=0.75)
+        trace = line(measure, *rows.T, palette.INK, width=0.9, opacity=0.75)
         trace["line"] |= {"shape": "spline", "smoothing": 0.6}
         listed = {"legendgroup": "contours", "showlegend": k == 0}
         yield exported(trace | listed | {"hovertext": name, "hoverinfo": "text"}, name)
+
+
+def _briefly(level: float) -> str:
+    """Write a level in a few characters: 1,200,000 as 1.2M."""
+    for size, letter in ((1e9, "bn"), (1e6, "M"), (1e3, "k")):
+        if level >= max(size, 1e4):
+            return f"{level / size:g}{letter}"
+    return rounded(level)
 
 
 def _label(text: str, x: float, y: float, **style: Any) -> dict[str, Any]:
@@ -162,7 +180,7 @@ def _label(text: str, x: float, y: float, **style: Any) -> dict[str, Any]:
 
 def _region_label(region: Region) -> dict[str, Any] | None:
     """Name a region on the map itself, if there is room."""
-    text = region.outcome.capitalize().replace(" on ", " on\n")
+    text = region.outcome.capitalize().replace(" on ", " on\n").replace(" or ", " or\n")
     if region.room < _LETTER * max(map(len, text.split("\n"))):
         return None
     return _label(text, *region.centre, borderpad=3)
@@ -186,4 +204,4 @@ def _contour_labels(
             )
             if k == 0 or (len(rows) > 4 and room.max() > 0.08):
                 taken = np.vstack([taken, places[room.argmax()]])
-                yield _label(rounded(level), *rows[room.argmax()], font={"size": 11})
+                yield _label(_briefly(level), *rows[room.argmax()], font={"size": 11})

@@ -22,6 +22,10 @@ from qcore.analysis.long_run.regions import RegionMap, outcome_regions
 from qcore.model import Model
 
 _MEANING = "Each point is the outcome for one pair of values, with all the others as they are now."
+_RESTLESS = (
+    "Where it fades or oscillates, R is below 1 and no endemic equilibrium is stable: a few cases "
+    "fade, and a large outbreak may go on in waves or end after one."
+)
 _INVITATION = "Click anywhere to set both parameters."
 _HOPF = {
     (True, False): "It is supercritical: a cycle grows gradually out of the equilibrium.",
@@ -52,6 +56,8 @@ def _draw(context: Context) -> Answer:
     plane = x.neutral(y.neutral(scenario)), x, y
     found, lines = context.cached(outcome_regions, *plane), None
     blocks, notes = [" ".join([_MEANING, *_curves_in_words(found.curves)])], list(found.notes)
+    if any(region.outcome == "fades or oscillates" for region in found.regions):
+        blocks.append(_RESTLESS)
     if measure != "none":
         days = 0.0 if measure == "reproduction" else context.days
         lines = context.cached(contours, *plane, measure, days)
@@ -100,7 +106,7 @@ def _contours_in_words(context: Context, lines: Contours) -> str:
         return (
             f"There are no contours of {subject}: it is about {rounded(lines.least, 3)} throughout."
         )
-    return f"The thin lines give {subject}."
+    return f"The thin, numbered lines give {subject}."
 
 
 def _points_table(found: BifurcationCurves) -> list[Table]:

@@ -30,6 +30,8 @@ Range = tuple[str, float, float]
 ONLY_THRESHOLD = "With periodic rates only the threshold, R = 1, is followed."
 
 _MOST_CURVES = 24
+_STEP, _THRESHOLD_STEP = 1.0, 3.0  # a threshold has no special points to step over
+_TOLERANCE, _PERIODIC_TOLERANCE = 1e-6, 1e-4  # on Newton's last step; about its square is left
 _SMALL = 24  # compartments, beyond which points are further apart
 _SAG, _COSTLY_SAG = 5e-5, 1e-3  # of a chord, as a share of the plot
 _MEET = 1e-3  # the distance between coordinates within which two ends are one point
@@ -249,7 +251,9 @@ class _Search:
         normal: Floats | None = None,
     ) -> bool:
         """Follow the curve near a guess, unless it is known. Return whether there is one."""
-        solver = ImplicitCurve(equations, len(guess), self.box, quick=on is None)
+        tolerance = _PERIODIC_TOLERANCE if self.plane.scenario.model.periodic else _TOLERANCE
+        longest = _STEP if on else _THRESHOLD_STEP
+        solver = ImplicitCurve(equations, len(guess), self.box, longest, tolerance)
         start = solver.onto(guess, normal)
         if start is None or np.abs(start[:2] - guess[:2]).max() > 0.1:
             return False

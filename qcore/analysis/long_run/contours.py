@@ -70,7 +70,7 @@ def contours(
             [(1, first), (2, last)],
             level=level,
         )
-        root = scan.root(1, 2, 0.02) if exact else None
+        root = scan.root(1, 2, 0.004) if exact else None
         return (level - first) / (last - first) if root is None else root - 1
 
     lines = {

@@ -26,7 +26,7 @@ from qcore.engine.threads import Progress
 from qcore.errors import InputError, QcoreError
 from qcore.model import Scenario
 
-OUTCOMES = ("dies out", "depends on the start", "persists", "oscillates")
+OUTCOMES = ("dies out", "depends on the start", "persists", "oscillates", "fades or oscillates")
 _CLOSED_OUTCOMES = (*OUTCOMES[:2], "runs out", OUTCOMES[3])
 UNDEFINED = -1
 
@@ -149,15 +149,16 @@ def _by_equilibria(scenario: Scenario, typical: Floats, notes: list[str]) -> _Ru
             fate = fate_of(R[k], len(solutions.found))
             cells[k] = OUTCOMES.index(fate)
             notes.extend(search.notes(complete=solutions.complete))
-            if fate == "persists":
-                owners += [k] * len(solutions.found)
-                endemic += solutions.states
+            owners += [k] * len(solutions.found)
+            endemic += solutions.states
         if owners:
             spectra = eigenvalues_at(system, np.array(endemic), vectors[owners], search.laws)
             stable = is_stable(spectra)
             spiralling = np.compress(~stable & (spectra[:, 0].imag != 0), owners)
-            restless = np.setdiff1d(spiralling, np.compress(stable, owners))
-            cells[restless] = OUTCOMES.index("oscillates")
+            restless = np.setdiff1d(owners, np.compress(stable, owners))
+            cells[np.intersect1d(restless, spiralling)] = OUTCOMES.index("oscillates")
+            # With R below 1 and nowhere else to rest, a large outbreak may end in a trough.
+            cells[restless[R[restless] <= 1]] = OUTCOMES.index("fades or oscillates")
         return cells
 
     costly = closed or system.size > _LARGE_MODEL

@@ -40,10 +40,12 @@ class Arc:
 class ImplicitCurve:
     """The solutions of `equations`, with both parameters between the two rows of `box`."""
 
-    def __init__(self, equations: Equations, size: int, box: Floats, *, quick: bool) -> None:
-        """A `quick` curve takes longer steps, and its points are accurate to about 1e-8."""
+    def __init__(
+        self, equations: Equations, size: int, box: Floats, longest: float, tolerance: float
+    ) -> None:
+        """No coordinate changes by more than `longest` in a step. `tolerance` is the corrector's."""
         self.equations, self.size, (self.lower, self.upper) = equations, size, box
-        self._longest, tolerance = (3.0, 1e-4) if quick else (1.0, 1e-6)
+        self._longest = longest
         self._known, self._shift = (b"", np.empty(0)), np.zeros(size)
         self._interruption: BaseException | None = None
         self._callback = _KERNEL(self._kernel)

@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
-from scipy.integrate import quad, solve_ivp
+from scipy.integrate import odeint, quad, solve_ivp
 
 from qcore import bifurcation_diagram, load_model, periodic_orbit, simulate
 from qcore.analysis.bifurcation.of_orbits import poincare_iterates
 from qcore.analysis.long_run.outlook import outlook
 from qcore.analysis.periodic.orbits import periodic_orbits
 from qcore.analysis.periodic.search import find_orbits
+from qcore.io.model_file.reader import parse_model
 from tests.helpers.files import REFERENCE
 from tests.helpers.forced_models import forced_seir, seasonal_radius, sis
 from tests.helpers.own_models import special
@@ -152,7 +153,10 @@ def test_the_forced_seir_first_doubles_its_period_at_0_0542():
     (point,) = diagram.points
     assert {branch.stable for branch in diagram.branches if branch.endemic} == {True, False}
     for branch in diagram.branches:
-        assert branch.stable == (branch.endemic and branch.values.max() <= point.value)
+        before = branch.endemic and branch.values.max() <= point.value
+        assert branch.stable == (before or branch.repeats == 2)
+    (biennial,) = (branch for branch in diagram.branches if branch.repeats == 2)
+    assert (biennial.values[0], biennial.values[-1], diagram.bistable) == (point.value, 0.1, ())
 
     def slope(t, y):
         S, E, I = y[:3]
@@ -169,12 +173,50 @@ def test_the_forced_seir_first_doubles_its_period_at_0_0542():
     assert np.linalg.eigvals(end[3:].reshape(3, 3)).real.min() == pytest.approx(-1, abs=1e-7)
 
 
-def test_past_the_doubling_the_poincare_map_alternates_between_two_points():
-    scenario = forced_seir().scenario(None, {"beta_1": 0.1})
-    values, states = poincare_iterates(scenario, bifurcation_diagram(scenario, "beta_1", 0, 0.06))
-    assert values.min() > 0.0541
-    infectious = states[values == 0.06, 2]
-    assert infectious[2:] == pytest.approx(infectious[:-2], rel=1e-3)
-    assert abs(infectious[0] / infectious[1] - 1) > 0.5
+@pytest.mark.slow
+@pytest.mark.parametrize(("beta_1", "years"), [(0.1, 2), (0.255, 4)])
+def test_past_a_doubling_the_orbit_is_where_scipys_long_run_ends(beta_1, years):
+    scenario = forced_seir().scenario(None, {"beta_1": beta_1})
+    orbit, ahead = periodic_orbit(scenario), outlook(scenario)
+    assert (orbit.period, orbit.repeats, orbit.stable) == (years, years, True)
+    assert (ahead.repeats, ahead.oscillates, ahead.endemic_count) == (
+        (years,),
+        False,
+        years // 2 + 1,
+    )
+
+    def slope(t, y):  # in logarithms, for the troughs
+        S, E, I = np.exp(y)
+        force = 1800 * (1 + beta_1 * np.cos(2 * np.pi * t)) * I
+        return [0.02 / S - 0.02 - force, force * S / E - 35.86, 35.84 * E / I - 100.02]
+
+    start = orbit.states[0, :3] * [1, 1.02, 1.02]
+    times = [*range(800), *(800 + orbit.t)]
+    run = np.exp(
+        odeint(slope, np.log(start), times, tfirst=True, rtol=1e-10, atol=1e-10, mxstep=9999)
+    )
+    assert run[800:, 2] == pytest.approx(orbit["I"], rel=1e-5)
+    assert abs(orbit["I"][len(orbit.t) // 2] / orbit["I"][0] - 1) > 0.1
+
+
+@pytest.mark.slow
+def test_a_doubled_branch_ends_where_it_shrinks_back_and_only_chaos_is_left_to_runs():
+    # The forcing rises to 0.08 and falls again, so the branch must join two doublings.
+    text = forced_seir().text.replace("beta_1 * cos", "0.32 * beta_1 * (1 - beta_1) * cos")
+    diagram = bifurcation_diagram(parse_model(text).scenario(), "beta_1", 0.1, 0.9)
+    first, second = (point.value for point in diagram.points)
+    assert (0.32 * first * (1 - first), second) == pytest.approx((0.05417262, 1 - first))
+    (bubble,) = (branch for branch in diagram.branches if branch.repeats == 2)
+    assert (bubble.stable, sorted(bubble.values[[0, -1]])) == (True, [first, second])
+    assert (diagram.notes, diagram.bistable) == ((), ())
+
+    scenario = forced_seir().scenario(None, {"beta_1": 0.28})
+    diagram = bifurcation_diagram(scenario, "beta_1", 0.235, 0.267)
+    doublings = [x for x in diagram.points if x.kind == "period-doubling"]
+    assert [x.repeats for x in doublings] == [2, 4]
+    values, states = poincare_iterates(scenario, diagram)
+    assert values.min() > doublings[1].value
+    infectious = states[values == values.min(), 2]
+    assert infectious[8:] == pytest.approx(infectious[:-8], rel=1e-2)
     assert not periodic_orbit(scenario).stable
     assert outlook(scenario).oscillates
