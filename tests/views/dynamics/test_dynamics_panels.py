@@ -3,11 +3,13 @@ import csv
 import numpy as np
 import pytest
 
+import qcore
 from components.server.answers import respond
 from components.state import link
 from components.state.context import Context
 from components.views.dynamics import VIEW
-from tests.helpers.asking import answers
+from tests.helpers.asking import answers, request_for, shown
+from tests.helpers.files import FAULTS
 from tests.helpers.forced_models import forced_seir
 
 
@@ -72,6 +74,33 @@ def test_the_periodic_panels_serve_a_model_of_ones_own():
     assert "a period doubling at β_1 = 0.054" in said["poincare"]
     # β σ / ((σ + μ)(γ + μ))
     assert "17.99" in said["reproduction-by-amplitude"]
+
+
+@pytest.mark.slow
+def test_the_biennial_cycle_is_in_the_verdict_the_count_and_the_plots():
+    model, query = forced_seir(), {"view": "dynamics", "beta_1": "0.1"}
+    query |= {"orbits.vary": "beta_1", "orbits.to": "0.07"}
+    reply = answers(model, query, ["summary", "orbit", "poincare"])
+    assert shown(reply, "endemic-count") == "2"
+    assert "persists" in shown(reply, "verdict")
+    assert "every second cycle" in shown(reply, "verdict")
+    assert "only every second period" in reply["panels"]["orbit"]["summary"]
+    names = [trace["name"] for trace in reply["panels"]["poincare"]["figure"]["data"]]
+    assert names.count("Orbit of 2 periods, stable") == 2
+
+
+@pytest.mark.slow
+def test_the_map_and_the_diagram_give_the_direction_of_hopf_points():
+    model = qcore.load_model(FAULTS / "two-close-hopf-points.toml")
+    query = {"view": "dynamics", "map.contours": "reproduction"}
+    drawn = answers(model, query, ["outcome-map"])["panels"]["outcome-map"]["figure"]
+    expected = {"Oscillates", "Hopf, supercritical", "Hopf, subcritical", "Bautin"}
+    assert expected <= {trace["name"] for trace in drawn["data"]}
+    labels = {each["text"]: each["x"] for each in drawn["layout"]["annotations"]}
+    assert [labels["2"], labels["5"]] == pytest.approx([2, 5], rel=1e-3)  # R is β
+    query = {"e": "0.005", "diagram.from": "1.01", "diagram.to": "1.3"}
+    reply = respond(request_for(model, query, ["bifurcation"]) | {"allow_partial": True})
+    assert "(subcritical Hopf point" in reply["panels"]["bifurcation"]["summary"]
 
 
 def test_the_endemic_state_is_listed_where_there_is_no_disease_free_one():
