@@ -4,7 +4,16 @@ from components.panels.panel import Answer, Panel, has_equilibria
 from components.state.context import Context
 from components.state.options import Choice, parameter_choices
 from components.ui import palette
-from components.ui.chart import Axis, Chart, Mark, decoration, line, parameter_axis, points
+from components.ui.chart import (
+    Axis,
+    Chart,
+    Mark,
+    current_point,
+    decoration,
+    line,
+    parameter_axis,
+    points,
+)
 from components.ui.table import Table
 from components.ui.text import per_time, rounded, symbol_of
 from qcore.analysis.axis import axis_around
@@ -29,7 +38,7 @@ def _draw(context: Context) -> Answer:
     traces = [
         line("a", curve.values, curve.a, palette.INK, width=2.6),
         decoration(
-            points("Current", [scenario.parameters[span.name]], [current.a], palette.ACCENT)
+            current_point([scenario.parameters[span.name]], [current.a], colour=palette.ACCENT)
         ),
     ]
     if curve.changes:

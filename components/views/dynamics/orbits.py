@@ -38,6 +38,7 @@ from qcore.arrays import Floats
 from qcore.errors import NotApplicableError
 from qcore.model import Model, Scenario
 
+_HEADROOM = 2.5  # times the highest orbit
 _EVERY = 5  # of the orbit's samples, one is drawn
 _KINDS = {"transcritical": "threshold", "hopf": "Hopf point", "period-doubling": "period doubling"}
 
@@ -98,11 +99,7 @@ def _orbit(context: Context) -> Answer:
         + ("Nearby runs settle on this orbit." if orbit.stable else "The orbit is unstable.")
     )
     if orbit.repeats > 1:
-        peaks = [rounded(each.max()) for each in np.split(orbit[name][1:], orbit.repeats)]
-        summary = (
-            f"The waves repeat only every {ORDINALS[orbit.repeats]} period, and reach "
-            f"{', '.join(peaks[:-1])} and {peaks[-1]} in turn. {summary}"
-        )
+        summary = f"The waves repeat only every {ORDINALS[orbit.repeats]} period. {summary}"
     chart = Chart(traces, Axis(time_title(model)), y, marks=marks, layout={"showlegend": True})
     rows = [(named(x), *_extremes(orbit, k)) for k, x in model.outline.compartments.items()]
     table = Table("The orbit's extremes", ["Compartment", "Least", "Greatest"], rows)
@@ -207,7 +204,11 @@ def _fixed_points(context: Context) -> Answer:
     if any(branch.endemic and not branch.stable for branch in diagram.branches):
         values, states = context.cached(_iterates, span.neutral(context.scenario), span)
         y = states[:, columns].sum(axis=1)
-        traces += [points("A long run, once a period", values, y, size=1.5)] if len(y) else []
+        traces += (
+            [points("A long run, once a period", values, y, size=1.5, cliponaxis=True)]
+            if len(y)
+            else []
+        )
     symbol = symbol_of(context.model.parameters[span.name])
     places: dict[str, list[str]] = {}
     for point in diagram.points[:6]:
@@ -218,6 +219,11 @@ def _fixed_points(context: Context) -> Answer:
         summary += "One of two or four periods visits that many points in turn. "
     summary += f"There is {', and '.join(found)}." if found else "None changes its stability here."
     chart = _chart(context, diagram, span, traces, "as a period begins")
+    # A few spikes of a chaotic run would flatten the orbits.
+    tops = [float(np.max(trace["y"])) for trace in traces]
+    if traces[-1]["mode"] == "markers" and 0 < (top := _HEADROOM * max(tops[:-1])) < tops[-1]:
+        chart = replace(chart, y=replace(chart.y, range=(0, top)))
+        summary += " Some dots of the long runs lie above the plot."
     return Answer(chart, summary, notes=diagram.notes)
 
 

@@ -10,7 +10,7 @@ from components.state.context import Context
 from components.state.link import parameter_key
 from components.state.options import Choice, parameter_choices
 from components.ui import palette
-from components.ui.chart import decoration, points
+from components.ui.chart import current_point, decoration
 from components.ui.labels import in_sentence, measure_labels
 from components.ui.map_charts import POINTS, map_chart
 from components.ui.table import Table
@@ -67,7 +67,7 @@ def _draw(context: Context) -> Answer:
         notes.append("In the blank cells the outbreak is too slow to follow to its end.")
 
     current = [[scenario.parameters[span.name]] for span in (x, y)]
-    dot = points("Current", current[0], current[1], palette.ACCENT, size=12)
+    dot = current_point(current[0], current[1], colour=palette.ACCENT, size=12)
     dot["marker"]["line"]["color"] = palette.PAPER
     chart = map_chart(found, lines)
     keys = parameter_key(x.name), parameter_key(y.name)

@@ -43,7 +43,7 @@ class ImplicitCurve:
     def __init__(
         self, equations: Equations, size: int, box: Floats, longest: float, tolerance: float
     ) -> None:
-        """No coordinate changes by more than `longest` in a step. `tolerance` is the corrector's."""
+        """No coordinate moves more than `longest` in a step. `tolerance` is the corrector's."""
         self.equations, self.size, (self.lower, self.upper) = equations, size, box
         self._longest = longest
         self._known, self._shift = (b"", np.empty(0)), np.zeros(size)
