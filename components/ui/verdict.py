@@ -11,13 +11,13 @@ from qcore.analysis.long_run.outlook import Outlook
 from qcore.analysis.runs.sampling import finely_sampled, peak
 from qcore.analysis.runs.simulation import simulate
 from qcore.model import Model
+from qcore.model.calendar import DAYS_IN
 from qcore.wording import counted
 
 _LITTLE, _SOME, _MANY = 0.01, 0.1, 0.25  # shares of the population
 _TROUGH = 1e-9  # of the peak
 _FAR_OFF = 1.5  # times the span of the plot
 _SCALES = ((2e3, "millennia"), (200, "centuries"), (20, "decades"), (2, "years"))
-_DAYS_IN = {"hour": 1 / 24, "day": 1, "week": 7, "month": 30.44, "year": 365.25}
 
 
 @dataclass(frozen=True)
@@ -185,7 +185,7 @@ def _time_scale(found: Course, days: float) -> str:
     model, time = found.run.scenario.model, found.duration
     length = _length(model, time)
     if found.ending == "ends":
-        century = 100 * _DAYS_IN["year"] / _DAYS_IN.get(model.time_unit, math.nan)
+        century = 100 * DAYS_IN["year"] / DAYS_IN.get(model.time_unit, math.nan)
         if time > century:
             left = simulate(found.run.scenario, [century]).infected[0]
             return f"It takes {length} to end: {_are(left)} still infected after a century."
@@ -219,7 +219,7 @@ def _colour(found: Course, ahead: Outlook, *, closed: bool) -> str:
 
 def _length(model: Model, time: float) -> str:
     """Return a length of time as a reader would say it."""
-    years = time * _DAYS_IN.get(model.time_unit, 0) / _DAYS_IN["year"]
+    years = time * DAYS_IN.get(model.time_unit, 0) / DAYS_IN["year"]
     for least, word in _SCALES:
         if years >= least:
             about = f"about {rounded(_round(years))} years"

@@ -25,6 +25,7 @@ from tests.helpers.ages import AGES
 from tests.helpers.small_models import SIR, model
 
 RULED = SIR.scenario().with_intervention("beta", factor=0.2, start="I > 50", end="I < 10")
+HALVING = '\n[events]\nalarm = { when = "I > 50", set = { beta = "beta / 2" } }'
 HALF = 10 * math.log(2)  # of `decay`
 
 
@@ -208,6 +209,11 @@ def test_an_event_fires_as_its_condition_becomes_true(entries, times, clock):
     assert run["C"][0] == pytest.approx(clock)
 
 
+def test_R_says_that_it_leaves_events_out():
+    found = qcore.reproduction_number(parse_model(SIR.text + HALVING).scenario())
+    assert (found.value, "events are left out" in found.notes[0]) == (pytest.approx(3), True)
+
+
 def test_an_event_can_stop_a_flow_as_its_compartment_empties():
     tail = '[events]; none_left = { when = "S < 0", set = { doses = 0 } }'
     scenario = model('vax = "S -> V: doses"', "S = 90; V = 0; I = 0", "doses = 7", tail=tail)
@@ -240,6 +246,18 @@ def test_a_rule_on_a_whole_grouped_parameter_is_one_on_each_entry():
     np.testing.assert_allclose(qcore.simulate(each, run.t).states, run.states, rtol=1e-7)
 
 
+@pytest.mark.slow
+def test_a_fit_recovers_the_strength_of_a_rule(tmp_path):
+    days = np.arange(90)
+    dates = np.datetime64("2020-03-01") + days
+    counts = qcore.simulate(RULED, days + 1)["I"]  # as each day closes
+    rows = [f"{date},{count}" for date, count in zip(dates, counts, strict=True)]
+    (tmp_path / "cases.csv").write_text("\n".join(["date,in hospital", *rows]))
+    cases, start = qcore.read_cases(tmp_path / "cases.csv"), {"intervention.1": 0.25}
+    found = qcore.fit(with_inputs(RULED, start), cases, observe="I", free=list(start))
+    assert found.estimates["intervention.1"] == pytest.approx(0.2, rel=1e-3)
+
+
 def test_dates_count_from_the_start_date():
     dated = SIR.scenario().with_start_date("2020-02-20")
     (each,) = dated.with_intervention(
@@ -267,6 +285,7 @@ def test_every_kind_of_intervention_survives_storage_and_a_change_of_inputs():
     assert with_inputs(changed, {"intervention.1": 0.2, "beta": 0.3}) == dated != changed
 
 
+@pytest.mark.slow
 def test_damaged_conditions_give_a_result_or_an_error_with_its_line():
     rng, ran = random.Random(15), 0
     pieces = [*"()<>=!*/-^,.[]0 t", "and", " or ", "not ", "1e308", "cases", "sin(", "log(", "β"]

@@ -154,6 +154,13 @@ def test_a_wave_that_returns_from_a_deep_trough_returns_on_time(tab):
     assert infected.min() < 1e-40 < 100 < infected[t > 1000].max()
 
 
+def test_a_schedule_is_previewed_and_a_rule_is_left_to_the_server(tab):
+    query = {"do.1": "beta:steps:0.1,0.5,0.2:10,20,35:60", "do.2": "beta:times:0.5:15:40"}
+    assert check(tab, SIR, query, {"gamma": 0.15})
+    ruled = answers(SIR, {"do.1": "beta:times:0.2:I > 50:I < 10"}, ["time-series"])
+    assert ruled["panels"]["time-series"]["preview"] == {"kind": "frames"}
+
+
 def test_a_start_that_is_a_formula_follows_its_parameter(tab):
     subject = model(INFECTION, 'S = "N - I"; I = 10; R = 0', "beta = 0.3; gamma = 0.1; N = 1000")
     for slid in ({"N": 500.0}, {"initial.I": 200.0}, {"initial.S": 70.0}):

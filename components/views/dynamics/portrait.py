@@ -94,7 +94,8 @@ def _draw(context: Context) -> Answer:
     ]
     click = f"Click {'anywhere' if flat else 'a curve'} to start the time series there."
     blocks = [paragraph(click, "invitation")] if settable else []
-    return Answer(chart, " ".join(summary), blocks, found.notes)
+    notes = ("These runs leave the interventions out.",) * bool(context.scenario.interventions)
+    return Answer(chart, " ".join(summary), blocks, (*found.notes, *notes))
 
 
 def _axis(model: Model, found: Portrait, name: str, k: int) -> Axis:

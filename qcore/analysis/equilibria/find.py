@@ -15,7 +15,7 @@ from qcore.analysis.reproduction.disease_free import (
     disease_free_states,
     require_steady_rates,
 )
-from qcore.analysis.reproduction.number import reproduction_number
+from qcore.analysis.reproduction.number import events_left_out, reproduction_number
 from qcore.arrays import Bools, Complexes, Floats, Listing, batches
 from qcore.engine.initial_state import initial_state, initial_states
 from qcore.engine.system import IMPORTS_ON, LONG_RUN, System, system_of
@@ -132,9 +132,7 @@ def _classified(system: System, p: Floats, laws: Laws, states: list[Floats]) -> 
 
 def left_out(system: System, p: Floats, state: Floats) -> tuple[str, ...]:
     """Return notes on what goes on changing at a state that is called an equilibrium."""
-    notes = []
-    if system.model.events:
-        notes.append("The model's events are left out of R and the equilibria.")
+    notes = list(events_left_out(system.model))
     if counters(system).any():
         rising = counters(system) & (system.rhs(LONG_RUN, state, p) > 0)
         names = [name for name, up in zip(system.model.compartments, rising, strict=True) if up]

@@ -83,7 +83,7 @@ def _of_equilibria(scenario: Scenario) -> Outlook:
     if found.equilibria[0].endemic:
         return Outlook(None, len(endemic), "persists", oscillates, None, notes, attractors)
     reproduction = reproduction_number(scenario)
-    R, notes = reproduction.value, (*reproduction.notes, *notes)
+    R, notes = reproduction.value, tuple(dict.fromkeys((*reproduction.notes, *notes)))
     if not (
         found.can_persist or arrival(system, system.vector(scenario.parameters, imports=False))
     ):

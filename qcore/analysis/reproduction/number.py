@@ -50,7 +50,11 @@ def reproduction_number(scenario: Scenario) -> ReproductionNumber:
         "next-generation",
         None,
         state_by_name(scenario.model.compartments, state),
-        (*_notes(system, p, initial, value), *_used_up(scenario.model)),
+        (
+            *_notes(system, p, initial, value),
+            *_used_up(scenario.model),
+            *events_left_out(scenario.model),
+        ),
     )
 
 
@@ -62,6 +66,11 @@ def reproduction_at(system: System, state: Floats, p: Floats) -> float:
     if math.isnan(value):
         raise why_undefined(system.model, F, V)
     return value
+
+
+def events_left_out(model: Model) -> tuple[str, ...]:
+    """Return a note if the model has events."""
+    return ("The model's events are left out of R and the equilibria.",) if model.events else ()
 
 
 def _notes(system: System, p: Floats, initial: Floats, value: float) -> tuple[str, ...]:

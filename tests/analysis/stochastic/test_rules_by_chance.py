@@ -11,6 +11,8 @@ from qcore import QcoreError, simulate, simulate_stochastic
 from qcore.analysis.stochastic.extinction import early_extinction
 from tests.helpers.small_models import SIR, model
 
+pytestmark = pytest.mark.slow
+
 
 def arrivals(rate, tail=""):
     flows = 'arrival = "-> I: b"; tick = "-> C: c"'
