@@ -13,6 +13,7 @@ DAYS_IN = {
     "month": 30.4375,
     "year": 365.25,
 }
+_NO_UNIT = "day"  # for a model that names none, as in a fit
 
 # Anything like a date is taken for one, so that 2020-02-30 is refused and not subtracted.
 _DATE_LIKE = re.compile(r"\s*[0-9]{1,4}([-/.])[0-9]{1,2}\1[0-9]{1,4}\s*")
@@ -47,6 +48,7 @@ def time_of(date: object, start: dt.date | None, unit: str) -> float:
         )
     if day < start:
         raise InputError(f"The date {day} is before the scenario starts, on {start}.")
+    unit = unit or _NO_UNIT
     if unit not in DAYS_IN:
         raise InputError(
             f"A date needs a model whose time_unit is one of {', '.join(DAYS_IN)}, "
@@ -58,6 +60,7 @@ def time_of(date: object, start: dt.date | None, unit: str) -> float:
 def date_of(time: float, start: dt.date | None, unit: str) -> dt.date | None:
     """Return the date on which a time falls, or None where there is no such date."""
     try:
-        return start + dt.timedelta(days=time * DAYS_IN[unit] + 1e-9) if start else None
+        days = time * DAYS_IN[unit or _NO_UNIT]
+        return start + dt.timedelta(days=days + 1e-9) if start else None
     except (KeyError, OverflowError):
         return None
