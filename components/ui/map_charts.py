@@ -88,7 +88,7 @@ def map_chart(found: RegionMap, contours: Contours | None = None) -> Chart:
         for (name, colour, dash, width), lines in zip(_BORDERS, found.borders, strict=True):
             if lines:
                 rows = with_gaps(lines, 2)
-                border = line(name, *rows.T, colour, dash=dash, width=width)
+                border = line(name, rows[:, 0], rows[:, 1], colour, dash=dash, width=width)
                 traces.append(border | {"hovertemplate": _HOVER})
     labels = [label for region in regions if (label := _region_label(region))]
     if contours:
@@ -124,7 +124,15 @@ def _curve(curve: BifurcationCurve, threshold: str) -> Iterator[Trace]:
 def _filled(region: Region) -> Trace:
     colour, opacity, pattern = _FILLS[region.outcome]
     fill, rows = palette.faded(colour, opacity), with_gaps(region.polygons, 2)
-    trace = line(region.outcome.capitalize(), *rows.T, fill, width=0, fill="toself", fillcolor=fill)
+    trace = line(
+        region.outcome.capitalize(),
+        rows[:, 0],
+        rows[:, 1],
+        fill,
+        width=0,
+        fill="toself",
+        fillcolor=fill,
+    )
     if pattern:
         marks = {"shape": pattern, "size": 7, "solidity": 0.14, "fgcolor": colour, "bgcolor": fill}
         trace["fillpattern"] = marks
@@ -159,7 +167,7 @@ def _contours(found: BifurcationCurves, contours: Contours) -> Iterator[Trace]:
     measure = measure_labels(found.scenario.model)[contours.measure]
     for k, (level, lines) in enumerate(contours.lines.items()):
         rows, name = with_gaps(lines, 2), f"{measure}: {rounded(level)}"
-        trace = line(measure, *rows.T, palette.INK, width=0.9, opacity=0.75)
+        trace = line(measure, rows[:, 0], rows[:, 1], palette.INK, width=0.9, opacity=0.75)
         trace["line"] |= {"shape": "spline", "smoothing": 0.6}
         listed = {"legendgroup": "contours", "showlegend": k == 0}
         yield exported(trace | listed | {"hovertext": name, "hoverinfo": "text"}, name)

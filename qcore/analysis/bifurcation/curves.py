@@ -1,7 +1,7 @@
 """Where, across two parameters, does the long run change in kind?"""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise, product
 from typing import Literal
@@ -143,7 +143,7 @@ class _Followed:
             row = (
                 self.rows[k]
                 if place == k
-                else self.solver.between(*self.rows[k : k + 2], place - k)
+                else self.solver.between(self.rows[k], self.rows[k + 1], place - k)
             )
             if row is None:
                 raise NotApplicableError
@@ -339,7 +339,7 @@ class _Search:
         for side in (0, -1):
             self._explain(curve, side)
 
-        def with_limits(values: Sequence[object], first: object, last: object) -> Floats:
+        def with_limits(values: Iterable[object], first: object, last: object) -> Floats:
             before, after = [first] * (0 in curve.limits), [last] * (-1 in curve.limits)
             return np.array([*before, *values, *after])
 
@@ -379,7 +379,7 @@ class _Search:
                 gaps = np.where(np.abs(along - mark) < 1e-8, 0, along - mark)
                 for k in np.flatnonzero(gaps[:-1] * gaps[1:] < 0):
                     place = k + gaps[k] / (gaps[k] - gaps[k + 1])
-                    added[place] = solver.where(*curve.rows[k : k + 2], column, mark)
+                    added[place] = solver.where(curve.rows[k], curve.rows[k + 1], column, mark)
             curve.add({place: row for place, row in added.items() if row is not None})
 
     def _explain(self, curve: _Followed, side: int) -> None:
@@ -436,8 +436,8 @@ def _spectrum(on: Endemic, z: Floats) -> Complexes:
     state = on.state(z)
     basis = allowed_changes(on.curve, state)
     (jacobian,) = relative_jacobians(on.plane.system, on.curve, state[None], on.vector(z))
-    rates = np.linalg.eigvals(basis.T @ jacobian @ basis).astype(complex)
-    return rates[np.abs(rates).argsort()]
+    rates: Complexes = np.linalg.eigvals(basis.T @ jacobian @ basis).astype(complex)
+    return rates.take(np.abs(rates).argsort())
 
 
 def _holds(curve: _Followed, z: Floats) -> bool:

@@ -154,7 +154,7 @@ class Endemic:
         system, absent = self.plane.system, self.absent
         jacobians = system.jacobian(LONG_RUN, self.state(points), self.vector(points))
         rates = np.linalg.eigvals(jacobians[:, absent][..., absent])
-        return rates[range(len(points)), np.abs(rates).argmin(axis=1)].real  # type: ignore[no-any-return]
+        return rates[range(len(points)), np.abs(rates).argmin(axis=1)].real.astype(float)
 
     def _growth(self, points: Floats) -> tuple[Floats, Floats]:
         """Return the corrector's equations at each point, and their derivatives by log x."""

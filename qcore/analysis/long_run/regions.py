@@ -127,7 +127,7 @@ def _slabs(lines: Sequence[Floats]) -> Iterator[_Slab]:
             else:
                 walls.add(rows[start, 0])
     x = np.unique([*np.concatenate([piece[:, 0] for piece in pieces]), *walls])
-    heights = np.array([np.interp(x, *piece.T, left=np.nan, right=np.nan) for piece in pieces])
+    heights = np.array([np.interp(x, each[:, 0], each[:, 1], np.nan, np.nan) for each in pieces])
     middles = heights[:, 1:] + heights[:, :-1]
     orders, counts = np.argsort(middles, axis=0, kind="stable"), np.isfinite(middles).sum(axis=0)
     rooms = np.searchsorted(sorted(walls), x[:-1], side="right")

@@ -163,7 +163,7 @@ class ImplicitCurve:
         for k in np.flatnonzero(self._outside(outside)):
             if abs(inside[k] - edges[k]) < 1e-7:
                 break
-            row = self.where(inside, outside, k, edges[k])
+            row = self.where(inside, outside, int(k), edges[k])
             if row is not None and not self._outside(row).any():
                 return [row]
         return []
@@ -209,4 +209,4 @@ class ImplicitCurve:
 
 
 def _array_at(address: int, size: int) -> Floats:
-    return np.frombuffer((ctypes.c_double * size).from_address(address))
+    return np.frombuffer(memoryview((ctypes.c_double * size).from_address(address)))
