@@ -7,13 +7,13 @@ import dash
 import numpy as np
 from dash import html
 
-from components.layout.editor import custom_link
 from components.layout.shell import page_link
 from components.ui.palette import colour_of
 from components.views.lesson.card import STEP
 from components.views.lesson.lesson import our_text, parse_lesson
 from qcore.analysis.runs.simulation import simulate
 from qcore.io.library import starter_text
+from qcore.io.links.address import custom_link
 from qcore.io.model_file.reader import parse_model
 from qcore.model import Model
 from qcore.papers.paper import Card, papers

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from qcore.analysis.stochastic.ensemble import simulate_stochastic
     from qcore.io.cases import read_cases
     from qcore.io.library import load_model
+    from qcore.io.links.address import read_link, write_link
 
 __all__ = [
     "QcoreError",
@@ -44,11 +45,13 @@ __all__ = [
     "periodic_orbit",
     "quarantine_length",
     "read_cases",
+    "read_link",
     "reproduction_formula",
     "reproduction_number",
     "sensitivity_indices",
     "simulate",
     "simulate_stochastic",
+    "write_link",
 ]
 
 # Each function loads on first use: SymPy, Numba and SciPy's statistics take seconds to import.
@@ -64,11 +67,13 @@ _MODULES = {
     "periodic_orbit": "analysis.periodic.orbits",
     "quarantine_length": "analysis.policy.quarantine",
     "read_cases": "io.cases",
+    "read_link": "io.links.address",
     "reproduction_formula": "analysis.reproduction.formula",
     "reproduction_number": "analysis.reproduction.number",
     "sensitivity_indices": "analysis.reproduction.sensitivity",
     "simulate": "analysis.runs.simulation",
     "simulate_stochastic": "analysis.stochastic.ensemble",
+    "write_link": "io.links.address",
 }
 
 

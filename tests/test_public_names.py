@@ -9,7 +9,13 @@ import pytest
 import qcore
 from tests.helpers.own_models import sir
 
-TAKE_A_SCENARIO = set(qcore.__all__) - {"QcoreError", "__version__", "load_model", "read_cases"}
+TAKE_A_SCENARIO = set(qcore.__all__) - {
+    "QcoreError",
+    "__version__",
+    "load_model",
+    "read_cases",
+    "read_link",
+}
 
 
 @pytest.mark.parametrize("name", sorted(TAKE_A_SCENARIO))

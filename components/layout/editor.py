@@ -1,10 +1,5 @@
 """The model editor's layout. assets/editor.js adds the fields and keeps the text."""
 
-import base64
-import zlib
-from collections.abc import Mapping
-from urllib.parse import urlencode
-
 from dash import html
 
 from components.ui.controls import action, attributes
@@ -21,12 +16,6 @@ _REMINDERS = (
     ('age = ["young", "old"]', 'in [groups], for by = "age"'),
     ("C @ (I / N)", "mixing, by a matrix C"),
 )
-
-
-def custom_link(text: str, query: Mapping[str, str]) -> str:
-    """Return the link to a model file's text, packed as assets/js/state/fragment.mjs does it."""
-    packed = base64.urlsafe_b64encode(zlib.compress(text.encode())).decode().rstrip("=")
-    return f"/custom?{urlencode(query, safe=':,')}#m1.{packed}"
 
 
 def editor() -> html.Section:

@@ -9,10 +9,11 @@ from dash import html
 from components.state import link
 from components.state.context import Context
 from components.ui.controls import box, menu
-from components.ui.interventions import Dates, all_infected, comparison_in, watched_quantities
+from components.ui.interventions import Dates, all_infected, watched_quantities
 from components.ui.text import exact, named, parse_number, time_units
 from qcore.analysis.runs.sampling import peak
 from qcore.errors import QcoreError
+from qcore.io.links.query import comparison_in
 from qcore.model import Model
 from qcore.model.calendar import date_of, time_of
 from qcore.model.groups import indexed, split

@@ -18,7 +18,6 @@ from components.panels.panel import Answer, Panel, View
 from components.server.cache.results import SharedCache
 from components.state import link
 from components.state.context import Context, File
-from components.state.link import MAX_VALUE_LENGTH
 from components.ui.figure import figure
 from components.ui.table import Table, chart_table, table_csv, table_html
 from components.ui.text import with_subscripts
@@ -29,7 +28,6 @@ from qcore.io.library import built_in_model
 from qcore.io.model_file.reader import parse_model
 from qcore.model import Model
 
-MAX_KEYS = 1_000
 MAX_SECONDS = 20  # of computing for one panel or file; a job has its own deadline
 STAND_IN_SECONDS = 0.25  # after which a panel's stand-in is sent, if it has one
 _LARGE_MODEL = 50  # compartments, beyond which a stand-in is sent at once
@@ -99,10 +97,7 @@ def _checked(body: object) -> Request:
         and (names or kind in ("workbench", "view"))
     ):
         raise InputError("The server did not understand the request. Reload the page.")
-    if len(query) > MAX_KEYS or any(len(value) > MAX_VALUE_LENGTH for value in query.values()):
-        raise InputError(
-            f"A link may hold {MAX_KEYS:,} settings of {MAX_VALUE_LENGTH:,} characters each."
-        )
+    link.check_size(query)
     return Request(
         kind,
         page,

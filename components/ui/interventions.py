@@ -1,11 +1,11 @@
 """Interventions in words: when each is on, and what a rule did in a run."""
 
 import math
-import re
 from collections.abc import Iterator, Mapping, Sequence
 
 from components.ui.text import change_of, duration, exact, per_time, rounded, symbol_of, time_name
 from qcore.analysis.runs.simulation import spans_of
+from qcore.io.links.query import comparison_in
 from qcore.model import Intervention, Model, Scenario
 from qcore.model.groups import indexed
 
@@ -13,16 +13,8 @@ Dates = Mapping[str, str]  # a time, as a link writes it -> its date
 Spells = Sequence[tuple[float, float]]  # each from on to off
 
 _TIMES, _MOST_LISTED = {1: "once", 2: "twice"}, 2
-# A group's label may hold either sign, and so is passed over. assets/js/controls/fields.mjs agrees.
-_COMPARISON = re.compile(r"((?:\[[^\]]*\]|[^<>=\[\]])+)([<>])([^<>=\[\]]*)")
 _STATES = {"hospital": "are in hospital", "quarantined": "are in quarantine"}
 _EVENTS = {"cases": "new cases", "deaths": "deaths"}
-
-
-def comparison_in(condition: str) -> tuple[str, str, str] | None:
-    """Return the left side, the sign and the right side of a condition such as 'I > 50'."""
-    found = _COMPARISON.fullmatch(condition)
-    return (found[1].strip(), found[2], found[3].strip()) if found else None
 
 
 def all_infected(model: Model) -> str:

@@ -8,33 +8,14 @@ from typing import Any
 import numpy as np
 from dash import html
 
-from qcore.errors import InputError
+from qcore.io.links.numbers import exact as exact  # noqa: PLC0414
+from qcore.io.links.numbers import parse_number as parse_number  # noqa: PLC0414
 from qcore.model import Intervention, Model, Quantity
 from qcore.wording import counted, low_digits
 
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,4})?")
 _PARTING_COMMA = re.compile(r",(?![^\[\]]*\])")
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 # A subscript follows a symbol of one letter: η_q and R_0,c have one, and new_cases has none.
 _SUBSCRIPT = re.compile(r"(?<=(?<!\w)[^\W_])_([^\W_]{1,4}(?:,[^\W_]{1,4})*)(?!\w)")
-
-
-def parse_number(text: str, field: str) -> float | None:
-    """Read a number as people type it, or return None. A lone comma is a decimal comma."""
-    typed = re.sub(r"(?<=\d)\s(?=\d{3}(\D|$))", "", text.strip().replace("−", "-"))
-    if _GROUPED.fullmatch(typed):
-        if typed.count(",") == 1 and "." not in typed:
-            raise InputError(
-                f"{field}: '{typed}' could mean {typed.replace(',', '')} or "
-                f"{typed.replace(',', '.')}. Type the one that you mean."
-            )
-        return float(typed.replace(",", ""))
-    return float(typed.replace(",", ".")) if _NUMBER.fullmatch(typed) else None
-
-
-def exact(value: float) -> str:
-    """Return the shortest text that reads back as the same number."""
-    return re.sub(r"e\+?(-?)0*", r"e\1", repr(float(value)).removesuffix(".0"))
 
 
 def rounded(value: float | None, digits: int = 4) -> str:

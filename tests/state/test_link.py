@@ -1,7 +1,6 @@
 """A link holds the whole state, and every released one still opens."""
 
 import re
-from pathlib import Path
 from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
@@ -13,16 +12,11 @@ from components.layout import registry
 from components.state import link
 from qcore.io.model_file.reader import parse_model
 from tests.helpers.asking import answers, shown
-
-LINKS = [
-    line.split()
-    for line in Path(__file__).with_name("links.txt").read_text().splitlines()
-    if not line.startswith("#")
-]
+from tests.helpers.files import released_links
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("address", "R"), LINKS)
+@pytest.mark.parametrize(("address", "R"), released_links())
 def test_a_released_link_opens_whole(address, R):
     parts = urlsplit(address)
     query = dict(parse_qsl(parts.query))

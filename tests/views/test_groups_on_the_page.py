@@ -13,7 +13,6 @@ from scipy.optimize import fixed_point
 
 import qcore
 from components.layout import registry
-from components.layout.editor import custom_link
 from components.panels.contacts import how_it_is_read
 from components.state.baselines import packed
 from components.state.link import read
@@ -21,6 +20,7 @@ from components.views.lesson.facts import value_of
 from qcore.analysis.groups import with_totals
 from qcore.analysis.long_run.depletion import _slowest_decay
 from qcore.io.library import BUILT_IN, starter_text
+from qcore.io.links.address import custom_link
 from qcore.io.model_file.edits import waits, with_stages
 from qcore.io.model_file.reader import parse_model
 from tests.helpers.asking import answers
