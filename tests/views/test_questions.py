@@ -100,7 +100,7 @@ def test_a_model_is_asked_only_what_it_can_answer():
 
     assert asked(PREDATORS) == {"dynamics": ["end"], "uncertainty": ["bands", "chance"]}
     assert asked(DECAY)["dynamics"] == []
-    assert asked(SIR)["dynamics"] == ["end", "stability", "start", "map"]
+    assert asked(SIR)["dynamics"] == ["end", "stability", "start", "map", "formula"]
     assert shown(SIR, "dynamics", {}) == ["interventions", "phase-portrait"]
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.optimize import brentq
-from tests.helpers.grouped_models import Ages
 
+from benchmarks.ages import Ages
 from components.state.ranges import read_joint, write_joint
 from qcore import QcoreError, load_model, simulate_stochastic
 from qcore.analysis.runs.outcomes import outcomes
