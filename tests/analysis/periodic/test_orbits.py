@@ -216,7 +216,7 @@ def test_a_doubled_branch_ends_where_it_shrinks_back_and_only_chaos_is_left_to_r
     assert [x.repeats for x in doublings] == [2, 4]
     values, states = poincare_iterates(scenario, diagram)
     assert values.min() > doublings[1].value
-    infectious = states[values == values.min(), 2]
-    assert infectious[8:] == pytest.approx(infectious[:-8], rel=1e-2)
+    infectious = states[values == values.max(), 2]
+    assert np.abs(infectious[4:] / infectious[:-4] - 1).max() > 0.05  # four periods are not enough
     assert not periodic_orbit(scenario).stable
     assert outlook(scenario).oscillates
