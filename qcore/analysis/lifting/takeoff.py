@@ -181,7 +181,7 @@ def _recovered(lineage: Lineage, t: float, state: Floats, p: Floats) -> Floats:
     own = changes[infected][lineage.parents, np.arange(len(lineage.flows))] < 0
     moves = (changes * own * lineage.rates(t, healthy, p)) @ lineage.of_parent
     stays = np.linalg.lstsq(-moves[infected], state[infected])[0]
-    return ((healthy + moves @ stays) * ~infected).clip(0)
+    return np.asarray((healthy + moves @ stays) * ~infected).clip(0)
 
 
 def _at_fixed_rates(lineage: Lineage, t: float, state: Floats, p: Floats) -> Floats:

@@ -230,7 +230,7 @@ def _survey(plane: _Plane) -> Combinations:
 
 def _share_now(scenario: Scenario, axis: ParameterAxis) -> float:
     values = [scenario.parameters[x] for x in scenario.model.members(axis.name, "parameter")]
-    return axis.share(min(max(mean(values), axis.low), axis.high))
+    return float(axis.share(min(max(mean(values), axis.low), axis.high)))
 
 
 def _cell(plane: _Plane, corners: list[Point]) -> Iterator[tuple[list[Point], list[list[Point]]]]:

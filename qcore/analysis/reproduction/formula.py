@@ -333,7 +333,7 @@ def compare_formula(scenario: Scenario, text: str) -> Comparison:
 def _parsed(model: Model, text: str) -> tuple[Expression, dict[str, Expression]]:
     """Return an author's formula, and the model's definitions followed by the author's own."""
     first, *rest = [part for part in re.split(r"[;\n]|\bwhere\b", text) if part.strip()] or [""]
-    own = {}
+    own: dict[str, str] = {}
     for part in rest:
         if not (named := _NAMED.fullmatch(part)):
             raise InputError(f"'{part.strip()[:40]}' must define a name, as in k = gamma + mu.")

@@ -258,7 +258,7 @@ def _blocks(
         numbers = np.array([[rng.random() * (K[a, b] != 0) for b in entries] for a in entries])
     count, labels = connected_components(numbers != 0, connection="strong") if entries else (0, [])
     blocks = []
-    for inside in (np.flatnonzero(labels == label) for label in range(count)):
+    for inside in (np.flatnonzero(labels == label).tolist() for label in range(count)):
         block = numbers[np.ix_(inside, inside)]
         if block.any():
             block /= np.abs(block).max(axis=0)

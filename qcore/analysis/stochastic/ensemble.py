@@ -75,7 +75,7 @@ class Ensemble:
     @property
     def infected(self) -> Floats:
         """The number of people in all infected compartments together."""
-        return self.states @ system_of(self.scenario.model).infected
+        return np.asarray(self.states @ system_of(self.scenario.model).infected)
 
     def _vectors(self) -> Iterator[Floats]:
         """Yield the parameters in force at each time, run by run."""
