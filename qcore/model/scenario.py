@@ -250,6 +250,8 @@ class Scenario:
 
     def entries_of(self, parameter: str) -> tuple[str, ...]:
         """Return the single parameters that an intervention on `parameter` changes."""
+        if isinstance(parameter, str) and parameter in self.parameters:
+            return (parameter,)
         return self.model.members(parameter, "parameter")
 
     def _refuse_changes_by_state(self) -> None:

@@ -43,8 +43,8 @@ def straight_switches(system: System, p: Floats, watched: Watched = ()) -> list[
     """Return the times of switches such as t > 10, in the rates or else in `watched`."""
     if (straight := _switch_formulas(system, watched)[0]) is None:
         return []
-    offsets, slopes = straight(0.0, np.zeros(system.size), p).reshape(-1, 2).T
-    return (-offsets[slopes != 0] / slopes[slopes != 0]).tolist()  # type: ignore[no-any-return]
+    lines = straight(0.0, np.zeros(system.size), p).reshape(-1, 2).tolist()
+    return [-offset / slope for offset, slope in lines if slope]
 
 
 def jumps_with_state(system: System) -> bool:

@@ -33,9 +33,10 @@ _BURST, _INSTANT = 50, 1e-4
 
 def stretches_with(system: System, p: Floats, start: float, end: float) -> list[Stretch]:
     """Cut a span at the switches of the model's own formulas, and at its timed events."""
-    inside = {*switch_times(system, p, start, end), *event_times(system, p, start, end)}
-    cuts = [start, *sorted(inside), end]
-    return [Stretch(a, b, p) for a, b in pairwise(cuts)]
+    inside = switch_times(system, p, start, end)
+    if system.model.events:
+        inside = sorted({*inside, *event_times(system, p, start, end)})
+    return [Stretch(a, b, p) for a, b in pairwise([start, *inside, end])]
 
 
 def stretches_of(system: System, scenario: Scenario, start: float, end: float) -> Iterator[Stretch]:
