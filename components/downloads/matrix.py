@@ -8,7 +8,8 @@ from components.panels.contacts import caution
 from components.panels.panel import Download
 from components.state.context import Context, File
 from components.ui.text import rounded
-from qcore.analysis.groups import group_sizes, matrices, values_of
+from qcore.analysis.contacts import matrices, values_of
+from qcore.analysis.groups import group_sizes
 from qcore.errors import InputError, ModelError, unknown
 from qcore.io.matrix import Matrix, OtherGroupsError, arranged, parse_matrix, with_own_groups
 from qcore.io.model_file.edits import with_groups, with_matrix

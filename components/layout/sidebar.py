@@ -16,7 +16,7 @@ from components.state.options import preset_view
 from components.state.sliders import Slider, sliders_of
 from components.ui.controls import action, attributes, box, button, choice_button, slider
 from components.ui.text import exact, symbol_of, with_subscripts
-from qcore.analysis.groups import matrices, mixing_of
+from qcore.analysis.contacts import matrices, mixing_of
 from qcore.io.matrix import MAX_BYTES
 from qcore.model import Model, Preset, Quantity
 

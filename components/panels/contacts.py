@@ -5,14 +5,8 @@ from collections.abc import Mapping
 from components.panels.panel import Answer, Panel
 from components.state.context import Context
 from components.ui.text import paragraph, percent, rounded
-from qcore.analysis.groups import (
-    group_sizes,
-    matrices,
-    mixing_of,
-    moves_people,
-    reciprocity,
-    values_of,
-)
+from qcore.analysis.contacts import matrices, mixing_of, moves_people, reciprocity, values_of
+from qcore.analysis.groups import group_sizes
 from qcore.arrays import Floats
 from qcore.model import Model
 
