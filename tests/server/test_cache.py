@@ -20,7 +20,7 @@ from components.server.cache.codec import DamagedError, decode, encode
 from components.server.cache.disk_store import DiskStore
 from components.server.cache.results import ResultCache, cached
 from qcore.engine.ode.dop853 import Stop
-from qcore.engine.ode.integrate import Stretch
+from qcore.engine.ode.solver import Stretch
 
 
 class Counter:

@@ -16,7 +16,9 @@ from qcore.analysis.control.problem import Problem
 from qcore.arrays import Floats, Ints
 from qcore.engine.initial_state import initial_state
 from qcore.engine.ode.gradients import Differentiated, Leg, SteeredRun
-from qcore.engine.ode.integrate import Stretch, cut_for, stretches_of
+from qcore.engine.ode.integrate import cut_for
+from qcore.engine.ode.solver import Stretch
+from qcore.engine.ode.timeline import stretches_of
 from qcore.engine.system import system_of
 from qcore.formulas.parser import Expression
 

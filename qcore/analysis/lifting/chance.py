@@ -27,7 +27,8 @@ from qcore.analysis.stochastic.ensemble import (
     steps_for,
 )
 from qcore.arrays import Floats, Ints
-from qcore.engine.ode.integrate import integrate, stretches_of
+from qcore.engine.ode.integrate import integrate
+from qcore.engine.ode.timeline import stretches_of
 from qcore.engine.stochastic.paths import whole_people
 from qcore.engine.system import IMPORTS_ON, system_of
 from qcore.errors import NotApplicableError

@@ -14,7 +14,7 @@ from qcore.analysis.runs.outcomes import running_total
 from qcore.analysis.runs.sampling import time_grid
 from qcore.analysis.runs.simulation import Run, checked_days, checked_times, simulate
 from qcore.arrays import Floats
-from qcore.engine.ode.integrate import stretches_of
+from qcore.engine.ode.timeline import stretches_of
 from qcore.engine.system import system_of
 from qcore.errors import InputError
 from qcore.model import Scenario

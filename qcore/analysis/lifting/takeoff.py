@@ -18,7 +18,9 @@ from qcore.analysis.runs.period_map import period_of
 from qcore.analysis.stochastic.branching import Lineage
 from qcore.analysis.stochastic.ensemble import FEW_PEOPLE
 from qcore.arrays import Bools, Floats
-from qcore.engine.ode.integrate import Stretch, integrate, stretches_of
+from qcore.engine.ode.integrate import integrate
+from qcore.engine.ode.solver import Stretch
+from qcore.engine.ode.timeline import stretches_of
 from qcore.engine.stochastic.gillespie import inner_margin
 from qcore.engine.system import System, system_of
 from qcore.errors import SolverError

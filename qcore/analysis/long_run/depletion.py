@@ -18,8 +18,9 @@ from qcore.analysis.reproduction.next_generation import (
     transmitting,
 )
 from qcore.arrays import Bools, Floats
-from qcore.engine.ode.integrate import integrate, stretches_with
+from qcore.engine.ode.integrate import integrate
 from qcore.engine.ode.switches import switch_times
+from qcore.engine.ode.timeline import stretches_with
 from qcore.engine.system import INFECTION_SCALE, LONG_RUN, System
 
 _FEW, _TRACE = 1e-60, 1e-15  # shares of the population, and of the few

@@ -26,7 +26,8 @@ from qcore.analysis.reproduction.next_generation import (
 from qcore.analysis.runs.period_map import RTOL, Period, period_of, require_repeating_rates
 from qcore.arrays import Floats, Ints, batches
 from qcore.engine.ode.dop853 import SMALLEST
-from qcore.engine.ode.integrate import Stretch, integrate
+from qcore.engine.ode.integrate import integrate
+from qcore.engine.ode.solver import Stretch
 from qcore.engine.ode.variational import growth_kernel
 from qcore.engine.system import INFECTION_SCALE, System
 from qcore.errors import NotApplicableError, SolverError

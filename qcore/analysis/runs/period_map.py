@@ -8,7 +8,8 @@ import numpy as np
 from qcore import limits
 from qcore.arrays import Bools, Floats, Ints
 from qcore.engine.ode.dop853 import SMALLEST
-from qcore.engine.ode.integrate import Stretch, integrate
+from qcore.engine.ode.integrate import integrate
+from qcore.engine.ode.solver import Stretch
 from qcore.engine.ode.switches import switch_times
 from qcore.engine.ode.variational import deviation_kernel
 from qcore.engine.system import System

@@ -14,7 +14,9 @@ from qcore.analysis.roots import vertex
 from qcore.analysis.runs.simulation import Run, checked_days, weights_of
 from qcore.arrays import Bools, Floats, Ints
 from qcore.engine.initial_state import initial_state
-from qcore.engine.ode.integrate import Stretch, integrate, stretches_of
+from qcore.engine.ode.integrate import integrate
+from qcore.engine.ode.solver import Stretch
+from qcore.engine.ode.timeline import stretches_of
 from qcore.engine.system import System, system_of, user_formulas
 from qcore.errors import InputError, NotApplicableError
 from qcore.formulas.parser import Expression

@@ -12,10 +12,10 @@ from qcore import limits
 from qcore.arrays import Floats
 from qcore.engine.initial_state import initial_state
 from qcore.engine.ode.dop853 import SMALLEST
-from qcore.engine.ode.integrate import cut_for, integrate, stretches_of
+from qcore.engine.ode.integrate import cut_for, integrate
 from qcore.engine.ode.solver import TOTALS_FLOOR, Resumed
 from qcore.engine.ode.switches import after_events
-from qcore.engine.ode.timeline import Timeline, timeline_of
+from qcore.engine.ode.timeline import Timeline, stretches_of, timeline_of
 from qcore.engine.system import Formulas, System, system_of, user_formulas
 from qcore.errors import InputError
 from qcore.formulas.parser import Expression

@@ -12,7 +12,8 @@ from qcore.analysis.runs.lasting import endless_switching, lasting, leads_to
 from qcore.arrays import Bools, Floats, Ints
 from qcore.engine.initial_state import initial_state
 from qcore.engine.ode.dop853 import SMALLEST
-from qcore.engine.ode.integrate import integrate, stretches_of
+from qcore.engine.ode.integrate import integrate
+from qcore.engine.ode.timeline import stretches_of
 from qcore.engine.system import Formulas, System, system_of
 from qcore.formulas.operators import Least
 from qcore.formulas.parser import Expression

@@ -16,10 +16,11 @@ from qcore.analysis.runs.simulation import vectors_at
 from qcore.arrays import Floats, Ints
 from qcore.engine.initial_state import initial_state
 from qcore.engine.kernels.packs import LANES
-from qcore.engine.ode.integrate import integrate, stretches_of
+from qcore.engine.ode.integrate import integrate
 from qcore.engine.ode.lanes import Solved, integrate_variants
 from qcore.engine.ode.solver import TOTALS_FLOOR
 from qcore.engine.ode.step_size import SMALLEST
+from qcore.engine.ode.timeline import stretches_of
 from qcore.engine.system import Formulas, system_of, user_formulas
 from qcore.engine.threads import Progress, in_threads
 from qcore.engine.variants import Variants

@@ -27,7 +27,9 @@ from qcore.analysis.runs.period_map import period_of
 from qcore.analysis.runs.simulation import checked_days
 from qcore.arrays import Complexes, Floats, by_name
 from qcore.engine.initial_state import initial_state
-from qcore.engine.ode.integrate import Stretch, integrate, stretches_of, stretches_with
+from qcore.engine.ode.integrate import integrate
+from qcore.engine.ode.solver import Stretch
+from qcore.engine.ode.timeline import stretches_of, stretches_with
 from qcore.engine.stochastic.gillespie import inner_margin
 from qcore.engine.stochastic.paths import network_of, whole_people
 from qcore.engine.system import Slopes, System, slopes_of, system_of

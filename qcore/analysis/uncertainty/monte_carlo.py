@@ -11,7 +11,7 @@ from qcore.analysis.runs.sampling import time_grid
 from qcore.analysis.runs.simulation import checked_days, simulate
 from qcore.analysis.runs.variants import SMOOTH, Measured, outcome_names
 from qcore.arrays import Floats
-from qcore.engine.ode.integrate import stretches_of
+from qcore.engine.ode.timeline import stretches_of
 from qcore.engine.system import IMPORTS_ON, system_of
 from qcore.engine.threads import Progress
 from qcore.engine.variants import Variants

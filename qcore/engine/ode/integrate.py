@@ -9,11 +9,8 @@ from qcore.arrays import Floats, Ints
 from qcore.engine.ode.dop853 import SMALLEST, Stop
 from qcore.engine.ode.solver import RTOL, Resumed, Solver, Stretch, failure
 from qcore.engine.ode.switches import Watched, after_events, switch_times
-from qcore.engine.ode.timeline import stretches_of, stretches_with
 from qcore.engine.system import System
 from qcore.engine.time_budget import check_time_budget
-
-__all__ = ["RTOL", "Stretch", "cut_for", "integrate", "stretches_of", "stretches_with"]
 
 
 def cut_for(system: System, stretches: Iterable[Stretch], watched: Watched) -> Iterator[Stretch]:
