@@ -19,12 +19,12 @@ _MOST_ENTRIES = 2_000_000  # in the arrays of one batch
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Named(Mapping[str, float]):
-    """Read-only numbers by name. Unlike a mapping proxy it pickles, and suggests a missing name."""
+class Named(Mapping[str, Item]):
+    """Read-only values by name. Unlike a mapping proxy it pickles, and suggests a missing name."""
 
-    _numbers: dict[str, float]
+    _numbers: dict[str, Item]
 
-    def __getitem__(self, name: str) -> float:
+    def __getitem__(self, name: str) -> Item:
         if name not in self._numbers:
             raise unknown("name", name, self._numbers)
         return self._numbers[name]

@@ -94,7 +94,7 @@ def test_a_model_and_its_exported_copy_agree(name, preset):
     for ours, theirs in zip(qcore.equilibria(own), qcore.equilibria(copy), strict=True):
         assert dict(theirs.state) == pytest.approx(dict(ours.state), rel=1e-7)
         assert theirs.stable == ours.stable
-    tips = [getattr(tipping_point(each, "I"), "value", 0) for each in (own, copy)]
+    tips = [tipping_point(each, "I").value or 0 for each in (own, copy)]
     assert tips[1] == pytest.approx(tips[0], rel=1e-5)
     assert bool(tips[0]) or outlook(own).fate != "depends on the start"
 

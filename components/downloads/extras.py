@@ -20,8 +20,7 @@ def _draws(context: Context) -> File:
     spread, draws = found.spread, found.spread.draws
     results = {f"result.{name}": values for name, values in spread.measures.items()}
     failures = {"failure": spread.failures}
-    if found.comparison:
-        baseline = found.comparison.baseline
+    if baseline := spread.baseline:
         results |= {f"baseline.{name}": values for name, values in baseline.measures.items()}
         failures["baseline.failure"] = baseline.failures
     rows: list[list[Cell]] = [

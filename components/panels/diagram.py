@@ -32,11 +32,7 @@ from components.ui.labels import compartment_labels, orbit_label, swing_labels
 from components.ui.text import rounded, rounded_apart, symbol_of, with_unit
 from qcore.analysis.axis import ParameterAxis, axis_around
 from qcore.analysis.bifurcation.branches import Branch, Diagram, SpecialPoint
-from qcore.analysis.bifurcation.diagram import (
-    bifurcation_diagram,
-    diagram_with_cycles,
-    misses_an_equilibrium,
-)
+from qcore.analysis.bifurcation.diagram import bifurcation_diagram, misses_an_equilibrium
 from qcore.analysis.equilibria.find import equilibria, find_equilibria
 from qcore.analysis.equilibria.support import is_closed
 from qcore.analysis.groups import briefly
@@ -206,9 +202,9 @@ def _diagram(context: Context, axis: ParameterAxis) -> tuple[Diagram, bool]:
     if not any(point.kind == "hopf" for point in diagram.points):
         return diagram, True
     if context.allow_partial:
-        whole = context.cache.peek(diagram_with_cycles, scenario, *span)
+        whole = context.cache.peek(bifurcation_diagram, scenario, *span, cycles=True)
         return whole or diagram, whole is not None
-    return context.cached(diagram_with_cycles, scenario, *span), True
+    return context.cached(bifurcation_diagram, scenario, *span, cycles=True), True
 
 
 def _branch(branch: Branch, plane: _Plane) -> Iterator[Trace]:

@@ -11,6 +11,7 @@ from components.state.context import Context
 from components.ui.controls import box, menu
 from components.ui.interventions import Dates, all_infected, watched_quantities
 from components.ui.text import exact, named, parse_number, time_units
+from qcore.analysis.policy.interventions import usual_start
 from qcore.analysis.runs.sampling import peak
 from qcore.errors import QcoreError
 from qcore.io.links.query import comparison_in
@@ -137,7 +138,7 @@ def _unit(model: Model) -> str:
 
 def _starts(context: Context, start: str, end: str) -> Options:
     """Return the ways to start, each with a text that is valid and has a visible effect."""
-    time = _time(context, start, min(link.usual_start(context.days), _time(context, end, 1e99) / 2))
+    time = _time(context, start, min(usual_start(context.days), _time(context, end, 1e99) / 2))
     condition = _condition(start) or _rising(context)
     return {
         "time": (f"from {_unit(context.model)}", exact(time)),
@@ -157,7 +158,7 @@ def _ends(context: Context, start: str, end: str) -> Options:
     condition = _condition(end) or falling
     if not _watched(context.model, falling):
         falling = _falling(_rising(context))
-    length = link.usual_start(context.days) if _condition(start) else max(time - since, 0)
+    length = usual_start(context.days) if _condition(start) else max(time - since, 0)
     return {
         "time": (f"until {_unit(context.model)}", exact(time)),
         **_dated(context, "until the date", time),

@@ -15,6 +15,7 @@ from components.ui.controls import attributes, box, button, row
 from components.ui.interventions import Dates, Spells, described, history, how_often
 from components.ui.text import exact, named, paragraph, time_name, with_subscripts
 from qcore import limits
+from qcore.analysis.policy.interventions import usual_start
 from qcore.analysis.runs.simulation import spans_of
 from qcore.errors import ChatterError, QcoreError
 from qcore.model.calendar import DAYS_IN
@@ -76,7 +77,7 @@ def add_button(context: Context, label: str, *, primary: bool = False) -> html.B
         change = "times:2"
     else:
         change = f"to:{exact(sum(quantity.slider) / 2)}"
-    start, end = link.usual_start(context.days), link.usual_end(context.days)
+    start, end = usual_start(context.days), link.usual_end(context.days)
     text = f"{name}:{change}:{exact(start)}:{exact(end)}"
     return button(label, addition(context.query, text), primary=primary)
 

@@ -1,8 +1,8 @@
 """The time series."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from components.panels.panel import Answer, Panel
 from components.state.baselines import PINS, Baseline, baselines
 from components.state.context import Context
 from components.state.link import initial_key, parameter_key
-from components.state.options import Choice, Toggle
+from components.state.options import Choice, Toggle, shown_choice
 from components.ui import palette
 from components.ui.chart import Axis, Chart, Trace, decoration, intervention_marks, line, points
 from components.ui.controls import menu, tick
@@ -95,25 +95,76 @@ class _Curve:
         return float(self.of(sampled.end)[-1]) if self.running else sampled.peak(self.parts)[1]
 
 
-def _draw(context: Context) -> Answer:
-    scenario, model, days = context.scenario, context.model, context.days
-    show, log = context[SHOW], context[LOG]
+class _Plot(NamedTuple):
+    """What is drawn of a run."""
+
+    headline: _Curve
+    curves: list[_Curve]
+    title: str
+    names: list[str]  # of the compartments beside the headline
+    notes: list[str]
+    highest: bool  # the headline is the highest of many groups
+
+
+def _plot_of(
+    model: Model, show: str, grouping: str | None, height: Callable[[_Curve], float]
+) -> _Plot:
     if show == "infected" and len(infected := briefly(model, model.infected)) == 1:
         show = f"only:{infected[0]}"
     headline = _headline(model, show)
     title = headline.label if ":" in show else "Infected" if show == "infected" else "Population"
     beside = {"infected": model.infected, "outbreak": model.susceptible, "all": model.compartments}
     names = briefly(model, [name for name in model.compartments if name in beside.get(show, ())])
-    curves, notes, opening = _compartments(model, names), [], ""
-    sampled = finely_sampled(scenario, days)
-    if grouping := context[SPLIT]:
+    curves, notes = _compartments(model, names), []
+    if grouping:
         curves, note = _by_group(model, grouping, headline, curves if show != "infected" else [])
         notes += [note] if note else []
         if sum(each.label in model.layout.groups[grouping] for each in curves) > _MOST_BESIDE_TOTAL:
             # Their total would dwarf them, so the highest takes its place.
-            whole, headline = headline, max(curves, key=lambda each: each.height(sampled))
-            curves.remove(headline)
-            title, opening = whole.label, "The highest curve is that of "
+            curves.remove(highest := max(curves, key=height))
+            return _Plot(highest, curves, headline.label, names, notes, True)
+    return _Plot(headline, curves, title, names, notes, False)
+
+
+def _peak_dot(headline: _Curve, day: float, height: float) -> Trace:
+    # Plotly's hover would prefer a neighbouring sample to any larger marker.
+    return points("Peak", [day], [height], headline.colour, size=6, showlegend=False)
+
+
+def _chart(run: Run, plot: _Plot, top_day: float, log: bool, others: Sequence[Trace] = ()) -> Chart:
+    headline, t, end = plot.headline, run.t, float(run.t[-1])
+    values = headline.of(run)
+    traces = [line(headline.label, t, values, headline.colour, width=2.6)]
+    traces += [line(x.label, t, x.of(run), x.colour, width=1.7, **x.style) for x in plot.curves]
+    traces += others
+    if t[0] < top_day < end:
+        traces.append(decoration(_peak_dot(headline, top_day, values[t.searchsorted(top_day)])))
+    return Chart(
+        traces,
+        Axis(time_title(run.scenario.model), range=(float(t[0]), end) if t[0] < end else None),
+        Axis(with_unit(plot.title, headline.unit), log, _log_range(traces) if log else None, True),
+        marks=list(intervention_marks(run.scenario, end)) if end else [],
+        layout={"showlegend": True},
+    )
+
+
+def series_chart(
+    run: Run, show: str | None = None, by: str | None = None, log: bool = False
+) -> Chart:
+    """Return a run at its own times."""
+    model = run.scenario.model
+    if by is not None and by not in list(model.layout.groups):
+        raise unknown("grouping", by, model.layout.groups)
+    plot = _plot_of(model, shown_choice(SHOW, model, show), by, lambda each: each.of(run).max())
+    return _chart(run, plot, float(run.t[plot.headline.of(run).argmax()]), log)
+
+
+def _draw(context: Context) -> Answer:
+    scenario, model, days = context.scenario, context.model, context.days
+    show, log, sampled = context[SHOW], context[LOG], finely_sampled(scenario, days)
+    plot = _plot_of(model, show, context[SPLIT], lambda each: each.height(sampled))
+    headline, curves, _, names, notes, highest = plot
+    opening = "The highest curve is that of " if highest else ""
     top_day = days if headline.running else sampled.peak(headline.parts)[0]
     times = np.union1d(sampled.polyline(), [top_day])
     pinned = []
@@ -127,25 +178,12 @@ def _draw(context: Context) -> Answer:
     run = simulate(scenario, times)
     values = headline.of(run)
     top = float(values[np.searchsorted(times, top_day)])
-    traces = [line(headline.label, times, values, headline.colour, width=2.6)]
-    traces += [line(x.label, times, x.of(run), x.colour, width=1.7, **x.style) for x in curves]
+    traces = []
     for baseline in pinned:
         earlier = headline.of(simulate(baseline.scenario, times))
         dash = _DASHES[baseline.slot.number - 1]
         traces.append(line(baseline.name, times, earlier, palette.MUTED, dash=dash, opacity=0.75))
-    # Plotly's hover would prefer a neighbouring sample to any larger marker.
-    dot = points("Peak", [top_day], [top], headline.colour, size=6, showlegend=False)
-    if 0 < top_day < days:
-        traces.append(decoration(dot))
-
-    y = Axis(with_unit(title, headline.unit), log, _log_range(traces) if log else None, True)
-    chart = Chart(
-        traces,
-        Axis(time_title(model), range=(0, days)),
-        y,
-        marks=list(intervention_marks(scenario, days)),
-        layout={"showlegend": True},
-    )
+    chart, dot = _chart(run, plot, top_day, log, traces), _peak_dot(headline, top_day, top)
     summary = opening + _caption(model, headline, (top_day, top), (days, float(values[-1])))
     if show == "outbreak" and not opening:
         first, last = np.sum([run[name][[0, -1]] for name in names], axis=0)

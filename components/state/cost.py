@@ -1,6 +1,6 @@
 """The choice of a cost: a ready one, or a formula of the user's own."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,9 +9,9 @@ from dash import html
 from components.state.context import Context
 from components.state.options import Choice, Text
 from components.ui import controls
-from components.ui.text import exact, person_time, time_units
+from components.ui.text import person_time, time_units
 from qcore.errors import InputError
-from qcore.model import Model, Scenario
+from qcore.model import Model
 
 OWN = "own"
 
@@ -85,25 +85,6 @@ def time_lost(model: Model) -> Cost:
 def effort_unit(model: Model) -> str:
     """Return 'days at full strength', or its like."""
     return f"{time_units(model) or 'time'} at full strength"
-
-
-def effort_among(reference: Scenario, others: Iterable[Scenario]) -> str:
-    """Return how far the parameters in force are from a reference, as shares of their sliders.
-
-    Only those count that an intervention changes, or in which one of `others` differs.
-    """
-    changed, model = set[str](), reference.model
-    for scenario in (reference, *others):
-        changed |= {n for n, x in scenario.parameters.items() if x != reference.parameters[n]}
-        changed.update(*(scenario.entries_of(each.parameter) for each in scenario.interventions))
-    terms = [
-        f"abs({name} - {exact(reference.parameters[name])}) / {share * (high - low):.12g}"
-        for name, quantity in model.parameters.items()
-        if name in changed
-        for low, high in [quantity.slider]
-        for share in [len(model.members(model.declared([name])[0], "parameter"))]
-    ]
-    return " + ".join(terms) or "0"
 
 
 def sum_of(model: Model, names: Collection[str]) -> str:

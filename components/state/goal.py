@@ -8,10 +8,8 @@ from components.state.link import parameter_key
 from components.state.options import Choice, OptionalNumber, parameter_choices
 from components.ui.labels import measure_labels
 from components.ui.text import exact, named, people, rounded, symbol_of, time_name, with_unit
-from qcore import limits
-from qcore.analysis.policy.goals import Goal, goal_kinds, measure
+from qcore.analysis.policy.goals import Goal, goal_kinds, goal_of
 from qcore.analysis.policy.practical import quarantine_control
-from qcore.errors import NotApplicableError
 from qcore.model import Model, Scenario
 from qcore.model.groups import split
 
@@ -117,16 +115,16 @@ SECOND = Blank[str]("and", Choice("pair.y", "Second control", control_choices, _
 
 
 def read_goal(context: Context) -> Goal:
-    """Return the chosen goal. Without a limit, it is about half of what happens now."""
-    kind = context[GOAL]
-    goal = Goal(kind, days=context.days)
-    if not goal.needs_run:
-        return Goal(kind)
-    if (limit := context[LIMIT]) is None:
-        limit = float(f"{measure(context.scenario, goal) / 2:.2g}")
-        if not 0 < limit <= limits.MAX_MAGNITUDE:
-            raise NotApplicableError("The current run gives nothing to halve. Type a limit.")
-    return replace(goal, limit=limit)
+    """Return the chosen goal. Only that of a run has a limit to choose."""
+    kind, days = context[GOAL], context.days
+    limit = context[LIMIT] if Goal(kind, days=days).needs_run else None
+    return goal_of(context.scenario, kind, limit, days)
+
+
+def goal_arguments(context: Context) -> dict[str, Any]:
+    """Return the chosen goal, as the keywords of `needed_effort` and its like."""
+    goal = read_goal(context)
+    return {"goal": goal.kind, "limit": goal.limit, "days": goal.days}
 
 
 def aim(model: Model, goal: Goal) -> str:

@@ -70,11 +70,6 @@ def addition(query: Query, *texts: str) -> dict[str, str | None]:
     return {f"do.{k}": text for k, text in enumerate(texts, start=max(numbers, default=0) + 1)}
 
 
-def usual_start(days: float) -> float:
-    """Return a round time early in a run."""
-    return float(f"{days / 15:.1g}")
-
-
 def usual_end(days: float) -> float:
     """Return a round time in the middle of a run."""
     return float(f"{days / 2:.1g}")

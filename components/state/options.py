@@ -9,7 +9,7 @@ from components.state.link import read_number
 from components.ui import controls
 from components.ui.text import exact, named
 from qcore.analysis.groups import briefly
-from qcore.errors import InputError, suggestion
+from qcore.errors import InputError, suggestion, unknown
 from qcore.model import Model, Preset, Quantity
 from qcore.model.groups import split
 from qcore.model.inputs import INITIAL
@@ -154,3 +154,12 @@ def main_infected(model: Model) -> str:
     """Return the compartment that best stands for the infection."""
     names = briefly(model, model.infected)
     return "I" if "I" in names else (names or list(model.outline.compartments))[-1]
+
+
+def shown_choice(option: Choice, model: Model, show: str | None) -> str:
+    """Return the choice that a notebook's `show` stands for: "I" is a menu's "only:I"."""
+    if show is not None and f"only:{show}" in option.among(model):
+        return f"only:{show}"
+    if show is not None and show not in list(choices := option.among(model)):
+        raise unknown("curve", show, (each.removeprefix("only:") for each in choices))
+    return option.read(show, model)

@@ -1,6 +1,7 @@
 """The uncertain inputs, as a link holds them: range.beta=0.2:0.3:uniform, and ranges.joint."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from components.state.context import Context
 from components.state.link import read_number
@@ -107,11 +108,17 @@ def uncertainty_of(context: Context) -> Uncertainty:
     return Uncertainty(tuple(each.read(context) for each in entries(context)), joint_in(context))
 
 
-def draws_of(context: Context, usual: int, if_periodic: int) -> int:
-    """Return the number of draws that the user asked for, or else the usual one."""
-    if (typed := context[DRAWS]) is None:
-        return if_periodic if context.model.periodic else usual
-    return checked_count(DRAWS.label, typed, LEAST_DRAWS, MOST_DRAWS)
+def sampling_arguments(context: Context) -> dict[str, Any]:
+    """Return the ranges and the draws, as the keywords of `uncertainty_bands` and its like."""
+    found, typed = uncertainty_of(context), context[DRAWS]
+    return {
+        "ranges": {each.name: (each.low, each.high, each.distribution) for each in found.ranges},
+        "joint": found.joint,
+        "draws": None
+        if typed is None
+        else checked_count(DRAWS.label, typed, LEAST_DRAWS, MOST_DRAWS),
+        "seed": seed_of(context),
+    }
 
 
 def runs_asked(context: Context) -> int | None:

@@ -76,6 +76,9 @@ class Estimate:
     low: float
     high: float
 
+    def __str__(self) -> str:
+        return f"{self.value:.4g} ({self.low:.4g} to {self.high:.4g})"
+
 
 def mean_chance(chances: Floats) -> Estimate:
     """Return the mean of one chance for each run. A single chance is exact.

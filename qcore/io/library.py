@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 
 from qcore import limits
-from qcore.errors import ModelError, unknown
+from qcore.errors import InputError, ModelError, unknown
 from qcore.io.model_file.reader import decode, parse_model
 from qcore.io.model_file.writing import with_infected
 from qcore.io.sbml import from_sbml, is_xml
@@ -36,12 +36,38 @@ def starter_text(key: str) -> str:
     return path.read_text(encoding="utf-8")
 
 
-def load_model(source: str | os.PathLike[str], *, infected: Sequence[str] | None = None) -> Model:
-    """Return a built-in model by its id, or the model in a TOML or SBML file.
+def load_model(
+    source: str | os.PathLike[str] | None = None,
+    *,
+    text: str | None = None,
+    infected: Sequence[str] | None = None,
+) -> Model:
+    """Return a built-in model, or the one in a TOML or SBML file or text.
 
-    `infected` names the infected compartments in place of the file. SBML does not mark them.
+    Args:
+        source: A built-in model's id, or a file's path.
+        text: In place of a `source`, what such a file would hold.
+        infected: The infected compartments, in place of the file's. SBML does not mark them.
+
+    Returns:
+        A model. Its `.scenario()` is what every analysis takes.
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model(text='''
+        ... infected = ["I"]
+        ... compartments = { S = 990, I = 10, R = 0 }
+        ... parameters = { beta = 0.3, gamma = 0.1 }
+        ... flows = { infection = "S -> I: beta * S * I / 1000", recovery = "I -> R: gamma * I" }
+        ... ''').scenario()
+        >>> dict(s.parameters)
+        @@
     """
-    model = _model_at(source)
+    if (source is None) == (text is None):
+        raise InputError("Give load_model one of the two: a model's id or path, or its text=.")
+    if text is not None and not isinstance(text, str):
+        raise InputError(f"The model's text must be a string, not {type(text).__name__}.")
+    model = _model_in((text or "").removeprefix("\ufeff")) if source is None else _model_at(source)
     if infected is None:
         return model
     names = (
@@ -55,6 +81,8 @@ def _model_at(source: str | os.PathLike[str]) -> Model:
         return built_in_model(source)
     if not isinstance(source, str | os.PathLike):
         raise unknown("model", source, BUILT_IN)
+    if isinstance(source, str) and "\n" in source:
+        raise InputError("That looks like a model's text. Pass it as load_model(text=...).")
     path = Path(source)
     try:
         with path.open("rb") as file:
@@ -64,7 +92,10 @@ def _model_at(source: str | os.PathLike[str]) -> Model:
             raise unknown("model", source, BUILT_IN) from None
         cause = getattr(error, "strerror", None) or error
         raise ModelError(f"The model file '{path}' cannot be read: {cause}.") from None
-    text = decode(content)
+    return _model_in(decode(content))
+
+
+def _model_in(text: str) -> Model:
     if not is_xml(text):
         return parse_model(text)
     translation = from_sbml(text)

@@ -50,7 +50,7 @@ def alone(monkeypatch):
 
 def assert_as_one_by_one(variants, t, found, series, rows):
     for k in rows:
-        expected = dataclasses.asdict(outcomes(variants[k], t[-1]))
+        expected = outcomes(variants[k], t[-1]).measures
         for name, values in found.values.items():
             close = {"abs": t[-1] / 2000} if name == "peak_day" else {"rel": 1e-4}
             assert values[k] == pytest.approx(expected[name], **close), name

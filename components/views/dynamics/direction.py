@@ -16,8 +16,11 @@ from components.ui.chart import (
 )
 from components.ui.table import Table
 from components.ui.text import per_time, rounded, symbol_of
-from qcore.analysis.axis import axis_around
-from qcore.analysis.bifurcation.direction import Direction, bifurcation_direction, direction_curve
+from qcore.analysis.bifurcation.direction import (
+    BifurcationDirection,
+    Direction,
+    bifurcation_direction,
+)
 from qcore.analysis.equilibria.support import is_closed
 from qcore.model import Model
 
@@ -30,11 +33,16 @@ def _usual(model: Model) -> str:
 VARY = Choice("direction.vary", "Vary", parameter_choices, _usual)
 
 
-def _draw(context: Context) -> Answer:
-    scenario, model = context.scenario, context.model
-    current, span = bifurcation_direction(scenario), axis_around(scenario, context[VARY])
-    curve = direction_curve(scenario, span.name, span.low, span.high)
-    symbol = symbol_of(model.parameters[span.name])
+def direction_chart(current: BifurcationDirection) -> Chart:
+    """Return the coefficient a along the result's parameter, or without one along the usual."""
+    scenario, model, span, curve = (
+        current.scenario,
+        current.scenario.model,
+        current.axis,
+        current.curve,
+    )
+    if not (span and curve):
+        return direction_chart(bifurcation_direction(scenario, VARY.read(None, model)))
     traces = [
         line("a", curve.values, curve.a, palette.INK, width=2.6),
         decoration(
@@ -47,7 +55,7 @@ def _draw(context: Context) -> Answer:
     zones = [
         Mark("backward", *each, palette.faded(palette.DEPENDS, 0.2)) for each in curve.backward
     ]
-    chart = Chart(
+    return Chart(
         traces,
         parameter_axis(model, span),
         Axis(
@@ -58,6 +66,12 @@ def _draw(context: Context) -> Answer:
         marks=[*zones, Mark("", 0, axis="y")],
         layout={"showlegend": True},
     )
+
+
+def _draw(context: Context) -> Answer:
+    model, current = context.model, bifurcation_direction(context.scenario, context[VARY])
+    symbol, curve = symbol_of(model.parameters[context[VARY]]), current.curve
+    assert curve
     changes = " and ".join(rounded(value, 6) for value in curve.changes)
     where = (
         f"It changes at {symbol} = {changes}." if changes else f"No {symbol} shown changes that."
@@ -73,7 +87,11 @@ def _draw(context: Context) -> Answer:
         "The coefficients come from exact second derivatives."
     )
     table = Table("Centre-manifold coefficients", ["Quantity", "Value"], rows, digits=6)  # type: ignore[arg-type]
-    return Answer(chart, f"{_verdict(current)} {where}", [_plainly(current), table, meaning])
+    return Answer(
+        direction_chart(current),
+        f"{_verdict(current)} {where}",
+        [_plainly(current), table, meaning],
+    )
 
 
 def _plainly(current: Direction) -> str:

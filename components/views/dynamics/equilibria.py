@@ -93,8 +93,8 @@ def _right(text: str, value: str | float | None = None) -> Shown:
     return Shown(content, text if value is None else value)
 
 
-def _plot(context: Context) -> Answer:
-    found = equilibria(context.scenario)
+def eigenvalue_chart(found: Sequence[Equilibrium]) -> Chart:
+    """Return the eigenvalues in the complex plane."""
     sizes = np.abs(np.concatenate([each.eigenvalues for each in found]).view(float))
     sizes = sizes[sizes > 0] if (sizes > 0).any() else np.ones(1)
     # Rates differ a hundred-thousandfold, and the smallest decide stability.
@@ -126,14 +126,18 @@ def _plot(context: Context) -> Answer:
         "ticktext": [*(f"−{label}" for label in labels), "0", *labels],
     }
     edge = float(place(np.array(1.5 * 10.0**top)))
-    unit = f"{per_time(context.model)}, log scale"
-    chart = Chart(
+    unit = f"{per_time(found[0].model)}, log scale"
+    return Chart(
         traces,
         Axis(f"Real part ({unit})", range=(-edge, edge), more=ticks),
         Axis("Imaginary part", range=(-edge, edge), more=ticks),
         marks=[Mark("small changes grow", 0, edge, palette.WASH)],
         layout={"showlegend": True},
     )
+
+
+def _plot(context: Context) -> Answer:
+    chart = eigenvalue_chart(found := equilibria(context.scenario))
     spectra: list[list[Cell]] = [
         [str(k + 1), *(_eigenvalue_cell(each.eigenvalues[k]) for each in found)]
         for k in range(min(len(found[0].eigenvalues), _MOST_LISTED))

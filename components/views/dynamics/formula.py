@@ -13,7 +13,7 @@ from components.ui import controls
 from components.ui.formulas import formulas
 from components.ui.text import exact, paragraph, percent, rounded, symbol_of
 from qcore.analysis.reproduction.formula import (
-    Comparison,
+    FormulaComparison,
     ReproductionFormula,
     compare_formula,
     reproduction_formula,
@@ -103,7 +103,7 @@ def _own(context: Context) -> Answer:
     return Answer(blocks=blocks)
 
 
-def _judgement(model: Model, found: Comparison) -> str:
+def _judgement(model: Model, found: FormulaComparison) -> str:
     R = model.reproduction_symbol
     if found.agrees:
         return (

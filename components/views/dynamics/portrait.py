@@ -1,6 +1,6 @@
 """The phase portrait."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -49,12 +49,15 @@ DEPTH = Choice(
 SCALE = Choice("portrait.scale", "Axes", {name: name for name in _SCALES})
 
 
-def _draw(context: Context) -> Answer:
-    model, scale = context.model, context[SCALE]
-    names = [name for name in (context[ACROSS], context[UP], context[DEPTH]) if name != _FLAT]
-    found = phase_portrait(context.scenario, names, context.days, _SCALES[scale])
-    # A click can set a compartment's first stage, but cannot share a total out among groups.
-    settable = all(len(entries_of(model, model.members(name))) == 1 for name in names)
+def _settable(model: Model, names: Sequence[str]) -> bool:
+    """A click can set a compartment's first stage, but cannot share a total out among groups."""
+    return all(len(entries_of(model, model.members(name))) == 1 for name in names)
+
+
+def portrait_chart(found: Portrait) -> Chart:
+    """Return the runs, with the equilibria and cycles."""
+    model, names = found.scenario.model, list(found.names)
+    settable = _settable(model, names)
     keys, time = [initial_key(name) if settable else "" for name in names], time_title(model)
 
     traces: list[Trace] = []
@@ -72,7 +75,7 @@ def _draw(context: Context) -> Answer:
 
     axes = [_axis(model, found, name, k) for k, name in enumerate(names)]
     flat = len(names) == 2
-    chart = Chart(
+    return Chart(
         traces,
         axes[0],
         axes[1],
@@ -80,6 +83,13 @@ def _draw(context: Context) -> Answer:
         click=(keys[0], keys[1]) if flat and keys[0] else None,
         layout={"showlegend": True} | ({} if flat else {"margin": {"l": 0, "r": 0, "t": 0}}),
     )
+
+
+def _draw(context: Context) -> Answer:
+    model, scale = context.model, context[SCALE]
+    names = [name for name in (context[ACROSS], context[UP], context[DEPTH]) if name != _FLAT]
+    found = phase_portrait(context.scenario, names, context.days, _SCALES[scale])
+    chart, flat, settable = portrait_chart(found), len(names) == 2, _settable(model, names)
     span = duration(model, rounded(found.duration, 3))
     end = [
         f"{with_unit(symbol_of(x), x.label.lower())} = {rounded(size, 3)}"

@@ -49,10 +49,10 @@ def rate_label(model: Model, rate: str) -> str:
     return f"{symbol_of(baseline).removesuffix('_0')}(t)" if baseline else rate
 
 
-def _rates(context: Context) -> Answer:
-    model, rates = context.model, seasons.periodic_rates(context.scenario)
-    varying = [name for name in rates.values if rates.varies(name)]
-    relative = context[RELATIVE] or rates.of_flows
+def rates_chart(rates: seasons.Rates, relative: bool = False) -> Chart:
+    """Return the rates over one period."""
+    model, varying = rates.scenario.model, list(filter(rates.varies, rates.values))
+    relative = relative or rates.of_flows
     traces = []
     for k, name in enumerate(rates.values):
         if name in (varying or rates.values):
@@ -62,7 +62,12 @@ def _rates(context: Context) -> Answer:
     units = {x.unit if (x := _baseline_of(model, name)) else "" for name in varying}
     title = with_unit("Value", ", or ".join(sorted(units - {""})))
     y_axis = Axis("Multiple of its mean" if relative else title, from_zero=True)
-    chart = Chart(traces, Axis(time_title(model)), y_axis, layout={"showlegend": True})
+    return Chart(traces, Axis(time_title(model)), y_axis, layout={"showlegend": True})
+
+
+def _rates(context: Context) -> Answer:
+    model, rates = context.model, seasons.periodic_rates(context.scenario)
+    chart, varying = rates_chart(rates, context[RELATIVE]), list(filter(rates.varies, rates.values))
     summary = "No rate varies now, so the model behaves like one without seasons."
     if varying:
         first = rates.values[varying[0]]
@@ -88,9 +93,9 @@ def _rate_table(context: Context) -> Answer:
     return Answer(blocks=[Table(title, columns, rows)])
 
 
-def _radius(context: Context) -> Answer:
-    curve = context.cached(seasons.radius_curve, context.scenario)
-    symbol = context.model.reproduction_symbol
+def radius_chart(curve: seasons.RadiusCurve) -> Chart:
+    """Return the growth over one period, against the ratio by which infections are divided."""
+    symbol = curve.scenario.model.reproduction_symbol
     traces = [
         line("ρ(W(ω, λ))", curve.ratios, curve.radii, width=2.8),
         decoration(points(f"λ = {symbol}", [curve.reproduction], [1.0])),
@@ -98,6 +103,12 @@ def _radius(context: Context) -> Answer:
     x = Axis("λ, by which new infections are divided", range=(curve.ratios[0], curve.ratios[-1]))
     y = Axis("ρ(W(ω, λ)), growth in one period", log=bool(np.nanmax(curve.radii) > 30))
     marks = [Mark("ρ = 1", 1, axis="y"), Mark(symbol, curve.reproduction)]
+    return Chart(traces, x, y, marks=marks)
+
+
+def _radius(context: Context) -> Answer:
+    curve = context.cached(seasons.radius_curve, context.scenario)
+    symbol = context.model.reproduction_symbol
     growth = f"e^{rounded(curve.log_growth)}"
     if abs(curve.log_growth) < 700:
         growth = rounded(math.exp(curve.log_growth))
@@ -105,7 +116,23 @@ def _radius(context: Context) -> Answer:
         f"The curve crosses 1 at λ = {rounded(curve.reproduction, 6)}, and that is {symbol}. "
         f"Undivided (λ = 1), a rare infection is multiplied by {growth} in each period."
     )
-    return Answer(Chart(traces, x, y, marks=marks), summary)
+    return Answer(radius_chart(curve), summary)
+
+
+def reproduction_chart(curve: seasons.ReproductionCurve, current: float | None = None) -> Chart:
+    """Return R along a parameter, whose `current` value is by default the scenario's."""
+    model = curve.scenario.model
+    traces = [line(model.reproduction_symbol, curve.values, curve.reproduction, width=2.8)]
+    if model.periodic:
+        traces.append(
+            line("Time-averaged", curve.values, curve.time_averaged, palette.MUTED, dash="dash")
+        )
+    both = np.concatenate([curve.reproduction, curve.time_averaged])
+    low, high = np.nanmin(both), np.nanmax(both)
+    margin = max(0.08 * (high - low), 0.002 * high, 1e-9)  # rounding errors are not magnified
+    y = Axis(model.reproduction_symbol, range=(low - margin, high + margin))
+    current = curve.scenario.parameters[curve.axis.name] if current is None else current
+    return Chart(traces, parameter_axis(model, curve.axis), y, marks=[current_mark(current)])
 
 
 def _reproduction_against(context: Context, name: str) -> Answer:
@@ -113,22 +140,8 @@ def _reproduction_against(context: Context, name: str) -> Answer:
     span = name, sweep.low, sweep.high
     curve = context.cached(seasons.reproduction_curve, sweep.neutral(scenario), *span)
     symbol, current = context.model.reproduction_symbol, reproduction_number(scenario)
-    traces = [
-        line(symbol, curve.values, curve.reproduction, width=2.8),
-        line("Time-averaged", curve.values, curve.time_averaged, palette.MUTED, dash="dash"),
-    ]
-    both = np.concatenate([curve.reproduction, curve.time_averaged])
-    low, high = np.nanmin(both), np.nanmax(both)
-    margin = max(0.08 * (high - low), 0.002 * high, 1e-9)  # rounding errors are not magnified
-    y = Axis(symbol, range=(low - margin, high + margin))
-    chart = Chart(
-        traces,
-        parameter_axis(context.model, sweep),
-        y,
-        marks=[current_mark(scenario.parameters[name])],
-    )
     summary = _averaging_error(symbol, current.value, current.time_averaged or 0.0)
-    return Answer(chart, summary, notes=curve.notes)
+    return Answer(reproduction_chart(curve, scenario.parameters[name]), summary, notes=curve.notes)
 
 
 def _averaging_error(symbol: str, R: float, averaged: float) -> str:

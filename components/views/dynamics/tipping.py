@@ -10,14 +10,14 @@ from components.state.context import Context
 from components.state.link import initial_key
 from components.state.options import Choice, main_infected
 from components.ui import palette
-from components.ui.chart import Axis, Chart, Trace, decade_ticks, line
+from components.ui.chart import Axis, Chart, decade_ticks, line
 from components.ui.controls import button, row
 from components.ui.labels import compartment_labels
 from components.ui.text import exact, percent, rounded, symbol_of, time_title, with_unit
 from qcore.analysis.groups import total_of
 from qcore.analysis.long_run.outlook import outlook
 from qcore.analysis.long_run.tipping import TippingPoint, tipping_point
-from qcore.errors import QcoreError
+from qcore.errors import NotApplicableError, QcoreError
 from qcore.model import Model
 
 VARY = Choice(
@@ -28,42 +28,51 @@ VARY = Choice(
 )
 
 
+def _start(found: TippingPoint) -> str:
+    return f"{symbol_of(found.scenario.model.quantity(found.compartment))}(0)"
+
+
 def _draw(context: Context) -> Answer:
     model, name = context.model, context[VARY]
     found = tipping_point(context.scenario, name, context.days)
-    start = f"{symbol_of(model.quantity(name))}(0)"
-    if found is None:
+    start = _start(found)
+    if not (found.taking_hold and found.fading):
         return _without_tipping(context, start)
-
-    fates, runs_out = _fates(found), found.kind == "runs out"
-    traces, buttons = [], []
-    for run, fate, colour, dash in (
-        (found.taking_hold, fates[1], palette.PERSISTS, "solid"),
-        (found.fading, fates[0], palette.DIES_OUT, "dash"),
-    ):
-        size = total_of(run.scenario, name)
-        parts = model.susceptible if runs_out else model.infected
-        heights = np.sum([run[part] for part in parts], axis=0)
-        title = f"{start} = {rounded(size)}: {fate}"
-        traces.append(line(title, run.t, heights, colour, dash=dash, width=2.6))
+    buttons = []
+    for run in (found.taking_hold, found.fading):
         changes = {
             initial_key(each): exact(float(f"{run.scenario.initial[each]:.6g}"))
             for each in model.members(name, "compartment")
         }
-        buttons.append(button(f"Start at {rounded(size)}", changes))
-    chart = _chart(model, traces, "Susceptible" if runs_out else "Infected")
-    summary = _caption(found, start, fates, total_of(context.scenario, name))
+        buttons.append(button(f"Start at {rounded(total_of(run.scenario, name))}", changes))
+    summary = _caption(found, start, _fates(found), total_of(context.scenario, name))
     notes = list(found.notes)
-    if runs_out and outlook(context.scenario).fate != "depends on the start":
+    if found.kind == "runs out" and outlook(context.scenario).fate != "depends on the start":
         notes.append(
             f"{start} also sets the population's size, on which transmission depends here. "
             "The verdict above is for a population of the current size."
         )
-    return Answer(chart, summary, [row(*buttons)], notes)
+    return Answer(tipping_chart(found), summary, [row(*buttons)], notes)
 
 
-def _chart(model: Model, traces: list[Trace], label: str) -> Chart:
-    """Plot on a logarithmic axis that does not follow a vanishing curve all the way down."""
+def tipping_chart(found: TippingPoint) -> Chart:
+    """Return a run from either side, on an axis that does not follow a vanishing one far down."""
+    if not (found.taking_hold and found.fading):
+        raise NotApplicableError("There is no tipping point, and so nothing to plot.")
+    model, fates, runs_out, traces = (
+        found.scenario.model,
+        _fates(found),
+        found.kind == "runs out",
+        [],
+    )
+    label, parts = ("Susceptible", model.susceptible) if runs_out else ("Infected", model.infected)
+    for run, fate, colour, dash in (
+        (found.taking_hold, fates[1], palette.PERSISTS, "solid"),
+        (found.fading, fates[0], palette.DIES_OUT, "dash"),
+    ):
+        title = f"{_start(found)} = {rounded(total_of(run.scenario, found.compartment))}: {fate}"
+        sizes = np.sum([run[part] for part in parts], axis=0)
+        traces.append(line(title, run.t, sizes, colour, dash=dash, width=2.6))
     heights = np.concatenate([trace["y"] for trace in traces])
     lasting = max(trace["y"][-1] for trace in traces)
     top = 2 * heights.max() or 1.0
@@ -85,6 +94,8 @@ def _fates(found: TippingPoint) -> tuple[str, str]:
 
 
 def _caption(found: TippingPoint, start: str, fates: tuple[str, str], current: float) -> str:
+    assert found.taking_hold
+    assert found.value is not None
     holds_above = total_of(found.taking_hold.scenario, found.compartment) > found.value
     below, above = fates if holds_above else fates[::-1]
     return (

@@ -81,7 +81,7 @@ def _outcomes(scenario: Scenario, days: float) -> tuple[dict[str, float | None],
     except QcoreError as error:
         failures.append(str(error))
     try:
-        found |= vars(outcomes(scenario, days)) if scenario.model.infected else {}
+        found |= outcomes(scenario, days).measures if scenario.model.infected else {}
     except QcoreError as error:
         failures.append(str(error))
     return found, failures

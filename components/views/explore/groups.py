@@ -7,8 +7,7 @@ from components.state.context import Context
 from components.ui.labels import measure_labels
 from components.ui.table import Cell, Table
 from components.ui.text import duration, exact, percent, rounded
-from qcore.analysis.runs.outcomes import GroupOutcomes, outcomes_by_group
-from qcore.model import Model
+from qcore.analysis.runs.outcomes import GroupOutcomes, infected_groupings, outcomes_by_group
 
 _MEASURES = ("peak", "peak_day", "peak_hospital", "deaths")
 
@@ -16,8 +15,9 @@ _MEASURES = ("peak", "peak_day", "peak_hospital", "deaths")
 def _draw(context: Context) -> Answer:
     model, tables, said = context.model, [], []
     labels, span = measure_labels(model), duration(model, exact(context.days))
-    for grouping in _groupings(model):
-        groups, everyone = outcomes_by_group(context.scenario, context.days, grouping)
+    for grouping in infected_groupings(model):
+        found = outcomes_by_group(context.scenario, context.days, grouping)
+        groups, everyone = found.groups, found.everyone
         measures = [x for x in _MEASURES if any(getattr(g, x) is not None for g in groups.values())]
         rows: list[list[Cell]] = [
             [
@@ -60,13 +60,7 @@ def _deaths(groups: Mapping[str, GroupOutcomes], everyone: GroupOutcomes) -> str
     )
 
 
-def _groupings(model: Model) -> list[str]:
-    """Return the groupings by which the infected are counted."""
-    used = {each for name in model.infected for each in model.layout.compartments.by(name)}
-    return [grouping for grouping in model.layout.groups if grouping in used]
-
-
 BY_GROUP = Panel(
     "by-group", "For whom?", _draw, plot=False, width="full",
-    applies=lambda model: bool(_groupings(model)),
+    applies=lambda model: bool(infected_groupings(model)),
 )  # fmt: skip

@@ -112,8 +112,7 @@ def _over_the_model(context: Context, source: Source) -> tuple[Chart, str, list[
         data = plan.observations(context.model)
         expected = data.expected(context.scenario, plan.reporting)
     except QcoreError as error:
-        traces = list(plots.count_traces(cases, None, name))
-        chart = Chart(traces, plots.time_axis(cases), plots.count_axis(cases, log=log))
+        chart = plots.cases_chart(cases, log, name)
         return chart, "The counts alone.", [f"The model is not drawn. {error}"]
     x = plots.on_axis(cases, cases.times[data.rows])
     curve = line("Model at the sliders' values", x, expected, palette.ACCENT, width=2.4)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from components.ui import palette
-from components.ui.chart import Axis, Trace, points
+from components.ui.chart import Axis, Chart, Trace, points
 from components.ui.text import change_of
 from components.views.fit.plan import Plan
 from qcore.analysis.runs.simulation import spans_of
@@ -74,6 +74,13 @@ def count_traces(cases: Cases, used: Ints | None, name: str = "Counts") -> Itera
             )
             trace["marker"]["line"]["width"] = 1
             yield trace
+
+
+def cases_chart(cases: Cases, log: bool = False, name: str = "Counts") -> Chart:
+    """Return the counts alone."""
+    return Chart(
+        list(count_traces(cases, None, name)), time_axis(cases), count_axis(cases, log=log)
+    )
 
 
 def intervention_marks(scenario: Scenario, plan: Plan) -> dict[str, Any]:

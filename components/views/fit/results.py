@@ -61,16 +61,19 @@ def _run(context: Context) -> Answer:
         )
     blocks = [_table(context, found), _hand_overs(context, found)]
     blocks += [html.P(with_subscripts(note), className="hint") for note in notes]
-    chart = _chart(found, plan, "Simulated counts" if source.sample else "Counts", context[LOG])
+    chart = fit_chart(found, context[LOG], "Simulated counts" if source.sample else "Counts")
     return Answer(chart, _summary(context, found), blocks, found.warnings)
 
 
-def _chart(found: Fit, plan: Plan, name: str, log: bool) -> Chart:
-    cases, rows = plan.cases, found.observations.rows
+def fit_chart(found: Fit, log: bool = False, name: str = "Counts") -> Chart:
+    """Return the fitted curve and its band among the counts, above the residuals."""
+    cases, data, rows = found.cases, found.observations, found.observations.rows
+    between = data.labels[0], data.labels[-1]
+    plan = Plan(cases, data.observe, data.start, between, found.reporting, data.scale)
     x = plots.on_axis(cases, cases.times[rows])
-    assert found.band is not None
+    edges = found.band
     traces = [
-        *band("95 % of counts", x, found.band[0], found.band[1], _BAND),
+        *([] if edges is None else band("95 % of counts", x, edges[0], edges[1], _BAND)),
         line("Fitted model", x, found.expected, width=2.4),
         *_continuation(found, plan),
         *plots.count_traces(cases, rows, name),
@@ -85,7 +88,9 @@ def _chart(found: Fit, plan: Plan, name: str, log: bool) -> Chart:
         "range": [-reach, reach],
         "title": {"text": "Residual"},
     }
-    y = plots.count_axis(cases, found.band[1], log=log, domain=[0.28, 1])
+    y = plots.count_axis(
+        cases, found.expected if edges is None else edges[1], log=log, domain=[0.28, 1]
+    )
     return Chart(traces, plots.time_axis(cases, anchor="y2"), y, layout=layout)
 
 

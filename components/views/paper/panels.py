@@ -36,7 +36,8 @@ def matrices(context: Context) -> Answer:
     model = context.model
     if not model.layout.expanded or model.periodic or len(model.infected) <= _MOST_TYPESET:
         return _matrices(model)
-    names, K = next_generation_matrix(context.scenario.without_interventions())
+    found = next_generation_matrix(context.scenario)
+    names, K = found.entered, found.K
     titles = [symbol_of(model.quantity(name)) for name in names]
     if len(brief := entries_of(model, names)) == len(names):
         titles = [symbol_of(model.quantity(name)) for name in brief]

@@ -9,7 +9,7 @@ from dash import html
 from components.panels.interventions import add_button
 from components.panels.panel import Answer, Panel
 from components.state.context import Context
-from components.state.options import Choice
+from components.state.options import Choice, shown_choice
 from components.ui import palette
 from components.ui.chart import Axis, Chart, Mark, Trace, intervention_marks, line
 from components.ui.controls import row
@@ -28,8 +28,14 @@ from components.ui.text import (
     time_units,
     with_unit,
 )
-from qcore.analysis.policy.interventions import Effect, delay_cost, difference, effect
-from qcore.analysis.reproduction.effective import effective_reproduction, first_fall
+from qcore.analysis.policy.interventions import (
+    DelayCost,
+    Effect,
+    delay_cost,
+    difference,
+    intervention_effect,
+)
+from qcore.analysis.reproduction.effective import EffectiveReproduction, effective_reproduction
 from qcore.analysis.runs.sampling import times_to_draw
 from qcore.analysis.runs.simulation import Run, simulate
 from qcore.arrays import Floats
@@ -49,12 +55,10 @@ _NOUNS = {"cases": "cases", "deaths": "deaths", "peak": "infected at the peak"}
 SHOW = Choice("policy.show", "Show", lambda model: curve_labels(model, "only:", "infected"))
 
 
-def _draw_effect(context: Context) -> Answer:
-    scenario, model, days = context.scenario, context.model, context.days
-    show = context[SHOW]
-    if not scenario.interventions:
-        return _invitation(context, "the cases and deaths that it averts")
-    result = effect(scenario, days)
+def effect_chart(result: Effect, show: str | None = None) -> Chart:
+    """Return a curve with the interventions, and without."""
+    scenario, days = result.intervened.scenario, result.intervened.days
+    model, show = scenario.model, shown_choice(SHOW, scenario.model, show)
     nothing = scenario.without_interventions()
     peaks = [result.nothing.peak_day, result.intervened.peak_day]
     t = np.unique([*times_to_draw(scenario, days), *times_to_draw(nothing, days), *peaks])
@@ -65,13 +69,21 @@ def _draw_effect(context: Context) -> Answer:
 
     run = simulate(scenario, t)
     traces = [_baseline(t, curve(simulate(nothing, t))), line(_WITH, t, curve(run), width=2.6)]
-    chart = Chart(
+    return Chart(
         traces,
         Axis(time_title(model), range=(0, days)),
         Axis(series_title(model, name), range=_with_headroom(traces)),
         marks=list(intervention_marks(scenario, days)),
     )
-    notes = [*result.notes, *run.notes]
+
+
+def _draw_effect(context: Context) -> Answer:
+    scenario, model, days = context.scenario, context.model, context.days
+    show = context[SHOW]
+    if not scenario.interventions:
+        return _invitation(context, "the cases and deaths that it averts")
+    chart = effect_chart(result := intervention_effect(scenario, days), show)
+    notes = [*result.notes, *simulate(scenario, chart.traces[-1]["x"]).notes]
     blocks = [*histories(scenario, days), _table(model, result)]
     return Answer(chart, _verdict(model, result, days), blocks, notes)
 
@@ -144,34 +156,39 @@ def _table(model: Model, result: Effect) -> Table:
     return Table("Outcomes", ["Outcome", _WITHOUT, "Intervening", "Change"], rows)
 
 
+def effective_chart(result: EffectiveReproduction) -> Chart:
+    """Return the effective R, beside that of doing nothing if there are interventions."""
+    scenario, model, t, traces = result.scenario, result.scenario.model, result.t, []
+    if scenario.interventions:
+        traces.append(
+            _baseline(t, effective_reproduction(scenario.without_interventions(), t).values)
+        )
+    width, end = 1.2 if model.periodic else 2.6, float(t[-1])
+    traces.append(line(_WITH if traces else "Effective R", t, result.values, width=width))
+    return Chart(
+        traces,
+        Axis(time_title(model), range=(float(t[0]), end) if t[0] < end else None),
+        Axis("New cases caused by one case", range=_with_headroom(traces, 1)),
+        marks=[*(intervention_marks(scenario, end) if end else ()), Mark("", 1, axis="y")],
+    )
+
+
 def _draw_reproduction(context: Context) -> Answer:
     scenario, model, days = context.scenario, context.model, context.days
     t = times_to_draw(scenario, days)
     periodic = model.periodic
     if periodic:
         t = np.union1d(t, np.linspace(0, days, _PERIODIC_SAMPLES))
-    traces = []
     if scenario.interventions:
-        nothing = scenario.without_interventions()
-        t = np.union1d(t, times_to_draw(nothing, days))
-        traces.append(_baseline(t, effective_reproduction(nothing, t).values))
-    result = effective_reproduction(scenario, t)
-    traces.append(
-        line(_WITH if traces else "Effective R", t, result.values, width=1.2 if periodic else 2.6)
-    )
-    chart = Chart(
-        traces,
-        Axis(time_title(model), range=(0, days)),
-        Axis("New cases caused by one case", range=_with_headroom(traces, 1)),
-        marks=[*intervention_marks(scenario, days), Mark("", 1, axis="y")],
-    )
+        t = np.union1d(t, times_to_draw(scenario.without_interventions(), days))
+    chart = effective_chart(result := effective_reproduction(scenario, t))
     values = result.values
     text = f"It starts at {rounded(values[0])} and ends at {rounded(values[-1])}."
     if periodic:
         late = values[t >= 0.75 * days]
         low, high = rounded(late.min()), rounded(late.max())
         text = f"In the last quarter of the run it lies between {low} and {high}."
-    elif (first := first_fall(scenario, result)) is not None:
+    elif (first := result.first_below_one) is not None:
         falls = "first falls" if values[0] >= 1 else "rises above 1, and falls back"
         text += f" It {falls} below 1 {moment(model, first)}."
     return Answer(chart, text, [_EFFECTIVE], result.notes)
@@ -190,12 +207,9 @@ def _costs(model: Model) -> dict[str, str]:
 COST = Choice("policy.cost", "Counted in", _costs)
 
 
-def _draw(context: Context) -> Answer:
-    scenario, model, days = context.scenario, context.model, context.days
-    measure = context[COST]
-    if not scenario.interventions:
-        return _invitation(context, "what it costs to put it off")
-    cost = context.cached(delay_cost, scenario, days)
+def delay_chart(cost: DelayCost, show: str | None = None) -> Chart:
+    """Return what the whole delay adds, and what its last step does."""
+    model, measure = cost.scenario.model, shown_choice(COST, cost.scenario.model, show)
     added, noun = getattr(cost, f"added_{measure}"), _NOUNS[measure]
     step = duration(model, rounded(cost.delays[1]))
     each = {
@@ -205,10 +219,23 @@ def _draw(context: Context) -> Answer:
         "y": np.diff(added, prepend=0),
         "marker": {"color": palette.DEPENDS},
     }
-    chart = Chart(
+    return Chart(
         [line("By the whole delay", cost.delays, added, width=2.6), each],
         Axis(with_unit("Delay of every intervention", time_units(model))),
         Axis(with_unit(f"Added {noun}", people(model)), from_zero=True),
+    )
+
+
+def _draw(context: Context) -> Answer:
+    scenario, model, days = context.scenario, context.model, context.days
+    measure = context[COST]
+    if not scenario.interventions:
+        return _invitation(context, "what it costs to put it off")
+    cost = context.cached(delay_cost, scenario, days)
+    chart, added, noun = (
+        delay_chart(cost, measure),
+        getattr(cost, f"added_{measure}"),
+        _NOUNS[measure],
     )
 
     def change(k: int) -> str:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 from dash import html
 
 from components.panels.panel import Answer, Panel
@@ -43,7 +42,6 @@ from qcore.papers.paper import paper_of
 from qcore.wording import enumerated
 
 _EVERYBODY, _NOBODY = "(all)", "(none)"  # no compartment has such a name
-_SAMPLES = 121
 _MISSED, _HELD = palette.PERSISTS, palette.OSCILLATES
 
 
@@ -94,7 +92,7 @@ def _draw(context: Context) -> Answer:
     if traceable(model) and (model.layout.groups or among != _EVERYBODY):
         blocks.append(_by_group(model, found, share))
     summary = _answer(model, found, "new cases" if among == _EVERYBODY else f"new cases in {among}")
-    return Answer(_chart(model, found), summary, blocks, [*problems, *found.notes])
+    return Answer(length_chart(found), summary, blocks, [*problems, *found.notes])
 
 
 LENGTH = Panel(
@@ -151,14 +149,6 @@ def _noticed_buttons(model: Model, found: QuarantineLength) -> html.Div:
     )
 
 
-def _advised(found: QuarantineLength) -> float | None:
-    """Return a round day of release on the safe side, unless any day or none will do."""
-    plan, needed = found.quarantine, found.needed
-    if needed is None or needed == plan.delay:
-        return None
-    return needed if needed == plan.window else rounded_towards(needed, True, 2)
-
-
 def _time(model: Model, length: float, digits: int = 3) -> str:
     return duration(model, rounded(length, digits))
 
@@ -173,7 +163,7 @@ def _answer(model: Model, found: QuarantineLength, cases: str) -> str:
         effect = f"lowers {R} only from {now} to" if lowest != now else f"leaves {R} at"
         remedy = _remedy(model, found, cases)
         return f"No length is enough: even without release, it {effect} {lowest}. {remedy}"
-    if (day := _advised(found)) is None:
+    if (day := found.advised) is None:
         shortest = rounded_apart(found.reproduction(math.nextafter(plan.delay, math.inf)), 1, 3)
         who = (
             "test positive or are noticed" if found.needed_untested != plan.delay else "are noticed"
@@ -242,7 +232,7 @@ def _cautions(model: Model, found: QuarantineLength) -> Iterator[Any]:
     if stays := found.exponential:
         symbols = enumerated([symbol_of(model.quantity(each.compartment)) for each in stays])
         which = "exponential stays" if stays[1:] else "an exponential stay"
-        subject = "This answer rests" if _advised(found) or plan.delay else "These curves rest"
+        subject = "This answer rests" if found.advised or plan.delay else "These curves rest"
         yield staging_advice(
             model, f"{subject} on {which} in {symbols}.", [each.flow for each in stays]
         )
@@ -270,13 +260,10 @@ def _by_group(model: Model, found: QuarantineLength, share: float) -> Table:
     return Table(f"For whom? Tracing {percent(share)} of one group alone", columns, rows, 3)
 
 
-def _chart(model: Model, found: QuarantineLength) -> Chart:
-    plan, day, R = found.quarantine, _advised(found), model.reproduction_symbol
-    end = max(1.6 * (day or 0), plan.delay + 2 * (found.generation_interval or 0))
-    end = min(max(end, 1.2 * plan.window if plan.sensitivity else 0), limits.MAX_TIME)
-    # The curves jump as quarantine begins, and as the test begins to find anything.
-    jumps = [plan.delay, math.nextafter(plan.delay, end), math.nextafter(plan.window, 0)]
-    days = np.union1d(np.linspace(0, end, _SAMPLES), np.minimum([*jumps, plan.window], end))
+def length_chart(found: QuarantineLength) -> Chart:
+    """Return R, the cases missed and the time held, by the day of release."""
+    model, day, days = found.scenario.model, found.advised, found.days
+    R, end = model.reproduction_symbol, float(days[-1])
     curves = found.on_release(days)
     held = f"{(time_units(model) or 'time').capitalize()} held"
     missed = line("Missed", days, 100 * curves.missed, _MISSED, yaxis="y2")

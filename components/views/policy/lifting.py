@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from dash import html
@@ -12,7 +12,7 @@ from components.panels.panel import Answer, Panel
 from components.state import link
 from components.state.context import Context
 from components.state.interventions import WHICH
-from components.state.options import Choice, Number
+from components.state.options import Choice, Number, shown_choice
 from components.ui import palette
 from components.ui.chart import Axis, Chart, Mark, Trace, band, line
 from components.ui.controls import button, menu, row
@@ -28,24 +28,15 @@ from components.ui.text import (
     with_subscripts,
     with_unit,
 )
-from qcore.analysis.lifting.chance import RISK, ReboundChance, rebound_chance
-from qcore.analysis.lifting.measure import (
-    Measure,
-    days_to_draw,
-    days_to_try,
-    liftable,
-    measure_of,
-    trial_measure,
-)
+from qcore.analysis.lifting.chance import RISK, ReboundChance, when_to_lift
+from qcore.analysis.lifting.measure import Measure, chosen_measure, liftable
 from qcore.analysis.lifting.size import ReboundSize, rebound_size
 from qcore.analysis.policy.interventions import difference
-from qcore.analysis.runs.simulation import spans_of
 from qcore.errors import InputError, QcoreError
 from qcore.model import Model
 from qcore.model.calendar import date_of
 from qcore.wording import counted
 
-_SIZES = 33  # days for which the size is drawn
 _HARDLY, _WHOLE_PEOPLE = 0.01, 10
 _DEFINITION = (
     "A rebound is a chain of infection that takes off after lifting, from somebody who is still "
@@ -84,7 +75,14 @@ class _Subject:
     measure: Measure
     key: str  # in the link, which lacks it while the measure is only a trial
     text: str
-    planned: float | None = None  # the day on which it now ends
+
+    @property
+    def planned(self) -> float | None:
+        return self.measure.planned
+
+    def clickable(self, chart: Chart) -> Chart:
+        """Return the chart, on which a click sets the day."""
+        return replace(chart, click=(self.key, ""), click_also={self.key: self.without_end})
 
     @property
     def without_end(self) -> str:
@@ -105,16 +103,14 @@ def _subject(context: Context) -> _Subject:
     if not places:
         if any(key.startswith("do.") for key in context.settings.problems):
             raise InputError("Mend the faulty intervention above, or remove it.")
-        trial = context.cached(trial_measure, scenario, link.usual_start(days))
-        scenario = scenario.with_interventions([*scenario.interventions, trial])
-        text = link.intervention_text(trial)
+        trial = context.cached(chosen_measure, scenario, None, days)
+        text = link.intervention_text(trial.kept.interventions[-1])
         (key,) = link.addition(context.query, text)
-        return _Subject(measure_of(scenario, len(scenario.interventions) - 1, days), key, text)
+        return _Subject(trial, key, text)
     number = _number(context, places)
     place = places[number]
-    measure, spans = measure_of(scenario, place, days), spans_of(scenario, days)[place]
-    planned = spans[0][1] if spans and measure.start < spans[0][1] < math.inf else None
-    return _Subject(measure, f"do.{number}", context.settings.texts[place], planned)
+    measure = chosen_measure(scenario, place + 1, days)
+    return _Subject(measure, f"do.{number}", context.settings.texts[place])
 
 
 def _number(context: Context, places: dict[str, int]) -> str:
@@ -157,44 +153,45 @@ def _on(context: Context, time: float) -> str:
 
 
 def _chart(
-    context: Context, subject: _Subject, traces: list[Trace], y: Axis, *marks: Mark
+    measure: Measure, planned: float | None, traces: list[Trace], y: Axis, *marks: Mark
 ) -> Chart:
-    units, t = time_units(context.model), traces[-1]["x"]
+    units, t = time_units(measure.kept.model), traces[-1]["x"]
     title = "Day of lifting" if units == "days" else with_unit("Time of lifting", units)
-    if subject.planned and t[0] <= subject.planned <= t[-1]:
-        marks += (Mark("planned", subject.planned, colour=palette.ACCENT, dash="solid", row=1),)
-    return Chart(
-        traces,
-        Axis(title, range=(t[0], t[-1])),
-        y,
-        marks=marks,
-        click=(subject.key, ""),
-        click_also={subject.key: subject.without_end},
-    )
+    if (planned := planned or measure.planned) and t[0] <= planned <= t[-1]:
+        marks += (Mark("planned", planned, colour=palette.ACCENT, dash="solid", row=1),)
+    return Chart(traces, Axis(title, range=(t[0], t[-1])), y, marks=marks)
 
 
-def _draw_chance(context: Context) -> Answer:
-    risk, subject = context[ACCEPTED] / 100, _subject(context)
-    found = context.cached(rebound_chance, subject.measure, context.days, risk)
+def chance_chart(found: ReboundChance, planned: float | None = None) -> Chart:
+    """Return the chance against the day of lifting."""
     traces = [line("Chance of a rebound", found.t, 100 * found.chance, width=2.6, showlegend=False)]
     if found.runs:
         name = f"95 % interval from {found.runs:,} runs"
         traces[:0] = band(name, found.t, 100 * found.low, 100 * found.high, palette.WASH)
-    marks = [Mark(percent(risk), 100 * risk, axis="y", dash="dash")]
+    marks = [Mark(percent(found.risk), 100 * found.risk, axis="y", dash="dash")]
+    if found.safe_day is not None:
+        marks.append(
+            Mark("safe", found.safe_day, found.t[-1], palette.faded(palette.DIES_OUT, 0.13))
+        )
+    y = Axis("Chance of a rebound (%)", range=(0, 108))
+    return _chart(found.measure, planned, traces, y, *marks)
+
+
+def _draw_chance(context: Context) -> Answer:
+    risk, subject = context[ACCEPTED] / 100, _subject(context)
+    # Without its end the measure is the same wherever a click has put that, and so is cached.
+    kept, number = subject.measure.kept, subject.measure.place + 1
+    found = context.cached(when_to_lift, kept, context.days, intervention=number, risk=risk)
     blocks: list[Any] = [html.P(_DEFINITION, className="hint")]
-    if (safe := found.safe_day) is not None:
-        marks.append(Mark("safe", safe, found.t[-1], palette.faded(palette.DIES_OUT, 0.13)))
-        if safe != subject.planned:
-            blocks.insert(0, row(button(f"Lift it {_on(context, safe)}", subject.lifting_on(safe))))
+    if (safe := found.safe_day) is not None and safe != subject.planned:
+        blocks.insert(0, row(button(f"Lift it {_on(context, safe)}", subject.lifting_on(safe))))
     summary = _verdict(context, found)
     if (planned := subject.planned) and planned != safe:
         if (chance := found.on(planned)) is not None:
             summary += f" Lifting {_on(context, planned)}, as planned, gives {_about(chance)}."
         elif safe is not None and planned > safe:
             summary += f" Lifting {_on(context, planned)}, as planned, is later than need be."
-    chart = _chart(
-        context, subject, traces, Axis("Chance of a rebound (%)", range=(0, 108)), *marks
-    )
+    chart = subject.clickable(chance_chart(found, subject.planned))
     return Answer(chart, summary, blocks, [*_doubts(context, found), *found.notes])
 
 
@@ -230,17 +227,25 @@ def _doubts(context: Context, found: ReboundChance) -> Iterator[str]:
         yield f"{runs} place the safe day only between {rounded(early)} and {rounded(late)}."
 
 
-def _draw_size(context: Context) -> Answer:
-    model, days, count, subject = context.model, context.days, context[COUNT], _subject(context)
-    t = days_to_draw(subject.measure, days_to_try(subject.measure, days), _SIZES)
-    found = context.cached(rebound_size, subject.measure, tuple(t.tolist()), days)
+def size_chart(found: ReboundSize, show: str | None = None, planned: float | None = None) -> Chart:
+    """Return what follows each day, if the measure is lifted and if it is kept."""
+    model, t = found.measure.kept.model, found.t
+    count = shown_choice(COUNT, model, show)
     traces = [
         line("Keeping it", t, getattr(found.kept, count), palette.MUTED, dash="dash"),
         line("Lifting it", t, getattr(found.lifted, count), width=2.6),
     ]
     y = Axis(with_unit(f"{_counts(model)[count]} from then on", people(model)), from_zero=True)
+    return _chart(found.measure, planned, traces, y)
+
+
+def _draw_size(context: Context) -> Answer:
+    model, days, count, subject = context.model, context.days, context[COUNT], _subject(context)
+    kept, number = subject.measure.kept, subject.measure.place + 1
+    found = context.cached(rebound_size, kept, days, intervention=number)
+    chart, t = subject.clickable(size_chart(found, count, subject.planned)), found.t
     if subject.planned:
-        found = rebound_size(subject.measure, [subject.planned], days)
+        found = rebound_size(kept, days, intervention=number, times=[subject.planned])
     opening = "If the infection comes back, lifting" if _is_a_trace(found) else "Lifting"
     summary = f"{opening} {_on(context, found.t[0])} {_outcome(found, count)}."
     if not subject.planned:
@@ -249,7 +254,7 @@ def _draw_size(context: Context) -> Answer:
     if math.isfinite(found.window):
         when = f"for {duration(model, rounded(found.window))} after lifting"
     about = f"Counted {when}, in the equations, where the least trace of infection can grow back."
-    return Answer(_chart(context, subject, traces, y), summary, [html.P(about, className="hint")])
+    return Answer(chart, summary, [html.P(about, className="hint")])
 
 
 def _is_a_trace(found: ReboundSize) -> bool:

@@ -15,17 +15,16 @@ from components.state.goal import (
     SECOND,
     aim,
     control_symbol,
+    goal_arguments,
     held_limit,
     interventions_note,
     measure_name,
     measure_title,
     measured,
     partner,
-    read_goal,
     setting,
 )
 from components.state.interventions import addition
-from components.state.link import usual_start
 from components.ui import palette
 from components.ui.chart import Axis, Chart, Mark, current_point, decoration, line, points
 from components.ui.controls import button, row
@@ -45,8 +44,9 @@ from components.ui.verdict import beyond_reproduction
 from components.views.policy.stages import staging_advice
 from qcore.analysis.long_run.course import course
 from qcore.analysis.long_run.outlook import outlook
-from qcore.analysis.policy.critical import Requirement, requirement, rounded_towards
+from qcore.analysis.policy.critical import Requirement, needed_effort, rounded_towards
 from qcore.analysis.policy.goals import Goal, measure, measure_in_the_end
+from qcore.analysis.policy.interventions import usual_start
 from qcore.analysis.policy.practical import practical_terms, quarantine_control
 from qcore.analysis.reproduction.number import reproduction_number
 from qcore.arrays import Floats
@@ -59,19 +59,20 @@ _SAME = 1e-6
 
 
 def _draw(context: Context) -> Answer:
-    scenario, model = context.scenario, context.model
-    name, goal = context[CONTROL], read_goal(context)
-    need = context.cached(requirement, scenario, name, goal)
+    scenario = context.scenario
+    need = context.cached(needed_effort, scenario, context[CONTROL], **goal_arguments(context))
     blocks = [
         *remarks(scenario, need, context.days),
         *_buttons(context, need),
         *_in_practice(scenario, need),
     ]
     summary = " ".join([answer_text(scenario, need), *_cautions(scenario, need, context.days)])
-    return Answer(_chart(model, need), summary, blocks, need.notes)
+    return Answer(need_chart(need), summary, blocks, need.notes)
 
 
-def _chart(model: Model, need: Requirement) -> Chart:
+def need_chart(need: Requirement) -> Chart:
+    """Return the goal's measure against the control."""
+    model = need.scenario.model
     quantity, limit = model.quantity(need.parameter), need.goal.limit
     low, high = need.window
     shown = (need.values >= low) & (need.values <= high)

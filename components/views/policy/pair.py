@@ -16,11 +16,11 @@ from components.state.goal import (
     aim,
     control_choices,
     control_symbol,
+    goal_arguments,
     held_limit,
     interventions_note,
     measure_title,
     measured,
-    read_goal,
     setting,
 )
 from components.state.options import OptionalNumber
@@ -39,7 +39,7 @@ from components.ui.chart import (
 from components.ui.controls import button, row
 from components.ui.table import Cell, Shown, Table
 from components.ui.text import exact, rounded, rounded_apart
-from qcore.analysis.policy.pairs import Combination, Combinations, two_controls
+from qcore.analysis.policy.pairs import Combination, Combinations, needed_combinations
 from qcore.model import Model
 
 _LATTICE = 31  # places to click on each axis, where a control stands for several keys
@@ -53,17 +53,18 @@ _ENDS = [
 
 
 def _draw(context: Context) -> Answer:
-    scenario, model, goal = context.scenario, context.model, read_goal(context)
+    scenario, model, asked = context.scenario, context.model, goal_arguments(context)
     a, b, c, d = (context[each] for each in _ENDS)
-    names, ranges = (context[FIRST], context[SECOND]), ((a, b), (c, d))
-    found = context.cached(two_controls, scenario, *names, goal, ranges, progress=context.progress)
+    x, y = (context[FIRST], a, b), (context[SECOND], c, d)
+    found = context.cached(needed_combinations, scenario, x, y, **asked, progress=context.progress)
+    goal = found.goal
     blocks: list[object] = [*interventions_note(scenario, goal)]
     if found.nearest and not found.already_met:
         changes = _settings(model, found, found.nearest) | held_limit(goal)
         blocks.append(row(button("Use these values", changes), "or click on the plot."))
     if found.examples:
         blocks.append(_table(model, found))
-    return Answer(_chart(model, found), _answer(model, found), blocks, found.notes)
+    return Answer(pair_chart(found), _answer(model, found), blocks, found.notes)
 
 
 def _is_quick(model: Model) -> bool:
@@ -134,7 +135,9 @@ def _table(model: Model, found: Combinations) -> Table:
     return Table("Others that are just enough", [*symbols, measure_title(model, found.goal)], rows)
 
 
-def _chart(model: Model, found: Combinations) -> Chart:
+def pair_chart(found: Combinations) -> Chart:
+    """Return the region in which the goal is met."""
+    model = found.scenario.model
     keys = [list(setting(model, axis.name, 0)) for axis in (found.x, found.y)]
     held = held_limit(found.goal)
 

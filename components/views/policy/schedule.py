@@ -6,6 +6,7 @@ from typing import Any
 
 from components.panels.panel import Answer, Panel
 from components.state.context import Context
+from components.ui.chart import Chart
 from components.ui.controls import action, row
 from components.ui.interventions import all_infected, watched_quantities
 from components.ui.labels import measure_labels
@@ -32,18 +33,33 @@ from qcore.wording import counted, enumerated
 _SAME, _NOISE = 1e-3, 1e-7
 
 
+def _plans(plan: Schedule) -> dict[str, Plan]:
+    return {
+        "Best schedule" if plan.feasible else "Nearest schedule": plan,
+        "Best constant" if plan.constant.feasible else "Nearest constant": plan.constant,
+        NOTHING: plan.nothing,
+    }
+
+
+def _watched(plan: Schedule) -> str:
+    """Return the first thing with a capacity, unless that is a formula which has no curve."""
+    model = plan.scenario.model
+    curves = watched_quantities(model, by_group=True)
+    return next((name for name in plan.peaks if name in curves), all_infected(model))
+
+
+def schedule_chart(plan: Schedule) -> Chart:
+    """Return the schedule above its epidemic, beside the best constant and doing nothing."""
+    return plans_chart(_plans(plan), _watched(plan), plan.rebound)
+
+
 def _draw(context: Context) -> Answer:
     changes = question.read_changes(context)
     aim = question.read_aim(context, changes)
     plan = context.cached(
         optimal_schedule, context.scenario, *changes, **aim, nearest=True, progress=context.progress
     )
-    watched = next(iter(aim["below"]), all_infected(context.model))
-    plans = {
-        "Best schedule" if plan.feasible else "Nearest schedule": plan,
-        "Best constant" if plan.constant.feasible else "Nearest constant": plan.constant,
-        NOTHING: plan.nothing,
-    }
+    watched, plans = _watched(plan), _plans(plan)
     summary = _answer(plan) if plan.feasible or not _is_needed(plan) else _shortfall(plan)
     buttons = list(apply_button(context, plan, watched)) if _is_needed(plan) else []
     if plan.rebound:
@@ -51,7 +67,7 @@ def _draw(context: Context) -> Answer:
         counting = json.dumps({question.AFTER.key: exact(plan.rebound.after)})
         buttons.append(action("Count what follows", "run", value=counting))
     blocks = [row(*buttons), _table(plans), paragraph(" ".join(_small_print(plan)), "terms")]
-    return Answer(plans_chart(plans, watched, plan.rebound), summary, blocks, plan.cautions)
+    return Answer(schedule_chart(plan), summary, blocks, plan.cautions)
 
 
 SCHEDULE = Panel(

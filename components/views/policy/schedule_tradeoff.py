@@ -1,5 +1,6 @@
 """Cases against effort, and the schedule that a click on that curve picks."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ from components.views.policy.schedule_shown import (
 )
 from qcore.analysis.control.plans import Plan, levelled, plan_of, plan_with
 from qcore.analysis.control.problem import problem_of
-from qcore.analysis.control.rebound import rebound_of
+from qcore.analysis.control.rebound import Rebound, rebound_of
 from qcore.analysis.control.tradeoff import TradeOff, trade_off
 from qcore.wording import counted
 
@@ -45,23 +46,32 @@ def _draw_curve(context: Context) -> Answer:
     if len(found.plans) < 2:
         text = f"There is no trade-off: no constant effort averts any {name} by {by}."
         return Answer(summary=text, blocks=[small_print])
-    dots = {"mode": "lines+markers", "marker": {"size": 11, "color": palette.ACCENT}}
-    best = line("Best schedule", *_points(found.plans), width=2.6, cliponaxis=False) | dots
+    chart = trade_off_chart(found)
     picks = [_pick(each) for each in found.plans]
     blocks: list[Any] = [small_print]
     if max(map(len, picks)) <= link.MAX_VALUE_LENGTH:
-        best = clickable(best, [PICK.key], [[each] for each in picks])
+        best, constant = chart.traces
+        chart = replace(chart, traces=[clickable(best, [PICK.key], [[x] for x in picks]), constant])
         buttons = [
             choice_button(rounded(plan.effort, 3), PICK.key, pick)
             for plan, pick in zip(found.plans[1:], picks[1:], strict=True)
         ]
         blocks.insert(0, row(html.Span("Pick an effort:", className="invitation"), *buttons))
-    chart = Chart(
+    return Answer(chart, _answer(found, name, by), blocks, found.notes)
+
+
+def trade_off_chart(found: TradeOff) -> Chart:
+    """Return the count against the effort, for the best schedules and the best constants."""
+    problem = found.plans[0].problem
+    model, name = problem.scenario.model, problem.aim.name
+    by = time_name(model, problem.horizon)
+    dots = {"mode": "lines+markers", "marker": {"size": 11, "color": palette.ACCENT}}
+    best = line("Best schedule", *_points(found.plans), width=2.6, cliponaxis=False) | dots
+    return Chart(
         [best, line("Best constant", *_points(found.constants), palette.OSCILLATES, dash="dot")],
         Axis(effort_title(model), from_zero=True),
         Axis(f"{name.capitalize()} by {by}", from_zero=True),
     )
-    return Answer(chart, _answer(found, name, by), blocks, found.notes)
 
 
 def _points(plans: tuple[Plan, ...]) -> tuple[list[float], list[float]]:
@@ -85,6 +95,19 @@ def _answer(found: TradeOff, name: str, by: str) -> str:
 def _pick(plan: Plan) -> str:
     names = [each.name for each in plan.problem.controls]
     return ";".join(f"{name}:{','.join(map(exact, plan[name]))}" for name in names)
+
+
+def plan_chart(plan: Plan) -> Chart:
+    """Return any plan, beside the same effort spread evenly and doing nothing."""
+    nothing = plan_of(plan.problem, None)
+    if not len(plan.t):
+        return _beside(plan, nothing, nothing, None)
+    return _beside(plan, levelled(plan), nothing, rebound_of(plan))
+
+
+def _beside(plan: Plan, constant: Plan, nothing: Plan, rebound: Rebound | None) -> Chart:
+    plans = {"This schedule": plan, "Spread evenly": constant, NOTHING: nothing}
+    return plans_chart(plans, all_infected(plan.scenario.model), rebound)
 
 
 def _draw_picked(context: Context) -> Answer:
@@ -112,8 +135,7 @@ def _draw_picked(context: Context) -> Answer:
     if rebound:
         summary += f" {postponement(problem, rebound)}"
         buttons.append(button("Count what follows", {question.AFTER.key: exact(rebound.after)}))
-    plans = {"This schedule": plan, "Spread evenly": constant, NOTHING: nothing}
-    return Answer(plans_chart(plans, watched, rebound), summary, [row(*buttons)])
+    return Answer(_beside(plan, constant, nothing, rebound), summary, [row(*buttons)])
 
 
 TRADE_OFF = Panel(

@@ -12,9 +12,8 @@ from components.panels.panel import Answer, Panel
 from components.panels.pins import pin_controls
 from components.state.baselines import PINS, SLOTS, Baseline, baselines, packed
 from components.state.context import Context
-from components.state.cost import Cost, CostChoice, costs_of_measures, effort_among
+from components.state.cost import Cost, CostChoice, costs_of_measures
 from components.state.goal import control_symbol, usual_control
-from components.state.link import usual_start
 from components.state.options import Choice
 from components.ui import palette
 from components.ui.chart import Axis, Chart, decoration, exported, line, points
@@ -23,10 +22,17 @@ from components.ui.interventions import described
 from components.ui.table import Cell, Shown, Table
 from components.ui.text import rounded, symbol_of, time_name, with_subscripts, with_unit
 from qcore.analysis.policy.goals import Goal, measure_in_the_end
-from qcore.analysis.policy.strategies import Appraisal, appraise, doing_nothing, example_strategies
-from qcore.analysis.runs.cost import total_cost
-from qcore.analysis.runs.outcomes import outcomes
-from qcore.errors import InputError, QcoreError
+from qcore.analysis.policy.interventions import usual_start
+from qcore.analysis.policy.strategies import (
+    HARMS,
+    Appraisal,
+    StrategyComparison,
+    compare_strategies,
+    doing_nothing,
+    effort_among,
+    example_strategies,
+)
+from qcore.errors import QcoreError
 from qcore.model import Model, Scenario
 from qcore.wording import enumerated
 
@@ -43,21 +49,20 @@ _STYLES: dict[str, dict[str, Any]] = {
 
 
 class _Harm(NamedTuple):
-    output: str | None  # which the model must have
     averted: str
     unit: str
 
 
 _HARMS = {
-    "cases": _Harm("cases", "Cases averted", "case averted"),
-    "deaths": _Harm("deaths", "Deaths averted", "death averted"),
-    "peak": _Harm(None, "Fewer infected at the peak", "person fewer at the peak"),
-    "peak_hospital": _Harm("hospital", "Fewer in hospital at the peak", "bed spared"),
+    "cases": _Harm("Cases averted", "case averted"),
+    "deaths": _Harm("Deaths averted", "death averted"),
+    "peak": _Harm("Fewer infected at the peak", "person fewer at the peak"),
+    "peak_hospital": _Harm("Fewer in hospital at the peak", "bed spared"),
 }
 
 
 def _effects(model: Model) -> dict[str, str]:
-    return {key: x.averted for key, x in _HARMS.items() if x.output in (None, *model.outputs)}
+    return {key: x.averted for key, x in _HARMS.items() if HARMS[key] in (None, *model.outputs)}
 
 
 PRICE = CostChoice("strategies.cost", "Cost", ready=costs_of_measures)
@@ -76,16 +81,11 @@ def _draw(context: Context) -> Answer:
         return Answer(blocks=list(_invitation(context, pinned)))
     names, scenarios = list(strategies), list(strategies.values())
     cost = PRICE.chosen(context, effort=effort_among(scenarios[0], scenarios[1:]))
-    costs, harms = [], []
-    for name, scenario in strategies.items():
-        try:
-            costs.append(context.cached(total_cost, scenario, cost.formula, days))
-            harms.append(getattr(context.cached(outcomes, scenario, days), kind))
-        except InputError:
-            raise
-        except QcoreError as error:
-            raise type(error)(f"{name}: {error}") from None
-    found = appraise(costs, harms)
+    others = dict(zip(names[1:], scenarios[1:], strict=True))
+    compared = context.cached(
+        compare_strategies, scenarios[0], others, cost.formula, kind, days=days, reference=names[0]
+    )
+    found, harms = list(compared.appraisals.values()), list(compared.harms)
     blocks = [
         _table(context, names, found, cost),
         _meanings(context, names[0], scenarios[0]),
@@ -98,7 +98,7 @@ def _draw(context: Context) -> Answer:
     if kind == "cases":
         notes += _postponed(context, strategies, harms)
     summary = _answer(names, found, cost, _HARMS[kind])
-    return Answer(_chart(names, found, cost, _HARMS[kind]), summary, blocks, notes)
+    return Answer(strategies_chart(compared), summary, blocks, notes)
 
 
 STRATEGIES = Panel(
@@ -251,7 +251,18 @@ def _postponed(context: Context, strategies: dict[str, Scenario], cases: list[fl
     return [text] if late else []
 
 
-def _chart(names: list[str], found: Sequence[Appraisal], cost: Cost, harm: _Harm) -> Chart:
+def _unit(compared: StrategyComparison) -> str:
+    """Return the cost's unit, if it is one of the ready ones."""
+    reference, *others = compared.scenarios.values()
+    effort = effort_among(reference, others)
+    ready = costs_of_measures(reference.model).values()
+    return next((x.unit for x in ready if x.formula.format(effort=effort) == compared.cost), "")
+
+
+def strategies_chart(compared: StrategyComparison) -> Chart:
+    """Return each strategy's cost against its effect, and the frontier of the efficient."""
+    names, found = list(compared.appraisals), list(compared.appraisals.values())
+    harm = _HARMS[compared.effect]
     order = _order(found)
     x, y = [each.effect for each in found], [each.cost for each in found]
     best = [k for k in order if found[k].standing == "efficient"]
@@ -278,7 +289,7 @@ def _chart(names: list[str], found: Sequence[Appraisal], cost: Cost, harm: _Harm
     return Chart(
         traces,
         Axis(harm.averted, range=_padded(x, 0.08)),
-        Axis(with_unit("Added cost", cost.unit), range=_padded(y, 0.14)),
+        Axis(with_unit("Added cost", _unit(compared)), range=_padded(y, 0.14)),
         layout={"showlegend": True, "hovermode": "closest"},
     )
 

@@ -13,12 +13,12 @@ from components.state.goal import (
     LIMIT,
     Blank,
     aim,
+    goal_arguments,
     grouped_controls,
     held_limit,
     interventions_note,
     measure_name,
     measured,
-    read_goal,
     setting,
 )
 from components.state.options import Choice
@@ -28,7 +28,7 @@ from components.ui.controls import button, row
 from components.ui.table import Cell, Shown, Table
 from components.ui.text import named, paragraph, rounded, rounded_apart, symbol_of, with_unit
 from components.views.policy.need import bound_text, current_text, measure_axis
-from qcore.analysis.policy.critical import Requirement, requirements_by_group
+from qcore.analysis.policy.critical import Requirement, RequirementsByGroup, needed_effort_by_group
 from qcore.model import Model, Scenario
 from qcore.model.groups import split
 from qcore.wording import enumerated
@@ -43,22 +43,23 @@ CONTROL = Blank[str]("In which group can", Choice("whom.control", "Control", gro
 
 
 def _draw(context: Context) -> Answer:
-    scenario, model, name, goal = (
+    scenario, model, name, asked = (
         context.scenario,
         context.model,
         context[CONTROL],
-        read_goal(context),
+        goal_arguments(context),
     )
-    found = context.cached(requirements_by_group, scenario, name, goal, progress=context.progress)
-    needs = {"".join(split(entry)[1]): need for entry, need in found.items() if entry != name}
+    found = context.cached(
+        needed_effort_by_group, scenario, name, **asked, progress=context.progress
+    )
+    needs, goal = found.groups, found.everyone.goal
     blocks = [
         *interventions_note(scenario, goal),
-        _table(scenario, [*needs.items(), (_ALL, found[name])]),
-        paragraph(f"The best is for {_span(model, found[name])}, as on its slider.", "hint"),
+        _table(scenario, [*needs.items(), (_ALL, found.everyone)]),
+        paragraph(f"The best is for {_span(model, found.everyone)}, as on its slider.", "hint"),
     ]
-    notes = list(dict.fromkeys(note for need in found.values() for note in need.notes))
-    summary = _answer(model, needs, found[name])
-    return Answer(_chart(model, needs, found[name]), summary, blocks, notes[:_MOST_NAMED])
+    summary = _answer(model, needs, found.everyone)
+    return Answer(whom_chart(found), summary, blocks, found.notes[:_MOST_NAMED])
 
 
 def _is_quick(model: Model) -> bool:
@@ -161,7 +162,9 @@ def _table(scenario: Scenario, needs: list[tuple[str, Requirement]]) -> Table:
     return Table("One group at a time", columns, rows)
 
 
-def _chart(model: Model, needs: Mapping[str, Requirement], every: Requirement) -> Chart:
+def whom_chart(found: RequirementsByGroup) -> Chart:
+    """Return the goal's measure against the control, for each group and for all alike."""
+    model, needs, every = found.everyone.scenario.model, found.groups, found.everyone
     quantity, goal = model.quantity(every.parameter), every.goal
     reach = _FURTHEST * (quantity.slider[1] - quantity.slider[0])
     curves = [*zip(needs.items(), cycle(palette.SERIES)), ((_ALL, every), palette.INK)]

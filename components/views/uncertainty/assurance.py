@@ -5,9 +5,9 @@ from dash import html
 
 from components.panels.panel import Answer, Panel
 from components.state.context import Context
-from components.state.goal import CONTROL, QUESTION, aim, has_controls, read_goal
+from components.state.goal import CONTROL, QUESTION, aim, goal_arguments, has_controls, read_goal
 from components.state.options import Number
-from components.state.ranges import draws_of, seed_of, uncertainty_of
+from components.state.ranges import sampling_arguments, uncertainty_of
 from components.ui import palette
 from components.ui.chart import (
     Axis,
@@ -28,7 +28,7 @@ from components.views.uncertainty.range_notice import placeholder_caution, witho
 from qcore.analysis.uncertainty.assurance import Assurance, assurance
 from qcore.analysis.uncertainty.draws import Uncertainty
 from qcore.errors import QcoreError
-from qcore.model import Quantity, Scenario
+from qcore.model import Scenario
 
 LEVEL = Number("assurance.level", "Chance wanted (%)", 95, (1, 99.99))
 
@@ -50,13 +50,10 @@ def _goal(context: Context) -> Answer:
 
 def _draw(context: Context) -> Answer:
     scenario, model, uncertainty = context.scenario, context.model, uncertainty_of(context)
-    name, goal, level = context[CONTROL], read_goal(context), context[LEVEL] / 100
-    draws, seed = (
-        draws_of(context, 1000 if goal.is_algebraic(model) else 200, 200),
-        seed_of(context),
-    )
+    name, level = context[CONTROL], context[LEVEL] / 100
+    asked = goal_arguments(context) | sampling_arguments(context)
     found = context.cached(
-        assurance, scenario, name, goal, uncertainty, level, draws, seed, progress=context.progress
+        assurance, scenario, name, level=level, progress=context.progress, **asked
     )
     quantity = model.quantity(name)
     failed = f"up to {max(found.failed):,}" if any(found.failed) else "none"
@@ -64,9 +61,9 @@ def _draw(context: Context) -> Answer:
         f"{_uncertain(scenario, uncertainty, name)} The same {found.draws:,} draws at every "
         f"effort, {failed} failed, seed {found.seed}."
     )
-    caption = _caption(found, symbol_of(quantity), aim(model, goal))
+    caption = _caption(found, symbol_of(quantity), aim(model, found.goal))
     summary = f"{caption} {placeholder_caution(context, name)}".strip()
-    return Answer(_chart(found, quantity), summary, [source], without_range_notes(found.notes))
+    return Answer(assurance_chart(found), summary, [source], without_range_notes(found.notes))
 
 
 def _caption(found: Assurance, symbol: str, aim: str) -> str:
@@ -105,7 +102,9 @@ def _uncertain(scenario: Scenario, uncertainty: Uncertainty, control: str) -> st
     return f"Uncertain: {listed or 'nothing but the control itself'}."
 
 
-def _chart(found: Assurance, quantity: Quantity) -> Chart:
+def assurance_chart(found: Assurance) -> Chart:
+    """Return the chance of meeting the goal against the control."""
+    quantity = found.scenario.model.quantity(found.parameter)
     x, level = found.values, 100 * found.level
     chance, low, high = 100 * np.array([(c.value, c.low, c.high) for c in found.chances]).T
     name = "The groups' mean" if found.uneven else "Current"

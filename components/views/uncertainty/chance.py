@@ -6,11 +6,11 @@ import numpy as np
 
 from components.panels.panel import Answer, Panel, has_infection
 from components.state.context import Context
-from components.state.options import Choice, Toggle
+from components.state.options import Choice, Toggle, shown_choice
 from components.state.ranges import runs_asked, seed_of
 from components.ui import palette
 from components.ui import statistical_charts as charts
-from components.ui.chart import Axis, Chart, Trace, exported, line, points
+from components.ui.chart import Axis, Chart, exported, line, points
 from components.ui.labels import ALL_INFECTED, chance_with_interval, curve_labels, series_title
 from components.ui.table import Cell, Table
 from components.ui.text import moment, named, percent, symbol_of, time_title
@@ -18,16 +18,19 @@ from qcore.analysis.groups import entries_of
 from qcore.analysis.runs.sampling import times_to_draw
 from qcore.analysis.runs.simulation import simulate
 from qcore.analysis.statistics import Bands, bands_of
-from qcore.analysis.stochastic.branching import Branching
 from qcore.analysis.stochastic.ensemble import (
     Ensemble,
     affordable_runs,
     simulate_stochastic,
     steps_for,
 )
-from qcore.analysis.stochastic.extinction import CHANCES_DIFFER, Extinction, early_extinction
+from qcore.analysis.stochastic.extinction import (
+    Extinction,
+    ExtinctionProbability,
+    extinction_probability,
+    usual_first_case,
+)
 from qcore.arrays import Floats
-from qcore.errors import NotApplicableError
 from qcore.model import Model, Scenario
 from qcore.wording import counted
 
@@ -35,7 +38,6 @@ _PATHS = 5
 
 SHOW = Choice("paths.show", "Show", curve_labels)
 LOG = Toggle("paths.log", "Log axis")
-_FIRST_CASES = (1, 2, 3, 5)
 _EARLY = (
     "An outbreak takes off once it has had as many new cases as the last column says. The runs and "
     "the branching process both give the chance that it ends before that, within the time span."
@@ -69,18 +71,25 @@ def _simulated(
         return simulate_stochastic(scenario, t, runs, seed, max_steps=steps_for(runs))
 
     runs = asked or affordable_runs(lambda n: run(n).steps, most=500, seconds=1)
-    found = run(runs)
+    return _paths_of(run(runs), series)
+
+
+def _paths_of(found: Ensemble, series: str) -> _Paths:
+    t, runs = found.t, len(found.states)
     values = found.infected if series == ALL_INFECTED else found[series]
     free = float(np.mean(found.infected[:, -1] == 0))
     return _Paths(t, bands_of(values), values[:_PATHS].copy(), runs, free, found.exact, found.notes)
 
 
-def _paths(context: Context) -> Answer:
-    model, series, seed = context.model, context[SHOW], seed_of(context)
-    found = context.cached(
-        _simulated, context.scenario, context.days, series, runs_asked(context), seed
-    )
-    run, t = simulate(context.scenario, found.t), found.t
+def ensemble_chart(found: Ensemble, show: str | None = None, log: bool = False) -> Chart:
+    """Return the bands of the runs and a few of them, beside the equations' curve."""
+    series = shown_choice(SHOW, found.scenario.model, show)
+    return _paths_chart(found.scenario, _paths_of(found, series), series, log)
+
+
+def _paths_chart(scenario: Scenario, found: _Paths, series: str, log: bool) -> Chart:
+    model = scenario.model
+    run, t = simulate(scenario, found.t), found.t
     equations = run.infected if series == ALL_INFECTED else run[series]
     faint = palette.faded(charts.ORANGE, 0.6)
     examples = [
@@ -98,10 +107,17 @@ def _paths(context: Context) -> Answer:
         line("Without chance", t, equations, palette.INK, dash="dash"),
     ]
     highest = max(found.bands.highest.max(), found.examples.max(), equations.max())
-    y = charts.height_axis(
-        series_title(model, series), highest, min(0.5, highest / 100), log=context[LOG]
+    y = charts.height_axis(series_title(model, series), highest, min(0.5, highest / 100), log=log)
+    x = Axis(time_title(model), range=(t[0], t[-1]) if t[0] < t[-1] else None)
+    return Chart(traces, x, y, layout=charts.LEGEND)
+
+
+def _paths(context: Context) -> Answer:
+    model, series, seed = context.model, context[SHOW], seed_of(context)
+    found = context.cached(
+        _simulated, context.scenario, context.days, series, runs_asked(context), seed
     )
-    chart = Chart(traces, Axis(time_title(model), range=(0, context.days)), y, layout=charts.LEGEND)
+    chart = _paths_chart(context.scenario, found, series, context[LOG])
     method = "every event simulated" if found.exact else "with leaps in large compartments"
     summary = (
         f"The plot has {counted(found.runs, 'runs')} of the current values, {method}, seed {seed}."
@@ -126,56 +142,30 @@ def _infected(model: Model) -> dict[str, str]:
     return {name: named(model.quantity(name)) for name in entries_of(model, model.infected)}
 
 
-def _usual_first_case(model: Model) -> str:
-    return entries_of(model, [max(model.infected, key=model.preset().initial.__getitem__)])[0]
-
-
-FIRST = Choice("extinction.first", "First cases are", _infected, _usual_first_case)
-
-
-def _dying_out(context: Context, scenario: Scenario, like: Branching | None = None) -> Extinction:
-    return context.cached(
-        _by_pilot, scenario, context.days, runs_asked(context), seed_of(context), like
-    )
-
-
-def _by_pilot(
-    scenario: Scenario, days: float, asked: int | None, seed: int, like: Branching | None
-) -> Extinction:
-    def run(runs: int) -> Extinction:
-        return early_extinction(scenario, days, runs, seed, like=like, max_steps=steps_for(runs))
-
-    return run(asked or affordable_runs(lambda n: run(n).steps, most=2000, seconds=0.2))
+FIRST = Choice("extinction.first", "First cases are", _infected, usual_first_case)
 
 
 def _extinction(context: Context) -> Answer:
     scenario, first = context.scenario, context[FIRST]
     symbol = symbol_of(context.model.quantity(first))
-    nobody = dict.fromkeys(context.model.infected, 0.0)
-
-    def seeded(cases: int) -> Scenario:
-        return scenario.replace(initial=nobody | {context.model.members(first)[0]: cases})
-
-    one = _dying_out(context, seeded(1))
-    starts = {1: one} | {n: _dying_out(context, seeded(n), one.branching) for n in _FIRST_CASES[1:]}
+    found = context.cached(
+        extinction_probability,
+        scenario,
+        context.days,
+        first=first,
+        runs=runs_asked(context),
+        seed=seed_of(context),
+    )
+    one, notes = found.from_cases[1], found.notes
     summary = f"From one case in {symbol}, infection dies out early in {_both(one)}."
-    rows, notes = [_row(f"{n} in {symbol}", found) for n, found in starts.items()], one.notes
-    if scenario != seeded(1):
-        try:
-            current = _dying_out(context, scenario)
-            summary += f" From the current start: {_both(current)}."
-            rows, notes = [*rows, _row("Current", current)], current.notes
-        except NotApplicableError as error:
-            notes = (str(error), *notes)
+    rows = [_row(f"{n} in {symbol}", each) for n, each in found.from_cases.items()]
+    if found.current and not found.starts_with_one:
+        summary += f" From the current start: {_both(found.current)}."
+        rows.append(_row("Current", found.current))
     if one.branching and one.predicted is not None and one.branching.value > one.predicted + _LATE:
         ever = percent(round(one.branching.value, 4))
         late = f"From one case, the branching process ends sooner or later with a chance of {ever}."
         notes += (f"{late} An ending after take-off, or after the time span, is not early.",)
-    if any(CHANCES_DIFFER in found.notes for found in starts.values()):
-        notes += (CHANCES_DIFFER,)
-
-    x = Axis(f"First cases in {symbol}", range=(0.6, _FIRST_CASES[-1] + 0.4), more={"dtick": 1})
-    y = Axis("Dies out early (% of outbreaks)", range=(-3, 103))
     columns = [
         "Start",
         "Runs (%)",
@@ -186,19 +176,22 @@ def _extinction(context: Context) -> Answer:
         "Take-off at",
     ]
     blocks = [Table("Early extinction", columns, rows, 3), _EARLY]
-    chart = Chart(_extinction_traces(starts), x, y, layout=charts.LEGEND)
-    return Answer(chart, f"{summary} Seed {one.seed}.", blocks, notes)
+    return Answer(extinction_chart(found), f"{summary} Seed {one.seed}.", blocks, notes)
 
 
-def _extinction_traces(starts: dict[int, Extinction]) -> list[Trace]:
-    shares = [found.simulated for found in starts.values()]
+def extinction_chart(found: ExtinctionProbability) -> Chart:
+    """Return the chance against the number of first cases."""
+    symbol, starts = symbol_of(found.scenario.model.quantity(found.first)), found.from_cases
+    shares = [each.simulated for each in starts.values()]
     y = [100 * each.value for each in shares]
     dots = points("Stochastic runs, with 95 % interval", list(starts), y, charts.ORANGE)
     traces = [charts.with_intervals(dots, "y", shares, 100)]
     if chances := {n: 100 * x.predicted for n, x in starts.items() if x.predicted is not None}:
         cases, y = list(chances), list(chances.values())
         traces.insert(0, line("Branching process", cases, y, charts.BLUE, marker="square"))
-    return traces
+    across = Axis(f"First cases in {symbol}", range=(0.6, max(starts) + 0.4), more={"dtick": 1})
+    up = Axis("Dies out early (% of outbreaks)", range=(-3, 103))
+    return Chart(traces, across, up, layout=charts.LEGEND)
 
 
 def _both(found: Extinction) -> str:

@@ -7,7 +7,7 @@ from components.panels.panel import Answer, Panel, has_infection
 from components.state.baselines import PINS, SLOTS, baselines
 from components.state.context import Context
 from components.state.options import Choice, Option, Toggle
-from components.state.ranges import draws_of, seed_of, uncertainty_of
+from components.state.ranges import sampling_arguments
 from components.ui import controls, palette
 from components.ui.chart import Axis, Chart, Mark, band, exported, line
 from components.ui.labels import (
@@ -22,7 +22,7 @@ from components.ui.table import Cell, Table
 from components.ui.text import moment, percent, rounded, time_title
 from components.views.uncertainty.range_notice import placeholder_caution, without_range_notes
 from qcore.analysis.statistics import Bands, histograms
-from qcore.analysis.uncertainty.propagation import Comparison, Spread, compare, spread
+from qcore.analysis.uncertainty.propagation import Spread, uncertainty_bands
 from qcore.errors import NotApplicableError
 from qcore.model import Scenario
 
@@ -48,37 +48,43 @@ class Sampled:
 
     spread: Spread
     caution: str  # of placeholder ranges
-    comparison: Comparison | None = None
     baseline_name: str = ""
 
     @property
     def source(self) -> str:
         """Where the numbers come from, for a caption."""
-        failed = f"{len(self.spread.failures):,}" if self.spread.failures else "none"
-        counts = f"{len(self.spread.draws):,} draws, {failed} failed"
-        return f"{self.caution} {counts}, seed {self.spread.draws.seed}.".strip()
+        draws = self.spread.draws
+        return source_of(self.caution, len(draws), len(self.spread.failures), draws.seed)
 
     @property
     def notes(self) -> list[str]:
         own = without_range_notes(self.spread.notes)
-        if not self.comparison:
+        if not self.spread.baseline:
             return own
         theirs = [
-            each for each in without_range_notes(self.comparison.baseline.notes) if each not in own
+            each for each in without_range_notes(self.spread.baseline.notes) if each not in own
         ]
-        return [*own, *self.comparison.notes, *(f"{self.baseline_name}: {each}" for each in theirs)]
+        return [*own, *(f"{self.baseline_name}: {each}" for each in theirs)]
+
+
+def source_of(caution: str, draws: int, failed: int, seed: int) -> str:
+    """Return where sampled numbers come from, for a caption."""
+    return f"{caution} {draws:,} draws, {f'{failed:,}' if failed else 'none'} failed, seed {seed}.".strip()
 
 
 def sampled(context: Context, series: str = ALL_INFECTED) -> Sampled:
     """Return the draws' results, which are computed once for all the panels."""
-    sampling = context.days, uncertainty_of(context), draws_of(context, 1000, 300), seed_of(context)
-    curve = None if series == ALL_INFECTED else series
-    caution = placeholder_caution(context)
-    if (against := _baseline(context)) is None:
-        return Sampled(context.cached(spread, context.scenario, *sampling, series=curve), caution)
-    name, baseline = against
-    both = context.cached(compare, context.scenario, baseline, *sampling, series=curve)
-    return Sampled(both.scenario, caution, both, name)
+    asked, curve = sampling_arguments(context), None if series == ALL_INFECTED else series
+    name, baseline = _baseline(context) or ("", None)
+    found = context.cached(
+        uncertainty_bands,
+        context.scenario,
+        series=curve,
+        baseline=baseline,
+        days=context.days,
+        **asked,
+    )
+    return Sampled(found, placeholder_caution(context), name)
 
 
 def _baseline(context: Context) -> tuple[str, Scenario] | None:
@@ -93,19 +99,31 @@ def _baseline(context: Context) -> tuple[str, Scenario] | None:
     return None
 
 
-def _bands(context: Context) -> Answer:
-    model, found = context.model, sampled(context, context[SHOW])
-    t, bands = found.spread.t, found.spread.bands
+def spread_chart(found: Spread, result: str | None = None, log: bool = False) -> Chart:
+    """Return the bands or, for one `result`, its histogram."""
+    if result is None:
+        return _bands_chart(found, "Baseline", log)
+    return _histogram(found, result, "Baseline")
+
+
+def _bands_chart(found: Spread, name: str, log: bool) -> Chart:
+    model, t, bands = found.scenario.model, found.t, found.bands
     traces, highest = band_traces(t, bands), bands.highest.max()
-    if found.comparison:
-        other, name = found.comparison.baseline.bands, found.baseline_name
+    if found.baseline:
+        other = found.baseline.bands
         grey = palette.faded(GREY, 0.2)
         behind = band(f"{name}, 95 %", t, other.lowest, other.highest, grey, EDGES_95)
         traces = [*behind, *traces, line(f"{name}, median", t, other.median, GREY, dash="dash")]
         highest = max(highest, other.highest.max())
     least = max(bands.lowest[bands.lowest > 0].min(initial=highest) / 2, highest / 10**_DECADES)
-    y = height_axis(series_title(model, context[SHOW]), highest, least, log=context[LOG])
-    chart = Chart(traces, Axis(time_title(model), range=(0, context.days)), y, layout=LEGEND)
+    y = height_axis(series_title(model, found.series or ALL_INFECTED), highest, least, log=log)
+    return Chart(traces, Axis(time_title(model), range=(0, t[-1])), y, layout=LEGEND)
+
+
+def _bands(context: Context) -> Answer:
+    model, found = context.model, sampled(context, context[SHOW])
+    t, bands = found.spread.t, found.spread.bands
+    chart = _bands_chart(found.spread, found.baseline_name, context[LOG])
     k = int((bands.highest - bands.lowest).argmax())
     summary = (
         f"The band is widest {moment(model, t[k])}, where 95 % of draws lie between "
@@ -114,14 +132,11 @@ def _bands(context: Context) -> Answer:
     return Answer(chart, summary, notes=found.notes)
 
 
-def _distribution(context: Context) -> Answer:
-    model, found, name = context.model, sampled(context), context[RESULT]
-    spread, labels = found.spread, measure_labels(context.model)
-    if name not in spread.measures:
-        return Answer(summary=f"{labels[name]} is undefined here.", notes=found.notes)
+def _histogram(spread: Spread, name: str, baseline: str) -> Chart:
+    labels = measure_labels(spread.scenario.model)
     samples = {"Current scenario": (spread[name], BLUE)}
-    if found.comparison and found.comparison.differs(name):
-        samples[f"Baseline: {found.baseline_name}"] = (found.comparison.baseline[name], GREY)
+    if spread.baseline and spread.differs(name):
+        samples[baseline] = (spread.baseline[name], GREY)
     middles, shares = histograms([values for values, _ in samples.values()])
     traces = [
         {"type": "bar", "name": label, "x": middles, "y": 100 * share}
@@ -131,9 +146,20 @@ def _distribution(context: Context) -> Answer:
     half = (middles[1] - middles[0]) / 2
     bins = {"Bin from": middles - half, "Bin to": middles + half}
     traces = [exported(trace, columns=bins) for trace in traces]
+    marks = [Mark("median", float(spread.summary(name).median), colour=palette.INK)]
+    if name == "reproduction" and middles[0] < 1 < middles[-1]:
+        marks = [Mark(f"{labels[name]} = 1", 1, colour=palette.INK, dash="solid")]
+    layout = {"barmode": "overlay", "bargap": 0.05, "showlegend": len(samples) > 1}
+    return Chart(traces, Axis(labels[name]), Axis("Draws (%)"), marks=marks, layout=layout)
+
+
+def _distribution(context: Context) -> Answer:
+    model, found, name = context.model, sampled(context), context[RESULT]
+    spread, labels = found.spread, measure_labels(context.model)
+    if name not in spread.measures:
+        return Answer(summary=f"{labels[name]} is undefined here.", notes=found.notes)
     middle = spread.summary(name)
     low, high = float(middle.lowest), float(middle.highest)
-    marks = [Mark("median", float(middle.median), colour=palette.INK)]
     summary = (
         f"In 95 % of draws, {in_sentence(model, name)} is between {rounded(low, 3)} and "
         f"{rounded(high, 3)}."
@@ -143,10 +169,7 @@ def _distribution(context: Context) -> Answer:
         summary += f" It is below 1 in {percent(below) if below else 'none'} of them."
         if context.scenario.interventions:
             summary += " It leaves the interventions aside."
-        if middles[0] < 1 < middles[-1]:
-            marks = [Mark(f"{labels[name]} = 1", 1, colour=palette.INK, dash="solid")]
-    layout = {"barmode": "overlay", "bargap": 0.05, "showlegend": len(samples) > 1}
-    chart = Chart(traces, Axis(labels[name]), Axis("Draws (%)"), marks=marks, layout=layout)
+    chart = _histogram(spread, name, f"Baseline: {found.baseline_name}")
     return Answer(chart, f"{summary} {found.source}", notes=found.notes)
 
 
@@ -155,8 +178,8 @@ def _tables(context: Context) -> Answer:
     spread = found.spread
     rows = [[labels[name], *_cells(spread.summary(name))] for name in spread.measures]
     blocks: list[Any] = [Table("Results over the draws", ["Result", *_QUANTILES], rows, 3)]
-    if found.comparison:
-        blocks.append(_differences(found, found.comparison, labels))
+    if spread.baseline:
+        blocks.append(_differences(found, labels))
     if spread.failures:
         blocks.append(_failures(spread))
     blocks.append(controls.row(controls.action("Every draw as CSV", "download", value="draws")))
@@ -168,10 +191,11 @@ def _cells(bands: Bands) -> list[Cell]:
     return [float(each) for each in ordered]
 
 
-def _differences(found: Sampled, comparison: Comparison, labels: dict[str, str]) -> Table:
+def _differences(found: Sampled, labels: dict[str, str]) -> Table:
+    spread = found.spread
     rows: list[list[Cell]] = [
-        [labels[name], *_cells(comparison.summary(name)), 100 * comparison.share_lower(name).value]
-        for name in comparison.differences
+        [labels[name], *_cells(spread.difference(name)), 100 * spread.share_lower(name).value]
+        for name in spread.differences
     ]
     columns = ["Difference", *_QUANTILES, "Lower in (% of draws)"]
     return Table(f"Change from {found.baseline_name}, draw by draw", columns, rows, 3)

@@ -6,7 +6,7 @@ from components.panels.panel import Answer, Panel, has_infection
 from components.state.context import Context
 from components.state.goal import has_controls
 from components.state.options import Choice
-from components.state.ranges import draws_of, seed_of, uncertainty_of
+from components.state.ranges import sampling_arguments
 from components.ui import palette
 from components.ui import statistical_charts as charts
 from components.ui.chart import Axis, Chart, Trace
@@ -14,11 +14,17 @@ from components.ui.labels import in_sentence, input_labels, input_symbol, measur
 from components.ui.statistical_charts import BLUE, GREY, LEGEND, ORANGE, bars, ranked_axis
 from components.ui.table import Cell, Shown, Table
 from components.ui.text import percent, rounded
-from components.views.uncertainty.range_notice import placeholder_caution
-from components.views.uncertainty.results import READS, sampled
-from qcore.analysis.reproduction.sensitivity import sensitivity_indices
+from components.views.uncertainty.range_notice import placeholder_caution, without_range_notes
+from components.views.uncertainty.results import source_of
+from qcore.analysis.reproduction.sensitivity import SensitivityIndices, sensitivity_indices
 from qcore.analysis.statistics import Estimate
-from qcore.analysis.uncertainty.global_sensitivity import prcc, sobol_indices
+from qcore.analysis.uncertainty.global_sensitivity import (
+    RankCorrelations,
+    SobolIndices,
+    prcc,
+    sobol_indices,
+)
+from qcore.errors import NotApplicableError
 from qcore.model import Model, Scenario
 
 _MOST_BARS, _MOST_NAMED = 12, 12
@@ -29,14 +35,16 @@ _MOST_RANGES = 12
 _MOST_ENTRIES = 3
 
 
-def _draw(context: Context) -> Answer:
-    scenario, R = context.scenario.without_interventions(), context.model.reproduction_symbol
-    found = context.cached(sensitivity_indices, scenario)
-    indices = {name: found[name] for name in _compared(context.model)}
-    every = sorted(indices.items(), key=lambda each: -abs(each[1]))
-    ranked = [(name, index) for name, index in every if index]
-    if not ranked:
-        return Answer(summary=f"No parameter changes {R}.", notes=found.notes)
+def _by_size(found: SensitivityIndices) -> dict[str, float]:
+    indices = {name: found[name] for name in _compared(found.scenario.model)}
+    return dict(sorted(indices.items(), key=lambda each: -abs(each[1])))
+
+
+def sensitivity_chart(found: SensitivityIndices) -> Chart:
+    """Return a bar for each of the parameters that matter most."""
+    scenario, R, indices = found.scenario, found.scenario.model.reproduction_symbol, _by_size(found)
+    if not (ranked := [(name, index) for name, index in indices.items() if index]):
+        raise NotApplicableError(f"No parameter changes {R}.")
     labels, shown = input_labels(scenario, {**indices, **found}), ranked[:_MOST_BARS]
     traces = []
     for verb, sign, colour in (("Raises", 1, ORANGE), ("Lowers", -1, BLUE)):
@@ -46,13 +54,25 @@ def _draw(context: Context) -> Answer:
             traces.append(
                 bars(f"{verb} {R}", values, labels, colour, text=text, cliponaxis=False, **beside)
             )
-    if rest := {name: x for name, x in (*every, *found.ranked) if name not in dict(shown)}:
+    if rest := {
+        name: x for name, x in (*indices.items(), *found.ranked) if name not in dict(shown)
+    }:
         traces.append(bars("Not drawn", rest, labels, palette.MUTED, visible=False))  # for the CSV
     low, high = min(0, *indices.values()), max(0, *indices.values())
     room = 0.33 * (high - low)
     x = Axis(f"Change in {R} (%) for 1 % more", range=(low - room * (low < 0), high + room))
     y = ranked_axis([name for name, _ in shown], labels)
-    chart = Chart(traces, x, y, layout=LEGEND | {"barmode": "overlay"})
+    return Chart(traces, x, y, layout=LEGEND | {"barmode": "overlay"})
+
+
+def _draw(context: Context) -> Answer:
+    scenario = context.scenario.without_interventions()
+    found = context.cached(sensitivity_indices, scenario)
+    try:
+        chart, indices = sensitivity_chart(found), _by_size(found)
+    except NotApplicableError as reason:
+        return Answer(summary=str(reason), notes=found.notes)
+    ranked = [(name, index) for name, index in indices.items() if index]
     summary = [_strongest(scenario, ranked, 1), _strongest(scenario, ranked, -1)]
     in_use = [x for x in indices if any(map(scenario.parameters.get, context.model.members(x)))]
     idle = [name for name in in_use if not indices[name]]
@@ -90,13 +110,9 @@ MATTERS = Panel(
 )
 
 
-def _prcc(context: Context) -> Answer:
-    scenario, name, found = context.scenario, context[PRCC_OF], sampled(context)
-    result = in_sentence(context.model, name)
-    if name not in found.spread.measures:
-        return Answer(summary=f"There is no {result} here.", notes=found.notes)
-    indices = prcc(found.spread.draws, found.spread[name], name)
-    ranked = sorted(indices, key=lambda each: -abs(indices[each].value))
+def prcc_chart(found: RankCorrelations) -> Chart:
+    """Return a bar with its interval for each input."""
+    scenario, indices, ranked = found.scenario, found.indices, found.ranked
     labels, shown = input_labels(scenario, ranked), ranked[:_MOST_RANGES]
     groups = (("Raises it", 1, ORANGE), ("Lowers it", -1, BLUE), ("Within noise", 0, GREY))
     traces = [
@@ -106,7 +122,14 @@ def _prcc(context: Context) -> Answer:
         for trace in _bars(title, chosen, shown, labels, colour)
     ]
     x = Axis("Partial rank correlation", range=(-1.05, 1.05))
-    y = ranked_axis(shown, labels)
+    return Chart(traces, x, ranked_axis(shown, labels), layout=LEGEND | {"barmode": "overlay"})
+
+
+def _prcc(context: Context) -> Answer:
+    scenario, name, asked = context.scenario, context[PRCC_OF], sampling_arguments(context)
+    found = context.cached(prcc, scenario, result=name, days=context.days, **asked)
+    result, indices, ranked = in_sentence(context.model, name), found.indices, found.ranked
+    labels = input_labels(scenario, ranked)
     summary = f"No range has an effect on {result} that stands out from noise."
     if _sign(top := indices[ranked[0]]):
         summary = (
@@ -115,23 +138,16 @@ def _prcc(context: Context) -> Answer:
         )
     rows = [[labels[each], *_cells(indices[each])] for each in ranked]
     table = Table("PRCC with intervals", ["Input", *_columns("PRCC")], rows, 3)
-    chart = Chart(traces, x, y, layout=LEGEND | {"barmode": "overlay"})
-    return Answer(chart, f"{summary} {found.source}", [table])
-
-
-def _sobol(context: Context) -> Answer:
-    scenario, name, uncertainty = context.scenario, context[SOBOL_OF], uncertainty_of(context)
-    sampling = draws_of(context, 1024, 256), seed_of(context)
-    found = context.cached(
-        sobol_indices,
-        scenario,
-        context.days,
-        uncertainty,
-        name,
-        *sampling,
-        progress=context.progress,
+    source = source_of(placeholder_caution(context), found.draws, found.failed, found.seed)
+    return Answer(
+        prcc_chart(found), f"{summary} {source}", [table], without_range_notes(found.notes)
     )
-    ranked = sorted(found.total, key=lambda each: -found.total[each].value)
+
+
+def sobol_chart(found: SobolIndices) -> Chart:
+    """Return two bars with their intervals for each input."""
+    scenario = found.scenario
+    ranked = found.ranked
     labels, shown = input_labels(scenario, ranked), ranked[:_MOST_RANGES]
     traces = [
         trace
@@ -143,7 +159,15 @@ def _sobol(context: Context) -> Answer:
     ]
     right = max(1.0, *(each.high for each in (*found.total.values(), *found.first_order.values())))
     x = Axis("Share of the variance", range=(-0.05, 1.03 * right))
-    chart = Chart(traces, x, ranked_axis(shown, labels), layout=LEGEND)
+    return Chart(traces, x, ranked_axis(shown, labels), layout=LEGEND)
+
+
+def _sobol(context: Context) -> Answer:
+    scenario, name, asked = context.scenario, context[SOBOL_OF], sampling_arguments(context)
+    found = context.cached(
+        sobol_indices, scenario, result=name, days=context.days, progress=context.progress, **asked
+    )
+    chart, ranked, labels = sobol_chart(found), found.ranked, input_labels(scenario, found.ranked)
     result, share = in_sentence(context.model, name), found.first_order[ranked[0]]
     summary = f"No range on its own explains the spread of {result} beyond noise."
     if _sign(share) > 0:
@@ -153,10 +177,9 @@ def _sobol(context: Context) -> Answer:
         )
     rows = [[labels[n], *_cells(found.first_order[n]), *_cells(found.total[n])] for n in ranked]
     columns = ["Input", *_columns("First order"), *_columns("Total")]
-    source = f"{found.evaluations:,} draws, {found.failed or 'none'} failed, seed {found.seed}."
+    source = source_of(placeholder_caution(context), found.evaluations, found.failed, found.seed)
     table = Table("Sobol indices with intervals", columns, rows, 2)
-    caption = " ".join(filter(None, [summary, placeholder_caution(context), source]))
-    return Answer(chart, caption, [table], found.notes)
+    return Answer(chart, f"{summary} {source}", [table], found.notes)
 
 
 def _sign(estimate: Estimate) -> int:
@@ -187,9 +210,7 @@ def _bars(
             yield charts.with_intervals(trace, "x", list(part.values()))
 
 
-PRCC = Panel(
-    "prcc", "What matters most: PRCC", _prcc, options=(PRCC_OF,), reads=READS, applies=has_infection
-)
+PRCC = Panel("prcc", "What matters most: PRCC", _prcc, options=(PRCC_OF,), applies=has_infection)
 SOBOL = Panel(
     "sobol", "What matters most: Sobol", _sobol, "long",
     options=(SOBOL_OF,), applies=has_infection, button="Compute Sobol indices",

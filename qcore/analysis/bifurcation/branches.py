@@ -10,7 +10,9 @@ import numpy as np
 from qcore.analysis.axis import ParameterAxis
 from qcore.analysis.periodic.continuation import PointKind
 from qcore.arrays import Floats
+from qcore.model import Scenario
 from qcore.model.groups import columns_of
+from qcore.results import Columns, Facts, Result, beside, by_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +75,7 @@ class SpecialPoint:
 
 
 @dataclass(frozen=True, eq=False)
-class Diagram:
+class Diagram(Result):
     """The steady states as one parameter runs from `low` to `high`."""
 
     parameter: str
@@ -83,6 +85,35 @@ class Diagram:
     points: tuple[SpecialPoint, ...]  # by rising value
     bistable: tuple[tuple[float, float], ...]  # where the outcome depends on the start
     notes: tuple[str, ...] = ()
+    scenario: Scenario | None = None  # which `bifurcation_diagram` fills in
+
+    def _facts(self) -> Facts:
+        kinds = dict.fromkeys(point.kind for point in self.points)
+        return {
+            "parameter": f"{self.parameter} from {self.low:.6g} to {self.high:.6g}",
+            "branches": len(self.branches),
+            **{kind: [x.value for x in self.points if x.kind == kind] for kind in kinds},
+            "bistable": [f"{start:.6g} to {end:.6g}" for start, end in self.bistable],
+        }
+
+    def _columns(self) -> Columns:
+        rows = []
+        for number, each in enumerate(self.branches):
+            own = {"branch": number, "endemic": each.endemic, "stable": each.stable}
+            swings = {
+                "least_infected": each.least_infected,
+                "greatest_infected": each.greatest_infected,
+            }
+            along = {"reproduction": each.reproduction} | {
+                k: x for k, x in swings.items() if x is not None
+            }
+            for k, state in enumerate(each.states.tolist()):
+                named = {
+                    self.parameter: each.values[k],
+                    **dict(zip(each.compartments, state, strict=True)),
+                }
+                rows.append(beside(own | {name: x[k] for name, x in along.items()}, named))
+        return by_rows(rows)
 
 
 def diagram_of(

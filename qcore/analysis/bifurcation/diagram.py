@@ -11,20 +11,38 @@ from qcore.errors import QcoreError
 from qcore.model import Scenario
 
 
-def bifurcation_diagram(scenario: Scenario, name: str, low: float, high: float) -> Diagram:
+def bifurcation_diagram(
+    scenario: Scenario, name: str, low: float, high: float, *, cycles: bool = False
+) -> Diagram:
     """Follow the equilibria, or a periodic model's orbits, as a parameter runs over a range.
 
-    Branches are cut at the special points, so that each is wholly stable or wholly unstable.
+    The method is pseudo-arclength continuation. Branches are cut at the special points, so that each
+    is wholly stable or wholly unstable.
+
+    Args:
+        scenario: Its interventions and imports are left aside.
+        name: The parameter.
+        low: Its least value.
+        high: Its greatest.
+        cycles: Whether to add the limit cycles that leave the Hopf points, as the page does.
+
+    Returns:
+        `.branches`, each `.stable` or not and `.endemic` or not, with `.values`, `.reproduction` and
+        `["I"]` of shape (n,). `.points`, each with a `.value` and a `.kind`: "transcritical", "fold",
+        "hopf" or "period-doubling". `.bistable` has the ranges in which the start decides.
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model("mass-quarantine").scenario("backward")
+        >>> found = qcore.bifurcation_diagram(s, "beta", 0.5, 3)
+        >>> [(point.kind, round(point.value, 4)) for point in found.points]
+        @@
     """
-    axis = axis_between(scenario.model, name, low, high)
-    return (orbit_diagram if scenario.model.periodic else equilibrium_diagram)(scenario, axis)
-
-
-def diagram_with_cycles(scenario: Scenario, name: str, low: float, high: float) -> Diagram:
-    """Return the diagram of equilibria, with the limit cycles that leave its Hopf points."""
-    diagram = bifurcation_diagram(scenario, name, low, high)
-    cycles, notes = cycle_branches(scenario, diagram)
-    return replace(diagram, branches=(*diagram.branches, *cycles), notes=(*diagram.notes, *notes))
+    axis, periodic = axis_between(scenario.model, name, low, high), scenario.model.periodic
+    diagram = (orbit_diagram if periodic else equilibrium_diagram)(scenario, axis)
+    more, notes = cycle_branches(scenario, diagram) if cycles and not periodic else ((), ())
+    branches = *diagram.branches, *more
+    return replace(diagram, branches=branches, notes=(*diagram.notes, *notes), scenario=scenario)
 
 
 def misses_an_equilibrium(diagram: Diagram, scenario: Scenario) -> bool:

@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 import sympy
 
-from qcore.analysis.axis import axis_between
+from qcore.analysis.axis import ParameterAxis, axis_around, axis_between
 from qcore.analysis.bifurcation.thresholds import DiseaseFreeBranch
 from qcore.analysis.conservation import Laws, conservation_laws, counters
 from qcore.analysis.reproduction.disease_free import disease_free_state, require_steady_rates
@@ -22,9 +22,10 @@ from qcore.analysis.roots import Scan
 from qcore.arrays import Floats
 from qcore.engine.initial_state import initial_state
 from qcore.engine.system import INFECTION_SCALE, LONG_RUN, Formulas, System, interpreted, system_of
-from qcore.errors import NotApplicableError
+from qcore.errors import InputError, NotApplicableError
 from qcore.formulas.calculus import Calculus
 from qcore.model import Scenario
+from qcore.results import Columns, Facts, Result, beside
 
 _SINGULAR = 1e13
 
@@ -53,11 +54,57 @@ class DirectionCurve:
     backward: tuple[tuple[float, float], ...]  # ranges of the parameter
 
 
-def bifurcation_direction(scenario: Scenario) -> Direction:
-    """Return a and b, from exact second derivatives."""
+@dataclass(frozen=True, eq=False)
+class BifurcationDirection(Result, Direction):
+    """The direction at the current values, and perhaps along a parameter's range."""
+
+    scenario: Scenario
+    axis: ParameterAxis | None
+    curve: DirectionCurve | None
+
+    def _facts(self) -> Facts:
+        along = {"changes": self.curve.changes} if self.curve else {}
+        return {"backward": self.backward, "a": self.a, "b": self.b, "scale": self.scale, **along}
+
+    def _columns(self) -> Columns:
+        if self.axis and self.curve:
+            return beside({"a": self.curve.a}, {self.axis.name: self.curve.values})
+        return super()._columns()
+
+
+def bifurcation_direction(
+    scenario: Scenario, name: str | None = None, low: float | None = None, high: float | None = None
+) -> BifurcationDirection:
+    """Return whether the bifurcation at R = 1 is forward or backward.
+
+    These are the coefficients of Castillo-Chavez and Song (2004), from exact second derivatives, with
+    transmission scaled to bring R to 1.
+
+    Args:
+        scenario: Of a model without periodic rates. Its interventions and imports are left aside.
+        name: A parameter along which to follow the direction too.
+        low: Its least value. The default is its slider's.
+        high: Its greatest, likewise.
+
+    Returns:
+        `.backward`, the coefficients `.a` and `.b`, and the `.scale` on transmission. With a `name`,
+        the `.curve` has `.values` and `.a` of shape (n,), and the values at which it `.changes`.
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model("mass-quarantine").scenario("backward")
+        >>> found = qcore.bifurcation_direction(s, "r", 0, 1)
+        >>> found.backward, [round(value, 4) for value in found.curve.changes]
+        @@
+    """
     system = _steady_system(scenario)
     p = system.vector(scenario.parameters, imports=False)
-    return direction_at(system, p, initial_state(scenario))
+    here = direction_at(system, p, initial_state(scenario))
+    if name is None and (low, high) != (None, None):
+        raise InputError("Name the parameter whose range `low` and `high` are.")
+    axis = None if name is None else axis_around(scenario, name, low, high)
+    curve = direction_curve(scenario, axis.name, axis.low, axis.high) if axis else None
+    return BifurcationDirection(here.a, here.b, here.scale, scenario, axis, curve)
 
 
 def direction_curve(scenario: Scenario, name: str, low: float, high: float) -> DirectionCurve:

@@ -13,6 +13,7 @@ from qcore.analysis.runs.sampling import SampledRun
 from qcore.arrays import Floats
 from qcore.errors import unknown
 from qcore.model import Scenario
+from qcore.results import Columns, Facts, Result, beside
 
 _NOISE = 1e-12
 _REPAIRS = 6
@@ -20,7 +21,7 @@ _COARSE = 1e-3  # a capacity that is missed by more was sampled too sparsely
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Plan(Result):
     """A way to set the controls, and what comes of it. Index it by a control's name."""
 
     problem: Problem
@@ -65,6 +66,13 @@ class Plan:
     @property
     def _against_limits(self) -> list[tuple[Measure, float, float]]:
         return [(*limit, x) for limit, x in zip(self.problem.limits, self.reached, strict=True)]
+
+    def _facts(self) -> Facts:
+        own = {"cost": self.cost, "effort": self.effort, "feasible": self.feasible}
+        return beside(own, self._columns())
+
+    def _columns(self) -> Columns:
+        return {"t": self.t} | {each.name: self[each.name] for each in self.problem.controls}
 
 
 def plan_of(problem: Problem, strengths: Floats | None) -> Plan:

@@ -86,9 +86,22 @@ def optimal_schedule(
         nearest: If no schedule keeps to the limits, return the nearest and not an error.
         progress: Called with the share of the work that is done.
 
+    Returns:
+        The `.cost` and the `.effort`. `.t`, when each step begins, and `["beta"]`, its value, have the
+        shape (steps,). `.scenario` has the plan as interventions. `.constant` is the best plan that
+        never changes, and `.nothing` that of doing nothing.
+
     Example:
-        >>> plan = optimal_schedule(s, {"delta": (0, 0.5)}, 140, 7, "delta", below={"I": 60})
-        >>> plan.cost, plan.t, plan["delta"], plan.scenario
+        >>> import qcore
+        >>> s = qcore.load_model(text='''
+        ... infected = ["I"]
+        ... compartments = { S = 990, I = 10, R = 0 }
+        ... parameters = { beta = 0.3, gamma = 0.1 }
+        ... flows = { infection = "S -> I: beta * S * I / 1000", recovery = "I -> R: gamma * I" }
+        ... ''').scenario()
+        >>> plan = qcore.optimal_schedule(s, {"beta": (0.1, 0.3)}, 60, 20, below={"I": 150})
+        >>> plan.t, plan["beta"].round(2)
+        @@
     """
     problem = problem_of(
         scenario, controls, days, every, cost, below, fewest=fewest, budget=budget, after=after

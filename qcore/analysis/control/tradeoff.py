@@ -11,18 +11,36 @@ from qcore.analysis.control.schedule import best_constant, best_plan, first_gues
 from qcore.arrays import Floats
 from qcore.engine.threads import Progress, part_of
 from qcore.model import Scenario
+from qcore.results import Columns, Facts, Result, beside, by_rows
 
 POINTS = 8  # budgets above 0
 _ENOUGH = 0.99  # of what any effort can avert; the curve ends where a constant one averts this
 
 
 @dataclass(frozen=True, eq=False)
-class TradeOff:
+class TradeOff(Result):
     """The best plan and the best constant one for each of some budgets, from no effort up."""
 
     plans: tuple[Plan, ...]
     constants: tuple[Plan, ...]
     notes: tuple[str, ...]
+
+    def _facts(self) -> Facts:
+        efforts, costs = np.array([(each.effort, each.cost) for each in self.plans]).T
+        return {"effort": efforts, self.plans[0].problem.aim.name: costs}
+
+    def _columns(self) -> Columns:
+        kinds, name = (
+            {"best": self.plans, "constant": self.constants},
+            self.plans[0].problem.aim.name,
+        )
+        return by_rows(
+            [
+                beside({"plan": kind, "effort": each.effort}, {name: each.cost})
+                for kind, plans in kinds.items()
+                for each in plans
+            ]
+        )
 
 
 def trade_off(
@@ -35,7 +53,35 @@ def trade_off(
     after: float = 0.0,
     progress: Progress = None,
 ) -> TradeOff:
-    """Return the fewest cases, or deaths, for budgets of effort up to what is of any use."""
+    """Return the fewest cases, or deaths, for budgets of effort up to what is of any use.
+
+    Each point is a search like that of `optimal_schedule`.
+
+    Args:
+        scenario: Its interventions stay, except earlier schedules of the same controls.
+        controls: The lower and upper bound of each parameter that may change.
+        days: How long each schedule lasts.
+        every: How long each of its steps lasts.
+        fewest: What to have least of in all, such as "cases" or "deaths".
+        after: How much longer those count, with the controls back as they were.
+        progress: Called with the share of the work that is done.
+
+    Returns:
+        Up to 9 `.plans` by rising effort, and the best `.constants` for the same budgets. Each has the
+        `.effort`, the count as its `.cost`, `.t` and `["beta"]` of shape (steps,), and a `.scenario`.
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model(text='''
+        ... infected = ["I"]
+        ... compartments = { S = 990, I = 10, R = 0 }
+        ... parameters = { beta = 0.3, gamma = 0.1 }
+        ... flows = { infection = "S -> I: beta * S * I / 1000", recovery = "I -> R: gamma * I" }
+        ... ''').scenario()
+        >>> found = qcore.trade_off(s, {"beta": (0.1, 0.3)}, days=60, every=30)
+        >>> found.plans[0].effort, round(found.plans[0].cost)
+        @@
+    """
     problem = problem_of(scenario, controls, days, every, fewest=fewest, after=after)
     lax = np.zeros((len(problem.t), len(controls)))
     plans, constants = [plan_of(problem, lax)], [plan_of(problem.held_constant, lax[:1])]

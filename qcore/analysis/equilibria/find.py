@@ -20,26 +20,53 @@ from qcore.arrays import Bools, Complexes, Floats, Listing, batches
 from qcore.engine.initial_state import initial_state, initial_states
 from qcore.engine.system import IMPORTS_ON, LONG_RUN, System, system_of
 from qcore.errors import NotApplicableError
-from qcore.model import Scenario
+from qcore.model import Model, Scenario
 from qcore.model.groups import state_by_name
+from qcore.results import Columns, Facts, Result, beside, by_rows
 
 _SIZES = 10.0 ** np.array([0, -2, 2, -4, 4])  # of the population, as multiples of the initial one
 _ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
-class Equilibrium:
+class Equilibrium(Result):
     """A state at rest. It is stable if no small change grows."""
 
     state: Mapping[str, float]
     endemic: bool
     stable: bool
     eigenvalues: Complexes  # by falling real part, without the zeros of conserved totals
+    model: Model
+
+    _headline = "endemic", "stable", "state"
 
     @property
     def spirals_out(self) -> bool:
         """Whether the fastest-growing small change is an oscillation."""
         return not self.stable and bool(self.eigenvalues[0].imag != 0)
+
+    @property
+    def _row(self) -> Facts:
+        return beside({"endemic": self.endemic, "stable": self.stable}, self.state)
+
+    def _columns(self) -> Columns:
+        return by_rows([self._row])
+
+
+class Equilibria(Result, Listing[Equilibrium]):
+    """A list of a scenario's equilibria."""
+
+    scenario: Scenario
+
+    def _facts(self) -> Facts:
+        return {
+            f"[{k}] {'endemic' if each.endemic else 'disease-free'}, "
+            f"{'stable' if each.stable else 'unstable'}": each.state
+            for k, each in enumerate(self)
+        }
+
+    def _columns(self) -> Columns:
+        return by_rows([each._row for each in self])
 
 
 @dataclass(frozen=True)
@@ -51,16 +78,31 @@ class EquilibriumSearch:
     can_persist: bool  # false if the flows alone rule out an endemic state
 
 
-def equilibria(scenario: Scenario) -> Listing[Equilibrium]:
+def equilibria(scenario: Scenario) -> Equilibria:
     """Return the disease-free equilibrium and the endemic ones, with interventions and imports off.
 
     Where every disease-free state is an equilibrium, the one at which R is taken stands for all.
     Where there is none, as when only the disease checks the population's growth, the list holds
     the endemic ones alone.
+
+    Args:
+        scenario: Of a model without periodic rates.
+
+    Returns:
+        A list, by rising prevalence. Each has its `.state` by name, whether it is `.endemic` and
+        `.stable`, and its `.eigenvalues` by falling real part.
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model("siqs").scenario()
+        >>> [(round(each.state["I"], 6), each.stable) for each in qcore.equilibria(s)]
+        @@
     """
     found = find_equilibria(scenario).equilibria
     copies = (replace(each, eigenvalues=each.eigenvalues.copy()) for each in found)
-    return Listing(copies, found.notes)
+    listed = Equilibria(copies, found.notes)
+    listed.scenario = scenario
+    return listed
 
 
 @lru_cache(maxsize=16)  # several panels of one page ask for the same scenario
@@ -125,6 +167,7 @@ def _classified(system: System, p: Floats, laws: Laws, states: list[Floats]) -> 
             endemic=bool(state[system.infected].any()),
             stable=bool(is_stable(spectrum)),
             eigenvalues=spectrum,
+            model=system.model,
         )
         for state, spectrum in zip(states, spectra, strict=True)
     ]

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from types import MappingProxyType
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from qcore.analysis.fitting.profile import Profiler, profiled, reproduction_inte
 from qcore.analysis.fitting.result import Fit
 from qcore.analysis.fitting.search import DRAWS, PROFILES, SEARCH, Point, Problem, minima
 from qcore.analysis.fitting.unknowns import Unknowns
-from qcore.arrays import Floats
+from qcore.arrays import Floats, Named
 from qcore.engine.threads import Progress
 from qcore.errors import InputError, QcoreError, unknown
 from qcore.io.cases import Cases
@@ -42,13 +41,44 @@ def fit(
     seed: int = 0,
     progress: Progress = None,
 ) -> Fit:
-    """Estimate the `free` quantities by maximum likelihood, with 95 % profile intervals.
+    """Estimate the `free` quantities by maximum likelihood, with 95 % profile-likelihood intervals.
 
-    `observe` is a compartment, or a flow or output, which is summed over each reporting interval.
-    `free` holds parameters and names such as "initial.I", "intervention.1" (its strength) and
-    "reporting.fraction". `start` is when t = 0 is, in days from the first observation, and
-    `between` the first and last date to use. `scale` is the number of people that one of the
-    model's stands for. With `draws=0` there is no prediction band.
+    Args:
+        scenario: Gives the values that are held fixed, and the first guess of the others.
+        cases: What `read_cases` returns.
+        observe: A compartment, or a flow or output, which is summed over each reporting interval.
+        free: Parameters, and names such as "initial.I", "intervention.1" (its strength) and
+            "reporting.fraction".
+        likelihood: "negative-binomial", "poisson" or "least-squares".
+        start: When t = 0 is, in days from the first observation.
+        reporting: The share of cases that is counted.
+        scale: The number of people that one of the model's stands for.
+        between: The first and the last date to use.
+        bounds: The least and the greatest value of some free quantities.
+        draws: How many sets of values that fit are drawn. With 0 there is no prediction band.
+        seed: Of the random numbers.
+        progress: Called with the share of the work that is done.
+
+    Returns:
+        `.estimates` and `.intervals` by name, the `.scenario` with them in place, the `.expected`
+        counts of shape (n,), the `.aic`, and `.warnings`, which should be read first.
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model(text='''
+        ... infected = ["I"]
+        ... compartments = { S = 990, I = 10, R = 0 }
+        ... parameters = { beta = 0.3, gamma = 0.1 }
+        ... flows = { infection = "S -> I: beta * S * I / 1000", recovery = "I -> R: gamma * I" }
+        ... ''').scenario()
+        >>> from pathlib import Path
+        >>> ill = qcore.simulate(s.replace({"beta": 0.4}), range(30))["I"]
+        >>> rows = [f"{day},{count:.0f}" for day, count in enumerate(ill)]
+        >>> _ = Path("ill.csv").write_text("\\n".join(["day,ill", *rows]))
+        >>> cases = qcore.read_cases("ill.csv", kind="prevalent")
+        >>> found = qcore.fit(s, cases, "I", ["beta"], "poisson", start=0)
+        >>> round(found.estimates["beta"], 2)
+        @@
     """
     if likelihood not in LIKELIHOODS:
         raise unknown("likelihood", likelihood, LIKELIHOODS)
@@ -98,9 +128,9 @@ def fit(
         scenario=fitted,
         reporting=reporting,
         likelihood=likelihood,
-        intervals=MappingProxyType(dict(zip(unknowns.names, estimates, strict=True))),
+        intervals=Named(dict(zip(unknowns.names, estimates, strict=True))),
         reproduction=reproduction,
-        reproduction_during=MappingProxyType({name: r for name, r in during.items() if r}),
+        reproduction_during=Named({name: r for name, r in during.items() if r}),
         size=best.spread if likelihood == "negative-binomial" else None,
         log_likelihood=log_likelihood,
         aic=2 * estimated - 2 * log_likelihood,
@@ -108,9 +138,10 @@ def fit(
         expected=expected,
         residuals=residuals,
         band=_prediction_band(problem, points, expected, rng) if points else None,
-        draws=MappingProxyType(dict(zip(unknowns.names, drawn.T, strict=True))),
+        draws=Named(dict(zip(unknowns.names, drawn.T, strict=True))),
         warnings=tuple(warnings),
         notes=tuple(dict.fromkeys(notes)),
+        cases=cases,
     )
     problem.report(1.0)
     return result

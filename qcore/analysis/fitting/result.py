@@ -10,7 +10,9 @@ from qcore.analysis.fitting.observations import Observations
 from qcore.analysis.fitting.unknowns import REPORTING
 from qcore.analysis.uncertainty.distributions import Joint, joint_of
 from qcore.arrays import Floats
+from qcore.io.cases import Cases
 from qcore.model import Scenario
+from qcore.results import Columns, Facts, Result, beside, by_rows
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Estimate:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Result):
     """The best values that were found. Read `warnings` before using them."""
 
     scenario: Scenario  # with the estimates in place
@@ -47,6 +49,7 @@ class Fit:
     draws: Mapping[str, Floats]  # sets of values that fit, for carrying the uncertainty on
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
+    cases: Cases
 
     @property
     def estimates(self) -> dict[str, float]:
@@ -89,6 +92,19 @@ class Fit:
             *self.notes,
         ]
         return "\n  ".join(lines) + ">"
+
+    @property
+    def _estimated(self) -> dict[str, Estimate]:
+        return beside({"R": self.reproduction} if self.reproduction else {}, self.intervals)
+
+    def _facts(self) -> Facts:
+        spans = {
+            k: f"{e.value:.6g} ({e.low:.4g} to {e.high:.4g})" for k, e in self._estimated.items()
+        }
+        return beside({"likelihood": self.likelihood, "AIC": self.aic}, spans)
+
+    def _columns(self) -> Columns:
+        return by_rows([{"name": name, **vars(each)} for name, each in self._estimated.items()])
 
 
 def _thickness(rows: Floats) -> float:

@@ -11,10 +11,16 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from qcore.analysis.lifting.measure import Measure, days_to_draw, days_to_try, spread_over
+from qcore.analysis.lifting.measure import (
+    Measure,
+    chosen_measure,
+    days_to_draw,
+    days_to_try,
+    spread_over,
+)
 from qcore.analysis.lifting.takeoff import takeoff
 from qcore.analysis.reproduction.effective import effective_along
-from qcore.analysis.runs.simulation import simulate
+from qcore.analysis.runs.simulation import days_of, simulate
 from qcore.analysis.statistics import checked_count, checked_seed, mean_chance
 from qcore.analysis.stochastic.branching import Lineage
 from qcore.analysis.stochastic.ensemble import (
@@ -33,6 +39,7 @@ from qcore.engine.stochastic.paths import whole_people
 from qcore.engine.system import IMPORTS_ON, system_of
 from qcore.errors import NotApplicableError
 from qcore.model import Quantity, Scenario
+from qcore.results import Columns, Result
 
 Reason = Literal[
     # Why lifting is safe:
@@ -59,7 +66,7 @@ _UNLIKELY = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class ReboundChance:
+class ReboundChance(Result):
     """The chance of a rebound if the measure is lifted on each of the days `t`."""
 
     t: Floats
@@ -73,6 +80,9 @@ class ReboundChance:
     reason: Reason
     runs: int  # 0 if the branching process alone gave the answer
     notes: tuple[str, ...]
+    measure: Measure
+
+    _headline = "safe_day", "risk", "reason", "t", "runs"
 
     @property
     def safe_between(self) -> tuple[float | None, float | None]:
@@ -88,6 +98,10 @@ class ReboundChance:
         chance = float(np.exp(np.interp(day, self.t, np.log(self.chance.clip(1e-300)))))
         return chance if chance > 1e-100 else 0.0
 
+    def _columns(self) -> Columns:
+        names = "t", "chance", "low", "high", "infected", "from_one"
+        return {name: getattr(self, name) for name in names}
+
 
 class _Day(NamedTuple):
     chance: float
@@ -97,6 +111,50 @@ class _Day(NamedTuple):
     at_once: float  # the same, if nothing changed after that day
     imported: float  # the chance from imports alone
     stays: float  # 1 if there are so many infected that together they keep it going
+
+
+def when_to_lift(
+    scenario: Scenario,
+    days: float | None = None,
+    *,
+    intervention: int | None = None,
+    risk: float = RISK.value,
+    runs: int | None = None,
+    seed: int = 1,
+) -> ReboundChance:
+    """Return the chance of a rebound against the day on which a measure is lifted.
+
+    A rebound is a chain of infection that takes off. Stochastic runs decide who is still infected, and
+    a branching process takes over from there.
+
+    Args:
+        scenario: With the measure as an intervention. Its own end is set aside.
+        days: For how long after lifting births, waning and imports are followed. The default is the
+            time span with which the model's page opens.
+        intervention: Which to lift, counted from 1. The default is the first that is no schedule, or
+            without one a trial lockdown, which `.notes` describes. The others stay as they are.
+        risk: The chance of a rebound that is accepted.
+        runs: How many stochastic runs to make. By default, as many as take about a second.
+        seed: Of the random numbers.
+
+    Returns:
+        The `.safe_day` from which the chance stays within the risk, or None, and the `.reason`. The
+        days `.t`, the `.chance` and its 95 % interval from `.low` to `.high` have the shape (n,).
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model(text='''
+        ... infected = ["I"]
+        ... compartments = { S = 990, I = 10, R = 0 }
+        ... parameters = { beta = 0.3, gamma = 0.1 }
+        ... flows = { infection = "S -> I: beta * S * I / 1000", recovery = "I -> R: gamma * I" }
+        ... ''').scenario()
+        >>> found = qcore.when_to_lift(s.with_intervention("beta", start=5, factor=0.1), runs=200)
+        >>> found.reason, 50 < found.safe_day < 100
+        @@
+    """
+    days = days_of(scenario, days)
+    return rebound_chance(chosen_measure(scenario, intervention, days), days, risk, runs, seed)
 
 
 def rebound_chance(
@@ -122,7 +180,7 @@ def rebound_chance(
         if not len(wanted := _closer(t, chance, risk, sample.t, jumps)):
             break
     run, safe = simulate(kept, t), _staying_below(t, chance, risk)
-    notes = list(population_notes(kept))
+    notes = [*measure.notes, *population_notes(kept)]
     if kept.rules:
         notes.append("A rebound counts even if another rule would then answer it.")
     low, high, from_one = map(np.asarray, (rows.low, rows.high, rows.from_one))
@@ -132,7 +190,18 @@ def rebound_chance(
     else:
         reason = _why_safe(kept, found, safe)
     return ReboundChance(
-        t, chance, low, high, run.infected, from_one, risk, safe, reason, sample.runs, tuple(notes)
+        t,
+        chance,
+        low,
+        high,
+        run.infected,
+        from_one,
+        risk,
+        safe,
+        reason,
+        sample.runs,
+        tuple(notes),
+        measure,
     )
 
 

@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qcore import limits
+from qcore.analysis.policy.interventions import usual_start
 from qcore.analysis.reproduction.next_generation import transmitting
 from qcore.analysis.reproduction.number import reproduction_number
-from qcore.analysis.runs.simulation import checked_days, simulate
+from qcore.analysis.runs.simulation import checked_days, simulate, spans_of
+from qcore.analysis.statistics import checked_count
 from qcore.arrays import Bools, Floats
 from qcore.engine.initial_state import initial_state
 from qcore.engine.ode.timeline import timeline_of
@@ -30,6 +32,8 @@ class Measure:
 
     kept: Scenario
     place: int
+    planned: float | None = None  # the day on which it was to end
+    notes: tuple[str, ...] = ()
 
     @property
     def start(self) -> float:
@@ -57,6 +61,27 @@ class Measure:
 def liftable(scenario: Scenario) -> list[int]:
     """Return the places of the interventions that can be lifted. A schedule plans its own end."""
     return [place for place, each in enumerate(scenario.interventions) if not each.steps]
+
+
+def chosen_measure(scenario: Scenario, number: int | None, days: float) -> Measure:
+    """Return an intervention by its number from 1, or the first, or else a trial lockdown."""
+    places, count = liftable(scenario), len(scenario.interventions)
+    if number is None and not places:
+        trial = trial_measure(scenario, usual_start(days))
+        note = (
+            f"With no measure to lift, this supposes a lockdown: {trial.parameter} × "
+            f"{trial.factor:g} from t = {trial.start:g}."
+        )
+        tried = scenario.with_interventions([*scenario.interventions, trial])
+        return replace(measure_of(tried, count, days), notes=(note,))
+    if not places:
+        raise InputError("The scenario has no intervention that can be lifted.")
+    place = places[0] if number is None else checked_count("The intervention", number, 1, count) - 1
+    if place not in places:
+        raise InputError(f"Intervention {number} is a schedule, which plans its own end.")
+    measure, spans = measure_of(scenario, place, days), spans_of(scenario, days)[place]
+    ends = bool(spans) and measure.start < spans[0][1] < math.inf
+    return replace(measure, planned=spans[0][1] if ends else None)
 
 
 def measure_of(scenario: Scenario, place: int, days: float) -> Measure:

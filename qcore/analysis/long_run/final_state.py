@@ -17,7 +17,8 @@ from qcore.engine.system import System, system_of
 from qcore.errors import NotApplicableError, QcoreError, SolverError
 from qcore.lazy import cached_property
 from qcore.model import Scenario
-from qcore.model.groups import state_by_name
+from qcore.model.groups import columns_of, state_by_name
+from qcore.results import Columns, Facts, Result, beside, by_rows
 
 _RTOL = 1e-10
 _SETTLED = 1e-8  # the largest relative change over the second half of the run
@@ -28,7 +29,7 @@ _STEADY_SWINGS = 6  # doublings through which an oscillation must last to count 
 
 
 @dataclass(frozen=True, eq=False)
-class FinalState:
+class FinalState(Result):
     """The state that a run tends to, indexed by compartment. It had settled by time `t`."""
 
     scenario: Scenario
@@ -50,9 +51,34 @@ class FinalState:
         except NotApplicableError:
             return None
 
+    def _facts(self) -> Facts:
+        return {name: self[name] for name in self.scenario.model.outline.compartments}
+
+    def _columns(self) -> Columns:
+        return by_rows([{**self._facts(), **self.state}])
+
 
 def final_state(scenario: Scenario) -> FinalState:
-    """Run a closed population until nothing changes any more, and return where it ends."""
+    """Run a closed population until nothing changes any more, and return where it ends.
+
+    Args:
+        scenario: Its interventions apply.
+
+    Returns:
+        `["S"]` for a compartment's final size, the time `.t` by which it had settled, and the
+        `.reproduction` number that is left.
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model(text='''
+        ... infected = ["I"]
+        ... compartments = { S = 990, I = 10, R = 0 }
+        ... parameters = { beta = 0.3, gamma = 0.1 }
+        ... flows = { infection = "S -> I: beta * S * I / 1000", recovery = "I -> R: gamma * I" }
+        ... ''').scenario()
+        >>> round(qcore.final_state(s)["S"], 3)
+        @@
+    """
     system = system_of(scenario.model)
     if flow := arrival(system, lasting(scenario).p):
         raise NotApplicableError(
@@ -122,12 +148,27 @@ def _notes(system: System, state: Floats) -> tuple[str, ...]:
 
 
 @dataclass(frozen=True, eq=False)
-class FinalSizes:
+class FinalSizes(Result):
     """R and the final state at each value, with NaN where either could not be found."""
 
     values: Floats
     reproduction: Floats
     states: Floats
+    scenario: Scenario
+    parameter: str
+    thresholds: tuple[float, ...] = ()  # the values at which R = 1
+
+    def __getitem__(self, name: str) -> Floats:
+        """Return a compartment's final size at each value."""
+        return self.states[:, columns_of(self.scenario.initial, name)].sum(axis=1)  # type: ignore[no-any-return]
+
+    def _facts(self) -> Facts:
+        names = self.scenario.model.outline.compartments
+        return {self.parameter: self.values} | {name: self[name] for name in names}
+
+    def _columns(self) -> Columns:
+        states = {name: self[name] for name in self.scenario.initial}
+        return beside({"reproduction": self.reproduction}, {**self._facts(), **states})
 
 
 def final_sizes(scenario: Scenario, name: str, at: Sequence[float]) -> FinalSizes:
@@ -140,4 +181,4 @@ def final_sizes(scenario: Scenario, name: str, at: Sequence[float]) -> FinalSize
             reproduction[k] = reproduction_number(scenario.replace({name: value})).value
         with suppress(QcoreError):
             states[k] = list(final_state(scenario.replace({name: value})).state.values())
-    return FinalSizes(values, reproduction, states)
+    return FinalSizes(values, reproduction, states, scenario, name)

@@ -17,6 +17,7 @@ from qcore.engine.initial_state import initial_state
 from qcore.engine.system import system_of
 from qcore.errors import NotApplicableError
 from qcore.model import Scenario
+from qcore.results import Facts, Result
 
 Fate = Literal["dies out", "depends on the start", "persists", "runs out"]
 _MARGINAL = 1e-9
@@ -31,12 +32,13 @@ _NONE_STABLE = (
 
 
 @dataclass(frozen=True)
-class Outlook:
+class Outlook(Result):
     """The long run, with interventions and imports off.
 
     "Runs out" is a closed population's counterpart of "persists": nobody escapes infection.
     """
 
+    scenario: Scenario
     reproduction: ReproductionNumber | None  # None without a disease-free state
     endemic_count: int  # of equilibria, or of periodic orbits
     fate: Fate
@@ -49,6 +51,11 @@ class Outlook:
     closed: bool = False  # nobody arrives, and the flows alone rule out an endemic state
     depletion: Depletion | None = None  # where the susceptible of a closed population may run out
     repeats: tuple[int, ...] = ()  # of the stable orbits: how many periods they span, each once
+
+    def _facts(self) -> Facts:
+        names = "endemic_count", "oscillates", "fold_reproduction", "closed"
+        R = self.reproduction.value if self.reproduction else None
+        return {"fate": self.fate, "reproduction": R} | {x: getattr(self, x) for x in names}
 
 
 def fate_of(reproduction: float, endemic_count: int) -> Fate:
@@ -67,7 +74,24 @@ def closed_fate(found: Depletion | None) -> Fate:
 
 @lru_cache(maxsize=16)  # the verdict and several panels ask for the same
 def outlook(scenario: Scenario) -> Outlook:
-    """Return R, the number of endemic states, and the fate that follows from both."""
+    """Return whether infection dies out or persists, from R and the endemic states.
+
+    Args:
+        scenario: Its interventions and imports are left aside.
+
+    Returns:
+        The `.fate`: "dies out", "depends on the start", "persists", or in a `.closed` population "runs
+        out", if nobody escapes. Also `.reproduction` (None without a disease-free state), the
+        `.endemic_count` of equilibria or orbits, whether it `.oscillates`, and `.fold_reproduction`,
+        the least R with an endemic state if that is below 1.
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model("mass-quarantine").scenario("backward")
+        >>> found = qcore.outlook(s)
+        >>> found.fate, found.reproduction < 1, found.endemic_count
+        @@
+    """
     scenario = scenario.without_interventions()
     return _of_orbits(scenario) if scenario.model.periodic else _of_equilibria(scenario)
 
@@ -81,7 +105,9 @@ def _of_equilibria(scenario: Scenario) -> Outlook:
     stable = [np.array(list(each.state.values())) for each in endemic if each.stable]
     attractors = tuple((np.append(x, x @ system.infected),) * 2 for x in stable)
     if found.equilibria[0].endemic:
-        return Outlook(None, len(endemic), "persists", oscillates, None, notes, attractors)
+        return Outlook(
+            scenario, None, len(endemic), "persists", oscillates, None, notes, attractors
+        )
     reproduction = reproduction_number(scenario)
     R, notes = reproduction.value, tuple(dict.fromkeys((*reproduction.notes, *notes)))
     if not (
@@ -94,7 +120,9 @@ def _of_equilibria(scenario: Scenario) -> Outlook:
         notes += (_NONE_STABLE,)
     fold = R * found.lowest_fold if R > 0 else 1.0
     fate, at_fold = fate_of(R, len(endemic)), fold if fold < 1 else None
-    return Outlook(reproduction, len(endemic), fate, oscillates, at_fold, notes, attractors)
+    return Outlook(
+        scenario, reproduction, len(endemic), fate, oscillates, at_fold, notes, attractors
+    )
 
 
 def _closed(
@@ -108,16 +136,21 @@ def _closed(
         end, _ = susceptibles_left(scenario)
         if not any(end[name] for name in scenario.model.susceptible):
             fate = "depends on the start"
-    return Outlook(reproduction, 0, fate, False, None, notes, closed=True, depletion=found)
+    return Outlook(
+        scenario, reproduction, 0, fate, False, None, notes, closed=True, depletion=found
+    )
 
 
 def _of_orbits(scenario: Scenario) -> Outlook:
     system, reproduction = system_of(scenario.model), reproduction_number(scenario)
     state = np.array(list(reproduction.disease_free.values()))
     if ends_every_outbreak(system, system.vector(scenario.parameters, imports=False), state):
-        return Outlook(reproduction, 0, "dies out", False, None, reproduction.notes, closed=True)
+        return Outlook(
+            scenario, reproduction, 0, "dies out", False, None, reproduction.notes, closed=True
+        )
     orbits = find_orbits(scenario)
     return Outlook(
+        scenario,
         reproduction,
         len(orbits.orbits),
         fate_of(reproduction.value, len(orbits.orbits)),

@@ -13,12 +13,13 @@ from qcore.analysis.equilibria.find import Equilibrium, equilibria
 from qcore.analysis.groups import with_totals
 from qcore.analysis.long_run.tipping import Basins
 from qcore.analysis.periodic.orbits import Orbit, periodic_orbit, periodic_orbits
-from qcore.analysis.runs.simulation import simulate
+from qcore.analysis.runs.simulation import days_of, simulate
 from qcore.arrays import Bools, Floats
 from qcore.engine.initial_state import initial_state
 from qcore.engine.system import system_of
 from qcore.errors import InputError, QcoreError
 from qcore.model import Scenario
+from qcore.results import Columns, Facts, Result, beside
 
 # Early times are sampled closely too: a start off the slow path leaves it in a moment.
 _TIMES = np.union1d(np.linspace(0, 1, 4001), np.geomspace(1e-6, 1, 1500))
@@ -62,7 +63,7 @@ class Window:
 
 
 @dataclass(frozen=True, eq=False)
-class Portrait:
+class Portrait(Result):
     """Runs that differ in where the chosen compartments start, with what they may tend to."""
 
     current: Trajectory
@@ -72,17 +73,56 @@ class Portrait:
     window: Window
     duration: float  # of the current run
     notes: tuple[str, ...]
+    scenario: Scenario
+    names: tuple[str, ...]
+
+    def _facts(self) -> Facts:
+        counts = {"runs": 1 + len(self.others), "equilibria": len(self.equilibria)}
+        return {
+            "names": self.names,
+            "duration": self.duration,
+            **counts,
+            "cycles": len(self.cycles),
+        }
+
+    def _columns(self) -> Columns:
+        runs = self.current, *self.others
+        numbers = np.repeat(np.arange(len(runs)), [len(each.t) for each in runs])
+        sizes = dict(zip(self.names, np.vstack([each.points for each in runs]).T, strict=True))
+        return beside({"run": numbers, "t": np.concatenate([each.t for each in runs])}, sizes)
 
 
 def phase_portrait(
-    scenario: Scenario, names: Sequence[str], days: float, logarithmic: bool | None = None
+    scenario: Scenario,
+    names: Sequence[str],
+    days: float | None = None,
+    logarithmic: bool | None = None,
 ) -> Portrait:
-    """Run from the current start and from the edges of the plot, leaving interventions aside.
+    """Run from the current start and from the edges of a plot, to see where runs go.
 
-    Runs go on past `days` if a stable equilibrium is approached slowly. Each axis chooses its own
-    scale, unless `logarithmic` is given. An axis may add up groups and stages.
+    Args:
+        scenario: Its interventions are left aside.
+        names: Two or three compartments. Each may add up groups and stages.
+        days: The time span. Runs go on past it if a stable equilibrium is approached slowly.
+        logarithmic: Whether the starts are spread on logarithmic axes. By default each axis chooses.
+
+    Returns:
+        The `.current` run and the `.others`, each with `.t` of shape (n,) and `.points` of shape
+        (n, names), and the `.equilibria` and `.cycles` that they may tend to.
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model("siqs").scenario()
+        >>> qcore.phase_portrait(s, ["S", "I"]).current.points[-1].round(2)
+        @@
     """
-    scenario, model = scenario.without_interventions(), scenario.model
+    scenario, model, days = (
+        scenario.without_interventions(),
+        scenario.model,
+        days_of(scenario, days),
+    )
+    if isinstance(names, str) or not isinstance(names, Sequence):
+        raise InputError("Give the compartments as a list of names, such as ['S', 'I'].")
     members = [model.members(name, "compartment") for name in names]
     sums = np.array([[each in parts for parts in members] for each in model.compartments], float)
     if (sums.sum(axis=-1) > 1).any() or len(names) not in _STARTS:
@@ -136,6 +176,8 @@ def phase_portrait(
         window,
         duration,
         tuple(notes[:3]),
+        scenario,
+        tuple(names),
     )
 
 

@@ -14,13 +14,14 @@ from qcore.analysis.groups import total_of, with_totals
 from qcore.analysis.long_run.course import attack_rate, closed_course
 from qcore.analysis.long_run.depletion import risk_can_last
 from qcore.analysis.roots import Scan
-from qcore.analysis.runs.simulation import Run, simulate
+from qcore.analysis.runs.simulation import Run, days_of, simulate
 from qcore.analysis.runs.spans import doubling_spans
 from qcore.arrays import Floats
 from qcore.engine.initial_state import initial_state
 from qcore.engine.system import LONG_RUN, system_of
 from qcore.errors import InputError, SolverError
 from qcore.model import Scenario
+from qcore.results import Result
 
 _RTOL = 1e-9
 _GONE = 1e-12  # infected for each susceptible
@@ -32,17 +33,23 @@ _LEAST_RUNS = 32  # a run is judged after this many of the model's usual length,
 
 
 @dataclass(frozen=True, eq=False)
-class TippingPoint:
-    """The initial size of one compartment that divides two outcomes, with a run from each side."""
+class TippingPoint(Result):
+    """The initial size of one compartment that divides two outcomes. It is false without one."""
 
+    scenario: Scenario
     compartment: str
-    value: float
-    fading: Run
-    taking_hold: Run
+    value: float | None = None
+    fading: Run | None = None
+    taking_hold: Run | None = None
     # Taking hold is lasting, or in a closed population infecting everyone, or very many more.
-    kind: Literal["persists", "runs out", "jumps"]
-    notes: tuple[str, ...]
+    kind: Literal["persists", "runs out", "jumps"] | None = None
+    notes: tuple[str, ...] = ()
     attack_rates: tuple[float, float] | None = None  # of the two runs, in a closed population
+
+    _headline = "compartment", "value", "kind"
+
+    def __bool__(self) -> bool:
+        return self.value is not None
 
 
 class Basins:
@@ -84,15 +91,28 @@ class Basins:
         return True
 
 
-def tipping_point(scenario: Scenario, name: str, days: float = 0.0) -> TippingPoint | None:
-    """Return the initial value of a compartment at which the outcome flips, or None.
+def tipping_point(scenario: Scenario, name: str, days: float | None = None) -> TippingPoint:
+    """Return the initial value of a compartment at which the outcome flips, by bisection on runs.
 
-    In a closed population, a jump in the outbreak's size is such a flip. The other compartments
-    start as they do now, and interventions are left aside. Of several such values, it is the
-    nearest. The two runs last for `days`, or until they have clearly parted. A compartment
-    with groups or stages varies as a whole, in its present proportions.
+    In a closed population, a jump in the outbreak's size is such a flip. Of several such values, it
+    is the nearest.
+
+    Args:
+        scenario: The other compartments start as they do here. Interventions are left aside.
+        name: The compartment. One with groups or stages varies as a whole, in its present proportions.
+        days: The two runs last for as long as this, and until they have clearly parted.
+
+    Returns:
+        The `.value`, and the runs `.fading` and `.taking_hold` from either side of it. Without a
+        tipping point all three are None, and the result is false.
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model("mass-quarantine").scenario("backward")
+        >>> f"{qcore.tipping_point(s, 'I').value:.4g}"
+        @@
     """
-    current = total_of(scenario, name)
+    current, days = total_of(scenario, name), days_of(scenario, days)
     basins = Basins(scenario)
 
     def started(size: float) -> Scenario:
@@ -109,12 +129,13 @@ def tipping_point(scenario: Scenario, name: str, days: float = 0.0) -> TippingPo
         kind, outcome = "jumps", Scan(lambda size: attack_rate(started(size)))
         found = _jumps(outcome, sizes, current)
     if not found:
-        return None
+        return TippingPoint(scenario, name)
     ends = found[0] * (1 - _ASIDE), min(found[0] * (1 + _ASIDE), sizes[-1])
     fading, holding = map(started, sorted(ends, key=outcome))
     times = np.linspace(0, max(days, _parting_time(kind, fading, holding)), 401)
     notes = ("The outcome flips at other sizes too. This is the nearest to the current start.",)
     return TippingPoint(
+        scenario,
         name,
         found[0],
         simulate(fading, times),

@@ -11,14 +11,15 @@ from qcore.analysis.periodic.shooting import Solution
 from qcore.analysis.runs.period_map import period_of, require_repeating_rates
 from qcore.arrays import Complexes, Floats, Listing, by_name
 from qcore.engine.system import system_of
-from qcore.model import Scenario
+from qcore.model import Model, Scenario
 from qcore.model.groups import columns_of
+from qcore.results import Columns, Result
 
 _SAMPLES = 2_001
 
 
 @dataclass(frozen=True, eq=False)
-class Orbit:
+class Orbit(Result):
     """One period of an endemic solution at the times `t`, indexed by compartment."""
 
     t: Floats
@@ -29,7 +30,10 @@ class Orbit:
     multipliers: Complexes
     stable: bool
     notes: tuple[str, ...]
+    model: Model
     repeats: int = 1  # periods of a periodic model in one of the orbit: 2 or 4 past a doubling
+
+    _headline = "period", "stable", "least", "greatest"
 
     def __getitem__(self, name: str) -> Floats:
         return self.states[:, columns_of(self.least, name)].sum(axis=1)  # type: ignore[no-any-return]
@@ -38,6 +42,10 @@ class Orbit:
     def period(self) -> float:
         """The time after which the orbit repeats."""
         return float(self.t[-1])
+
+    def _columns(self) -> Columns:
+        names = *self.model.outline.compartments, *self.model.compartments
+        return {"t": self.t} | {name: self[name] for name in names}
 
 
 def orbit_of(solution: Solution) -> Orbit:
@@ -53,7 +61,7 @@ def orbit_of(solution: Solution) -> Orbit:
         if k not in shooting.used and states[:, k].any()
     ]
     stability = solution.multipliers, solution.stable
-    return Orbit(t, states, least, greatest, *stability, tuple(notes), shooting.repeats)
+    return Orbit(t, states, least, greatest, *stability, tuple(notes), period.system.model, shooting.repeats)
 
 
 def periodic_orbit(scenario: Scenario) -> Orbit | None:
@@ -62,6 +70,22 @@ def periodic_orbit(scenario: Scenario) -> Orbit | None:
     Of several, it is a stable one if there is any, and by preference the one that the current start
     leads to. Past a period doubling it spans two or four of the model's periods. A model that
     declares no period may still oscillate: then this is its limit cycle.
+
+    The method is shooting, by Newton's method.
+
+    Args:
+        scenario: Gives the parameters, and the start.
+
+    Returns:
+        One `.period`, with `.t` and `["I"]` of shape (n,). `.least` and `.greatest` are by
+        compartment. It is `.stable` if its Floquet `.multipliers` lie within the unit circle.
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model("seasonal").scenario()
+        >>> orbit = qcore.periodic_orbit(s)
+        >>> orbit.period, orbit.stable
+        @@
     """
     if not scenario.model.periodic:
         cycle = limit_cycle(scenario)

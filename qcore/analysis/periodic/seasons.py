@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import sympy
 
-from qcore.analysis.axis import Sweep, axis_between
+from qcore.analysis.axis import ParameterAxis, Sweep, axis_around
 from qcore.analysis.reproduction.floquet import invasion
+from qcore.analysis.reproduction.number import reproduction_number
 from qcore.analysis.runs.period_map import period_of
 from qcore.arrays import Floats
 from qcore.engine.initial_state import initial_state
@@ -16,6 +17,7 @@ from qcore.engine.system import System, system_of
 from qcore.errors import NotApplicableError, QcoreError
 from qcore.formulas.parser import TIME
 from qcore.model import Scenario
+from qcore.results import Columns, Facts, Result, beside
 
 _TIMES = 721
 _POINTS = 25
@@ -23,12 +25,13 @@ _LARGEST_LOG = 230.0  # a radius of 1e100
 
 
 @dataclass(frozen=True, eq=False)
-class Rates:
+class Rates(Result):
     """Each rate that follows the season, at the times `t` of one period."""
 
     t: Floats
     values: Mapping[str, Floats]
     of_flows: bool  # the model names no such rate, so these are flows as multiples of their means
+    scenario: Scenario
 
     def mean(self, name: str) -> float:
         """Return a rate's mean over the period."""
@@ -38,9 +41,15 @@ class Rates:
         """Whether a rate changes at the current values."""
         return bool(np.ptp(self.values[name]) > 0)
 
+    def _facts(self) -> Facts:
+        return self._columns()
+
+    def _columns(self) -> Columns:
+        return {"t": self.t, **self.values}
+
 
 @dataclass(frozen=True, eq=False)
-class RadiusCurve:
+class RadiusCurve(Result):
     """The spectral radius ρ(W(ω, λ)) at each λ in `ratios`. It is 1 where λ = `reproduction`."""
 
     ratios: Floats
@@ -48,20 +57,49 @@ class RadiusCurve:
     reproduction: float
     time_averaged: float
     log_growth: float  # log ρ at λ = 1: how a rare infection really grows in one period
+    scenario: Scenario
+
+    _headline = "reproduction", "time_averaged", "log_growth", "ratios"
+
+    def _columns(self) -> Columns:
+        return {"ratio": self.ratios, "radius": self.radii}
 
 
 @dataclass(frozen=True, eq=False)
-class ReproductionCurve:
-    """A periodic model's R and its time-averaged R at each of a parameter's `values`, or NaN."""
+class ReproductionCurve(Result):
+    """R and the time-averaged R at each of a parameter's `values`, or NaN."""
 
     values: Floats
     reproduction: Floats
     time_averaged: Floats
     notes: tuple[str, ...]
+    scenario: Scenario
+    axis: ParameterAxis
+
+    def _facts(self) -> Facts:
+        return self._columns()
+
+    def _columns(self) -> Columns:
+        curves = {"reproduction": self.reproduction, "time_averaged": self.time_averaged}
+        return beside(curves, {self.axis.name: self.values})
 
 
 def periodic_rates(scenario: Scenario) -> Rates:
-    """Return the model's definitions that depend on time but on no compartment, and repeat."""
+    """Return the model's definitions that depend on time but on no compartment, and repeat.
+
+    Args:
+        scenario: Of a model with a period. Its interventions are left aside.
+
+    Returns:
+        The times `.t` of one period, of shape (n,), and each rate's `.values` there by name. If the
+        model defines no such rate, they are `.of_flows`, as multiples of their means.
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model("seasonal").scenario()
+        >>> list(qcore.periodic_rates(s).values)
+        @@
+    """
     system, p = _periodic(scenario)
     with system.lock:
         inputs = {x: system.calculus.inputs(sympy.Symbol(x)) for x in scenario.model.definitions}
@@ -72,13 +110,29 @@ def periodic_rates(scenario: Scenario) -> Rates:
     # An angle such as 2πt/ω does not repeat. A pulse's edges may, within rounding, fail to.
     repeats = np.isclose(first, second, rtol=1e-7, atol=1e-12).mean(axis=1) > 0.9
     if repeats.any():
-        return Rates(t, {x: first[k] for k, x in enumerate(names) if repeats[k]}, False)
+        return Rates(t, {x: first[k] for k, x in enumerate(names) if repeats[k]}, False, scenario)
     flows = zip(scenario.model.flows, system.flow_rates(t, anywhere, p).T, strict=True)
-    return Rates(t, {x: rate / rate[:-1].mean() for x, rate in flows if np.ptp(rate) > 0}, True)
+    return Rates(
+        t, {x: rate / rate[:-1].mean() for x, rate in flows if np.ptp(rate) > 0}, True, scenario
+    )
 
 
 def radius_curve(scenario: Scenario) -> RadiusCurve:
-    """Return the curve whose crossing of 1 defines a periodic model's R."""
+    """Return the curve whose crossing of 1 defines a periodic model's R (Wang and Zhao, 2008).
+
+    Args:
+        scenario: Of a model with a period. Its interventions and imports are left aside.
+
+    Returns:
+        The `.ratios` λ by which new infections are divided, and the growth `.radii` ρ(W(ω, λ)) over one
+        period, both of shape (25,). ρ is 1 where λ is `.reproduction`.
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model("seasonal").scenario()
+        >>> round(qcore.radius_curve(s).reproduction, 4)
+        @@
+    """
     rare = invasion(*_periodic(scenario), initial_state(scenario))
     R = rare.ratio()
     if R == 0:
@@ -86,26 +140,55 @@ def radius_curve(scenario: Scenario) -> RadiusCurve:
     ratios = R * np.geomspace(0.5, 2, _POINTS)
     logarithms = np.array([rare.log_radius(ratio) for ratio in ratios])
     radii = np.exp(np.where(np.abs(logarithms) < _LARGEST_LOG, logarithms, np.nan))
-    return RadiusCurve(ratios, radii, R, rare.time_averaged, rare.log_radius(1.0))
+    return RadiusCurve(ratios, radii, R, rare.time_averaged, rare.log_radius(1.0), scenario)
 
 
-def reproduction_curve(scenario: Scenario, name: str, low: float, high: float) -> ReproductionCurve:
-    """Return both reproduction numbers as a parameter runs from `low` to `high`."""
-    sweep = Sweep(scenario, axis_between(scenario.model, name, low, high))
-    values = sweep.axis.spaced(_POINTS)
+def reproduction_curve(
+    scenario: Scenario, name: str, low: float | None = None, high: float | None = None
+) -> ReproductionCurve:
+    """Return R along a parameter's range, beside the R of the time-averaged rates.
+
+    Args:
+        scenario: Its interventions and imports are left aside.
+        name: The parameter.
+        low: Its least value. The default is its slider's.
+        high: Its greatest, likewise.
+
+    Returns:
+        `.values`, `.reproduction` and `.time_averaged`, of shape (25,), with NaN where R is undefined.
+        The last two differ only with periodic rates.
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model(text='''
+        ... infected = ["I"]
+        ... compartments = { S = 990, I = 10, R = 0 }
+        ... parameters = { beta = 0.3, gamma = 0.1 }
+        ... flows = { infection = "S -> I: beta * S * I / 1000", recovery = "I -> R: gamma * I" }
+        ... ''').scenario()
+        >>> qcore.reproduction_curve(s, "beta", 0.1, 0.5).reproduction[::12].round(6)
+        @@
+    """
+    sweep = Sweep(scenario, axis_around(scenario, name, low, high))
+    values, plain = sweep.axis.spaced(_POINTS), scenario.without_interventions()
     table, failure = np.full((_POINTS, 2), math.nan), ""
     for k, p in enumerate(sweep.vectors(values)):
         try:
-            rare = invasion(sweep.system, p, sweep.initial(p))
-            table[k] = rare.ratio(), rare.time_averaged
+            if scenario.model.periodic:
+                rare = invasion(sweep.system, p, sweep.initial(p))
+                table[k] = rare.ratio(), rare.time_averaged
+            else:
+                table[k] = reproduction_number(plain.replace({name: values[k]})).value
         except QcoreError as error:
             failure = str(error)
     if np.isnan(table).all():
         raise NotApplicableError(failure)
     notes = (f"The curve has gaps. {failure}",) if np.isnan(table[1:]).any() else ()
-    return ReproductionCurve(values, table[:, 0], table[:, 1], notes)
+    return ReproductionCurve(values, table[:, 0], table[:, 1], notes, scenario, sweep.axis)
 
 
 def _periodic(scenario: Scenario) -> tuple[System, Floats]:
+    if not scenario.model.periodic:
+        raise NotApplicableError("This needs periodic rates, and the model declares no period.")
     system = system_of(scenario.model)
     return system, system.vector(scenario.parameters, imports=False)

@@ -2,7 +2,7 @@
 
 import decimal
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from statistics import mean
@@ -11,13 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from qcore.analysis.axis import ParameterAxis
-from qcore.analysis.policy.goals import Goal, measure
+from qcore.analysis.policy.goals import Goal, goal_of, measure
 from qcore.analysis.policy.practical import common_value
 from qcore.analysis.roots import Scan
-from qcore.arrays import Floats
+from qcore.arrays import Floats, Named
 from qcore.engine.threads import Progress, part_of
-from qcore.errors import SolverError
+from qcore.errors import NotApplicableError, SolverError
 from qcore.model import Quantity, Scenario
+from qcore.model.groups import split
+from qcore.results import Columns, Facts, Result, beside, by_rows
 
 _EVEN_SAMPLES = 25
 _NEARBY = np.array([1e-6, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 1.5, 2, 4, 10, 100])
@@ -98,7 +100,7 @@ class Advice(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Requirement:
+class Requirement(Result):
     """What one parameter has to be for a goal to be met, with everything else unchanged."""
 
     parameter: str
@@ -118,18 +120,40 @@ class Requirement:
     values: Floats
     measures: Floats  # NaN where there is no result
     notes: tuple[str, ...]
+    scenario: Scenario
+
+    _headline = "parameter", "goal", "value", "current", "already_met", "best_value", "best_measure"
 
     @property
     def already_met(self) -> bool:
         """Whether the goal is met with no change."""
         return self.current_measure < self.goal.limit
 
+    def _columns(self) -> Columns:
+        return beside({self.goal.kind: self.measures}, {self.parameter: self.values})
+
 
 def critical_value(scenario: Scenario, name: str) -> float | None:
     """Return the valid value of a parameter, nearest the current one, at which R = 1, or None.
 
-    Interventions are ignored, as they are by `reproduction_number`. "delta[old]" varies one group's
-    entry, and "delta" gives all groups one value, the nearest their mean.
+    Args:
+        scenario: Its interventions are ignored, as they are by `reproduction_number`.
+        name: The parameter. "delta[old]" varies one group's entry, and "delta" gives all groups one
+            value, the nearest their mean.
+
+    Returns:
+        A number, or None. `needed_effort` has other goals, and the curve behind the answer.
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model(text='''
+        ... infected = ["I"]
+        ... compartments = { S = 990, I = 10, R = 0 }
+        ... parameters = { beta = 0.3, gamma = 0.1 }
+        ... flows = { infection = "S -> I: beta * S * I / 1000", recovery = "I -> R: gamma * I" }
+        ... ''').scenario()
+        >>> round(qcore.critical_value(s, "gamma"), 6)
+        @@
     """
     scan = _scan(scenario, name, Goal("reproduction"))
     # R may also jump across 1, or touch it at a limit of the parameter without crossing.
@@ -137,6 +161,48 @@ def critical_value(scenario: Scenario, name: str) -> float | None:
     ends = (scan.current, *scenario.model.quantity(name).limits)
     roots += [value for value in ends if abs(scan.known.get(value, math.inf) - 1) < 1e-12]
     return min(roots, key=lambda value: abs(value - scan.current), default=None)
+
+
+def needed_effort(
+    scenario: Scenario,
+    control: str,
+    goal: str = "reproduction",
+    limit: float | None = None,
+    *,
+    days: float | None = None,
+    progress: Progress = None,
+) -> Requirement:
+    """Return the value of a control that just meets a goal, and the best that it can do.
+
+    The control's valid range is scanned, and each crossing of the limit is solved for.
+
+    Args:
+        scenario: Its interventions count for the goals of a run.
+        control: A parameter, or one group's entry of it.
+        goal: What to hold down: "reproduction" (R), "elimination" (transmission, as a multiple of the
+            least that sustains an epidemic), or in a run the "peak", "hospital" or "cases".
+        limit: What that must stay below. The default is 1, or in a run about half of what it is now.
+        days: The time span. The default is the one with which the model's page opens.
+        progress: Called with the share of the work that is done.
+
+    Returns:
+        The `.value` nearest the `.current` one, or None, whether the goal is `.met_above` it, and
+        whether it is `.already_met`. `.sufficient` has every range that meets it. `.values` and
+        `.measures`, of shape (n,), are the curve, whose lowest point is `.best_value`, `.best_measure`.
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model(text='''
+        ... infected = ["I"]
+        ... compartments = { S = 990, I = 10, R = 0 }
+        ... parameters = { beta = 0.3, gamma = 0.1 }
+        ... flows = { infection = "S -> I: beta * S * I / 1000", recovery = "I -> R: gamma * I" }
+        ... ''').scenario()
+        >>> found = qcore.needed_effort(s, "beta", "peak", 100, days=300)
+        >>> round(found.value, 4), found.met_above
+        @@
+    """
+    return requirement(scenario, control, goal_of(scenario, goal, limit, days), progress)
 
 
 def requirement(
@@ -187,20 +253,83 @@ def requirement(
         values=values,
         measures=measures,
         notes=_notes(scan, quantity),
+        scenario=scenario,
     )
 
 
-def requirements_by_group(
-    scenario: Scenario, name: str, goal: Goal, progress: Progress = None
-) -> dict[str, Requirement]:
-    """Return what it takes of a grouped parameter in each group alone, and last in all alike."""
-    names = [*scenario.model.members(name, "parameter"), name]
-    return {
-        each: requirement(
-            scenario, each, goal, part_of(progress, k / len(names), (k + 1) / len(names))
-        )
+@dataclass(frozen=True, eq=False)
+class RequirementsByGroup(Result):
+    """What it takes of a control in each group alone. Index it by a group's label."""
+
+    groups: Mapping[str, Requirement]
+    everyone: Requirement  # one value for all groups
+
+    def __getitem__(self, label: str) -> Requirement:
+        return self.groups[label]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Those of every group."""
+        return tuple(dict.fromkeys(note for each in self._all for note in each.notes))
+
+    @property
+    def _all(self) -> list[Requirement]:
+        return [*self.groups.values(), self.everyone]
+
+    def _facts(self) -> Facts:
+        return beside({"goal": self.everyone.goal}, {x.parameter: x.value for x in self._all})
+
+    def _columns(self) -> Columns:
+        names = "parameter", "current", "value", "met_above", "best_value", "best_measure"
+        return by_rows([{name: getattr(each, name) for name in names} for each in self._all])
+
+
+def needed_effort_by_group(
+    scenario: Scenario,
+    control: str,
+    goal: str = "reproduction",
+    limit: float | None = None,
+    *,
+    days: float | None = None,
+    progress: Progress = None,
+) -> RequirementsByGroup:
+    """Return what it takes of a control in each group alone to meet a goal, and in all alike.
+
+    Args:
+        scenario: Its interventions count for the goals of a run.
+        control: A parameter that has a value for each group.
+        goal: What to hold down: "reproduction" (R), "elimination" (transmission, as a multiple of the
+            least that sustains an epidemic), or in a run the "peak", "hospital" or "cases".
+        limit: What that must stay below. The default is 1, or in a run about half of what it is now.
+        days: The time span. The default is the one with which the model's page opens.
+        progress: Called with the share of the work that is done.
+
+    Returns:
+        `["old"]` for one group, `.groups` for all by label, and `.everyone` for one value in all. Each
+        is a result of `needed_effort`.
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model(text='''
+        ... infected = ["I"]
+        ... groups = { age = ["young", "old"] }
+        ... compartments = { S = { by = "age", initial = [600, 400] }, I = { by = "age", initial = 1 } }
+        ... parameters = { beta = 0.3, gamma = { by = "age", value = [0.1, 0.2] } }
+        ... flows = { infection = "S -> I: beta * S * sum(I) / 1000", recovery = "I -> : gamma * I" }
+        ... ''').scenario()
+        >>> found = qcore.needed_effort_by_group(s, "gamma")
+        >>> round(found["young"].value, 4), found["old"].value, round(found.everyone.value, 4)
+        @@
+    """
+    names = [*scenario.model.members(control, "parameter"), control]
+    if control in scenario.parameters:
+        raise NotApplicableError(f"{control} has no value for each group. Use needed_effort.")
+    aim, count = goal_of(scenario, goal, limit, days), len(names)
+    *alone, alike = (
+        requirement(scenario, each, aim, part_of(progress, k / count, (k + 1) / count))
         for k, each in enumerate(names)
-    }
+    )
+    return RequirementsByGroup(Named({",".join(split(x.parameter)[1]): x for x in alone}), alike)
 
 
 def _scan(scenario: Scenario, name: str, goal: Goal, progress: Progress = None) -> _ControlScan:

@@ -10,7 +10,7 @@ from qcore.analysis.periodic.search import find_orbits
 from qcore.analysis.reproduction.number import reproduction_number
 from qcore.analysis.runs.outcomes import running_total
 from qcore.analysis.runs.sampling import peak
-from qcore.analysis.runs.simulation import checked_days, simulate
+from qcore.analysis.runs.simulation import checked_days, days_of, simulate
 from qcore.errors import InputError, NotApplicableError, unknown
 from qcore.model import Model, Scenario
 
@@ -64,10 +64,27 @@ class Goal:
         """Whether the goal is about one run, and so depends on its start and its time span."""
         return self.kind not in ("reproduction", "elimination")
 
+    def __str__(self) -> str:
+        return f"{self.kind} below {self.limit:.6g}" + (
+            f" up to t = {self.days:g}" if self.days else ""
+        )
+
 
 def goal_kinds(model: Model) -> tuple[str, ...]:
     """Return the kinds of goal for which a model has the outputs."""
     return tuple(kind for kind, output in _OUTPUTS.items() if output in (None, *model.outputs))
+
+
+def goal_of(scenario: Scenario, kind: str, limit: float | None, days: float | None) -> Goal:
+    """Return a goal. Without a limit, that of a run is about half of what happens now."""
+    goal = Goal(kind, days=days_of(scenario, days))
+    if not goal.needs_run:
+        return Goal(kind, 1.0 if limit is None else limit)
+    if limit is None:
+        limit = float(f"{measure(scenario, goal) / 2:.2g}")
+        if not 0 < limit <= limits.MAX_MAGNITUDE:
+            raise NotApplicableError("The current run gives nothing to halve. Type a limit.")
+    return replace(goal, limit=limit)
 
 
 def measure(scenario: Scenario, goal: Goal) -> float:

@@ -10,18 +10,19 @@ import numpy as np
 from qcore import limits
 from qcore.analysis.long_run.course import course, lasting_outlook
 from qcore.analysis.runs.outcomes import Outcomes, accumulated, outcomes
-from qcore.analysis.runs.simulation import checked_days, simulate
+from qcore.analysis.runs.simulation import days_of, simulate
 from qcore.arrays import Floats
 from qcore.engine.threads import Progress
 from qcore.errors import NotApplicableError, QcoreError
 from qcore.model import Intervention, Scenario
+from qcore.results import Columns, Facts, Result
 
 LONGEST_DELAY = 30
 _NOISE = 1e-8  # a smaller relative difference is the solver's, not an effect
 
 
 @dataclass(frozen=True)
-class Effect:
+class Effect(Result):
     """A run with its interventions, against the same start with none."""
 
     nothing: Outcomes
@@ -33,10 +34,20 @@ class Effect:
     lasting: tuple[float | None, float | None]
     horizon: float  # infinite if both outbreaks end
     notes: tuple[str, ...]
+    _headline = "cases_averted", "deaths_averted", "added_quarantine_days", "lasting", "horizon"
+
+    def _columns(self) -> Columns:
+        before, after = self.nothing.measures, self.intervened.measures
+        return {
+            "outcome": list(before),
+            "nothing": list(before.values()),
+            "intervened": list(after.values()),
+            "change": [difference(after[name], before[name]) for name in before],
+        }
 
 
 @dataclass(frozen=True, eq=False)
-class DelayCost:
+class DelayCost(Result):
     """What is added to each outcome if every intervention starts and ends later by `delays`."""
 
     delays: Floats  # from 0, in equal steps: whole days unless the run is too short
@@ -44,11 +55,38 @@ class DelayCost:
     added_deaths: Floats | None
     added_peak: Floats
     notes: tuple[str, ...]
+    scenario: Scenario
+
+    def _facts(self) -> Facts:
+        return self._columns()
+
+    def _columns(self) -> Columns:
+        added = {
+            name: getattr(self, name) for name in ("added_cases", "added_deaths", "added_peak")
+        }
+        return {"delay": self.delays} | {name: x for name, x in added.items() if x is not None}
 
 
-def effect(scenario: Scenario, days: float) -> Effect:
-    """Compare the first `days` with doing nothing."""
-    days = checked_days(days)
+def intervention_effect(scenario: Scenario, days: float | None = None) -> Effect:
+    """Compare a run with its interventions against the same start with none.
+
+    Args:
+        scenario: With the interventions.
+        days: The time span. The default is the one with which the model's page opens.
+
+    Returns:
+        The `outcomes` of doing `.nothing` and having `.intervened`, and the numbers `.cases_averted`,
+        `.deaths_averted` and `.added_quarantine_days`, which are None where the model lacks the output.
+        `.lasting` has the cases and the deaths that are not merely postponed, up to `.horizon`.
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model("sars").scenario("taiwan")
+        >>> acting = s.with_intervention("beta", start=20, factor=0.5)
+        >>> round(qcore.intervention_effect(acting, days=200).cases_averted)
+        @@
+    """
+    days = days_of(scenario, days)
     # Factors of 1 stop the solver at the same times, so that equal rates give equal numbers.
     idle = tuple(
         Intervention(each.parameter, start, end, None, 1.0)
@@ -100,6 +138,11 @@ def _lasting(
     return (cases, deaths), math.inf if all(each.ending == "ends" for each in courses) else end
 
 
+def usual_start(days: float) -> float:
+    """Return a round time early in a run."""
+    return float(f"{days / 15:.1g}")
+
+
 def delayed(scenario: Scenario, delay: float) -> Scenario:
     """Return the scenario in which every intervention that has a start time is put off."""
 
@@ -111,9 +154,33 @@ def delayed(scenario: Scenario, delay: float) -> Scenario:
     return replace(scenario, interventions=tuple(later))
 
 
-def delay_cost(scenario: Scenario, days: float, progress: Progress = None) -> DelayCost:
-    """Return what each day of delay adds to the outcomes of the first `days`."""
-    days = checked_days(days)
+def delay_cost(
+    scenario: Scenario, days: float | None = None, progress: Progress = None
+) -> DelayCost:
+    """Return what it adds to a run's outcomes if every intervention is put off, by up to 30 days.
+
+    Args:
+        scenario: With the interventions. A rule that starts on a condition is not delayed.
+        days: The time span. The default is the one with which the model's page opens.
+        progress: Called with the share of the work that is done.
+
+    Returns:
+        `.delays`, `.added_cases`, `.added_deaths` and `.added_peak`, of shape (n,). The cases or the
+        deaths are None where the model lacks the output.
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model(text='''
+        ... infected = ["I"]
+        ... compartments = { S = 990, I = 10, R = 0 }
+        ... parameters = { beta = 0.3, gamma = 0.1 }
+        ... flows = { infection = "S -> I: beta * S * I / 1000", recovery = "I -> R: gamma * I" }
+        ... ''').scenario()
+        >>> acting = s.with_intervention("beta", start=10, factor=0.2)
+        >>> qcore.delay_cost(acting).added_peak[:3].round(1)
+        @@
+    """
+    days = days_of(scenario, days)
     timed = [each for each in scenario.interventions if not each.start_when]
     within, waiting = (
         [each for each in timed if each.start < days],
@@ -146,6 +213,7 @@ def delay_cost(scenario: Scenario, days: float, progress: Progress = None) -> De
         added([each.peak for each in results]),
         ("The longer delays push part of an intervention past the end of the run.",) * cut_short
         + ("A rule that starts on a condition is not delayed.",) * waiting,
+        scenario,
     )
 
 

@@ -15,16 +15,18 @@ import numpy as np
 
 from qcore.analysis.axis import ParameterAxis, axis_around
 from qcore.analysis.policy.critical import rounded_towards
-from qcore.analysis.policy.goals import Goal, measure
+from qcore.analysis.policy.goals import Goal, goal_of, measure
 from qcore.analysis.policy.practical import common_value
 from qcore.analysis.roots import Scan
 from qcore.arrays import Floats
 from qcore.engine.threads import Progress
 from qcore.errors import InputError, QcoreError
 from qcore.model import Scenario
+from qcore.results import Columns, Facts, Result, beside
 
 Point = tuple[float, float]  # how far along each axis
 Ends = tuple[float | None, float | None]
+Control = str | tuple[str, float | None, float | None]
 
 _LINES = 9  # of the grid, each way
 _TOLERANCE = 1e-7
@@ -44,7 +46,7 @@ class Combination(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Combinations:
+class Combinations(Result):
     """The part of the plane of two controls in which a goal is met."""
 
     x: ParameterAxis
@@ -59,11 +61,28 @@ class Combinations:
     examples: tuple[Combination, ...]  # along the boundary; all are rounded to the safe side
     best: Combination  # of the grid
     notes: tuple[str, ...]
+    scenario: Scenario
 
     @property
     def already_met(self) -> bool:
         """Whether the goal is met with no change."""
         return self.current_measure < self.goal.limit
+
+    def _facts(self) -> Facts:
+        names = self.x.name, self.y.name
+        nearest = self.nearest and dict(zip(names, self.nearest[:2], strict=True))
+        alone = dict(zip(names, self.alone, strict=True))
+        return {
+            "goal": self.goal,
+            "already_met": self.already_met,
+            "alone": alone,
+            "nearest": nearest,
+        }
+
+    def _columns(self) -> Columns:
+        x, y = np.vstack([np.empty((0, 2)), *self.boundary]).T
+        numbers = [k for k, curve in enumerate(self.boundary) for _ in curve]
+        return beside({"curve": numbers}, {self.x.name: x, self.y.name: y})
 
 
 class _Plane:
@@ -138,6 +157,60 @@ class _Plane:
             if inside and (found := self.combination(rounded)).measure < _CLEAR * self.goal.limit:
                 return found
         return None
+
+
+def needed_combinations(
+    scenario: Scenario,
+    x: Control,
+    y: Control,
+    goal: str = "reproduction",
+    limit: float | None = None,
+    *,
+    days: float | None = None,
+    progress: Progress = None,
+) -> Combinations:
+    """Return the values of two controls that meet a goal together.
+
+    Marching squares finds the boundary, and each of its points is then solved for.
+
+    Args:
+        scenario: Its interventions count for the goals of a run.
+        x: A parameter's name, or (name, low, high). An end that is not given follows its slider.
+        y: The same for the second control.
+        goal: What to hold down: "reproduction" (R), "elimination" (transmission, as a multiple of the
+            least that sustains an epidemic), or in a run the "peak", "hospital" or "cases".
+        limit: What that must stay below. The default is 1, or in a run about half of what it is now.
+        days: The time span. The default is the one with which the model's page opens.
+        progress: Called with the share of the work that is done.
+
+    Returns:
+        The curves of the `.boundary` and the polygons of the `.region` that meets the goal, each of
+        shape (n, 2). `.nearest` is None, or has `.x` and `.y` rounded to the safe side and the
+        `.measure` there. `.alone` says for each control whether it is enough by itself.
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model(text='''
+        ... infected = ["I"]
+        ... compartments = { S = 990, I = 10, R = 0 }
+        ... parameters = { beta = 0.3, gamma = 0.1 }
+        ... flows = { infection = "S -> I: beta * S * I / 1000", recovery = "I -> R: gamma * I" }
+        ... ''').scenario()
+        >>> found = qcore.needed_combinations(s, ("beta", 0.05, 0.4), ("gamma", 0.05, 0.2))
+        >>> found.alone, found.nearest.measure < 1
+        @@
+    """
+    (first, across), (second, up) = _name_and_ends("x", x), _name_and_ends("y", y)
+    aim = goal_of(scenario, goal, limit, days)
+    return two_controls(scenario, first, second, aim, (across, up), progress)
+
+
+def _name_and_ends(label: str, given: object) -> tuple[str, Ends]:
+    if isinstance(given, str):
+        return given, (None, None)
+    if isinstance(given, tuple | list) and len(given) == 3:
+        return given[0], (given[1], given[2])
+    raise InputError(f"Give {label} as a parameter's name, or with a range as in ('beta', 0, 1).")
 
 
 def two_controls(
@@ -225,6 +298,7 @@ def _survey(plane: _Plane) -> Combinations:
         tuple(sorted(filter(None, examples))),
         min(solved, key=lambda each: each.measure),
         tuple(notes),
+        scenario,
     )
 
 

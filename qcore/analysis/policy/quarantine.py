@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from qcore import limits
 from qcore.analysis.policy.case_course import CaseCourse, case_course, evolved
+from qcore.analysis.policy.critical import rounded_towards
 from qcore.analysis.policy.stays import Stay, exponential_stays
 from qcore.analysis.roots import Scan
 from qcore.arrays import Bools, Floats
@@ -19,9 +20,11 @@ from qcore.engine.initial_state import initial_state
 from qcore.engine.system import system_of
 from qcore.errors import InputError, SolverError, unknown
 from qcore.model import Model, Quantity, Scenario
+from qcore.results import Columns, Result
 
 _SHARE, _TIME = (0.0, 1.0), (0.0, limits.MAX_TIME)
 _TOLERANCE = 1e-11
+_SAMPLES = 121
 _AT_ONE = 1e-12  # an R this near to 1 is not below it
 
 
@@ -102,7 +105,7 @@ class Quarantine:
 
 
 @dataclass(frozen=True, eq=False)
-class QuarantineLength:
+class QuarantineLength(Result):
     """The length of quarantine that stops an outbreak, and what any other length would do.
 
     Days of release count from infection. The methods take one day, or an array of them.
@@ -122,6 +125,9 @@ class QuarantineLength:
     exponential: tuple[Stay, ...]  # the exponential stays on which the answer rests
     notes: tuple[str, ...]
     quarantine: Quarantine = field(repr=False)
+    scenario: Scenario
+
+    _headline = "needed", "without_quarantine", "lowest", "noticed", "generation_interval"
 
     @property
     def doubling_time(self) -> float | None:
@@ -155,6 +161,27 @@ class QuarantineLength:
             found = Release(*np.zeros((3, times.size)))
         return Release(*(x.reshape(times.shape) if times.ndim else float(x[0]) for x in found))
 
+    @property
+    def advised(self) -> float | None:
+        """A round day of release on the safe side, unless any day or none will do."""
+        plan, needed = self.quarantine, self.needed
+        if needed is None or needed == plan.delay:
+            return None
+        return needed if needed == plan.window else rounded_towards(needed, True, 2)
+
+    @property
+    def days(self) -> Floats:
+        """Days of release that show the whole curve."""
+        plan = self.quarantine
+        end = max(1.6 * (self.advised or 0), plan.delay + 2 * (self.generation_interval or 0))
+        end = min(max(end, 1.2 * plan.window if plan.sensitivity else 0), limits.MAX_TIME)
+        # The curves jump as quarantine begins, and as the test begins to find anything.
+        jumps = [plan.delay, math.nextafter(plan.delay, end), math.nextafter(plan.window, 0)]
+        return np.union1d(np.linspace(0, end, _SAMPLES), np.minimum([*jumps, plan.window], end))
+
+    def _columns(self) -> Columns:
+        return {"day": self.days, **self.on_release(self.days)._asdict()}
+
 
 def quarantine_length(
     scenario: Scenario,
@@ -182,9 +209,21 @@ def quarantine_length(
             compartment. They too are isolated for good. At 0 there is no test.
         window: The test finds nobody sooner than this after infection.
 
+    Returns:
+        The day of release that is `.needed`, or None, and R `.without_quarantine` and at its `.lowest`.
+        `.reproduction(days)`, `.missed(days)` and `.days_held(days)` have the shape of `days`.
+
     Example:
-        >>> found = quarantine_length(scenario, traced=0.75, noticed=["I"])
-        >>> found.needed, found.reproduction([7, 14, 21])
+        >>> import qcore
+        >>> s = qcore.load_model(text='''
+        ... infected = ["I"]
+        ... compartments = { S = 990, I = 10, R = 0 }
+        ... parameters = { beta = 0.3, gamma = 0.1 }
+        ... flows = { infection = "S -> I: beta * S * I / 1000", recovery = "I -> R: gamma * I" }
+        ... ''').scenario()
+        >>> found = qcore.quarantine_length(s, traced=0.9, noticed=[])
+        >>> round(found.needed, 2), found.reproduction([7, 14, 21]).round(2)
+        @@
     """
     model = scenario.model
     delay = Quantity("The delay", 0, limits=_TIME).checked(delay)
@@ -210,6 +249,7 @@ def quarantine_length(
         exponential=exponential_stays(scenario, course, seen, delayed=delay > 0),
         notes=(*course.notes, *_left_out(scenario)),
         quarantine=plan,
+        scenario=scenario,
     )
 
 

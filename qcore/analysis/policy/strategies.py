@@ -1,16 +1,24 @@
 """Which strategies are worth their cost? Incremental cost-effectiveness analysis."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
 
 from qcore.analysis.axis import axis_around
 from qcore.analysis.policy.interventions import difference
+from qcore.analysis.runs.cost import total_cost
 from qcore.analysis.runs.outcomes import outcomes
-from qcore.model import Preset, Scenario
+from qcore.analysis.runs.simulation import days_of
+from qcore.arrays import Named
+from qcore.errors import InputError, QcoreError, unknown
+from qcore.model import Model, Preset, Scenario
+from qcore.results import Columns, Facts, Result, by_rows
 
 Standing = Literal["efficient", "dominated", "extendedly dominated"]
+
+# What a strategy can avert, and the output that a model needs for it.
+HARMS = {"cases": "cases", "deaths": "deaths", "peak": None, "peak_hospital": "hospital"}
 
 _MILD, _STRONG = 0.1, 0.4  # of the way to the end of a control's slider
 
@@ -31,6 +39,136 @@ class Appraisal:
     def acer(self) -> float | None:
         """The cost of each unit averted, if any is."""
         return self.cost / self.effect if self.effect > 0 else None
+
+
+@dataclass(frozen=True, eq=False)
+class StrategyComparison(Result):
+    """The cost and the effect of each strategy, the reference first. Index it by a name."""
+
+    scenarios: Mapping[str, Scenario]
+    appraisals: Mapping[str, Appraisal]
+    cost: str  # the formula
+    effect: str  # the outcome that is averted
+    days: float
+    costs: tuple[float, ...]  # in all, and not beyond the reference's
+    harms: tuple[float, ...]
+
+    def __getitem__(self, name: str) -> Appraisal:
+        return self.appraisals[name]
+
+    def _facts(self) -> Facts:
+        return {
+            name: [each.standing, {"cost": each.cost, "effect": each.effect, "icer": each.icer}]
+            for name, each in self.appraisals.items()
+        }
+
+    def _columns(self) -> Columns:
+        fields = "cost", "effect", "standing", "icer", "acer"
+        return by_rows(
+            [
+                {"strategy": name} | {field: getattr(each, field) for field in fields}
+                for name, each in self.appraisals.items()
+            ]
+        )
+
+
+def compare_strategies(
+    scenario: Scenario,
+    strategies: Mapping[str, Scenario],
+    cost: str | None = None,
+    effect: str | None = None,
+    *,
+    days: float | None = None,
+    reference: str = "Doing nothing",
+) -> StrategyComparison:
+    """Weigh the cost of some strategies against their effect: incremental cost-effectiveness.
+
+    Args:
+        scenario: The reference, against which costs and effects are counted.
+        strategies: Other scenarios of the same model, by name.
+        cost: A formula in the model's names, which is added up over time, or "effort": how far the
+            parameters in force are from the reference's, as shares of their sliders. The default is the
+            output "quarantined", or without one the effort.
+        effect: What is averted: "cases", "deaths", "peak" or "peak_hospital". The default is the first
+            that the model has.
+        days: The time span. The default is the one with which the model's page opens.
+        reference: The reference's name.
+
+    Returns:
+        `["Mild"]` for one strategy, and `.appraisals` for all by name. Each has the numbers `.cost`,
+        `.effect`, `.icer` and `.acer`, and a `.standing`: "efficient", "dominated" or "extendedly
+        dominated".
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model(text='''
+        ... infected = ["I"]
+        ... compartments = { S = 990, I = 10, R = 0 }
+        ... parameters = { beta = 0.3, gamma = 0.1 }
+        ... flows = { infection = "S -> I: beta * S * I / 1000", recovery = "I -> R: gamma * I" }
+        ... ''').scenario()
+        >>> early, late = (s.with_intervention("beta", t, t + 40, factor=0.5) for t in (15, 40))
+        >>> found = qcore.compare_strategies(s, {"Early": early, "Late": late}, "effort", "peak")
+        >>> found["Early"].standing, found["Late"].standing
+        @@
+    """
+    model, days = scenario.model, days_of(scenario, days)
+    named = _named(scenario, strategies, reference)
+    effects = [kind for kind, output in HARMS.items() if output in (None, *model.outputs)]
+    effect = effects[0] if effect is None else effect
+    if effect not in effects:
+        raise unknown("effect", effect, effects)
+    if cost is None and "quarantined" in model.outputs:
+        cost = "quarantined"
+    elif cost is None or (cost == "effort" and not _declares(model, cost)):
+        cost = effort_among(scenario, strategies.values())
+    costs, harms = [], []
+    for name, each in named.items():
+        try:
+            costs.append(total_cost(each, cost, days))
+            harms.append(outcomes(each, days).measures[effect])
+        except InputError:
+            raise
+        except QcoreError as error:
+            raise type(error)(f"{name}: {error}") from None
+    found = Named(dict(zip(named, appraise(costs, harms), strict=True)))
+    return StrategyComparison(Named(named), found, cost, effect, days, tuple(costs), tuple(harms))
+
+
+def _named(scenario: Scenario, strategies: object, reference: str) -> dict[str, Scenario]:
+    if not (isinstance(strategies, Mapping) and strategies):
+        raise InputError("Give the strategies as scenarios by name, such as {'Lockdown': other}.")
+    for name, each in strategies.items():
+        if not (isinstance(each, Scenario) and each.model == scenario.model):
+            raise InputError(f"The strategy '{str(name)[:80]}' is no scenario of the same model.")
+    if reference in strategies:
+        raise InputError(f"'{reference}' names the reference. Give the strategy another name.")
+    return {str(name): each for name, each in {reference: scenario, **strategies}.items()}
+
+
+def _declares(model: Model, name: str) -> bool:
+    outline = model.outline
+    kinds = outline.compartments, outline.parameters, outline.definitions, outline.flows
+    return any(name in kind for kind in (*kinds, model.outputs))
+
+
+def effort_among(reference: Scenario, others: Iterable[Scenario]) -> str:
+    """Return how far the parameters in force are from a reference, as shares of their sliders.
+
+    Only those count that an intervention changes, or in which one of `others` differs.
+    """
+    changed, model = set[str](), reference.model
+    for scenario in (reference, *others):
+        changed |= {n for n, x in scenario.parameters.items() if x != reference.parameters[n]}
+        changed.update(*(scenario.entries_of(each.parameter) for each in scenario.interventions))
+    terms = [
+        f"abs({name} - {reference.parameters[name]!r}) / {share * (high - low):.12g}"
+        for name, quantity in model.parameters.items()
+        if name in changed
+        for low, high in [quantity.slider]
+        for share in [len(model.members(model.declared([name])[0], "parameter"))]
+    ]
+    return " + ".join(terms) or "0"
 
 
 def appraise(costs: Sequence[float], harms: Sequence[float]) -> list[Appraisal]:

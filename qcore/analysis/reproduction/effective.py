@@ -17,18 +17,30 @@ from qcore.engine.ode.timeline import timeline_of
 from qcore.engine.system import Formulas, Slopes, System, slopes_of, system_of
 from qcore.formulas.tape import LOAD_STATE
 from qcore.model import Scenario
+from qcore.results import Columns, Result
 
 _TRACE = 1e-9  # of the smallest compartment: stands in for an empty infected one
 _NOISE = 1e-7  # a curve that settles at 1 does not cross it
 
 
 @dataclass(frozen=True, eq=False)
-class EffectiveReproduction:
+class EffectiveReproduction(Result):
     """The effective reproduction number at the times `t`. It is NaN where it is undefined."""
 
     t: Floats
     values: Floats
     notes: tuple[str, ...]
+    scenario: Scenario
+
+    _headline = "t", "values"
+
+    @property
+    def first_below_one(self) -> float | None:
+        """The time at which it first drops from above 1 to below it, or None."""
+        return first_fall(self.scenario, self)
+
+    def _columns(self) -> Columns:
+        return {"t": self.t, "reproduction": self.values}
 
 
 def effective_reproduction(scenario: Scenario, times: ArrayLike) -> EffectiveReproduction:
@@ -36,6 +48,26 @@ def effective_reproduction(scenario: Scenario, times: ArrayLike) -> EffectiveRep
 
     This is the next-generation R, built from the rates per infected person that hold at that
     moment, interventions included and imports left out. It is 1 at any endemic equilibrium.
+
+    Args:
+        scenario: The run to follow.
+        times: In ascending order.
+
+    Returns:
+        `.t` and `.values` of shape (times,), with NaN where it is undefined, and the time
+        `.first_below_one`, or None.
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model(text='''
+        ... infected = ["I"]
+        ... compartments = { S = 990, I = 10, R = 0 }
+        ... parameters = { beta = 0.3, gamma = 0.1 }
+        ... flows = { infection = "S -> I: beta * S * I / 1000", recovery = "I -> R: gamma * I" }
+        ... ''').scenario()
+        >>> found = qcore.effective_reproduction(s, [0, 20, 100])
+        >>> found.values.round(3), round(found.first_below_one, 2)
+        @@
     """
     return effective_along(simulate(scenario, times))
 
@@ -45,7 +77,7 @@ def effective_along(run: Run) -> EffectiveReproduction:
     scenario, system = run.scenario, system_of(run.scenario.model)
     if doubt := scenario.model.infection.doubt:
         values = np.full(len(run.t), np.nan)
-        return EffectiveReproduction(run.t, values, (f"R is undefined: {doubt}",))
+        return EffectiveReproduction(run.t, values, (f"R is undefined: {doubt}",), scenario)
     p = without_imports(vectors_at(scenario, run.t))
     p = np.broadcast_to(p, (len(run.t), p.shape[1]))
     parts = ((run.t[k], run.states[k], p[k]) for k in batches(len(run.t), system.size**2))
@@ -60,7 +92,7 @@ def effective_along(run: Run) -> EffectiveReproduction:
         )
     if np.isnan(values).any():
         notes.append("The curve has gaps where some infected people would never recover or die.")
-    return EffectiveReproduction(run.t, values, tuple(notes))
+    return EffectiveReproduction(run.t, values, tuple(notes), scenario)
 
 
 def first_fall(scenario: Scenario, curve: EffectiveReproduction) -> float | None:

@@ -57,6 +57,7 @@ class Invasion:
     varies: bool  # whether that state changes over the period
     kept: Ints  # the infected compartments that lie between one infection and the next
     time_averaged: float
+    means: Floats  # F and V, each averaged over the period
     usual_signs: bool  # of F and V at all times, for which R is known to be the threshold
     _shapes: list[Floats] = field(default_factory=list, init=False)  # found at earlier ratios
 
@@ -183,7 +184,7 @@ def invasion(system: System, p: Floats, initial: Floats) -> Invasion:
     # The monodromy matrix is computed for compartments that stay positive.
     if not positive:
         raise NotApplicableError(DISAGREES)
-    rare = Invasion(period, start, varies, infected[kept], time_averaged, usual)
+    rare = Invasion(period, start, varies, infected[kept], time_averaged, means, usual)
     # Seasons can make the other compartments grow, although their mean rates do not.
     gaining = not kept.all() and any(
         (V[:, ~kept][:, :, ~kept].sum(axis=1) < -_ROUNDING * np.abs(V).max()).any()

@@ -30,6 +30,7 @@ from qcore.formulas.tex import Printer, symbol_tex
 from qcore.io.latex.equations import symbols_of
 from qcore.model import Model, Quantity, Scenario
 from qcore.model.formulas import formula_in
+from qcore.results import Columns, Facts, Result, by_rows
 
 _WHOLE = sympy.Symbol("#R")
 _AGREEMENT = 1e-6
@@ -49,7 +50,7 @@ class RouteOfR:
 
 
 @dataclass(frozen=True, eq=False)
-class ReproductionFormula:
+class ReproductionFormula(Result):
     """R in the parameters. It has agreed with the computed R, which is `value`."""
 
     scenario: Scenario
@@ -143,6 +144,13 @@ class ReproductionFormula:
         starred = {name: (f"{name}_star", f"{tex[name]}^{{*}}") for name in found.disease_free}
         return names | {sympy.Symbol(name): each for name, each in starred.items()}
 
+    def _facts(self) -> Facts:
+        return {"expression": self.expression, "value": self.value}
+
+    def _columns(self) -> Columns:
+        rows = [vars(route) | {"expression": str(route.expression)} for route in self.routes]
+        return by_rows(rows, ("source", "target", "expression", "value"))
+
 
 def _unstacked(formula: Expression, write: Printer) -> str:
     """Write a sum of fractions beside its factor, and not on top of another fraction."""
@@ -162,12 +170,18 @@ def reproduction_formula(scenario: Scenario) -> ReproductionFormula:
     Watmough, 2002). It is checked against `reproduction_number` at the scenario's values and at
     random ones; `notes` say if it holds only in part.
 
-    The result has `expression` (SymPy), `latex`, `python`, `disease_free` and `routes`.
+    Args:
+        scenario: Gives the model, and the values at which the formula is checked.
 
-    >>> import qcore
-    >>> found = qcore.reproduction_formula(qcore.load_model("siqs").scenario())
-    >>> found.expression
-    b*lambda/((alpha*b + d)*(d + d_1 + gamma + phi))
+    Returns:
+        The `.expression` in SymPy symbols, and the same as `.latex` and `.python`. `.disease_free`
+        has each compartment's formula, and `.routes` the terms of R.
+
+    Example:
+        >>> import qcore
+        >>> found = qcore.reproduction_formula(qcore.load_model("siqs").scenario())
+        >>> found.expression
+        b*lambda/((alpha*b + d)*(d + d_1 + gamma + phi))
     """
     model = scenario.model
     if model.periodic:
@@ -193,7 +207,7 @@ def reproduction_formula(scenario: Scenario) -> ReproductionFormula:
     )
 
 
-def _notes(model: Model, found: Derivation, elsewhere: "Comparison") -> Iterator[str]:
+def _notes(model: Model, found: Derivation, elsewhere: "FormulaComparison") -> Iterator[str]:
     if found.zero:
         zeros = " = ".join(model.parameters[name].written for name in found.zero)
         yield f"It is for {zeros} = 0. At other values the disease-free state is another."
@@ -302,7 +316,7 @@ def _value(formula: Expression, values: Mapping[str, float]) -> float:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class FormulaComparison(Result):
     """A formula beside the computed R: at the first values where they differ, or else as given."""
 
     agrees: bool
@@ -310,13 +324,38 @@ class Comparison:
     changes: Mapping[str, float]  # from the scenario's parameters
     formula: float
     computed: float
+    scenario: Scenario
+
+    _headline = "agrees", "trials", "changes", "formula", "computed"
 
 
-def compare_formula(scenario: Scenario, text: str) -> Comparison:
+def compare_formula(scenario: Scenario, text: str) -> FormulaComparison:
     """Compare an author's formula with R: as the scenario is, one change at a time, and at random.
 
-    A compartment stands for its disease-free size. Abbreviations follow: "beta / k; k = a + b".
+    Args:
+        scenario: Gives the model, and the values to start from.
+        text: The formula. A compartment stands for its disease-free size, and abbreviations follow:
+            "beta / k; k = a + b".
+
+    Returns:
+        Whether it `.agrees` to six digits in all the `.trials`. If not, `.changes` has the parameters
+        at which the `.formula` first differs from the `.computed` R.
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model(text='''
+        ... infected = ["I"]
+        ... compartments = { S = 990, I = 10, R = 0 }
+        ... parameters = { beta = 0.3, gamma = 0.1 }
+        ... flows = { infection = "S -> I: beta * S * I / 1000", recovery = "I -> R: gamma * I" }
+        ... ''').scenario()
+        >>> qcore.compare_formula(s, "beta / gamma").agrees
+        @@
+        >>> qcore.compare_formula(s, "beta / 0.1").changes
+        @@
     """
+    if not isinstance(text, str):
+        raise InputError(f"The formula must be text in quotes, not {str(text)[:40]}.")
     model = scenario.model
     whole, steps = _parsed(model, text)
 
@@ -354,7 +393,7 @@ def _compared(
     scenario: Scenario,
     formula: Callable[[Scenario, ReproductionNumber], float],
     trials: Collection[Mapping[str, float]],
-) -> Comparison:
+) -> FormulaComparison:
     pairs = []
     for changes in trials:
         try:
@@ -364,8 +403,10 @@ def _compared(
             continue  # there is no R there
         pairs.append((formula(changed, computed), computed.value))
         if not _agree(*pairs[-1]):
-            return Comparison(False, len(pairs), changes, *pairs[-1])
-    return Comparison(True, len(pairs), {}, *next(iter(pairs), (math.nan, math.nan)))
+            return FormulaComparison(False, len(pairs), changes, *pairs[-1], scenario)
+    return FormulaComparison(
+        True, len(pairs), {}, *next(iter(pairs), (math.nan, math.nan)), scenario
+    )
 
 
 def _random_changes(scenario: Scenario, held: Collection[str] = ()) -> list[dict[str, float]]:

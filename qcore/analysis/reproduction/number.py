@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from qcore.analysis.reproduction.disease_free import disease_free_state, require_steady_rates
@@ -19,10 +19,11 @@ from qcore.engine.initial_state import initial_state
 from qcore.engine.system import LONG_RUN, System, system_of
 from qcore.model import Model, Scenario
 from qcore.model.groups import state_by_name
+from qcore.results import Facts, NumberResult
 
 
-@dataclass(frozen=True)
-class ReproductionNumber:
+@dataclass(frozen=True, eq=False)
+class ReproductionNumber(NumberResult):
     """R at the disease-free state. A rare infection spreads if it is above 1."""
 
     value: float
@@ -30,13 +31,32 @@ class ReproductionNumber:
     time_averaged: float | None  # R with each periodic rate replaced by its mean
     disease_free: Mapping[str, float]
     notes: tuple[str, ...] = ()
+    scenario: Scenario = field(kw_only=True)
+
+    def _facts(self) -> Facts:
+        averaged = {} if self.time_averaged is None else {"time_averaged": self.time_averaged}
+        return {"value": self.value, "method": self.method, **averaged}
 
 
 def reproduction_number(scenario: Scenario) -> ReproductionNumber:
-    """Return R at the disease-free state, leaving interventions and imported cases aside.
+    """Return R at the disease-free state.
 
-    It is the spectral radius of the next-generation matrix, or for a periodic model the ratio of
-    Wang and Zhao.
+    It is the spectral radius of the next-generation matrix (van den Driessche and Watmough, 2002),
+    or for a periodic model the ratio of Wang and Zhao (2008).
+
+    Args:
+        scenario: Its interventions and imported cases are left aside.
+
+    Returns:
+        `.value`, for which the result itself stands in comparisons, arithmetic and formats. It also
+        has the `.disease_free` state by name, and for a periodic model the `.time_averaged` R.
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model("siqs").scenario()
+        >>> R = qcore.reproduction_number(s)
+        >>> R > 1, f"{R:.3f}"
+        @@
     """
     if scenario.model.periodic:
         return _floquet_number(scenario)
@@ -55,6 +75,7 @@ def reproduction_number(scenario: Scenario) -> ReproductionNumber:
             *_used_up(scenario.model),
             *events_left_out(scenario.model),
         ),
+        scenario=scenario,
     )
 
 
@@ -111,4 +132,5 @@ def _floquet_number(scenario: Scenario) -> ReproductionNumber:
         rare.time_averaged,
         state_by_name(scenario.model.compartments, rare.start),
         tuple(notes),
+        scenario=scenario,
     )

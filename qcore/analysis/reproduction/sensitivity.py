@@ -24,6 +24,7 @@ from qcore.errors import NotApplicableError
 from qcore.formulas.calculus import Calculus
 from qcore.formulas.tape import LOAD_PARAMETER, LOAD_STATE, record
 from qcore.model import Scenario
+from qcore.results import Columns, Facts, Result
 
 # A relative step that balances the error of the formula, about step², against that of R / step.
 _STEP = 1e-3
@@ -34,7 +35,7 @@ _STATE_STEP = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class SensitivityIndices(Mapping[str, float]):
+class SensitivityIndices(Result, Mapping[str, float]):
     """(p / R) dR/dp for each parameter p: the percentage change in R for 1 % more of p."""
 
     indices: Mapping[str, float]
@@ -58,12 +59,33 @@ class SensitivityIndices(Mapping[str, float]):
         """Names and indices, the largest in size first."""
         return sorted(self.indices.items(), key=lambda item: -round(abs(item[1]), 9))
 
+    def _facts(self) -> Facts:
+        return dict(self.ranked)
+
+    def _columns(self) -> Columns:
+        return {"parameter": list(self.indices), "index": list(self.indices.values())}
+
 
 def sensitivity_indices(scenario: Scenario, progress: Progress = None) -> SensitivityIndices:
     """Return the normalised sensitivity index of R for every parameter.
 
     The indices include each parameter's effect on the disease-free state. A parameter at 0 has
     index 0.
+
+    These are the indices of Chitnis, Hyman and Cushing (2008), from exact derivatives.
+
+    Args:
+        scenario: Its interventions are left aside.
+        progress: Called with the share of the work that is done.
+
+    Returns:
+        A mapping from each parameter p to (p / R) dR/dp, and the same pairs `.ranked` by size.
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model("siqs").scenario()
+        >>> round(qcore.sensitivity_indices(s)["lambda"], 6)
+        @@
     """
     scenario = scenario.without_interventions()
     model, current = scenario.model, reproduction_number(scenario)

@@ -22,10 +22,11 @@ from qcore.formulas.parser import Expression
 from qcore.lazy import cached_property
 from qcore.model import Model, Scenario
 from qcore.model.formulas import formula_of
+from qcore.results import Columns, Facts, Result, beside
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class Run(Result):
     """A solution at the times `t`, indexed by the name of a compartment, flow or output."""
 
     scenario: Scenario
@@ -101,6 +102,17 @@ class Run:
     def _totals(self) -> Floats:
         return integrals(self.scenario, system_of(self.scenario.model).accumulating, self.t)
 
+    def _facts(self) -> Facts:
+        return beside({"t": self.t}, {x: self[x] for x in self.scenario.model.outline.compartments})
+
+    def _columns(self) -> Columns:
+        return {"t": self.t} | {name: self[name] for name in series_names(self.scenario.model)}
+
+
+def series_names(model: Model) -> list[str]:
+    """Return what a table of a run lists: compartments, their groups and stages, and outputs."""
+    return list(dict.fromkeys([*model.outline.compartments, *model.compartments, *model.outputs]))
+
 
 def integrals(
     scenario: Scenario, formulas: Formulas, t: Floats, typed: tuple[Expression, ...] = ()
@@ -124,6 +136,23 @@ def simulate(scenario: Scenario, times: ArrayLike) -> Run:
     """Solve the equations from t = 0, and return the solution at `times`.
 
     Every compartment is accurate relative to its own size, however small, and never negative.
+
+    The method is Dormand and Prince's DOP853, and an implicit one where the equations are stiff.
+
+    Args:
+        scenario: Its interventions apply.
+        times: In ascending order.
+
+    Returns:
+        A run. `.t`, `["I"]` for a compartment or the rate of a flow or output, and the running
+        `.total("cases")` all have the shape (times,).
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model("siqs").scenario()
+        >>> run = qcore.simulate(s, [0, 10, 100])
+        >>> run["I"].round(2)
+        @@
     """
     t = checked_times(times)
     system = system_of(scenario.model)
@@ -219,3 +248,8 @@ def checked_days(days: float) -> float:
             f"The time span must be above 0 and at most {limits.MAX_TIME:g}, not {str(days)[:40]}."
         )
     return float(days)
+
+
+def days_of(scenario: Scenario, days: float | None) -> float:
+    """Return a checked time span, or without one that with which the model's page opens."""
+    return checked_days(scenario.model.preset().days if days is None else days)

@@ -6,7 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qcore.analysis.runs.simulation import checked_times, vectors_by_the_clock, weights_of
+from qcore.analysis.runs.simulation import (
+    checked_times,
+    series_names,
+    vectors_by_the_clock,
+    weights_of,
+)
 from qcore.analysis.statistics import checked_count, checked_seed, checked_threads
 from qcore.arrays import Floats
 from qcore.engine.initial_state import initial_state
@@ -16,6 +21,7 @@ from qcore.engine.threads import Progress
 from qcore.errors import InputError
 from qcore.model import Model, Scenario
 from qcore.model.formulas import formula_of
+from qcore.results import Columns, Facts, Result, beside
 
 MAX_RUNS = 100_000
 MAX_VALUES = 100_000_000  # runs times recorded numbers: 800 MB
@@ -33,7 +39,7 @@ _ROUNDING_THAT_MATTERS = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Ensemble:
+class Ensemble(Result):
     """Stochastic runs at the times `t`. Every series has the shape (runs, times)."""
 
     scenario: Scenario
@@ -87,6 +93,15 @@ class Ensemble:
                 p[:, varying] = values
             yield p
 
+    def _facts(self) -> Facts:
+        own = {"runs": len(self.states), "t": self.t, "seed": self.seed, "exact": self.exact}
+        return beside(own, {x: self[x] for x in self.scenario.model.outline.compartments})
+
+    def _columns(self) -> Columns:
+        runs, times = self.states.shape[:2]
+        own = {"run": np.arange(runs).repeat(times), "t": np.tile(self.t, runs)}
+        return beside(own, {name: self[name].ravel() for name in series_names(self.scenario.model)})
+
 
 def simulate_stochastic(
     scenario: Scenario,
@@ -103,6 +118,27 @@ def simulate_stochastic(
 
     Up to 1,000 people, or with `exact`, every event is simulated. Above that, events between large
     compartments are leaped over. A seed gives the same runs on any number of threads.
+
+    The methods are Gillespie's (1977) and tau-leaping.
+
+    Args:
+        scenario: Its interventions apply. The initial state is rounded to whole people.
+        times: In ascending order.
+        runs: How many to make.
+        seed: Of the random numbers.
+        exact: Whether to simulate every event, however large the population.
+        threads: How many to use. The default suits the machine.
+        max_steps: The work after which to give up, in events.
+        progress: Called with the share of the work that is done.
+
+    Returns:
+        `["I"]` for a compartment, flow or output, and `.total("cases")`, of shape (runs, times).
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model("siqs").scenario()
+        >>> qcore.simulate_stochastic(s, [0, 5, 10], runs=100)["I"].shape
+        @@
     """
     t, model = checked_times(times), scenario.model
     runs, seed = checked_count("The number of runs", runs, 1, MAX_RUNS), checked_seed(seed)

@@ -1,11 +1,13 @@
 """How often does the outbreak die out early, by chance?"""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from qcore.analysis.runs.simulation import checked_days, simulate
+from qcore.analysis.groups import entries_of
+from qcore.analysis.runs.simulation import checked_days, days_of, simulate
 from qcore.analysis.statistics import (
     Estimate,
     checked_count,
@@ -20,13 +22,19 @@ from qcore.analysis.stochastic.branching import (
     chances_at_first_rates,
     minor_outbreak_chance,
 )
-from qcore.analysis.stochastic.ensemble import MAX_RUNS, population_notes
+from qcore.analysis.stochastic.ensemble import (
+    MAX_RUNS,
+    affordable_runs,
+    population_notes,
+    steps_for,
+)
 from qcore.engine.ode.timeline import stretches_by_the_clock
 from qcore.engine.stochastic.paths import MAX_STEPS, network_of, run_paths, whole_people
 from qcore.engine.system import system_of
 from qcore.engine.threads import Progress
-from qcore.errors import NotApplicableError, QcoreError
-from qcore.model import Scenario
+from qcore.errors import InputError, NotApplicableError, QcoreError
+from qcore.model import Model, Scenario
+from qcore.results import Columns, Facts, Result, by_rows
 
 CHANCES_DIFFER = (
     "The runs and the branching process differ. The latter assumes that the first cases change "
@@ -36,6 +44,7 @@ CHANCES_DIFFER = (
 _SHARE_OF_SUSCEPTIBLE = 0.1  # past this many cases, an outbreak is no longer early
 _FEWEST_CASES, _CASES_WITHOUT_POOL = 10, 10_000
 _DISAGREEMENT = 0.005
+_FIRST_CASES = (1, 2, 3, 5)
 
 
 @dataclass(frozen=True)
@@ -52,6 +61,115 @@ class Extinction:
     seed: int
     steps: float  # the work done, in units of about one event
     notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class ExtinctionProbability(Result):
+    """The chance of early extinction from the current start, and from a few first cases."""
+
+    scenario: Scenario
+    first: str  # the compartment that the first cases are in
+    current: Extinction | None  # None if nobody is infected at the start
+    from_cases: Mapping[int, Extinction]
+    starts_with_one: bool  # the current start is that of one first case
+    notes: tuple[str, ...]
+
+    @property
+    def value(self) -> float | None:
+        """The share of runs from the current start that die out early."""
+        return self.current.simulated.value if self.current else None
+
+    @property
+    def _starts(self) -> dict[str, Extinction]:
+        few = {f"{cases} in {self.first}": found for cases, found in self.from_cases.items()}
+        return ({"current": self.current} if self.current else {}) | few
+
+    def _facts(self) -> Facts:
+        return {
+            start: {"simulated": found.simulated, "predicted": found.predicted}
+            for start, found in self._starts.items()
+        }
+
+    def _columns(self) -> Columns:
+        names = "predicted", "died_out", "took_off", "undecided", "cases"
+        return by_rows(
+            [
+                {"start": start, **vars(x.simulated)} | {name: getattr(x, name) for name in names}
+                for start, x in self._starts.items()
+            ]
+        )
+
+
+def usual_first_case(model: Model) -> str:
+    """Return the infected compartment that holds the most people at the model's usual start."""
+    return entries_of(model, [max(model.infected, key=model.preset().initial.__getitem__)])[0]
+
+
+def extinction_probability(
+    scenario: Scenario,
+    days: float | None = None,
+    *,
+    first: str | None = None,
+    runs: int | None = None,
+    seed: int = 1,
+) -> ExtinctionProbability:
+    """Return the chance that an outbreak dies out before it takes off.
+
+    It comes from stochastic runs, and again from a multitype branching process.
+
+    Args:
+        scenario: Its interventions apply. Imported cases are switched off.
+        days: The time span. The default is the one with which the model's page opens.
+        first: The compartment of the first cases. The default is the one in which most start.
+        runs: How many from each start. By default up to 2,000, and as many as are quick.
+        seed: Of the random numbers.
+
+    Returns:
+        `.current` for the scenario's own start, or None if nobody is infected, and `.from_cases` for 1,
+        2, 3 and 5 first cases. Each has the `.simulated` share with `.value`, `.low` and `.high`, the
+        branching process's `.predicted` chance, and the `.cases` at which an outbreak has taken off.
+        `.value` is the simulated share from the current start.
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model(text='''
+        ... infected = ["I"]
+        ... compartments = { S = 990, I = 10, R = 0 }
+        ... parameters = { beta = 0.3, gamma = 0.1 }
+        ... flows = { infection = "S -> I: beta * S * I / 1000", recovery = "I -> R: gamma * I" }
+        ... ''').scenario()
+        >>> round(qcore.extinction_probability(s).from_cases[1].predicted, 2)
+        @@
+    """
+    model, span = scenario.model, days_of(scenario, days)
+    if not model.infected:
+        raise NotApplicableError("Mark the infected compartments, by listing them in 'infected'.")
+    first = usual_first_case(model) if first is None else first
+    if (entered := model.members(first, "compartment")[0]) not in model.infected:
+        raise InputError(f"The first cases cannot be in {first}, which is not infected.")
+
+    def seeded(cases: int) -> Scenario:
+        return scenario.replace(initial=dict.fromkeys(model.infected, 0.0) | {entered: cases})
+
+    def dying_out(start: Scenario, like: Branching | None = None) -> Extinction:
+        def run(count: int) -> Extinction:
+            count = checked_count("The number of runs", count, 1, MAX_RUNS)
+            return early_extinction(start, span, count, seed, like=like, max_steps=steps_for(count))
+
+        if runs is None:
+            return run(affordable_runs(lambda count: run(count).steps, most=2000, seconds=0.2))
+        return run(runs)
+
+    one = dying_out(seeded(1))
+    starts = {1: one} | {n: dying_out(seeded(n), one.branching) for n in _FIRST_CASES[1:]}
+    try:
+        current: Extinction | None = one if scenario == seeded(1) else dying_out(scenario)
+        notes = (current or one).notes
+    except NotApplicableError as error:
+        current, notes = None, (str(error), *one.notes)
+    if any(CHANCES_DIFFER in found.notes for found in starts.values()):
+        notes = tuple(dict.fromkeys([*notes, CHANCES_DIFFER]))
+    return ExtinctionProbability(scenario, first, current, starts, scenario == seeded(1), notes)
 
 
 def early_extinction(

@@ -1,22 +1,33 @@
 """How much of a control is needed to meet a goal with a given chance?"""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 
 import numpy as np
 
 from qcore.analysis.policy.critical import requirement, rounded_towards
-from qcore.analysis.policy.goals import Goal, measure
+from qcore.analysis.policy.goals import Goal, goal_of, measure
 from qcore.analysis.roots import Scan
 from qcore.analysis.runs.variants import Measured, measure_runs
 from qcore.analysis.statistics import Estimate, checked_threads, share_of
-from qcore.analysis.uncertainty.draws import Draws, Uncertainty, draw, range_notes
+from qcore.analysis.uncertainty.draws import (
+    Draws,
+    JointGiven,
+    Ranges,
+    Uncertainty,
+    draw,
+    placeholder_notes,
+    range_notes,
+    uncertainty_from,
+    usual_draws,
+)
 from qcore.analysis.uncertainty.monte_carlo import measure_each, measure_reproduction, times_for
 from qcore.arrays import Floats
 from qcore.engine.threads import Progress, part_of
 from qcore.errors import InputError, SolverError
 from qcore.model import Scenario
+from qcore.results import Columns, Result, beside, by_rows
 
 _FIRST_EFFORTS, _MOST_EFFORTS, _ROOT_EFFORTS = 9, 26, 8
 _FURTHER = (1, 4, 20, 100)  # widths of the window by which the search goes beyond it
@@ -25,7 +36,7 @@ _LARGEST_JUMP = 0.08  # in chance, between neighbouring efforts on the curve
 
 
 @dataclass(frozen=True, eq=False)
-class Assurance:
+class Assurance(Result):
     """The chance of meeting a goal against the value of one parameter."""
 
     parameter: str
@@ -46,11 +57,18 @@ class Assurance:
     draws: int
     seed: int
     notes: tuple[str, ...]
+    scenario: Scenario
+
+    _headline = "parameter", "goal", "level", "value", "certain_value", "current", "current_chance"
 
     @property
     def best(self) -> tuple[float, Estimate]:
         """The effort with the highest chance, the nearest the current one among equals."""
         return _best(dict(zip(self.values.tolist(), self.chances, strict=True)), self.current)
+
+    def _columns(self) -> Columns:
+        chances = by_rows([{"chance": x.value, "low": x.low, "high": x.high} for x in self.chances])
+        return beside({**chances, "failed": self.failed}, {self.parameter: self.values})
 
 
 def _best(chances: dict[float, Estimate], current: float) -> tuple[float, Estimate]:
@@ -104,6 +122,71 @@ class _Trials:
 
 
 def assurance(
+    scenario: Scenario,
+    control: str,
+    ranges: Ranges = None,
+    goal: str = "reproduction",
+    limit: float | None = None,
+    *,
+    level: float = 0.95,
+    joint: JointGiven = None,
+    days: float | None = None,
+    draws: int | None = None,
+    seed: int = 1,
+    threads: int | None = None,
+    progress: Progress = None,
+) -> Assurance:
+    """Return the value of a control that meets a goal with a given chance, despite uncertainty.
+
+    Every value is tried on the same Latin hypercube. A draw that fails counts as missing the goal.
+
+    Args:
+        scenario: Its interventions count for the goals of a run.
+        control: A parameter. It is being chosen, so a range of its own is ignored.
+        ranges: (low, high) for each uncertain input, such as "beta", "initial.I" or "intervention.1". A
+            third entry is the distribution: "uniform", "log-uniform", "triangular", "normal" or
+            "log-normal". Without ranges or a `joint`, the page's placeholders are used.
+        goal: What to hold down: "reproduction" (R), "elimination" (transmission, as a multiple of the
+            least that sustains an epidemic), or in a run the "peak", "hospital" or "cases".
+        limit: What that must stay below. The default is 1, or in a run about half of what it is now.
+        level: The chance that is wanted.
+        joint: Inputs that vary together: a result of `fit`, or a normal distribution as {"centre":
+            {name: value}, "covariance": rows, "log": the names that enter it as logarithms}.
+        days: The time span. The default is the one with which the model's page opens.
+        draws: How many. The default is 1,000 for R with constant rates, and otherwise 200.
+        seed: Of the random numbers.
+        threads: How many to use. The default suits the machine.
+        progress: Called with the share of the work that is done.
+
+    Returns:
+        The `.value` nearest the `.current` one, or None, whether the goal is `.met_above` it, and the
+        `.certain_value` that would do without uncertainty. `.values`, of shape (n,), are those tried.
+        Their `.chances` and the `.current_chance` each have a `.value`, `.low` and `.high`.
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model(text='''
+        ... infected = ["I"]
+        ... compartments = { S = 990, I = 10, R = 0 }
+        ... parameters = { beta = 0.3, gamma = 0.1 }
+        ... flows = { infection = "S -> I: beta * S * I / 1000", recovery = "I -> R: gamma * I" }
+        ... ''').scenario()
+        >>> found = qcore.assurance(s, "gamma", {"beta": (0.2, 0.4)}, level=0.95)
+        >>> round(found.value, 2), round(found.certain_value, 2)
+        @@
+    """
+    aim, uncertainty = (
+        goal_of(scenario, goal, limit, days),
+        uncertainty_from(scenario, ranges, joint),
+    )
+    count = usual_draws(scenario, draws, 1000 if aim.is_algebraic(scenario.model) else 200, 200)
+    found = assured_effort(
+        scenario, control, aim, uncertainty, level, count, seed, threads=threads, progress=progress
+    )
+    return replace(found, notes=(*placeholder_notes(ranges, joint), *found.notes))
+
+
+def assured_effort(
     scenario: Scenario,
     name: str,
     goal: Goal,
@@ -173,6 +256,7 @@ def assurance(
         draws=len(drawn),
         seed=drawn.seed,
         notes=tuple(notes),
+        scenario=scenario,
     )
 
 

@@ -160,7 +160,10 @@ def joint_of(
     logarithmic: Collection[str] = (),
 ) -> Joint:
     """Return a joint distribution. The names in `logarithmic` enter `covariance` as logarithms."""
-    medians, matrix = np.array(centre, dtype=float), np.array(covariance, dtype=float, ndmin=2)
+    try:
+        medians, matrix = np.array(centre, dtype=float), np.array(covariance, dtype=float, ndmin=2)
+    except ValueError:
+        raise InputError("A joint distribution needs numbers, in rows of one length.") from None
     size = len(names)
     if not size or medians.shape != (size,) or matrix.shape != (size, size):
         raise InputError("A joint distribution needs a centre and a row of covariances per name.")

@@ -3,14 +3,16 @@
 import zlib
 from collections import Counter
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.special import ndtri
 from scipy.stats import qmc
 
 from qcore.analysis.statistics import checked_count, checked_seed
-from qcore.analysis.uncertainty.distributions import Joint, Range
+from qcore.analysis.uncertainty.distributions import Joint, Range, default_ranges, joint_of
 from qcore.arrays import Floats
 from qcore.engine.variants import Variants
 from qcore.errors import InputError, NotApplicableError
@@ -57,6 +59,64 @@ class Uncertainty:
         if self.joint:
             columns += list(self.joint.values(ndtri(shares[:, len(self.ranges) :])).T)
         return np.column_stack(columns)
+
+
+class HasJoint(Protocol):
+    """A fit."""
+
+    @property
+    def joint(self) -> Joint | None: ...
+
+
+Ranges = Mapping[str, tuple[float, float] | tuple[float, float, str]] | None
+JointGiven = HasJoint | Joint | Mapping[str, Any] | None
+
+
+def uncertainty_from(scenario: Scenario, ranges: Ranges, joint: JointGiven) -> Uncertainty:
+    """Return what a public function's `ranges` and `joint` say is uncertain."""
+    if ranges is None and joint is None:
+        return Uncertainty(default_ranges(scenario))
+    if ranges is not None and not isinstance(ranges, Mapping):
+        fit = " Pass a fit as joint=." * hasattr(ranges, "joint")
+        raise InputError(f"Give the ranges by name, such as {{'beta': (0.2, 0.4)}}.{fit}")
+    for name, ends in (ranges or {}).items():
+        if not (isinstance(name, str) and isinstance(ends, tuple | list) and len(ends) in (2, 3)):
+            raise InputError(
+                f"The range of {str(name)[:80]} must be (low, high) or (low, high, distribution)."
+            )
+    listed = tuple(Range(name, *ends) for name, ends in (ranges or {}).items())
+    return Uncertainty(listed, _joint_from(joint))
+
+
+def _joint_from(given: object) -> Joint | None:
+    if given is None or isinstance(given, Joint):
+        return given
+    if hasattr(given, "joint"):
+        if not isinstance(found := given.joint, Joint):
+            raise InputError("The fit has too few draws for a joint distribution. Ask it for more.")
+        return found
+    if isinstance(given, Mapping) and given.keys() <= {"centre", "covariance", "log"}:
+        with suppress(AttributeError, KeyError, TypeError):
+            centre, logged = given["centre"], given.get("log", ())
+            if strays := [name for name in logged if name not in centre]:
+                raise InputError(f"In the joint distribution, {strays[0]} has no centre.")
+            return joint_of(list(centre), list(centre.values()), given["covariance"], logged)
+    raise InputError(
+        "Give joint as a result of fit, or as {'centre': {'beta': 0.3}, 'covariance': [[1e-4]]}."
+    )
+
+
+def placeholder_notes(ranges: Ranges, joint: JointGiven) -> tuple[str, ...]:
+    """Say so if the caller gave no ranges."""
+    note = "This rests on placeholder ranges, a fifth either way. Pass your own as ranges=."
+    return (note,) if ranges is None and joint is None else ()
+
+
+def usual_draws(scenario: Scenario, draws: int | None, usual: int, if_periodic: int) -> int:
+    """Return the number of draws that was asked for, or else the usual one."""
+    if draws is None:
+        return if_periodic if scenario.model.periodic else usual
+    return draws
 
 
 @dataclass(frozen=True, eq=False)

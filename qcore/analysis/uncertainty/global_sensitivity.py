@@ -2,20 +2,34 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import stats
 
-from qcore.analysis.runs.variants import measure_runs
+from qcore.analysis.runs.simulation import days_of
+from qcore.analysis.runs.variants import Measured, measure_runs
 from qcore.analysis.statistics import Estimate, checked_count, checked_seed, checked_threads
-from qcore.analysis.uncertainty.draws import MAX_DRAWS, Draws, Uncertainty
+from qcore.analysis.uncertainty.draws import (
+    MAX_DRAWS,
+    Draws,
+    JointGiven,
+    Ranges,
+    Uncertainty,
+    draw,
+    placeholder_notes,
+    range_notes,
+    uncertainty_from,
+    usual_draws,
+)
 from qcore.analysis.uncertainty.monte_carlo import measure_names, measure_reproduction, times_for
 from qcore.analysis.uncertainty.propagation import failure_notes
-from qcore.arrays import Floats
+from qcore.arrays import Floats, Named
 from qcore.engine.threads import Progress
+from qcore.engine.variants import Variants
 from qcore.errors import InputError, NotApplicableError, SolverError, unknown
 from qcore.model import Scenario
+from qcore.results import Columns, Facts, Result, beside, by_rows
 from qcore.wording import counted
 
 JOINT = "(joint)"  # the inputs of a joint distribution, which share one Sobol index
@@ -28,7 +42,7 @@ _RANK_VARIANCE = 1.06  # Fieller, Hartley and Pearson's factor on the variance o
 
 
 @dataclass(frozen=True)
-class SobolIndices:
+class SobolIndices(Result):
     """Each input's share of a result's variance: alone, and with all its interactions."""
 
     first_order: Mapping[str, Estimate]
@@ -37,9 +51,179 @@ class SobolIndices:
     failed: int
     seed: int
     notes: tuple[str, ...]
+    scenario: Scenario
+    result: str
+
+    @property
+    def ranked(self) -> list[str]:
+        """The inputs, the greatest total index first."""
+        return sorted(self.total, key=lambda name: -self.total[name].value)
+
+    def _facts(self) -> Facts:
+        both = {
+            x: {"first_order": self.first_order[x], "total": self.total[x]} for x in self.ranked
+        }
+        return beside({"result": self.result}, both)
+
+    def _columns(self) -> Columns:
+        first, total = _with_ends("first_order", self.first_order), _with_ends("total", self.total)
+        return {"input": list(self.total), **first, **total}
 
 
-def prcc(draws: Draws, results: Floats, name: str = "reproduction") -> Mapping[str, Estimate]:
+@dataclass(frozen=True, eq=False)
+class RankCorrelations(Result):
+    """Each input's partial rank correlation with a result. Index it by an input's name."""
+
+    scenario: Scenario
+    result: str
+    indices: Mapping[str, Estimate]
+    draws: int
+    failed: int
+    seed: int
+    notes: tuple[str, ...]
+
+    def __getitem__(self, name: str) -> Estimate:
+        return self.indices[name]
+
+    @property
+    def ranked(self) -> list[str]:
+        """The inputs, the most closely correlated first."""
+        return sorted(self.indices, key=lambda name: -abs(self[name].value))
+
+    def _facts(self) -> Facts:
+        return beside({"result": self.result}, {name: self[name] for name in self.ranked})
+
+    def _columns(self) -> Columns:
+        return {"input": list(self.indices), **_with_ends("prcc", self.indices)}
+
+
+def _with_ends(name: str, estimates: Mapping[str, Estimate]) -> Columns:
+    rows = [
+        {name: x.value, f"{name}_low": x.low, f"{name}_high": x.high} for x in estimates.values()
+    ]
+    return by_rows(rows)
+
+
+def prcc(
+    scenario: Scenario,
+    ranges: Ranges = None,
+    result: str = "reproduction",
+    *,
+    joint: JointGiven = None,
+    days: float | None = None,
+    draws: int | None = None,
+    seed: int = 1,
+    threads: int | None = None,
+    progress: Progress = None,
+) -> RankCorrelations:
+    """Return each input's partial rank correlation coefficient (PRCC) with a result.
+
+    The draws are a Latin hypercube, as in Marino and others (2008), and those of `uncertainty_bands`.
+
+    Args:
+        scenario: Gives the inputs that are certain. Its interventions apply to the runs.
+        ranges: (low, high) for each uncertain input, such as "beta", "initial.I" or "intervention.1". A
+            third entry is the distribution: "uniform", "log-uniform", "triangular", "normal" or
+            "log-normal". Without ranges or a `joint`, the page's placeholders are used.
+        result: "reproduction" (R), or of a run the "peak", "peak_day", "cases", "deaths",
+            "peak_hospital" or "quarantine_days".
+        joint: Inputs that vary together: a result of `fit`, or a normal distribution as {"centre":
+            {name: value}, "covariance": rows, "log": the names that enter it as logarithms}.
+        days: The time span. The default is the one with which the model's page opens.
+        draws: How many. The default is 1,000, or 300 with periodic rates.
+        seed: Of the random numbers.
+        threads: How many to use. The default suits the machine.
+        progress: Called with the share of the work that is done.
+
+    Returns:
+        `["beta"]` for one input and `.indices` for all by name, each with a `.value` and a 95 % interval
+        from `.low` to `.high`. `.ranked` has their names, the strongest first.
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model(text='''
+        ... infected = ["I"]
+        ... compartments = { S = 990, I = 10, R = 0 }
+        ... parameters = { beta = 0.3, gamma = 0.1 }
+        ... flows = { infection = "S -> I: beta * S * I / 1000", recovery = "I -> R: gamma * I" }
+        ... ''').scenario()
+        >>> found = qcore.prcc(s, {"beta": (0.2, 0.4), "gamma": (0.09, 0.11)}, "peak")
+        >>> found.ranked, found["gamma"].high < 0
+        @@
+    """
+    days, uncertainty = days_of(scenario, days), uncertainty_from(scenario, ranges, joint)
+    drawn = draw(scenario, uncertainty, usual_draws(scenario, draws, 1000, 300), seed)
+    measured = _measured(drawn.scenarios(scenario), result, days, threads, progress)
+    if len(failures := measured.failures) == len(drawn):
+        raise NotApplicableError(f"No draw has this result. {failures[0]}")
+    indices = Named(dict(rank_correlations(drawn, measured.values[result], result)))
+    notes = (
+        *placeholder_notes(ranges, joint),
+        *range_notes(scenario, drawn),
+        *failure_notes(failures, len(drawn), "are left out"),
+    )
+    return RankCorrelations(scenario, result, indices, len(drawn), len(failures), drawn.seed, notes)
+
+
+def sobol_indices(
+    scenario: Scenario,
+    ranges: Ranges = None,
+    result: str = "reproduction",
+    *,
+    joint: JointGiven = None,
+    days: float | None = None,
+    draws: int | None = None,
+    seed: int = 1,
+    threads: int | None = None,
+    progress: Progress = None,
+) -> SobolIndices:
+    """Return each input's share of a result's variance: alone, and with all its interactions.
+
+    The estimators are those of Saltelli and others (2010) and of Jansen (1999).
+
+    Args:
+        scenario: Gives the inputs that are certain. Its interventions apply to the runs.
+        ranges: (low, high) for each uncertain input, such as "beta", "initial.I" or "intervention.1". A
+            third entry is the distribution: "uniform", "log-uniform", "triangular", "normal" or
+            "log-normal". Without ranges or a `joint`, the page's placeholders are used.
+        result: "reproduction" (R), or of a run the "peak", "peak_day", "cases", "deaths",
+            "peak_hospital" or "quarantine_days".
+        joint: Inputs that vary together: a result of `fit`, or a normal distribution as {"centre":
+            {name: value}, "covariance": rows, "log": the names that enter it as logarithms}.
+        days: The time span. The default is the one with which the model's page opens.
+        draws: Rounded up to a power of 2, and evaluated (inputs + 2) times. The default is 1,024, or
+            256 with periodic rates.
+        seed: Of the random numbers.
+        threads: How many to use. The default suits the machine.
+        progress: Called with the share of the work that is done.
+
+    Returns:
+        `.first_order` and `.total` by input, each with a `.value` and a 95 % interval from `.low` to
+        `.high`. The inputs of a `joint` share one index, "(joint)".
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model(text='''
+        ... infected = ["I"]
+        ... compartments = { S = 990, I = 10, R = 0 }
+        ... parameters = { beta = 0.3, gamma = 0.1 }
+        ... flows = { infection = "S -> I: beta * S * I / 1000", recovery = "I -> R: gamma * I" }
+        ... ''').scenario()
+        >>> found = qcore.sobol_indices(s, {"beta": (0.2, 0.4), "gamma": (0.09, 0.11)})
+        >>> round(found.first_order["beta"].value, 1), round(found.total["gamma"].value, 1)
+        @@
+    """
+    days, uncertainty = days_of(scenario, days), uncertainty_from(scenario, ranges, joint)
+    size = usual_draws(scenario, draws, 1024, 256)
+    found = variance_shares(
+        scenario, days, uncertainty, result, size, seed, threads=threads, progress=progress
+    )
+    return replace(found, notes=(*placeholder_notes(ranges, joint), *found.notes))
+
+
+def rank_correlations(
+    draws: Draws, results: Floats, name: str = "reproduction"
+) -> Mapping[str, Estimate]:
     """Return each input's rank correlation with a measure, once the others are allowed for.
 
     Failed draws, whose result is NaN, are left out.
@@ -65,7 +249,7 @@ def prcc(draws: Draws, results: Floats, name: str = "reproduction") -> Mapping[s
     return found
 
 
-def sobol_indices(
+def variance_shares(
     scenario: Scenario,
     days: float,
     uncertainty: Uncertainty,
@@ -80,10 +264,8 @@ def sobol_indices(
 
     `size` is rounded up to a power of 2.
     """
-    model, seed = scenario.model, checked_seed(seed)
+    seed = checked_seed(seed)
     uncertainty.check(scenario)
-    if name not in measure_names(model):
-        raise unknown("result", name, measure_names(model))
     power = (checked_count("The number of draws", size, 10, MAX_DRAWS) - 1).bit_length()
     count = len(uncertainty.names)
     groups = {each.name: [k] for k, each in enumerate(uncertainty.ranges)}
@@ -100,11 +282,7 @@ def sobol_indices(
     mixed = [np.where(np.isin(np.arange(count), columns), B, A) for columns in groups.values()]
     values = uncertainty.values(scenario, np.vstack([A, B, *mixed]))
     drawn = Draws(uncertainty.names, values, seed).scenarios(scenario)
-    if name == "reproduction":
-        measured = measure_reproduction(drawn, progress)
-    else:
-        t = times_for(days, scenario)
-        measured = measure_runs(drawn, t, None, checked_threads(threads), progress)
+    measured = _measured(drawn, name, days, threads, progress)
     table = measured.values[name].reshape(-1, len(A))
     table = table[:, np.isfinite(table).all(axis=0)]
     notes = failure_notes(
@@ -125,7 +303,20 @@ def sobol_indices(
         len(measured.failures),
         seed,
         notes,
+        scenario,
+        name,
     )
+
+
+def _measured(
+    drawn: Variants, name: str, days: float, threads: int | None, progress: Progress
+) -> Measured:
+    if name not in (names := measure_names(drawn.scenario.model)):
+        raise unknown("result", name, names)
+    if name == "reproduction":
+        return measure_reproduction(drawn, progress)
+    t = times_for(days, drawn.scenario)
+    return measure_runs(drawn, t, None, checked_threads(threads), progress)
 
 
 def _estimates(table: Floats, name: str, random: np.random.Generator) -> list[list[Estimate]]:

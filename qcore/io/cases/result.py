@@ -10,6 +10,7 @@ import numpy as np
 
 from qcore.arrays import Floats
 from qcore.errors import InputError, unknown
+from qcore.results import Columns, Facts, Result
 
 Kind = Literal["new", "cumulative", "prevalent"]
 Layout = Literal["long", "wide", "line-list"]
@@ -43,7 +44,7 @@ class Reading:
 
 
 @dataclass(frozen=True, eq=False)
-class Cases:
+class Cases(Result):
     """Counts in order of time. A missing count has no entry, and shows in `gaps`.
 
     `times`, `starts` and `ends` are in days from the first observation, and a whole number is
@@ -94,6 +95,18 @@ class Cases:
             f"<Cases: {len(self)} {self.kind} counts, {span}, {size}{' in all' * bool(self.total)}"
         )
         return "\n  ".join([head, *self.notes]) + ">"
+
+    def _facts(self) -> Facts:
+        span = f"{self.labels[0]} to {self.labels[-1]}"
+        return {"kind": self.kind, "span": span, "counts": self.counts, "total": self.total}
+
+    def _columns(self) -> Columns:
+        when = (
+            {"date": np.array(self.dates, "datetime64[D]")}
+            if self.dates
+            else {"label": self.labels}
+        )
+        return {**when, "time": self.times, "length": self.lengths, "count": self.counts}
 
 
 class CaseOptions(TypedDict, total=False):

@@ -79,7 +79,7 @@ def test_the_size_is_that_of_the_final_size_relation():
     days, precise = [11, 60, 500], {"rtol": 1e-11, "atol": 1e-30, "method": "DOP853"}
     first = solve_ivp(sir, (0, 10), [990, 10], args=[0.3], **precise).y[:, -1]
     states = solve_ivp(sir, (10, 500), first, t_eval=days, args=[0.06], **precise).y.T
-    found = rebound_size(lockdown(SIR.scenario()), days, 40)  # shorter than any rebound
+    found = rebound_size(lockdown(SIR.scenario()).kept, 40, times=days)  # shorter than any rebound
     assert found.window == math.inf
     for outcome, R0 in [(found.lifted, 3), (found.kept, 0.6)]:
         cases, peaks = np.transpose([after(*state, R0) for state in states])
@@ -193,6 +193,6 @@ def test_what_has_no_answer_says_why():
     with pytest.raises(NotApplicableError, match="too small for chance"):
         rebound_chance(lockdown(SIR.scenario(initial={"S": 0.99, "I": 0.01})), 100)
     with pytest.raises(InputError, match="only after it starts"):
-        rebound_size(lockdown(SIR.scenario()), [5], 100)
+        rebound_size(lockdown(SIR.scenario()).kept, 100, times=[5])
     with pytest.raises(InputError, match="accepted risk"):
         rebound_chance(lockdown(SIR.scenario()), 100, risk=5)

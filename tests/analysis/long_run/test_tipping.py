@@ -46,8 +46,8 @@ def test_in_one_dimension_the_tipping_point_is_the_unstable_equilibrium():
     ],
 )
 def test_there_is_no_tipping_point_where_every_start_ends_alike(scenario):
-    assert tipping_point(scenario, "I") is None
+    assert tipping_point(scenario, "I").value is None
 
 
 def test_incidence_with_no_finite_slope_has_no_tipping_point():
-    assert tipping_point(closed_sis("beta * S * sqrt(I)", 1), "I") is None
+    assert tipping_point(closed_sis("beta * S * sqrt(I)", 1), "I").value is None

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qcore
-from qcore.analysis.policy.critical import requirement, requirements_by_group
+from qcore.analysis.policy.critical import needed_effort_by_group, requirement
 from qcore.analysis.policy.goals import Goal
 from qcore.analysis.policy.pairs import two_controls
 from qcore.analysis.policy.practical import practical_terms
@@ -31,7 +31,11 @@ def test_a_control_can_aim_at_one_group_or_at_all():
     assert qcore.critical_value(GROUPS, "delta[young]") == pytest.approx(3)
     assert qcore.critical_value(GROUPS, "delta[old]") is None
     assert qcore.critical_value(GROUPS, "delta") == pytest.approx(1.5)
-    young, old, every = requirements_by_group(GROUPS, "delta", Goal()).values()
+    young, old, every = (
+        (found := needed_effort_by_group(GROUPS, "delta"))["young"],
+        found["old"],
+        found.everyone,
+    )
     assert (young.best_on_slider, old.best_on_slider) == pytest.approx((1.5, 2 / 1.2 + 0.25))
     assert (every.uneven, every.current_measure) == (True, pytest.approx(2 / 1.2 + 0.5))
     # These values are enough, although their mean in both groups would not be.

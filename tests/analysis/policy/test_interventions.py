@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from qcore import QcoreError, load_model, simulate
-from qcore.analysis.policy.interventions import delay_cost, effect
+from qcore.analysis.policy.interventions import delay_cost, intervention_effect
 from qcore.analysis.reproduction.effective import effective_reproduction, first_fall
 from qcore.io.model_file.reader import parse_model
 from tests.helpers.files import REFERENCE
@@ -71,14 +71,14 @@ def test_overlapping_factors_multiply():
 def test_a_factor_of_1_makes_no_difference_from_an_edited_start(name):
     model = load_model(name)
     scenario = model.scenario(initial={"I": 7}).with_intervention(model.lead[0], 3, 17, factor=1)
-    result = effect(scenario, 100)
+    result = intervention_effect(scenario, 100)
     assert (result.cases_averted, result.deaths_averted, result.added_quarantine_days) == (0, 0, 0)
     assert result.nothing == result.intervened
 
 
 def test_what_is_averted_agrees_with_scipy():
     scenario = parse_model(SIQR).scenario().with_intervention("delta", 20, 60, value=0.5)
-    result = effect(scenario, 90)
+    result = intervention_effect(scenario, 90)
     averted = by_scipy(20, 60, 0.05, 90) - by_scipy(20, 60, 0.5, 90)
     found = (result.cases_averted, result.deaths_averted, -result.added_quarantine_days)
     assert found == pytest.approx(averted)
@@ -86,7 +86,7 @@ def test_what_is_averted_agrees_with_scipy():
 
 def test_quarantine_that_does_harm_averts_a_negative_number():
     none = load_model("sars").scenario("adverse", parameters={"q_1": 0})
-    assert effect(none.with_intervention("q_1", value=0.1), 1500).cases_averted < -900
+    assert intervention_effect(none.with_intervention("q_1", value=0.1), 1500).cases_averted < -900
 
 
 def test_the_cost_of_delay_agrees_with_scipy():
@@ -100,13 +100,13 @@ def test_the_cost_of_delay_agrees_with_scipy():
 
 def test_an_outbreak_that_is_only_postponed_is_pointed_out():
     pause = parse_model(SIQR).scenario().with_intervention("beta", 0, 60, value=0.15)
-    assert "postponed" in effect(pause, 90).notes[0]
-    assert effect(pause, 500).notes == ()
+    assert "postponed" in intervention_effect(pause, 90).notes[0]
+    assert intervention_effect(pause, 500).notes == ()
 
 
 def test_an_intervention_after_the_run_is_pointed_out():
     late = siqs_at_equilibrium().with_intervention("phi", 70, 80, factor=2)
-    assert "no effect" in effect(late, 60).notes[0]
+    assert "no effect" in intervention_effect(late, 60).notes[0]
     with pytest.raises(QcoreError, match="nothing to delay"):
         delay_cost(late, 60)
 

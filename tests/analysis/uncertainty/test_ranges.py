@@ -83,7 +83,7 @@ def test_outcomes_of_a_draw_are_those_of_its_scenario_run_alone(name, preset, da
     scenario = scenario.with_intervention(scenario.model.lead[0], 30, 50, factor=0.3)
     found = spread(scenario, days, Uncertainty(default_ranges(scenario)), draws=10)
     for k, each in zip(range(10), found.draws.scenarios(scenario), strict=True):
-        for measure, value in vars(outcomes(each, days)).items():
+        for measure, value in outcomes(each, days).measures.items():
             tolerance = {"abs": 0.5} if measure == "peak_day" else {"rel": 1e-3}
             assert found[measure][k] == pytest.approx(value, **tolerance)
 
@@ -117,7 +117,7 @@ def test_a_factor_of_one_makes_no_difference_in_any_draw_from_an_edited_start():
     scenario = baseline.with_intervention("phi", 10, 20, factor=1)
     ranges = (*default_ranges(scenario), Range("initial.Q", 0, 30))
     found = compare(scenario, baseline, 60, Uncertainty(ranges), draws=200)
-    assert found.differences.keys() == found.scenario.measures.keys()
+    assert found.differences.keys() == found.measures.keys()
     assert {"peak", "cases"} <= found.differences.keys()
     for name, differences in found.differences.items():
         assert (differences == 0).all(), name
@@ -125,7 +125,7 @@ def test_a_factor_of_one_makes_no_difference_in_any_draw_from_an_edited_start():
 
 def test_a_range_does_not_wipe_out_the_difference_being_compared():
     found = compare(SIR.scenario(), SIR.scenario(parameters={"beta": 0.6}), 100, BETA, draws=50)
-    assert found.differences["reproduction"] == pytest.approx(-found.scenario.draws["beta"] / 0.1)
+    assert found.differences["reproduction"] == pytest.approx(-found.draws["beta"] / 0.1)
     assert found.share_lower("peak").value == 1
     assert "scaled" in found.notes[0]
 
