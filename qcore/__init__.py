@@ -1,6 +1,7 @@
 """The solvers behind Quarantine Lab.
 
 The names in `__all__` are the public interface. Every other module is private, and may change.
+Each analysis takes a scenario first, and its result has `to_frame()` and `plot()`.
 """
 
 from collections.abc import Callable
@@ -19,11 +20,13 @@ if TYPE_CHECKING:
     from qcore.analysis.bifurcation.direction import bifurcation_direction
     from qcore.analysis.reproduction.formula import compare_formula
     from qcore.analysis.policy.strategies import compare_strategies
+    from qcore.analysis.long_run.contours import contour_map
     from qcore.analysis.policy.critical import critical_value
     from qcore.analysis.policy.interventions import delay_cost
     from qcore.analysis.reproduction.effective import effective_reproduction
     from qcore.analysis.equilibria.find import equilibria
     from qcore.analysis.stochastic.extinction import extinction_probability
+    from qcore.analysis.long_run.final_size_curve import final_size_curve
     from qcore.analysis.long_run.final_state import final_state
     from qcore.analysis.fitting import fit
     from qcore.analysis.policy.interventions import intervention_effect
@@ -33,6 +36,7 @@ if TYPE_CHECKING:
     from qcore.analysis.policy.critical import needed_effort_by_group
     from qcore.analysis.reproduction.who_infects_whom import next_generation_matrix
     from qcore.analysis.control.schedule import optimal_schedule
+    from qcore.analysis.long_run.regions import outcome_map
     from qcore.analysis.runs.outcomes import outcomes
     from qcore.analysis.runs.outcomes import outcomes_by_group
     from qcore.analysis.long_run.outlook import outlook
@@ -51,12 +55,12 @@ if TYPE_CHECKING:
     from qcore.analysis.reproduction.sensitivity import sensitivity_indices
     from qcore.analysis.runs.simulation import simulate
     from qcore.analysis.stochastic.ensemble import simulate_stochastic
-    from qcore.io.links.address import write_link
     from qcore.analysis.uncertainty.global_sensitivity import sobol_indices
     from qcore.analysis.long_run.tipping import tipping_point
     from qcore.analysis.control.tradeoff import trade_off
     from qcore.analysis.uncertainty.propagation import uncertainty_bands
     from qcore.analysis.lifting.chance import when_to_lift
+    from qcore.io.links.address import write_link
 
 __all__ = [
     "QcoreError",
@@ -67,11 +71,13 @@ __all__ = [
     "bifurcation_direction",
     "compare_formula",
     "compare_strategies",
+    "contour_map",
     "critical_value",
     "delay_cost",
     "effective_reproduction",
     "equilibria",
     "extinction_probability",
+    "final_size_curve",
     "final_state",
     "fit",
     "intervention_effect",
@@ -81,6 +87,7 @@ __all__ = [
     "needed_effort_by_group",
     "next_generation_matrix",
     "optimal_schedule",
+    "outcome_map",
     "outcomes",
     "outcomes_by_group",
     "outlook",
@@ -115,11 +122,13 @@ _MODULES = {
     "bifurcation_direction": "analysis.bifurcation.direction",
     "compare_formula": "analysis.reproduction.formula",
     "compare_strategies": "analysis.policy.strategies",
+    "contour_map": "analysis.long_run.contours",
     "critical_value": "analysis.policy.critical",
     "delay_cost": "analysis.policy.interventions",
     "effective_reproduction": "analysis.reproduction.effective",
     "equilibria": "analysis.equilibria.find",
     "extinction_probability": "analysis.stochastic.extinction",
+    "final_size_curve": "analysis.long_run.final_size_curve",
     "final_state": "analysis.long_run.final_state",
     "fit": "analysis.fitting",
     "intervention_effect": "analysis.policy.interventions",
@@ -129,6 +138,7 @@ _MODULES = {
     "needed_effort_by_group": "analysis.policy.critical",
     "next_generation_matrix": "analysis.reproduction.who_infects_whom",
     "optimal_schedule": "analysis.control.schedule",
+    "outcome_map": "analysis.long_run.regions",
     "outcomes": "analysis.runs.outcomes",
     "outcomes_by_group": "analysis.runs.outcomes",
     "outlook": "analysis.long_run.outlook",

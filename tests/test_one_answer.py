@@ -10,7 +10,7 @@ import qcore
 from components.server.answers import respond
 from components.server.cache.keys import call_key, digest_of
 from qcore.analysis.axis import ParameterAxis, axis_around
-from qcore.analysis.long_run.outcome_map import outcome_map
+from qcore.analysis.long_run.outcome_map import outcome_grid
 from qcore.analysis.long_run.outlook import outlook
 from qcore.analysis.long_run.tipping import tipping_point
 from qcore.analysis.runs.sampling import times_to_draw
@@ -64,11 +64,11 @@ def test_a_cache_key_cannot_be_made_from_a_function_that_hides_its_inputs():
     with pytest.raises(TypeError, match="Only a module's own function"):
         call_key(lambda: outlook(scenario))
     calls = [
-        call_key(outcome_map, scenario),
+        call_key(outcome_grid, scenario),
         call_key(tipping_point, scenario),
-        call_key(outcome_map, scenario.replace(initial={"I": 3})),
-        call_key(outcome_map, scenario, ParameterAxis("phi", 0.1, 1)),
-        call_key(outcome_map, scenario, ParameterAxis("phi", 0.1, 1, logarithmic=True)),
+        call_key(outcome_grid, scenario.replace(initial={"I": 3})),
+        call_key(outcome_grid, scenario, ParameterAxis("phi", 0.1, 1)),
+        call_key(outcome_grid, scenario, ParameterAxis("phi", 0.1, 1, logarithmic=True)),
     ]
     assert len({digest_of(*call) for call in calls}) == len(calls)
 
@@ -86,7 +86,7 @@ def test_a_model_and_its_exported_copy_agree(name, preset):
     for element in ("verdict", "endemic-count", "reproduction-number"):
         assert str(shown(summaries[0], element)) == str(shown(summaries[1], element))
     x, y = (axis_around(own, each) for each in own.model.lead[:2])
-    maps = [outcome_map(each, x, y, size=9) for each in (own, copy)]
+    maps = [outcome_grid(each, x, y, size=9) for each in (own, copy)]
     assert maps[0].names == maps[1].names
     assert (maps[0].outcomes == maps[1].outcomes).all()
     if own.model.periodic:
@@ -138,7 +138,7 @@ def test_an_initial_formula_follows_its_parameter_along_a_diagram_and_across_a_m
     (branch,) = (each for each in diagram.branches if each.endemic)
     assert branch.values.max() == 2000
     assert branch["I"] == pytest.approx(branch.values - 1000 / 3, abs=0.01)
-    found = outcome_map(scenario, ParameterAxis("N", 100, 900), ParameterAxis("beta", 0.1, 1), 8)
+    found = outcome_grid(scenario, ParameterAxis("N", 100, 900), ParameterAxis("beta", 0.1, 1), 8)
     assert (found.outcomes == 2 * (np.outer(found.y, found.x) > 100)).all()
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ import numpy as np
 from components.panels.panel import Answer, Panel
 from components.state.context import Context
 from components.state.link import initial_key, parameter_key
-from components.state.options import Choice, OptionalNumber, parameter_choices
+from components.state.options import Choice, OptionalNumber, parameter_choices, shown_choice
 from components.ui import palette
 from components.ui.chart import (
     Axis,
@@ -30,13 +31,14 @@ from components.ui.chart import (
 from components.ui.figure import for_canvas
 from components.ui.labels import compartment_labels, orbit_label, swing_labels
 from components.ui.text import rounded, rounded_apart, symbol_of, with_unit
-from qcore.analysis.axis import ParameterAxis, axis_around
+from qcore.analysis.axis import ParameterAxis, axis_around, axis_between
 from qcore.analysis.bifurcation.branches import Branch, Diagram, SpecialPoint
 from qcore.analysis.bifurcation.diagram import bifurcation_diagram, misses_an_equilibrium
 from qcore.analysis.equilibria.find import equilibria, find_equilibria
 from qcore.analysis.equilibria.support import is_closed
 from qcore.analysis.groups import briefly
-from qcore.analysis.long_run.final_state import final_sizes, final_state
+from qcore.analysis.long_run.final_size_curve import final_size_curve
+from qcore.analysis.long_run.final_state import FinalSizes, final_state
 from qcore.analysis.reproduction.number import reproduction_number
 from qcore.arrays import Floats
 from qcore.errors import NotApplicableError, QcoreError
@@ -67,7 +69,6 @@ _CRITICALITY = {
     "supercritical": "a cycle grows gradually out of the equilibrium",
     "subcritical": "the cycle born there is unstable, so the change is abrupt",
 }
-_POINTS = 61
 
 
 def x_axes(model: Model) -> dict[str, str]:
@@ -142,16 +143,27 @@ class _Plane:
         return np.asarray(states[..., shown].sum(axis=-1))
 
 
-def _draw(context: Context) -> Answer:
-    model, sweep = context.model, chosen_axis(context)
-    scenario = context.scenario.without_interventions()
-    chosen = context[HEIGHT].removeprefix("only:") if ":" in context[HEIGHT] else None
-    parts = model.members(chosen, "compartment") if chosen else model.infected
-    plane = _Plane(model, sweep, context[AXIS] == "R", parts)
-    diagram, whole = _diagram(context, sweep)
-    if ending := _final_size_plot(context, sweep, diagram, chosen, by_R=plane.by_reproduction):
-        return ending
+def _plane(model: Model, sweep: ParameterAxis, chosen: str | None, by_R: bool) -> _Plane:
+    return _Plane(
+        model, sweep, by_R, model.members(chosen, "compartment") if chosen else model.infected
+    )
 
+
+def diagram_chart(diagram: Diagram, show: str | None = None, against_R: bool = False) -> Chart:
+    """Return the branches, against the parameter or against R."""
+    scenario = diagram.scenario
+    assert scenario
+    chosen = shown_choice(HEIGHT, scenario.model, show).partition(":")[2] or None
+    sweep = axis_between(scenario.model, diagram.parameter, diagram.low, diagram.high)
+    plane = _plane(scenario.model, sweep, chosen, against_R)
+    return _drawn(diagram, scenario.without_interventions(), plane, chosen)[0]
+
+
+def _drawn(
+    diagram: Diagram, scenario: Scenario, plane: _Plane, chosen: str | None
+) -> tuple[Chart, list[Rail], list[str]]:
+    """Return the chart with the scenario's values marked, the marker's rails, and the notes."""
+    model, sweep, parts = plane.model, plane.sweep, plane.parts
     traces: list[Trace] = []
     rails, notes = [], list(diagram.notes)
     for branch in diagram.branches:
@@ -185,7 +197,18 @@ def _draw(context: Context) -> Answer:
         else parameter_axis(scenario.model, sweep)
     )
     y = Axis(with_unit(f"{height}, {when}", shown.unit), range=_heights_shown(traces))
-    chart = Chart(traces, x, y, marks=marks, layout={"showlegend": True})
+    return Chart(traces, x, y, marks=marks, layout={"showlegend": True}), rails, notes
+
+
+def _draw(context: Context) -> Answer:
+    model, sweep = context.model, chosen_axis(context)
+    scenario = context.scenario.without_interventions()
+    chosen = context[HEIGHT].removeprefix("only:") if ":" in context[HEIGHT] else None
+    plane = _plane(model, sweep, chosen, context[AXIS] == "R")
+    diagram, whole = _diagram(context, sweep)
+    if ending := _final_size_plot(context, sweep, diagram, chosen, by_R=plane.by_reproduction):
+        return ending
+    chart, rails, notes = _drawn(diagram, scenario, plane, chosen)
     preview = marker_preview(sweep, rails, direct=not plane.by_reproduction)
     caption = _caption(diagram, plane)
     return Answer(chart, caption, notes=notes, unfinished=not whole, preview=preview)
@@ -345,25 +368,10 @@ def _final_size_plot(
     except QcoreError:
         return None
 
-    values = np.union1d(sweep.spaced(_POINTS), [each.value for each in diagram.points])
-    curve = context.cached(final_sizes, sweep.neutral(scenario), sweep.name, values.tolist())
-    y = curve.states[:, [name in parts for name in model.compartments]].sum(axis=1)
-    left = sum(ended[name] for name in parts)
-
-    first, *others = map(model.quantity, briefly(model, parts))
-    title = f"{'Susceptible' if others else first.label or first.name} at the end"
-    traces = [
-        line(title, curve.reproduction if by_R else values, y, palette.DIES_OUT, width=2.8),
-        current_dot(current, left, name="Current"),
-    ]
-    threshold = f"{model.reproduction_symbol} = 1"
-    marks = [Mark(threshold, 1.0 if by_R else each.value, row=2) for each in diagram.points]
-    chart = Chart(
-        traces,
-        reproduction_axis(model, sweep) if by_R else parameter_axis(scenario.model, sweep),
-        Axis(with_unit(title, first.unit), from_zero=True),
-        marks=[*marks, current_mark(current)],
-    )
+    span = sweep.name, sweep.low, sweep.high
+    curve = context.cached(final_size_curve, sweep.neutral(scenario), *span)
+    left, title = sum(ended[name] for name in parts), _final_title(model, parts)
+    chart = _final_chart(curve, parts, (current, left), by_R=by_R)
     symbol = symbol_of(model.parameters[sweep.name])
     caption = [
         "No infection can last here, so the plot shows where the outbreak ends.",
@@ -373,6 +381,45 @@ def _final_size_plot(
             for each in diagram.points[:_MOST_NAMED]
         ),
     ]
-    gaps = ["The curve has gaps where the outbreak's end could not be found."]
-    preview = marker_preview(sweep, [Rail(0, values, traces[1])], direct=not by_R)
-    return Answer(chart, " ".join(caption), notes=gaps * int(np.isnan(y).any()), preview=preview)
+    preview = marker_preview(sweep, [Rail(0, curve.values, chart.traces[1])], direct=not by_R)
+    return Answer(chart, " ".join(caption), notes=curve.notes, preview=preview)
+
+
+def final_size_chart(curve: FinalSizes, show: str | None = None, against_R: bool = False) -> Chart:
+    """Return a compartment's final size, by default that of the susceptible."""
+    scenario, model, here = curve.scenario, curve.scenario.model, None
+    parts = model.susceptible if show is None else model.members(show, "compartment")
+    with suppress(QcoreError):
+        x = (
+            reproduction_number(scenario).value
+            if against_R
+            else scenario.parameters[curve.parameter]
+        )
+        here = x, sum(map(final_state(scenario).__getitem__, parts or model.compartments))
+    return _final_chart(curve, parts or tuple(model.compartments), here, by_R=against_R)
+
+
+def _final_title(model: Model, parts: Sequence[str]) -> str:
+    first, *others = map(model.quantity, briefly(model, parts))
+    whole = "Susceptible" if set(parts) == set(model.susceptible) else "Everyone"
+    return f"{whole if others else first.label or first.name} at the end"
+
+
+def _final_chart(
+    curve: FinalSizes, parts: Sequence[str], here: tuple[float, float] | None, *, by_R: bool
+) -> Chart:
+    model, values = curve.scenario.model, curve.values
+    sweep = axis_between(model, curve.parameter, float(values[0]), float(values[-1]))
+    y = curve.states[:, [name in parts for name in model.compartments]].sum(axis=1)
+    title, threshold = _final_title(model, parts), f"{model.reproduction_symbol} = 1"
+    traces = [line(title, curve.reproduction if by_R else values, y, palette.DIES_OUT, width=2.8)]
+    marks = [Mark(threshold, 1.0 if by_R else value, row=2) for value in curve.thresholds]
+    if here:
+        traces.append(current_dot(*here, name="Current"))
+        marks.append(current_mark(here[0]))
+    return Chart(
+        traces,
+        reproduction_axis(model, sweep) if by_R else parameter_axis(model, sweep),
+        Axis(with_unit(title, model.quantity(parts[0]).unit), from_zero=True),
+        marks=marks,
+    )

@@ -16,8 +16,8 @@ from components.ui.text import plot_text
 _TEXT_FIELDS = ("name", "text", "hovertext", "ticktext", "x", "y")
 
 
-def figure(chart: Chart) -> dict[str, Any]:
-    """Return the figure. The browser adds the theme."""
+def figure(chart: Chart, *, packed: bool = True) -> dict[str, Any]:
+    """Return the figure. The browser adds the theme. Arrays are `packed` for the journey there."""
     axes = {"xaxis": chart.x, "yaxis": chart.y} | ({"zaxis": chart.z} if chart.z else {})
     drawn = {name: _axis(axis) for name, axis in axes.items()}
     for name, axis in drawn.items():
@@ -42,7 +42,7 @@ def figure(chart: Chart) -> dict[str, Any]:
         name = trace.get("name", "")
         seen[name] += 1
         plotted = {key: value for key, value in trace.items() if key != EXPORTED}
-        data.append({"uid": _digest([name, seen[name]]), **_encoded(plotted)})
+        data.append({"uid": _digest([name, seen[name]]), **_encoded(plotted, packed=packed)})
     return {"data": data, "layout": layout}
 
 
@@ -121,13 +121,15 @@ def _label(mark: Mark, chart: Chart) -> dict[str, Any]:
     return label | {"yanchor": "top"}
 
 
-def _encoded(value: Any, field: str = "") -> Any:
+def _encoded(value: Any, field: str = "", *, packed: bool = True) -> Any:
     if isinstance(value, Mapping):
-        return {name: _encoded(each, name) for name, each in value.items()}
+        return {name: _encoded(each, name, packed=packed) for name, each in value.items()}
     if isinstance(value, np.ndarray):
-        return _packed(value) if value.dtype.kind == "f" else _encoded(value.tolist(), field)
+        if value.dtype.kind != "f":
+            return _encoded(value.tolist(), field)
+        return _packed(value) if packed else value
     if isinstance(value, list | tuple):
-        return [_encoded(each, field) for each in value]
+        return [_encoded(each, field, packed=packed) for each in value]
     if isinstance(value, str) and field in _TEXT_FIELDS:
         return plot_text(value).replace("\n", "<br>")
     return value.item() if isinstance(value, np.generic) else value

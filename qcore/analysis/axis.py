@@ -60,6 +60,9 @@ class ParameterAxis:
         except InputError:  # an initial formula is negative there
             return scenario.without_interventions()
 
+    def __str__(self) -> str:
+        return f"{self.name} from {self.low:.6g} to {self.high:.6g}"
+
 
 def round_numbers(low: float, high: float) -> list[float]:
     """Return 1, 2 and 5 times each power of ten, between two positive numbers."""

@@ -61,7 +61,7 @@ def load_model(
         ... flows = { infection = "S -> I: beta * S * I / 1000", recovery = "I -> R: gamma * I" }
         ... ''').scenario()
         >>> dict(s.parameters)
-        @@
+        {'beta': 0.3, 'gamma': 0.1}
     """
     if (source is None) == (text is None):
         raise InputError("Give load_model one of the two: a model's id or path, or its text=.")

@@ -12,7 +12,7 @@ import qcore
 from components.layout.summary import reading_of
 from components.state import link
 from qcore.analysis.axis import ParameterAxis
-from qcore.analysis.long_run.outcome_map import outcome_map
+from qcore.analysis.long_run.outcome_map import outcome_grid
 from qcore.io.library import BUILT_IN, STARTERS, starter_text
 from qcore.io.model_file.reader import parse_model
 from tests.helpers.asking import answers, shown
@@ -83,7 +83,7 @@ def test_the_attack_rate_takes_the_place_of_the_count_and_shades_the_map():
     assert shown(reply, "attack-rate") == f"{100 * final_size(3):.0f} %"
     assert "endemic-count" not in json.dumps(reply)
     axes = ParameterAxis("beta", 0, 1), ParameterAxis("gamma", 0, 0.2)
-    found = outcome_map(settings_of("sir").scenario, *axes, size=30)
+    found = outcome_grid(settings_of("sir").scenario, *axes, size=30)
     assert found.attack_rates == pytest.approx(final_size(found.x / found.y[:, None]), abs=0.03)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from components.panels.panel import Answer, Panel, is_periodic
 from components.state.context import Context
 from components.state.link import initial_key, parameter_key
-from components.state.options import Choice, OptionalNumber, parameter_choices
+from components.state.options import Choice, OptionalNumber, main_infected, parameter_choices
 from components.ui import palette
 from components.ui.chart import (
     Axis,
@@ -75,8 +75,11 @@ def _current_orbit(context: Context) -> Orbit:
     return orbit
 
 
-def _orbit(context: Context) -> Answer:
-    model, orbit = context.model, _current_orbit(context)
+def orbit_chart(orbit: Orbit, multipliers: bool = False) -> Chart:
+    """Return the infected over one orbit, or its Floquet multipliers."""
+    if multipliers:
+        return _multiplier_chart(orbit)
+    model = orbit.model
     t = orbit.t[::_EVERY]
     traces = [
         line(
@@ -85,29 +88,13 @@ def _orbit(context: Context) -> Answer:
         )
         for name in briefly(model, model.infected)
     ]  # fmt: skip
-    name = "I" if "I" in model.outline.compartments else briefly(model, model.infected)[0]
-    least, greatest = _extremes(orbit, name)
-    y = Axis(with_unit("Infected", model.quantity(name).unit), from_zero=True)
-    span, marks = "every period", []
-    if orbit.repeats > 1:
-        span = f"every {orbit.repeats} periods"
-        starts = orbit.period * np.arange(1, orbit.repeats) / orbit.repeats
-        marks = [Mark(f"period {k + 2}", start) for k, start in enumerate(starts)]
-    summary = (
-        f"In {span}, compartment {symbol_of(model.quantity(name))} goes from "
-        f"{rounded(least)} to {rounded(greatest)} and back. "
-        + ("Nearby runs settle on this orbit." if orbit.stable else "The orbit is unstable.")
-    )
-    if orbit.repeats > 1:
-        summary = f"The waves repeat only every {ORDINALS[orbit.repeats]} period. {summary}"
-    chart = Chart(traces, Axis(time_title(model)), y, marks=marks, layout={"showlegend": True})
-    rows = [(named(x), *_extremes(orbit, k)) for k, x in model.outline.compartments.items()]
-    table = Table("The orbit's extremes", ["Compartment", "Least", "Greatest"], rows)
-    return Answer(chart, summary, [table], orbit.notes)
+    y = Axis(with_unit("Infected", model.quantity(main_infected(model)).unit), from_zero=True)
+    starts = orbit.period * np.arange(1, orbit.repeats) / orbit.repeats
+    marks = [Mark(f"period {k + 2}", start) for k, start in enumerate(starts)]
+    return Chart(traces, Axis(time_title(model)), y, marks=marks, layout={"showlegend": True})
 
 
-def _multipliers(context: Context) -> Answer:
-    orbit = _current_orbit(context)
+def _multiplier_chart(orbit: Orbit) -> Chart:
     values, circle = orbit.multipliers, np.exp(2j * np.pi * np.linspace(0, 1, 121))
     traces = [
         decoration(
@@ -119,6 +106,29 @@ def _multipliers(context: Context) -> Answer:
         ),
     ]
     y = Axis("Imaginary part", more={"scaleanchor": "x"})
+    return Chart(traces, Axis("Real part"), y, layout={"showlegend": False})
+
+
+def _orbit(context: Context) -> Answer:
+    model, orbit = context.model, _current_orbit(context)
+    name = "I" if "I" in model.outline.compartments else briefly(model, model.infected)[0]
+    least, greatest = _extremes(orbit, name)
+    span = "every period" if orbit.repeats == 1 else f"every {orbit.repeats} periods"
+    summary = (
+        f"In {span}, compartment {symbol_of(model.quantity(name))} goes from "
+        f"{rounded(least)} to {rounded(greatest)} and back. "
+        + ("Nearby runs settle on this orbit." if orbit.stable else "The orbit is unstable.")
+    )
+    if orbit.repeats > 1:
+        summary = f"The waves repeat only every {ORDINALS[orbit.repeats]} period. {summary}"
+    rows = [(named(x), *_extremes(orbit, k)) for k, x in model.outline.compartments.items()]
+    table = Table("The orbit's extremes", ["Compartment", "Least", "Greatest"], rows)
+    return Answer(orbit_chart(orbit), summary, [table], orbit.notes)
+
+
+def _multipliers(context: Context) -> Answer:
+    orbit = _current_orbit(context)
+    values = orbit.multipliers
     largest = float(np.abs(values).max(initial=0))
     summary = f"The largest modulus is {rounded(largest, 6)}: "
     if orbit.stable:
@@ -129,9 +139,7 @@ def _multipliers(context: Context) -> Answer:
     # Smaller parts than this are the integrator's error.
     rows = [[k + 1, x.real, x.imag, abs(x)] for k, x in enumerate(np.round(values, 8))]
     table = Table("Multipliers", ["", "Real", "Imaginary", "Modulus"], rows, digits=6)
-    return Answer(
-        Chart(traces, Axis("Real part"), y, layout={"showlegend": False}), summary, [table]
-    )
+    return Answer(_multiplier_chart(orbit), summary, [table])
 
 
 def _diagram(context: Context) -> tuple[Diagram, ParameterAxis]:

@@ -17,8 +17,8 @@ from components.ui.table import Table
 from components.ui.text import duration, paragraph, percent, rounded, symbol_of
 from qcore.analysis.axis import axis_around
 from qcore.analysis.bifurcation.curves import BifurcationCurves
-from qcore.analysis.long_run.contours import Contours, contour_measures, contours
-from qcore.analysis.long_run.regions import RegionMap, outcome_regions
+from qcore.analysis.long_run.contours import Contours, contour_map, contour_measures
+from qcore.analysis.long_run.regions import RegionMap, outcome_map
 from qcore.model import Model
 
 _MEANING = "Each point is the outcome for one pair of values, with all the others as they are now."
@@ -53,14 +53,14 @@ def _draw(context: Context) -> Answer:
     scenario, measure = context.scenario.without_interventions(), context[CONTOURS]
     x, y = axis_around(scenario, context[ACROSS]), axis_around(scenario, context[UP])
     # The map is the same wherever on it the current point lies, so a click finds it cached.
-    plane = x.neutral(y.neutral(scenario)), x, y
-    found, lines = context.cached(outcome_regions, *plane), None
+    plane = x.neutral(y.neutral(scenario)), (x.name, x.low, x.high), (y.name, y.low, y.high)
+    found, lines = context.cached(outcome_map, *plane), None
     blocks, notes = [" ".join([_MEANING, *_curves_in_words(found.curves)])], list(found.notes)
     if any(region.outcome == "fades or oscillates" for region in found.regions):
         blocks.append(_RESTLESS)
     if measure != "none":
-        days = 0.0 if measure == "reproduction" else context.days
-        lines = context.cached(contours, *plane, measure, days)
+        days = None if measure == "reproduction" else context.days
+        lines = context.cached(contour_map, *plane, measure, days=days)
         blocks.append(_contours_in_words(context, lines))
         notes += lines.notes
     if (rates := found.cells.attack_rates) is not None and np.isnan(rates).any():
@@ -77,9 +77,7 @@ def _draw(context: Context) -> Answer:
 
 
 def _summary(found: RegionMap) -> str:
-    cells, shares = found.cells, {each.outcome: each.share for each in found.regions}
-    if cells.attack_rates is not None:
-        shares = {name: float((cells.outcomes == k).mean()) for k, name in enumerate(cells.names)}
+    cells, shares = found.cells, found.shares
     listed = ", ".join(f"{name} {percent(share)}" for name, share in shares.items() if share > 1e-4)
     summary = f"Shares of the map: {listed or 'none'}."
     if cells.attack_rates is None:

@@ -69,7 +69,8 @@ class Sampled:
 
 def source_of(caution: str, draws: int, failed: int, seed: int) -> str:
     """Return where sampled numbers come from, for a caption."""
-    return f"{caution} {draws:,} draws, {f'{failed:,}' if failed else 'none'} failed, seed {seed}.".strip()
+    failures = f"{failed:,}" if failed else "none"
+    return f"{caution} {draws:,} draws, {failures} failed, seed {seed}.".strip()
 
 
 def sampled(context: Context, series: str = ALL_INFECTED) -> Sampled:

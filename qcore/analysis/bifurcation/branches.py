@@ -100,6 +100,7 @@ class Diagram(Result):
         rows = []
         for number, each in enumerate(self.branches):
             own = {"branch": number, "endemic": each.endemic, "stable": each.stable}
+            own |= {"repeats": each.repeats} if each.visits is not None else {}
             swings = {
                 "least_infected": each.least_infected,
                 "greatest_infected": each.greatest_infected,

@@ -23,6 +23,7 @@ from qcore.engine.continuation.implicit import Arc, Equations, ImplicitCurve
 from qcore.engine.initial_state import initial_states
 from qcore.errors import NotApplicableError, QcoreError
 from qcore.model import Scenario
+from qcore.results import Columns, Facts, Result, beside, by_rows
 
 CurveKind = Literal["transcritical", "fold", "hopf"]
 Range = tuple[str, float, float]
@@ -61,7 +62,7 @@ class CurvePoint:
 
 
 @dataclass(frozen=True, eq=False)
-class BifurcationCurves:
+class BifurcationCurves(Result):
     """The curves of bifurcations in a plane of two parameters."""
 
     scenario: Scenario
@@ -72,6 +73,26 @@ class BifurcationCurves:
     # Where a Hopf curve turns subcritical ("bautin"), and a threshold "backward", as a fold leaves.
     direction_changes: tuple[CurvePoint, ...]
     notes: tuple[str, ...]
+
+    def _facts(self) -> Facts:
+        points = [
+            f"{p.kind} ({p.x:.6g}, {p.y:.6g})" for p in (*self.points, *self.direction_changes)
+        ]
+        kinds = [curve.kind for curve in self.curves]
+        return {"x": self.x, "y": self.y, "curves": kinds, "points": points}
+
+    def _columns(self) -> Columns:
+        rows = [
+            beside({"curve": number, "kind": each.kind}, {self.x.name: x, self.y.name: y})
+            | ({} if each.lyapunov is None else {"lyapunov": each.lyapunov[k]})
+            for number, each in enumerate(self.curves)
+            for k, (x, y) in enumerate(zip(each.x, each.y, strict=True))
+        ]
+        rows += [
+            beside({"kind": each.kind}, {self.x.name: each.x, self.y.name: each.y})
+            for each in (*self.points, *self.direction_changes)
+        ]
+        return by_rows(rows, ("curve", "kind", self.x.name, self.y.name))
 
 
 def bifurcation_curves(scenario: Scenario, x: Range, y: Range) -> BifurcationCurves:

@@ -16,8 +16,8 @@ def bifurcation_diagram(
 ) -> Diagram:
     """Follow the equilibria, or a periodic model's orbits, as a parameter runs over a range.
 
-    The method is pseudo-arclength continuation. Branches are cut at the special points, so that each
-    is wholly stable or wholly unstable.
+    The method is pseudo-arclength continuation. Branches are cut at the special points, so that
+    each is wholly stable or wholly unstable.
 
     Args:
         scenario: Its interventions and imports are left aside.
@@ -27,16 +27,16 @@ def bifurcation_diagram(
         cycles: Whether to add the limit cycles that leave the Hopf points, as the page does.
 
     Returns:
-        `.branches`, each `.stable` or not and `.endemic` or not, with `.values`, `.reproduction` and
-        `["I"]` of shape (n,). `.points`, each with a `.value` and a `.kind`: "transcritical", "fold",
-        "hopf" or "period-doubling". `.bistable` has the ranges in which the start decides.
+        `.branches`, each `.stable` or not and `.endemic` or not, with `.values`, `.reproduction`
+        and `["I"]` of shape (n,). `.points`, each with a `.value` and a `.kind`: "transcritical",
+        "fold", "hopf" or "period-doubling". `.bistable` has the ranges in which the start decides.
 
     Example:
         >>> import qcore
         >>> s = qcore.load_model("mass-quarantine").scenario("backward")
         >>> found = qcore.bifurcation_diagram(s, "beta", 0.5, 3)
         >>> [(point.kind, round(point.value, 4)) for point in found.points]
-        @@
+        [('fold', 1.24), ('transcritical', 1.9113)]
     """
     axis, periodic = axis_between(scenario.model, name, low, high), scenario.model.periodic
     diagram = (orbit_diagram if periodic else equilibrium_diagram)(scenario, axis)

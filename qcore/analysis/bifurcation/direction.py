@@ -77,8 +77,8 @@ def bifurcation_direction(
 ) -> BifurcationDirection:
     """Return whether the bifurcation at R = 1 is forward or backward.
 
-    These are the coefficients of Castillo-Chavez and Song (2004), from exact second derivatives, with
-    transmission scaled to bring R to 1.
+    These are the coefficients of Castillo-Chavez and Song (2004), from exact second derivatives,
+    with transmission scaled to bring R to 1.
 
     Args:
         scenario: Of a model without periodic rates. Its interventions and imports are left aside.
@@ -87,15 +87,16 @@ def bifurcation_direction(
         high: Its greatest, likewise.
 
     Returns:
-        `.backward`, the coefficients `.a` and `.b`, and the `.scale` on transmission. With a `name`,
-        the `.curve` has `.values` and `.a` of shape (n,), and the values at which it `.changes`.
+        `.backward`, the coefficients `.a` and `.b`, and the `.scale` on transmission. With a
+        `name`, the `.curve` has `.values` and `.a` of shape (n,), and the values at which it
+        `.changes`.
 
     Example:
         >>> import qcore
         >>> s = qcore.load_model("mass-quarantine").scenario("backward")
         >>> found = qcore.bifurcation_direction(s, "r", 0, 1)
         >>> found.backward, [round(value, 4) for value in found.curve.changes]
-        @@
+        (True, [0.0154])
     """
     system = _steady_system(scenario)
     p = system.vector(scenario.parameters, imports=False)

@@ -87,9 +87,9 @@ def optimal_schedule(
         progress: Called with the share of the work that is done.
 
     Returns:
-        The `.cost` and the `.effort`. `.t`, when each step begins, and `["beta"]`, its value, have the
-        shape (steps,). `.scenario` has the plan as interventions. `.constant` is the best plan that
-        never changes, and `.nothing` that of doing nothing.
+        The `.cost` and the `.effort`. `.t`, when each step begins, and `["beta"]`, its value, have
+        the shape (steps,). `.scenario` has the plan as interventions. `.constant` is the best plan
+        that never changes, and `.nothing` that of doing nothing.
 
     Example:
         >>> import qcore
@@ -101,7 +101,7 @@ def optimal_schedule(
         ... ''').scenario()
         >>> plan = qcore.optimal_schedule(s, {"beta": (0.1, 0.3)}, 60, 20, below={"I": 150})
         >>> plan.t, plan["beta"].round(2)
-        @@
+        (array([ 0., 20., 40.]), array([0.26, 0.16, 0.3 ]))
     """
     problem = problem_of(
         scenario, controls, days, every, cost, below, fewest=fewest, budget=budget, after=after

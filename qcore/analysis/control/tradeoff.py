@@ -67,8 +67,9 @@ def trade_off(
         progress: Called with the share of the work that is done.
 
     Returns:
-        Up to 9 `.plans` by rising effort, and the best `.constants` for the same budgets. Each has the
-        `.effort`, the count as its `.cost`, `.t` and `["beta"]` of shape (steps,), and a `.scenario`.
+        Up to 9 `.plans` by rising effort, and the best `.constants` for the same budgets. Each has
+        the `.effort`, the count as its `.cost`, `.t` and `["beta"]` of shape (steps,), and a
+        `.scenario`.
 
     Example:
         >>> import qcore
@@ -80,7 +81,7 @@ def trade_off(
         ... ''').scenario()
         >>> found = qcore.trade_off(s, {"beta": (0.1, 0.3)}, days=60, every=30)
         >>> found.plans[0].effort, round(found.plans[0].cost)
-        @@
+        (0.0, 922)
     """
     problem = problem_of(scenario, controls, days, every, fewest=fewest, after=after)
     lax = np.zeros((len(problem.t), len(controls)))

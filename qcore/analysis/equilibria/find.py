@@ -96,7 +96,7 @@ def equilibria(scenario: Scenario) -> Equilibria:
         >>> import qcore
         >>> s = qcore.load_model("siqs").scenario()
         >>> [(round(each.state["I"], 6), each.stable) for each in qcore.equilibria(s)]
-        @@
+        [(0.0, False), (32.0, True)]
     """
     found = find_equilibria(scenario).equilibria
     copies = (replace(each, eigenvalues=each.eigenvalues.copy()) for each in found)

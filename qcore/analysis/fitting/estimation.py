@@ -78,7 +78,7 @@ def fit(
         >>> cases = qcore.read_cases("ill.csv", kind="prevalent")
         >>> found = qcore.fit(s, cases, "I", ["beta"], "poisson", start=0)
         >>> round(found.estimates["beta"], 2)
-        @@
+        0.4
     """
     if likelihood not in LIKELIHOODS:
         raise unknown("likelihood", likelihood, LIKELIHOODS)

@@ -124,15 +124,15 @@ def when_to_lift(
 ) -> ReboundChance:
     """Return the chance of a rebound against the day on which a measure is lifted.
 
-    A rebound is a chain of infection that takes off. Stochastic runs decide who is still infected, and
-    a branching process takes over from there.
+    A rebound is a chain of infection that takes off. Stochastic runs decide who is still infected,
+    and a branching process takes over from there.
 
     Args:
         scenario: With the measure as an intervention. Its own end is set aside.
         days: For how long after lifting births, waning and imports are followed. The default is the
             time span with which the model's page opens.
-        intervention: Which to lift, counted from 1. The default is the first that is no schedule, or
-            without one a trial lockdown, which `.notes` describes. The others stay as they are.
+        intervention: Which to lift, counted from 1. The default is the first that is no schedule,
+            or without one a trial lockdown, which `.notes` describes. The others stay as they are.
         risk: The chance of a rebound that is accepted.
         runs: How many stochastic runs to make. By default, as many as take about a second.
         seed: Of the random numbers.
@@ -151,7 +151,7 @@ def when_to_lift(
         ... ''').scenario()
         >>> found = qcore.when_to_lift(s.with_intervention("beta", start=5, factor=0.1), runs=200)
         >>> found.reason, 50 < found.safe_day < 100
-        @@
+        ('elimination', True)
     """
     days = days_of(scenario, days)
     return rebound_chance(chosen_measure(scenario, intervention, days), days, risk, runs, seed)

@@ -76,14 +76,15 @@ def rebound_size(
 
     Args:
         scenario: With the measure as an intervention. Its own end is set aside.
-        days: For how long after lifting to count. If every outbreak ends, the count goes on until then.
-        intervention: Which to lift, counted from 1. The default is the first that is no schedule, or
-            without one a trial lockdown, which `.notes` describes. The others stay as they are.
+        days: For how long after lifting to count. If every outbreak ends, the count goes on until
+            then.
+        intervention: Which to lift, counted from 1. The default is the first that is no schedule,
+            or without one a trial lockdown, which `.notes` describes. The others stay as they are.
         times: The days of lifting. By default about 30, until the infection is gone.
 
     Returns:
-        The days `.t`, those `.infected` on each, and `.lifted` and `.kept`, each with `.cases`, `.peak`
-        and `.deaths` (None without that output). All have the shape (times,).
+        The days `.t`, those `.infected` on each, and `.lifted` and `.kept`, each with `.cases`,
+        `.peak` and `.deaths` (None without that output). All have the shape (times,).
 
     Example:
         >>> import qcore
@@ -95,7 +96,7 @@ def rebound_size(
         ... ''').scenario()
         >>> lockdown = s.with_intervention("beta", start=5, factor=0.1)
         >>> qcore.rebound_size(lockdown, times=[20, 40]).lifted.cases.round()
-        @@
+        array([894., 890.])
     """
     days = days_of(scenario, days)
     measure = chosen_measure(scenario, intervention, days)

@@ -8,16 +8,18 @@ from functools import cache, partial
 
 import numpy as np
 
-from qcore.analysis.axis import ParameterAxis
+from qcore.analysis.axis import ParameterAxis, axes_between
+from qcore.analysis.bifurcation.curves import Range
 from qcore.analysis.bifurcation.defining import Plane
 from qcore.analysis.long_run.level_lines import Node, level_lines
 from qcore.analysis.roots import Scan
 from qcore.analysis.runs.outcomes import accumulated
 from qcore.analysis.runs.sampling import peak
-from qcore.analysis.runs.simulation import simulate
+from qcore.analysis.runs.simulation import days_of, simulate
 from qcore.arrays import Floats
-from qcore.errors import NotApplicableError, QcoreError
+from qcore.errors import NotApplicableError, QcoreError, unknown
 from qcore.model import Model, Scenario
+from qcore.results import Columns, Facts, Result, beside
 
 _SECONDS = 2.0  # for the grid, and again for the points of the lines
 _MOST_NODES = 25
@@ -28,7 +30,7 @@ _FLAT = 0.02  # the share of a measure's range that counts as its floor, where n
 
 
 @dataclass(frozen=True, eq=False)
-class Contours:
+class Contours(Result):
     """The lines on which a measure has round values."""
 
     measure: str
@@ -36,11 +38,65 @@ class Contours:
     least: float  # on the grid
     greatest: float
     notes: tuple[str, ...]
+    scenario: Scenario
+    x: ParameterAxis
+    y: ParameterAxis
+
+    def _facts(self) -> Facts:
+        found = {"levels": list(self.lines), "least": self.least, "greatest": self.greatest}
+        return {"measure": self.measure, "x": self.x, "y": self.y, **found}
+
+    def _columns(self) -> Columns:
+        lines = [(level, line) for level, each in self.lines.items() for line in each]
+        lengths = [len(line) for _, line in lines]
+        levels = np.repeat([level for level, _ in lines], lengths)
+        x, y = np.vstack([np.empty((0, 2)), *(line for _, line in lines)]).T
+        own = {"line": np.repeat(np.arange(len(lines)), lengths), "level": levels}
+        return beside(own, {self.x.name: x, self.y.name: y})
 
 
 def contour_measures(model: Model) -> tuple[str, ...]:
     """Return the measures that a model has contours of."""
     return "reproduction", "peak", *(["deaths"] if "deaths" in model.outputs else [])
+
+
+def contour_map(
+    scenario: Scenario,
+    x: Range,
+    y: Range,
+    result: str = "reproduction",
+    *,
+    days: float | None = None,
+) -> Contours:
+    """Return the contours of R, the peak or the deaths across two parameters, at round values.
+
+    Marching squares finds them, and each point is then solved for, unless the model is slow.
+
+    Args:
+        scenario: Gives the other parameters, and the start. Its interventions are left aside.
+        x: The first parameter's name, and the least and greatest value to consider.
+        y: The same for the second.
+        result: "reproduction" (R), or of a run the "peak" or the "deaths".
+        days: The time span. The default is the one with which the model's page opens.
+
+    Returns:
+        About five levels as the keys of `.lines`, each with its curves of shape (n, 2), and the
+        `.least` and the `.greatest` value on the map.
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model(text='''
+        ... infected = ["I"]
+        ... compartments = { S = 990, I = 10, R = 0 }
+        ... parameters = { beta = 0.3, gamma = 0.1 }
+        ... flows = { infection = "S -> I: beta * S * I / 1000", recovery = "I -> R: gamma * I" }
+        ... ''').scenario()
+        >>> list(qcore.contour_map(s, ("beta", 0.1, 0.5), ("gamma", 0.1, 0.3)).lines)
+        [0.5, 1.5, 2.0, 3.0]
+    """
+    if result not in (names := contour_measures(scenario.model)):
+        raise unknown("result with contours called", result, names)
+    return contours(scenario, *axes_between(scenario.model, x, y), result, days_of(scenario, days))
 
 
 def contours(
@@ -84,7 +140,14 @@ def contours(
         notes.append(f"The model is slow, so its contours are rough: from {count} × {count} runs.")
     drawn = {level: each for level, each in lines.items() if each}
     return Contours(
-        measure, drawn, float(grid[known].min()), float(grid[known].max()), tuple(notes)
+        measure,
+        drawn,
+        float(grid[known].min()),
+        float(grid[known].max()),
+        tuple(notes),
+        scenario,
+        x,
+        y,
     )
 
 

@@ -77,7 +77,7 @@ def final_state(scenario: Scenario) -> FinalState:
         ... flows = { infection = "S -> I: beta * S * I / 1000", recovery = "I -> R: gamma * I" }
         ... ''').scenario()
         >>> round(qcore.final_state(s)["S"], 3)
-        @@
+        58.797
     """
     system = system_of(scenario.model)
     if flow := arrival(system, lasting(scenario).p):
@@ -157,6 +157,7 @@ class FinalSizes(Result):
     scenario: Scenario
     parameter: str
     thresholds: tuple[float, ...] = ()  # the values at which R = 1
+    notes: tuple[str, ...] = ()
 
     def __getitem__(self, name: str) -> Floats:
         """Return a compartment's final size at each value."""

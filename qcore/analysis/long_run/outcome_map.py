@@ -73,7 +73,7 @@ class Judge:
         return self._outcomes(self.plane.vectors(self.plane.at(shares)))
 
 
-def outcome_map(
+def outcome_grid(
     scenario: Scenario,
     x: ParameterAxis,
     y: ParameterAxis,

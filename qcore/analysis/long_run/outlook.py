@@ -80,17 +80,17 @@ def outlook(scenario: Scenario) -> Outlook:
         scenario: Its interventions and imports are left aside.
 
     Returns:
-        The `.fate`: "dies out", "depends on the start", "persists", or in a `.closed` population "runs
-        out", if nobody escapes. Also `.reproduction` (None without a disease-free state), the
-        `.endemic_count` of equilibria or orbits, whether it `.oscillates`, and `.fold_reproduction`,
-        the least R with an endemic state if that is below 1.
+        The `.fate`: "dies out", "depends on the start", "persists", or in a `.closed` population
+        "runs out", if nobody escapes. Also `.reproduction` (None without a disease-free state), the
+        `.endemic_count` of equilibria or orbits, whether it `.oscillates`, and
+        `.fold_reproduction`, the least R with an endemic state if that is below 1.
 
     Example:
         >>> import qcore
         >>> s = qcore.load_model("mass-quarantine").scenario("backward")
         >>> found = qcore.outlook(s)
         >>> found.fate, found.reproduction < 1, found.endemic_count
-        @@
+        ('depends on the start', True, 2)
     """
     scenario = scenario.without_interventions()
     return _of_orbits(scenario) if scenario.model.periodic else _of_equilibria(scenario)

@@ -104,7 +104,8 @@ def phase_portrait(
         scenario: Its interventions are left aside.
         names: Two or three compartments. Each may add up groups and stages.
         days: The time span. Runs go on past it if a stable equilibrium is approached slowly.
-        logarithmic: Whether the starts are spread on logarithmic axes. By default each axis chooses.
+        logarithmic: Whether the starts are spread on logarithmic axes. By default each axis
+            chooses.
 
     Returns:
         The `.current` run and the `.others`, each with `.t` of shape (n,) and `.points` of shape
@@ -114,7 +115,7 @@ def phase_portrait(
         >>> import qcore
         >>> s = qcore.load_model("siqs").scenario()
         >>> qcore.phase_portrait(s, ["S", "I"]).current.points[-1].round(2)
-        @@
+        array([ 4.  , 31.99])
     """
     scenario, model, days = (
         scenario.without_interventions(),

@@ -11,12 +11,18 @@ from itertools import groupby, pairwise
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from qcore.analysis.axis import ParameterAxis
-from qcore.analysis.bifurcation.curves import ONLY_THRESHOLD, BifurcationCurves, bifurcation_curves
+from qcore.analysis.axis import ParameterAxis, axes_between
+from qcore.analysis.bifurcation.curves import (
+    ONLY_THRESHOLD,
+    BifurcationCurves,
+    Range,
+    bifurcation_curves,
+)
 from qcore.analysis.long_run.level_lines import Node, level_lines
-from qcore.analysis.long_run.outcome_map import UNDEFINED, Judge, OutcomeMap, outcome_map
+from qcore.analysis.long_run.outcome_map import UNDEFINED, Judge, OutcomeMap, outcome_grid
 from qcore.arrays import Floats, Ints
 from qcore.model import Scenario
+from qcore.results import Columns, Facts, Result, beside
 
 _CELLS, _SHADED_CELLS = 24, 60  # along each side
 _EDGE = 1e-3  # so near an edge, a line is taken to reach it
@@ -37,7 +43,7 @@ class Region:
 
 
 @dataclass(frozen=True, eq=False)
-class RegionMap:
+class RegionMap(Result):
     """The outcomes across two parameters, with smooth borders."""
 
     curves: BifurcationCurves
@@ -46,6 +52,25 @@ class RegionMap:
     # In a closed population: where the start begins to matter, and where it ceases to.
     borders: tuple[tuple[Floats, ...], ...]
     notes: tuple[str, ...]
+
+    @property
+    def shares(self) -> dict[str, float]:
+        """How much of the map each outcome has."""
+        if (cells := self.cells).attack_rates is None:
+            return {each.outcome: each.share for each in self.regions}
+        return {name: float((cells.outcomes == k).mean()) for k, name in enumerate(cells.names)}
+
+    def _facts(self) -> Facts:
+        return {"x": self.curves.x, "y": self.curves.y, **self.shares}
+
+    def _columns(self) -> Columns:
+        cells, (x, y) = self.cells, np.meshgrid(self.cells.x, self.cells.y)
+        own: dict[str, object] = {
+            "outcome": [None if k == UNDEFINED else cells.names[k] for k in cells.outcomes.flat]
+        }
+        if cells.attack_rates is not None:
+            own["attack_rate"] = cells.attack_rates.ravel()
+        return beside(own, {self.curves.x.name: x.ravel(), self.curves.y.name: y.ravel()})
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +98,31 @@ class _Slab:
         return np.column_stack([[*self.x, *self.x[::-1]], [*self.below, *self.above[::-1]]])
 
 
+def outcome_map(scenario: Scenario, x: Range, y: Range) -> RegionMap:
+    """Return what becomes of the infection in the long run, across two parameters.
+
+    The borders are the curves of `bifurcation_curves`, and the equilibria decide what lies between.
+
+    Args:
+        scenario: Gives the other parameters. Its interventions and imports are left aside.
+        x: The first parameter's name, and the least and greatest value to consider.
+        y: The same for the second.
+
+    Returns:
+        The `.curves`, each outcome's `.shares` of the map, and the `.regions`, each with an
+        `.outcome` and `.polygons` of shape (n, 2). `.cells` is a grid: `.x` and `.y` of shape (m,),
+        and `.outcomes` of shape (m, m) by [y, x], as places in `.names` or -1. A closed population
+        has no regions, and the share ever infected as `.cells.attack_rates`.
+
+    Example:
+        >>> import qcore
+        >>> s = qcore.load_model("mass-quarantine").scenario("backward")
+        >>> list(qcore.outcome_map(s, ("beta", 0.5, 3), ("r", 0, 1)).shares)
+        ['dies out', 'depends on the start', 'persists']
+    """
+    return outcome_regions(scenario.without_interventions(), *axes_between(scenario.model, x, y))
+
+
 def outcome_regions(scenario: Scenario, x: ParameterAxis, y: ParameterAxis) -> RegionMap:
     """Return the curves of bifurcations, and the outcome between them.
 
@@ -80,7 +130,7 @@ def outcome_regions(scenario: Scenario, x: ParameterAxis, y: ParameterAxis) -> R
     rate or where R is undefined, the borders are found from the grid by bisection.
     """
     judge = Judge(scenario, x, y)
-    cells = outcome_map(scenario, x, y, _SHADED_CELLS if judge.closed else _CELLS)
+    cells = outcome_grid(scenario, x, y, _SHADED_CELLS if judge.closed else _CELLS)
     curves = bifurcation_curves(scenario, (x.name, x.low, x.high), (y.name, y.low, y.high))
     # The map's own note on periodic rates says what the curves' would.
     notes = tuple(dict.fromkeys([*cells.notes, *(x for x in curves.notes if x != ONLY_THRESHOLD)]))

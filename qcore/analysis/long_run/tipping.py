@@ -99,7 +99,8 @@ def tipping_point(scenario: Scenario, name: str, days: float | None = None) -> T
 
     Args:
         scenario: The other compartments start as they do here. Interventions are left aside.
-        name: The compartment. One with groups or stages varies as a whole, in its present proportions.
+        name: The compartment. One with groups or stages varies as a whole, in its present
+            proportions.
         days: The two runs last for as long as this, and until they have clearly parted.
 
     Returns:
@@ -110,7 +111,7 @@ def tipping_point(scenario: Scenario, name: str, days: float | None = None) -> T
         >>> import qcore
         >>> s = qcore.load_model("mass-quarantine").scenario("backward")
         >>> f"{qcore.tipping_point(s, 'I').value:.4g}"
-        @@
+        '4.478e+04'
     """
     current, days = total_of(scenario, name), days_of(scenario, days)
     basins = Basins(scenario)

@@ -61,7 +61,9 @@ def orbit_of(solution: Solution) -> Orbit:
         if k not in shooting.used and states[:, k].any()
     ]
     stability = solution.multipliers, solution.stable
-    return Orbit(t, states, least, greatest, *stability, tuple(notes), period.system.model, shooting.repeats)
+    return Orbit(
+        t, states, least, greatest, *stability, tuple(notes), period.system.model, shooting.repeats
+    )
 
 
 def periodic_orbit(scenario: Scenario) -> Orbit | None:
@@ -85,7 +87,7 @@ def periodic_orbit(scenario: Scenario) -> Orbit | None:
         >>> s = qcore.load_model("seasonal").scenario()
         >>> orbit = qcore.periodic_orbit(s)
         >>> orbit.period, orbit.stable
-        @@
+        (12.0, True)
     """
     if not scenario.model.periodic:
         cycle = limit_cycle(scenario)

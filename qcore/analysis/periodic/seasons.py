@@ -97,8 +97,8 @@ def periodic_rates(scenario: Scenario) -> Rates:
     Example:
         >>> import qcore
         >>> s = qcore.load_model("seasonal").scenario()
-        >>> list(qcore.periodic_rates(s).values)
-        @@
+        >>> list(qcore.periodic_rates(s).values)[:3]
+        ['beta_t', 'eta_t', 'eta_E_t']
     """
     system, p = _periodic(scenario)
     with system.lock:
@@ -124,14 +124,14 @@ def radius_curve(scenario: Scenario) -> RadiusCurve:
         scenario: Of a model with a period. Its interventions and imports are left aside.
 
     Returns:
-        The `.ratios` λ by which new infections are divided, and the growth `.radii` ρ(W(ω, λ)) over one
-        period, both of shape (25,). ρ is 1 where λ is `.reproduction`.
+        The `.ratios` λ by which new infections are divided, and the growth `.radii` ρ(W(ω, λ)) over
+        one period, both of shape (25,). ρ is 1 where λ is `.reproduction`.
 
     Example:
         >>> import qcore
         >>> s = qcore.load_model("seasonal").scenario()
         >>> round(qcore.radius_curve(s).reproduction, 4)
-        @@
+        8.5304
     """
     rare = invasion(*_periodic(scenario), initial_state(scenario))
     R = rare.ratio()
@@ -155,8 +155,8 @@ def reproduction_curve(
         high: Its greatest, likewise.
 
     Returns:
-        `.values`, `.reproduction` and `.time_averaged`, of shape (25,), with NaN where R is undefined.
-        The last two differ only with periodic rates.
+        `.values`, `.reproduction` and `.time_averaged`, of shape (25,), with NaN where R is
+        undefined. The last two differ only with periodic rates.
 
     Example:
         >>> import qcore
@@ -167,7 +167,7 @@ def reproduction_curve(
         ... flows = { infection = "S -> I: beta * S * I / 1000", recovery = "I -> R: gamma * I" }
         ... ''').scenario()
         >>> qcore.reproduction_curve(s, "beta", 0.1, 0.5).reproduction[::12].round(6)
-        @@
+        array([1., 3., 5.])
     """
     sweep = Sweep(scenario, axis_around(scenario, name, low, high))
     values, plain = sweep.axis.spaced(_POINTS), scenario.without_interventions()

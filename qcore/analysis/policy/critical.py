@@ -153,7 +153,7 @@ def critical_value(scenario: Scenario, name: str) -> float | None:
         ... flows = { infection = "S -> I: beta * S * I / 1000", recovery = "I -> R: gamma * I" }
         ... ''').scenario()
         >>> round(qcore.critical_value(s, "gamma"), 6)
-        @@
+        0.3
     """
     scan = _scan(scenario, name, Goal("reproduction"))
     # R may also jump across 1, or touch it at a limit of the parameter without crossing.
@@ -179,16 +179,18 @@ def needed_effort(
     Args:
         scenario: Its interventions count for the goals of a run.
         control: A parameter, or one group's entry of it.
-        goal: What to hold down: "reproduction" (R), "elimination" (transmission, as a multiple of the
-            least that sustains an epidemic), or in a run the "peak", "hospital" or "cases".
-        limit: What that must stay below. The default is 1, or in a run about half of what it is now.
+        goal: What to hold down: "reproduction" (R), "elimination" (transmission, as a multiple of
+            the least that sustains an epidemic), or in a run the "peak", "hospital" or "cases".
+        limit: What that must stay below. The default is 1, or in a run about half of what it is
+            now.
         days: The time span. The default is the one with which the model's page opens.
         progress: Called with the share of the work that is done.
 
     Returns:
         The `.value` nearest the `.current` one, or None, whether the goal is `.met_above` it, and
         whether it is `.already_met`. `.sufficient` has every range that meets it. `.values` and
-        `.measures`, of shape (n,), are the curve, whose lowest point is `.best_value`, `.best_measure`.
+        `.measures`, of shape (n,), are the curve, whose lowest point is `.best_value`,
+        `.best_measure`.
 
     Example:
         >>> import qcore
@@ -200,7 +202,7 @@ def needed_effort(
         ... ''').scenario()
         >>> found = qcore.needed_effort(s, "beta", "peak", 100, days=300)
         >>> round(found.value, 4), found.met_above
-        @@
+        (0.1669, False)
     """
     return requirement(scenario, control, goal_of(scenario, goal, limit, days), progress)
 
@@ -298,28 +300,31 @@ def needed_effort_by_group(
     Args:
         scenario: Its interventions count for the goals of a run.
         control: A parameter that has a value for each group.
-        goal: What to hold down: "reproduction" (R), "elimination" (transmission, as a multiple of the
-            least that sustains an epidemic), or in a run the "peak", "hospital" or "cases".
-        limit: What that must stay below. The default is 1, or in a run about half of what it is now.
+        goal: What to hold down: "reproduction" (R), "elimination" (transmission, as a multiple of
+            the least that sustains an epidemic), or in a run the "peak", "hospital" or "cases".
+        limit: What that must stay below. The default is 1, or in a run about half of what it is
+            now.
         days: The time span. The default is the one with which the model's page opens.
         progress: Called with the share of the work that is done.
 
     Returns:
-        `["old"]` for one group, `.groups` for all by label, and `.everyone` for one value in all. Each
-        is a result of `needed_effort`.
+        `["old"]` for one group, `.groups` for all by label, and `.everyone` for one value in all.
+        Each is a result of `needed_effort`.
 
     Example:
         >>> import qcore
         >>> s = qcore.load_model(text='''
         ... infected = ["I"]
         ... groups = { age = ["young", "old"] }
-        ... compartments = { S = { by = "age", initial = [600, 400] }, I = { by = "age", initial = 1 } }
+        ... compartments.S = { by = "age", initial = [600, 400] }
+        ... compartments.I = { by = "age", initial = 1 }
         ... parameters = { beta = 0.3, gamma = { by = "age", value = [0.1, 0.2] } }
-        ... flows = { infection = "S -> I: beta * S * sum(I) / 1000", recovery = "I -> : gamma * I" }
+        ... flows.infection = "S -> I: beta * S * sum(I) / 1000"
+        ... flows.recovery = "I -> : gamma * I"
         ... ''').scenario()
         >>> found = qcore.needed_effort_by_group(s, "gamma")
         >>> round(found["young"].value, 4), found["old"].value, round(found.everyone.value, 4)
-        @@
+        (0.4524, None, 0.3006)
     """
     names = [*scenario.model.members(control, "parameter"), control]
     if control in scenario.parameters:

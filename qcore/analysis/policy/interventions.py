@@ -75,16 +75,17 @@ def intervention_effect(scenario: Scenario, days: float | None = None) -> Effect
         days: The time span. The default is the one with which the model's page opens.
 
     Returns:
-        The `outcomes` of doing `.nothing` and having `.intervened`, and the numbers `.cases_averted`,
-        `.deaths_averted` and `.added_quarantine_days`, which are None where the model lacks the output.
-        `.lasting` has the cases and the deaths that are not merely postponed, up to `.horizon`.
+        The `outcomes` of doing `.nothing` and having `.intervened`, and the numbers
+        `.cases_averted`, `.deaths_averted` and `.added_quarantine_days`, which are None where the
+        model lacks the output. `.lasting` has the cases and the deaths that are not merely
+        postponed, up to `.horizon`.
 
     Example:
         >>> import qcore
         >>> s = qcore.load_model("sars").scenario("taiwan")
         >>> acting = s.with_intervention("beta", start=20, factor=0.5)
         >>> round(qcore.intervention_effect(acting, days=200).cases_averted)
-        @@
+        315
     """
     days = days_of(scenario, days)
     # Factors of 1 stop the solver at the same times, so that equal rates give equal numbers.
@@ -165,8 +166,8 @@ def delay_cost(
         progress: Called with the share of the work that is done.
 
     Returns:
-        `.delays`, `.added_cases`, `.added_deaths` and `.added_peak`, of shape (n,). The cases or the
-        deaths are None where the model lacks the output.
+        `.delays`, `.added_cases`, `.added_deaths` and `.added_peak`, of shape (n,). The cases or
+        the deaths are None where the model lacks the output.
 
     Example:
         >>> import qcore
@@ -178,7 +179,7 @@ def delay_cost(
         ... ''').scenario()
         >>> acting = s.with_intervention("beta", start=10, factor=0.2)
         >>> qcore.delay_cost(acting).added_peak[:3].round(1)
-        @@
+        array([ 0. , 12. , 25.7])
     """
     days = days_of(scenario, days)
     timed = [each for each in scenario.interventions if not each.start_when]

@@ -177,9 +177,10 @@ def needed_combinations(
         scenario: Its interventions count for the goals of a run.
         x: A parameter's name, or (name, low, high). An end that is not given follows its slider.
         y: The same for the second control.
-        goal: What to hold down: "reproduction" (R), "elimination" (transmission, as a multiple of the
-            least that sustains an epidemic), or in a run the "peak", "hospital" or "cases".
-        limit: What that must stay below. The default is 1, or in a run about half of what it is now.
+        goal: What to hold down: "reproduction" (R), "elimination" (transmission, as a multiple of
+            the least that sustains an epidemic), or in a run the "peak", "hospital" or "cases".
+        limit: What that must stay below. The default is 1, or in a run about half of what it is
+            now.
         days: The time span. The default is the one with which the model's page opens.
         progress: Called with the share of the work that is done.
 
@@ -198,7 +199,7 @@ def needed_combinations(
         ... ''').scenario()
         >>> found = qcore.needed_combinations(s, ("beta", 0.05, 0.4), ("gamma", 0.05, 0.2))
         >>> found.alone, found.nearest.measure < 1
-        @@
+        ((True, False), True)
     """
     (first, across), (second, up) = _name_and_ends("x", x), _name_and_ends("y", y)
     aim = goal_of(scenario, goal, limit, days)

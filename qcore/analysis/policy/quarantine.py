@@ -210,8 +210,9 @@ def quarantine_length(
         window: The test finds nobody sooner than this after infection.
 
     Returns:
-        The day of release that is `.needed`, or None, and R `.without_quarantine` and at its `.lowest`.
-        `.reproduction(days)`, `.missed(days)` and `.days_held(days)` have the shape of `days`.
+        The day of release that is `.needed`, or None, and R `.without_quarantine` and at its
+        `.lowest`. `.reproduction(days)`, `.missed(days)` and `.days_held(days)` have the shape of
+        `days`.
 
     Example:
         >>> import qcore
@@ -223,7 +224,7 @@ def quarantine_length(
         ... ''').scenario()
         >>> found = qcore.quarantine_length(s, traced=0.9, noticed=[])
         >>> round(found.needed, 2), found.reproduction([7, 14, 21]).round(2)
-        @@
+        (13.5, array([1.64, 0.97, 0.63]))
     """
     model = scenario.model
     delay = Quantity("The delay", 0, limits=_TIME).checked(delay)

@@ -87,17 +87,17 @@ def compare_strategies(
         scenario: The reference, against which costs and effects are counted.
         strategies: Other scenarios of the same model, by name.
         cost: A formula in the model's names, which is added up over time, or "effort": how far the
-            parameters in force are from the reference's, as shares of their sliders. The default is the
-            output "quarantined", or without one the effort.
-        effect: What is averted: "cases", "deaths", "peak" or "peak_hospital". The default is the first
-            that the model has.
+            parameters in force are from the reference's, as shares of their sliders. The default is
+            the output "quarantined", or without one the effort.
+        effect: What is averted: "cases", "deaths", "peak" or "peak_hospital". The default is the
+            first that the model has.
         days: The time span. The default is the one with which the model's page opens.
         reference: The reference's name.
 
     Returns:
-        `["Mild"]` for one strategy, and `.appraisals` for all by name. Each has the numbers `.cost`,
-        `.effect`, `.icer` and `.acer`, and a `.standing`: "efficient", "dominated" or "extendedly
-        dominated".
+        `["Mild"]` for one strategy, and `.appraisals` for all by name. Each has the numbers
+        `.cost`, `.effect`, `.icer` and `.acer`, and a `.standing`: "efficient", "dominated" or
+        "extendedly dominated".
 
     Example:
         >>> import qcore
@@ -110,7 +110,7 @@ def compare_strategies(
         >>> early, late = (s.with_intervention("beta", t, t + 40, factor=0.5) for t in (15, 40))
         >>> found = qcore.compare_strategies(s, {"Early": early, "Late": late}, "effort", "peak")
         >>> found["Early"].standing, found["Late"].standing
-        @@
+        ('efficient', 'dominated')
     """
     model, days = scenario.model, days_of(scenario, days)
     named = _named(scenario, strategies, reference)

@@ -67,7 +67,7 @@ def effective_reproduction(scenario: Scenario, times: ArrayLike) -> EffectiveRep
         ... ''').scenario()
         >>> found = qcore.effective_reproduction(s, [0, 20, 100])
         >>> found.values.round(3), round(found.first_below_one, 2)
-        @@
+        (array([2.97 , 1.753, 0.177]), 26.63)
     """
     return effective_along(simulate(scenario, times))
 

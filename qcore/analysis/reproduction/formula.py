@@ -338,8 +338,8 @@ def compare_formula(scenario: Scenario, text: str) -> FormulaComparison:
             "beta / k; k = a + b".
 
     Returns:
-        Whether it `.agrees` to six digits in all the `.trials`. If not, `.changes` has the parameters
-        at which the `.formula` first differs from the `.computed` R.
+        Whether it `.agrees` to six digits in all the `.trials`. If not, `.changes` has the
+        parameters at which the `.formula` first differs from the `.computed` R.
 
     Example:
         >>> import qcore
@@ -350,9 +350,9 @@ def compare_formula(scenario: Scenario, text: str) -> FormulaComparison:
         ... flows = { infection = "S -> I: beta * S * I / 1000", recovery = "I -> R: gamma * I" }
         ... ''').scenario()
         >>> qcore.compare_formula(s, "beta / gamma").agrees
-        @@
+        True
         >>> qcore.compare_formula(s, "beta / 0.1").changes
-        @@
+        {'gamma': 0.15}
     """
     if not isinstance(text, str):
         raise InputError(f"The formula must be text in quotes, not {str(text)[:40]}.")

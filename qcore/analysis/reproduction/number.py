@@ -56,7 +56,7 @@ def reproduction_number(scenario: Scenario) -> ReproductionNumber:
         >>> s = qcore.load_model("siqs").scenario()
         >>> R = qcore.reproduction_number(s)
         >>> R > 1, f"{R:.3f}"
-        @@
+        (True, '1.471')
     """
     if scenario.model.periodic:
         return _floquet_number(scenario)

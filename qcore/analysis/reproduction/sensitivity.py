@@ -85,7 +85,7 @@ def sensitivity_indices(scenario: Scenario, progress: Progress = None) -> Sensit
         >>> import qcore
         >>> s = qcore.load_model("siqs").scenario()
         >>> round(qcore.sensitivity_indices(s)["lambda"], 6)
-        @@
+        1.0
     """
     scenario = scenario.without_interventions()
     model, current = scenario.model, reproduction_number(scenario)

@@ -56,8 +56,8 @@ def next_generation_matrix(scenario: Scenario) -> NextGenerationMatrix:
     Returns:
         The new infections `.F` and all other moves `.V`, of shape (m, m) for the m compartments in
         `.infected`, and both in symbols as `.latex`. `.K` is F V⁻¹, of shape (k, k) for the k
-        compartments that infections have `.entered`: [i, j] counts the infections in i from one that
-        begins in j. Its `.spectral_radius` is R.
+        compartments that infections have `.entered`: [i, j] counts the infections in i from one
+        that begins in j. Its `.spectral_radius` is R.
 
     Example:
         >>> import qcore
@@ -69,7 +69,7 @@ def next_generation_matrix(scenario: Scenario) -> NextGenerationMatrix:
         ... ''').scenario()
         >>> found = qcore.next_generation_matrix(s)
         >>> found.F.round(6), found.V.round(6), found.K.round(6)
-        @@
+        (array([[0.3]]), array([[0.1]]), array([[3.]]))
     """
     model, system = scenario.model, system_of(scenario.model)
     p = system.vector(scenario.parameters, imports=False)

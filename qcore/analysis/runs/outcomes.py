@@ -57,7 +57,7 @@ def outcomes(scenario: Scenario, days: float | None = None) -> Outcomes:
         >>> s = qcore.load_model("sars").scenario("taiwan")
         >>> found = qcore.outcomes(s, days=200)
         >>> round(found.peak), round(found.deaths)
-        @@
+        (113, 58)
     """
     model, days = scenario.model, days_of(scenario, days)
     sampled = SampledRun(scenario, days)
@@ -148,13 +148,15 @@ def outcomes_by_group(
         >>> s = qcore.load_model(text='''
         ... infected = ["I"]
         ... groups = { age = ["young", "old"] }
-        ... compartments = { S = { by = "age", initial = [600, 400] }, I = { by = "age", initial = 1 } }
+        ... compartments.S = { by = "age", initial = [600, 400] }
+        ... compartments.I = { by = "age", initial = 1 }
         ... parameters = { beta = 0.3, gamma = { by = "age", value = [0.1, 0.2] } }
-        ... flows = { infection = "S -> I: beta * S * sum(I) / 1000", recovery = "I -> : gamma * I" }
+        ... flows.infection = "S -> I: beta * S * sum(I) / 1000"
+        ... flows.recovery = "I -> : gamma * I"
         ... ''').scenario()
         >>> found = qcore.outcomes_by_group(s, days=300)
         >>> round(found["old"].cases), round(found.everyone.cases)
-        @@
+        (352, 879)
     """
     model, days = scenario.model, days_of(scenario, days)
     if not (groupings := [*infected_groupings(model), *model.layout.groups]):

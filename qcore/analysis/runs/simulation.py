@@ -152,7 +152,7 @@ def simulate(scenario: Scenario, times: ArrayLike) -> Run:
         >>> s = qcore.load_model("siqs").scenario()
         >>> run = qcore.simulate(s, [0, 10, 100])
         >>> run["I"].round(2)
-        @@
+        array([20.  , 30.62, 32.  ])
     """
     t = checked_times(times)
     system = system_of(scenario.model)

@@ -138,7 +138,7 @@ def simulate_stochastic(
         >>> import qcore
         >>> s = qcore.load_model("siqs").scenario()
         >>> qcore.simulate_stochastic(s, [0, 5, 10], runs=100)["I"].shape
-        @@
+        (100, 3)
     """
     t, model = checked_times(times), scenario.model
     runs, seed = checked_count("The number of runs", runs, 1, MAX_RUNS), checked_seed(seed)

@@ -125,10 +125,10 @@ def extinction_probability(
         seed: Of the random numbers.
 
     Returns:
-        `.current` for the scenario's own start, or None if nobody is infected, and `.from_cases` for 1,
-        2, 3 and 5 first cases. Each has the `.simulated` share with `.value`, `.low` and `.high`, the
-        branching process's `.predicted` chance, and the `.cases` at which an outbreak has taken off.
-        `.value` is the simulated share from the current start.
+        `.current` for the scenario's own start, or None if nobody is infected, and `.from_cases`
+        for 1, 2, 3 and 5 first cases. Each has the `.simulated` share with `.value`, `.low` and
+        `.high`, the branching process's `.predicted` chance, and the `.cases` at which an outbreak
+        has taken off. `.value` is the simulated share from the current start.
 
     Example:
         >>> import qcore
@@ -139,7 +139,7 @@ def extinction_probability(
         ... flows = { infection = "S -> I: beta * S * I / 1000", recovery = "I -> R: gamma * I" }
         ... ''').scenario()
         >>> round(qcore.extinction_probability(s).from_cases[1].predicted, 2)
-        @@
+        0.34
     """
     model, span = scenario.model, days_of(scenario, days)
     if not model.infected:

@@ -143,12 +143,14 @@ def assurance(
     Args:
         scenario: Its interventions count for the goals of a run.
         control: A parameter. It is being chosen, so a range of its own is ignored.
-        ranges: (low, high) for each uncertain input, such as "beta", "initial.I" or "intervention.1". A
-            third entry is the distribution: "uniform", "log-uniform", "triangular", "normal" or
-            "log-normal". Without ranges or a `joint`, the page's placeholders are used.
-        goal: What to hold down: "reproduction" (R), "elimination" (transmission, as a multiple of the
-            least that sustains an epidemic), or in a run the "peak", "hospital" or "cases".
-        limit: What that must stay below. The default is 1, or in a run about half of what it is now.
+        ranges: (low, high) for each uncertain input, such as "beta", "initial.I" or
+            "intervention.1". A third entry is the distribution: "uniform", "log-uniform",
+            "triangular", "normal" or "log-normal". Without ranges or a `joint`, the page's
+            placeholders are used.
+        goal: What to hold down: "reproduction" (R), "elimination" (transmission, as a multiple of
+            the least that sustains an epidemic), or in a run the "peak", "hospital" or "cases".
+        limit: What that must stay below. The default is 1, or in a run about half of what it is
+            now.
         level: The chance that is wanted.
         joint: Inputs that vary together: a result of `fit`, or a normal distribution as {"centre":
             {name: value}, "covariance": rows, "log": the names that enter it as logarithms}.
@@ -159,9 +161,9 @@ def assurance(
         progress: Called with the share of the work that is done.
 
     Returns:
-        The `.value` nearest the `.current` one, or None, whether the goal is `.met_above` it, and the
-        `.certain_value` that would do without uncertainty. `.values`, of shape (n,), are those tried.
-        Their `.chances` and the `.current_chance` each have a `.value`, `.low` and `.high`.
+        The `.value` nearest the `.current` one, or None, whether the goal is `.met_above` it, and
+        the `.certain_value` that would do without uncertainty. `.values`, of shape (n,), are those
+        tried. Their `.chances` and the `.current_chance` each have a `.value`, `.low` and `.high`.
 
     Example:
         >>> import qcore
@@ -173,7 +175,7 @@ def assurance(
         ... ''').scenario()
         >>> found = qcore.assurance(s, "gamma", {"beta": (0.2, 0.4)}, level=0.95)
         >>> round(found.value, 2), round(found.certain_value, 2)
-        @@
+        (0.39, 0.3)
     """
     aim, uncertainty = (
         goal_of(scenario, goal, limit, days),

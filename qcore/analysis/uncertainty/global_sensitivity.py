@@ -118,13 +118,15 @@ def prcc(
 ) -> RankCorrelations:
     """Return each input's partial rank correlation coefficient (PRCC) with a result.
 
-    The draws are a Latin hypercube, as in Marino and others (2008), and those of `uncertainty_bands`.
+    The draws are a Latin hypercube, as in Marino and others (2008), and those of
+    `uncertainty_bands`.
 
     Args:
         scenario: Gives the inputs that are certain. Its interventions apply to the runs.
-        ranges: (low, high) for each uncertain input, such as "beta", "initial.I" or "intervention.1". A
-            third entry is the distribution: "uniform", "log-uniform", "triangular", "normal" or
-            "log-normal". Without ranges or a `joint`, the page's placeholders are used.
+        ranges: (low, high) for each uncertain input, such as "beta", "initial.I" or
+            "intervention.1". A third entry is the distribution: "uniform", "log-uniform",
+            "triangular", "normal" or "log-normal". Without ranges or a `joint`, the page's
+            placeholders are used.
         result: "reproduction" (R), or of a run the "peak", "peak_day", "cases", "deaths",
             "peak_hospital" or "quarantine_days".
         joint: Inputs that vary together: a result of `fit`, or a normal distribution as {"centre":
@@ -136,8 +138,8 @@ def prcc(
         progress: Called with the share of the work that is done.
 
     Returns:
-        `["beta"]` for one input and `.indices` for all by name, each with a `.value` and a 95 % interval
-        from `.low` to `.high`. `.ranked` has their names, the strongest first.
+        `["beta"]` for one input and `.indices` for all by name, each with a `.value` and a 95 %
+        interval from `.low` to `.high`. `.ranked` has their names, the strongest first.
 
     Example:
         >>> import qcore
@@ -149,7 +151,7 @@ def prcc(
         ... ''').scenario()
         >>> found = qcore.prcc(s, {"beta": (0.2, 0.4), "gamma": (0.09, 0.11)}, "peak")
         >>> found.ranked, found["gamma"].high < 0
-        @@
+        (['beta', 'gamma'], True)
     """
     days, uncertainty = days_of(scenario, days), uncertainty_from(scenario, ranges, joint)
     drawn = draw(scenario, uncertainty, usual_draws(scenario, draws, 1000, 300), seed)
@@ -183,23 +185,24 @@ def sobol_indices(
 
     Args:
         scenario: Gives the inputs that are certain. Its interventions apply to the runs.
-        ranges: (low, high) for each uncertain input, such as "beta", "initial.I" or "intervention.1". A
-            third entry is the distribution: "uniform", "log-uniform", "triangular", "normal" or
-            "log-normal". Without ranges or a `joint`, the page's placeholders are used.
+        ranges: (low, high) for each uncertain input, such as "beta", "initial.I" or
+            "intervention.1". A third entry is the distribution: "uniform", "log-uniform",
+            "triangular", "normal" or "log-normal". Without ranges or a `joint`, the page's
+            placeholders are used.
         result: "reproduction" (R), or of a run the "peak", "peak_day", "cases", "deaths",
             "peak_hospital" or "quarantine_days".
         joint: Inputs that vary together: a result of `fit`, or a normal distribution as {"centre":
             {name: value}, "covariance": rows, "log": the names that enter it as logarithms}.
         days: The time span. The default is the one with which the model's page opens.
-        draws: Rounded up to a power of 2, and evaluated (inputs + 2) times. The default is 1,024, or
-            256 with periodic rates.
+        draws: Rounded up to a power of 2, and evaluated (inputs + 2) times. The default is 1,024,
+            or 256 with periodic rates.
         seed: Of the random numbers.
         threads: How many to use. The default suits the machine.
         progress: Called with the share of the work that is done.
 
     Returns:
-        `.first_order` and `.total` by input, each with a `.value` and a 95 % interval from `.low` to
-        `.high`. The inputs of a `joint` share one index, "(joint)".
+        `.first_order` and `.total` by input, each with a `.value` and a 95 % interval from `.low`
+        to `.high`. The inputs of a `joint` share one index, "(joint)".
 
     Example:
         >>> import qcore
@@ -211,7 +214,7 @@ def sobol_indices(
         ... ''').scenario()
         >>> found = qcore.sobol_indices(s, {"beta": (0.2, 0.4), "gamma": (0.09, 0.11)})
         >>> round(found.first_order["beta"].value, 1), round(found.total["gamma"].value, 1)
-        @@
+        (0.9, 0.1)
     """
     days, uncertainty = days_of(scenario, days), uncertainty_from(scenario, ranges, joint)
     size = usual_draws(scenario, draws, 1024, 256)

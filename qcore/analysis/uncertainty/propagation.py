@@ -116,9 +116,10 @@ def uncertainty_bands(
 
     Args:
         scenario: Gives the inputs that are certain. Its interventions apply to the runs.
-        ranges: (low, high) for each uncertain input, such as "beta", "initial.I" or "intervention.1". A
-            third entry is the distribution: "uniform", "log-uniform", "triangular", "normal" or
-            "log-normal". Without ranges or a `joint`, the page's placeholders are used.
+        ranges: (low, high) for each uncertain input, such as "beta", "initial.I" or
+            "intervention.1". A third entry is the distribution: "uniform", "log-uniform",
+            "triangular", "normal" or "log-normal". Without ranges or a `joint`, the page's
+            placeholders are used.
         series: The compartment or output that gets bands. The default is all the infected.
         baseline: Another scenario of the model, to be run on the same draws.
         joint: Inputs that vary together: a result of `fit`, or a normal distribution as {"centre":
@@ -130,10 +131,11 @@ def uncertainty_bands(
         progress: Called with the share of the work that is done.
 
     Returns:
-        `.t`, and `.bands` with `.lowest` (2.5 %), `.lower`, `.median`, `.upper` and `.highest` (97.5 %),
-        of shape (times,). `["peak"]`, `["reproduction"]` and the other results, and `.draws["beta"]`,
-        have the shape (draws,), with NaN where a draw failed. `.summary("peak")` gives one's quantiles.
-        `.baseline` is the same for the baseline, and `.differences` has each result less its.
+        `.t`, and `.bands` with `.lowest` (2.5 %), `.lower`, `.median`, `.upper` and `.highest`
+        (97.5 %), of shape (times,). `["peak"]`, `["reproduction"]` and the other results, and
+        `.draws["beta"]`, have the shape (draws,), with NaN where a draw failed. `.summary("peak")`
+        gives one's quantiles. `.baseline` is the same for the baseline, and `.differences` has each
+        result less its.
 
     Example:
         >>> import qcore
@@ -145,7 +147,7 @@ def uncertainty_bands(
         ... ''').scenario()
         >>> found = qcore.uncertainty_bands(s, {"beta": (0.2, 0.4)})
         >>> f"{found.summary('reproduction').median:.2f}", found["peak"].shape
-        @@
+        ('3.00', (1000,))
     """
     days, uncertainty = days_of(scenario, days), uncertainty_from(scenario, ranges, joint)
     sampling = days, uncertainty, usual_draws(scenario, draws, 1000, 300), seed

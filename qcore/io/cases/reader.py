@@ -23,21 +23,21 @@ def read_cases(path: str | os.PathLike[str], **options: Unpack[CaseOptions]) -> 
 
     Args:
         path: The file.
-        options: `date` and `value` name columns, and a list of value columns is added up. `where` maps
-            columns to the labels to keep. `cumulative` says whether the counts are a running total.
-            These and the other `CaseOptions` are needed only where the file leaves doubt, and then an
-            `AmbiguityError` says which to pass.
+        options: `date` and `value` name columns, and a list of value columns is added up. `where`
+            maps columns to the labels to keep. `cumulative` says whether the counts are a running
+            total. These and the other `CaseOptions` are needed only where the file leaves doubt,
+            and then an `AmbiguityError` says which to pass.
 
     Returns:
-        `.counts` and `.times` of shape (n,), and the list of `.dates`. Whatever was assumed or left out
-        is in `.notes`.
+        `.counts` and `.times` of shape (n,), and the list of `.dates`. Whatever was assumed or left
+        out is in `.notes`.
 
     Example:
         >>> import qcore
         >>> from pathlib import Path
         >>> _ = Path("cases.csv").write_text("date,new cases\\n2020-03-01,3\\n2020-03-02,1")
         >>> qcore.read_cases("cases.csv").counts
-        @@
+        array([3., 1.])
     """
     try:
         with Path(path).open("rb") as file:

@@ -7,7 +7,7 @@ from scipy.special import lambertw
 from qcore import QcoreError, equilibria, load_model, reproduction_number
 from qcore.analysis.axis import ParameterAxis
 from qcore.analysis.long_run.contours import contours
-from qcore.analysis.long_run.outcome_map import OUTCOMES, UNDEFINED, outcome_map
+from qcore.analysis.long_run.outcome_map import OUTCOMES, UNDEFINED, outcome_grid
 from qcore.analysis.long_run.regions import outcome_regions
 from tests.helpers.closed_forms import (
     quarantine_equilibria,
@@ -102,7 +102,7 @@ def test_contours_of_an_outbreak_agree_with_its_closed_forms(measure):
 
 def test_the_map_oscillates_where_the_endemic_equilibrium_is_unstable():
     scenario = QUARANTINE.scenario("oscillating")
-    found = outcome_map(
+    found = outcome_grid(
         scenario, ParameterAxis("beta", 1.2, 3), ParameterAxis("psi_2", 1e-3, 0.1, True), size=8
     )
     assert {OUTCOMES[k] for k in found.outcomes.ravel()} == {"persists", "oscillates"}
@@ -112,7 +112,7 @@ def test_the_map_oscillates_where_the_endemic_equilibrium_is_unstable():
 
 
 def test_a_map_judged_along_its_borders_is_right_in_every_cell():
-    found = outcome_map(
+    found = outcome_grid(
         SARS.scenario("fig-5-1"), ParameterAxis("beta", 0, 1.5), ParameterAxis("q_1", 0.15, 1)
     )
     beta, q = np.meshgrid(found.x, found.y)
@@ -138,7 +138,7 @@ def test_the_map_of_a_periodic_model_divides_at_the_floquet_threshold():
 def test_cells_without_a_disease_free_state_are_blank_and_explained():
     flows = ["-> S: 1 + b * S", "S -> : S", "S -> I: beta * S * I", "I -> : I"]
     scenario = scenario_of({"S": 1, "I": 1}, {"beta": 2, "b": 0}, flows)
-    found = outcome_map(scenario, ParameterAxis("b", 0, 2), ParameterAxis("beta", 0, 3), size=6)
+    found = outcome_grid(scenario, ParameterAxis("b", 0, 2), ParameterAxis("beta", 0, 3), size=6)
     assert ((found.outcomes == UNDEFINED) == (found.x > 1)).all()
     assert "blank parts" in found.notes[-1]
     drawn = outcome_regions(scenario, ParameterAxis("b", 0, 2), ParameterAxis("beta", 0, 3))
@@ -147,4 +147,4 @@ def test_cells_without_a_disease_free_state_are_blank_and_explained():
 
 def test_a_map_needs_two_different_parameters():
     with pytest.raises(QcoreError, match="two different"):
-        outcome_map(QUARANTINE.scenario(), ParameterAxis("r", 0, 1), ParameterAxis("r", 0, 1))
+        outcome_grid(QUARANTINE.scenario(), ParameterAxis("r", 0, 1), ParameterAxis("r", 0, 1))
