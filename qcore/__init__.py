@@ -14,53 +14,44 @@ from qcore.errors import QcoreError
 from qcore.version import __version__
 
 if TYPE_CHECKING:
-    from qcore.analysis.uncertainty.assurance import assurance
     from qcore.analysis.bifurcation.curves import bifurcation_curves
     from qcore.analysis.bifurcation.diagram import bifurcation_diagram
     from qcore.analysis.bifurcation.direction import bifurcation_direction
-    from qcore.analysis.reproduction.formula import compare_formula
-    from qcore.analysis.policy.strategies import compare_strategies
-    from qcore.analysis.long_run.contours import contour_map
-    from qcore.analysis.policy.critical import critical_value
-    from qcore.analysis.policy.interventions import delay_cost
-    from qcore.analysis.reproduction.effective import effective_reproduction
+    from qcore.analysis.control.schedule import optimal_schedule
+    from qcore.analysis.control.tradeoff import trade_off
     from qcore.analysis.equilibria.find import equilibria
-    from qcore.analysis.stochastic.extinction import extinction_probability
+    from qcore.analysis.fitting import fit
+    from qcore.analysis.lifting.chance import when_to_lift
+    from qcore.analysis.lifting.size import rebound_size
+    from qcore.analysis.long_run.contours import contour_map
     from qcore.analysis.long_run.final_size_curve import final_size_curve
     from qcore.analysis.long_run.final_state import final_state
-    from qcore.analysis.fitting import fit
-    from qcore.analysis.policy.interventions import intervention_effect
-    from qcore.io.library import load_model
-    from qcore.analysis.policy.pairs import needed_combinations
-    from qcore.analysis.policy.critical import needed_effort
-    from qcore.analysis.policy.critical import needed_effort_by_group
-    from qcore.analysis.reproduction.who_infects_whom import next_generation_matrix
-    from qcore.analysis.control.schedule import optimal_schedule
-    from qcore.analysis.long_run.regions import outcome_map
-    from qcore.analysis.runs.outcomes import outcomes
-    from qcore.analysis.runs.outcomes import outcomes_by_group
     from qcore.analysis.long_run.outlook import outlook
-    from qcore.analysis.periodic.orbits import periodic_orbit
-    from qcore.analysis.periodic.seasons import periodic_rates
     from qcore.analysis.long_run.portrait import phase_portrait
-    from qcore.analysis.uncertainty.global_sensitivity import prcc
+    from qcore.analysis.long_run.regions import outcome_map
+    from qcore.analysis.long_run.tipping import tipping_point
+    from qcore.analysis.periodic.orbits import periodic_orbit
+    from qcore.analysis.periodic.seasons import periodic_rates, radius_curve, reproduction_curve
+    from qcore.analysis.policy.critical import critical_value, needed_effort, needed_effort_by_group
+    from qcore.analysis.policy.interventions import delay_cost, intervention_effect
+    from qcore.analysis.policy.pairs import needed_combinations
     from qcore.analysis.policy.quarantine import quarantine_length
-    from qcore.analysis.periodic.seasons import radius_curve
-    from qcore.io.cases import read_cases
-    from qcore.io.links.address import read_link
-    from qcore.analysis.lifting.size import rebound_size
-    from qcore.analysis.periodic.seasons import reproduction_curve
-    from qcore.analysis.reproduction.formula import reproduction_formula
+    from qcore.analysis.policy.strategies import compare_strategies
+    from qcore.analysis.reproduction.effective import effective_reproduction
+    from qcore.analysis.reproduction.formula import compare_formula, reproduction_formula
     from qcore.analysis.reproduction.number import reproduction_number
     from qcore.analysis.reproduction.sensitivity import sensitivity_indices
+    from qcore.analysis.reproduction.who_infects_whom import next_generation_matrix
+    from qcore.analysis.runs.outcomes import outcomes, outcomes_by_group
     from qcore.analysis.runs.simulation import simulate
     from qcore.analysis.stochastic.ensemble import simulate_stochastic
-    from qcore.analysis.uncertainty.global_sensitivity import sobol_indices
-    from qcore.analysis.long_run.tipping import tipping_point
-    from qcore.analysis.control.tradeoff import trade_off
+    from qcore.analysis.stochastic.extinction import extinction_probability
+    from qcore.analysis.uncertainty.assurance import assurance
+    from qcore.analysis.uncertainty.global_sensitivity import prcc, sobol_indices
     from qcore.analysis.uncertainty.propagation import uncertainty_bands
-    from qcore.analysis.lifting.chance import when_to_lift
-    from qcore.io.links.address import write_link
+    from qcore.io.cases import read_cases
+    from qcore.io.library import load_model
+    from qcore.io.links.address import read_link, write_link
 
 __all__ = [
     "QcoreError",

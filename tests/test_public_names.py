@@ -5,6 +5,7 @@ import copy
 import doctest
 import inspect
 import pickle
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -14,19 +15,9 @@ import qcore
 from qcore.io.sbml import to_sbml
 from tests.helpers.own_models import sir
 
-<<<<<<< HEAD
-TAKE_A_SCENARIO = set(qcore.__all__) - {
-    "QcoreError",
-    "__version__",
-    "load_model",
-    "read_cases",
-    "read_link",
-}
-=======
 ROOT = Path(__file__).parent.parent
 FUNCTIONS = sorted(set(qcore.__all__) - {"QcoreError", "__version__"})
-TAKE_A_SCENARIO = set(FUNCTIONS) - {"load_model", "read_cases"}
->>>>>>> c939500 (Give every result a table, the page's plot and a short summary)
+TAKE_A_SCENARIO = set(FUNCTIONS) - {"load_model", "read_cases", "read_link"}
 
 
 @pytest.mark.parametrize("name", sorted(TAKE_A_SCENARIO))
@@ -88,8 +79,12 @@ def test_a_type_checker_sees_each_function():
         and not each.orelse
         and ast.unparse(each.test) == "TYPE_CHECKING"
     )
-    seen = {alias.name: each.module for each in typed.body for alias in each.names}
-    assert seen == {name: inspect.unwrap(getattr(qcore, name)).__module__ for name in FUNCTIONS}
+    seen = {
+        x.name: getattr(import_module(each.module), x.name)
+        for each in typed.body
+        for x in each.names
+    }
+    assert seen == {name: inspect.unwrap(getattr(qcore, name)) for name in FUNCTIONS}
     assert (Path(qcore.__file__).parent / "py.typed").exists()
 
 
@@ -144,11 +139,11 @@ def test_a_joint_distribution_can_be_written_out():
         (lambda s: qcore.load_model(s.model.text), "text="),
         (lambda s: qcore.load_model(text=b"x"), "must be a string"),
         (lambda s: qcore.outcomes(s, -1), "time span"),
-        (lambda s: qcore.outcomes_by_group(s), "no groups"),
+        (qcore.outcomes_by_group, "no groups"),
         (lambda s: qcore.tipping_point(s, "i"), "Did you mean 'I'"),
         (lambda s: qcore.phase_portrait(s, "SI"), "list of names"),
         (lambda s: qcore.compare_formula(s, 3), "must be text"),
-        (lambda s: qcore.periodic_rates(s), "no period"),
+        (qcore.periodic_rates, "no period"),
         (
             lambda s: qcore.bifurcation_direction(qcore.load_model("siqs").scenario(), low=1),
             "Name the",
@@ -160,7 +155,7 @@ def test_a_joint_distribution_can_be_written_out():
         (lambda s: qcore.needed_effort(s, "beta", limit=-1), "above 0"),
         (lambda s: qcore.needed_effort_by_group(s, "beta"), "no value for each group"),
         (lambda s: qcore.needed_combinations(s, "beta", (0, 1)), "Give y"),
-        (lambda s: qcore.delay_cost(s), "nothing to delay"),
+        (qcore.delay_cost, "nothing to delay"),
         (lambda s: qcore.when_to_lift(s, intervention=1), "no intervention"),
         (
             lambda s: qcore.rebound_size(s.with_intervention("beta", 1, factor=0), intervention=0),

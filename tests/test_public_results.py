@@ -68,27 +68,42 @@ def stacked(arrays):
 
 CASES = {
     "simulate": Case(
-        lambda s: qcore.simulate(s, np.union1d(times_to_draw(s, DAYS), qcore.outcomes(s, DAYS).peak_day)),
-        "cases", lambda r: r["infection"], "time-series",
+        lambda s: qcore.simulate(
+            s, np.union1d(times_to_draw(s, DAYS), qcore.outcomes(s, DAYS).peak_day)
+        ),
+        "cases",
+        lambda r: r["infection"],
+        "time-series",
     ),
     "simulate_stochastic": Case(
         lambda s: qcore.simulate_stochastic(s, times_to_draw(s, DAYS), 10),
-        "I", lambda r: r["I"].ravel(), "stochastic", "random.runs=10",
+        "I",
+        lambda r: r["I"].ravel(),
+        "stochastic",
+        "random.runs=10",
     ),
     "outcomes": Case(lambda s: qcore.outcomes(s, DAYS), "peak", lambda r: [r.peak], "time-series"),
     "outcomes_by_group": Case(
-        lambda s: qcore.outcomes_by_group(s, DAYS), "cases",
-        lambda r: [each.cases for each in r.groups.values()], "time-series", "series.split=1", "ages",
+        lambda s: qcore.outcomes_by_group(s, DAYS),
+        "cases",
+        lambda r: [each.cases for each in r.groups.values()],
+        "time-series",
+        "series.split=1",
+        "ages",
     ),
     "effective_reproduction": Case(
         lambda s: qcore.effective_reproduction(s, times_to_draw(s, DAYS)),
-        "reproduction", lambda r: r.values, "effective-r",
+        "reproduction",
+        lambda r: r.values,
+        "effective-r",
     ),
     "reproduction_number": Case(qcore.reproduction_number, "value", lambda r: [3]),
     "reproduction_formula": Case(qcore.reproduction_formula, "value", lambda r: [3]),
     "compare_formula": Case(lambda s: qcore.compare_formula(s, "beta"), "formula", lambda r: [0.3]),
     "next_generation_matrix": Case(qcore.next_generation_matrix, "I", lambda r: [3]),
-    "sensitivity_indices": Case(qcore.sensitivity_indices, "index", lambda r: [1, -1], "sensitivity"),
+    "sensitivity_indices": Case(
+        qcore.sensitivity_indices, "index", lambda r: [1, -1], "sensitivity"
+    ),
     "outlook": Case(qcore.outlook, "reproduction", lambda r: [3]),
     "equilibria": Case(
         qcore.equilibria, "I", lambda r: [each.state["I"] for each in r], "eigenvalues", "", "siqs"
@@ -99,32 +114,56 @@ CASES = {
         lambda s: qcore.final_size_curve(s, "beta"), "S", lambda r: r["S"], "bifurcation"
     ),
     "bifurcation_diagram": Case(
-        lambda s: qcore.bifurcation_diagram(s, *slider(s, "lambda")), "I",
-        lambda r: stacked(each["I"] for each in r.branches), "bifurcation", "diagram.vary=lambda", "siqs",
+        lambda s: qcore.bifurcation_diagram(s, *slider(s, "lambda")),
+        "I",
+        lambda r: stacked(each["I"] for each in r.branches),
+        "bifurcation",
+        "diagram.vary=lambda&lambda=0.75",  # the page continues from the slider's middle
+        "siqs",
     ),
     "bifurcation_direction": Case(
-        lambda s: qcore.bifurcation_direction(s, "phi"), "a", lambda r: r.curve.a,
-        "direction", "direction.vary=phi", "siqs",
+        lambda s: qcore.bifurcation_direction(s, "phi"),
+        "a",
+        lambda r: r.curve.a,
+        "direction",
+        "direction.vary=phi",
+        "siqs",
     ),
     "bifurcation_curves": Case(
-        lambda s: qcore.bifurcation_curves(s, slider(s, "lambda"), slider(s, "phi")), "phi",
-        lambda r: stacked(each.y for each in r.curves), model="siqs",
+        lambda s: qcore.bifurcation_curves(s, slider(s, "lambda"), slider(s, "phi")),
+        "phi",
+        lambda r: stacked(each.y for each in r.curves),
+        model="siqs",
     ),
     "outcome_map": Case(
-        lambda s: qcore.outcome_map(s, slider(s, "lambda"), slider(s, "phi")), "phi",
-        lambda r: r.cells.y.repeat(len(r.cells.x)), "outcome-map", "map.x=lambda&map.y=phi", "siqs",
+        lambda s: qcore.outcome_map(s, slider(s, "lambda"), slider(s, "phi")),
+        "phi",
+        lambda r: r.cells.y.repeat(len(r.cells.x)),
+        "outcome-map",
+        "map.x=lambda&map.y=phi",
+        "siqs",
     ),
     "contour_map": Case(
-        lambda s: qcore.contour_map(s, slider(s, "lambda"), slider(s, "phi")), "phi",
-        lambda r: stacked(line[:, 1] for each in r.lines.values() for line in each), model="siqs",
+        lambda s: qcore.contour_map(s, slider(s, "lambda"), slider(s, "phi")),
+        "phi",
+        lambda r: stacked(line[:, 1] for each in r.lines.values() for line in each),
+        model="siqs",
     ),
     "phase_portrait": Case(
-        lambda s: qcore.phase_portrait(s, ["S", "I"], DAYS), "I",
-        lambda r: stacked(each.points[:, 1] for each in (r.current, *r.others)), "phase-portrait", "", "siqs",
+        lambda s: qcore.phase_portrait(s, ["S", "I"], DAYS),
+        "I",
+        lambda r: stacked(each.points[:, 1] for each in (r.current, *r.others)),
+        "phase-portrait",
+        "",
+        "siqs",
     ),
     "tipping_point": Case(
-        lambda s: qcore.tipping_point(s, "I", DAYS), "value", lambda r: [r.value],
-        "tipping-point", "preset=backward", "mass-quarantine",
+        lambda s: qcore.tipping_point(s, "I", DAYS),
+        "value",
+        lambda r: [r.value],
+        "tipping-point",
+        "preset=backward",
+        "mass-quarantine",
     ),
     "periodic_orbit": Case(qcore.periodic_orbit, "I", lambda r: r["I"], "orbit", "", "seasonal"),
     "periodic_rates": Case(
@@ -132,28 +171,48 @@ CASES = {
     ),
     "radius_curve": Case(qcore.radius_curve, "radius", lambda r: r.radii, "radius", "", "seasonal"),
     "reproduction_curve": Case(
-        lambda s: qcore.reproduction_curve(s, "period"), "reproduction", lambda r: r.reproduction,
-        "reproduction-by-period", "", "seasonal",
+        lambda s: qcore.reproduction_curve(s, "period"),
+        "reproduction",
+        lambda r: r.reproduction,
+        "reproduction-by-period",
+        "",
+        "seasonal",
     ),
     "needed_effort": Case(
-        lambda s: qcore.needed_effort(s, "beta", "peak", days=DAYS), "peak", lambda r: r.measures,
-        "need", "policy.control=beta&policy.goal=peak",
+        lambda s: qcore.needed_effort(s, "beta", "peak", days=DAYS),
+        "peak",
+        lambda r: r.measures,
+        "need",
+        "policy.control=beta&policy.goal=peak",
     ),
     "needed_effort_by_group": Case(
-        lambda s: qcore.needed_effort_by_group(s, "delta"), "best_measure",
+        lambda s: qcore.needed_effort_by_group(s, "delta"),
+        "best_measure",
         lambda r: [each.best_measure for each in (*r.groups.values(), r.everyone)],
-        "whom", "whom.control=delta", "ages",
+        "whom",
+        "whom.control=delta",
+        "ages",
     ),
     "needed_combinations": Case(
-        lambda s: qcore.needed_combinations(s, "beta", "gamma"), "gamma",
-        lambda r: stacked(r.boundary)[:, 0], "pair", "pair.x=beta&pair.y=gamma",  # R = β / γ
+        lambda s: qcore.needed_combinations(s, "beta", "gamma"),
+        "gamma",
+        lambda r: stacked(r.boundary)[:, 0],
+        "pair",
+        "pair.x=beta&pair.y=gamma",  # R = β / γ
     ),
     "intervention_effect": Case(
-        lambda s: qcore.intervention_effect(s, DAYS), "intervened",
-        lambda r: [r.intervened.peak, r.intervened.peak_day, r.intervened.cases], "effect", LOCKDOWN,
+        lambda s: qcore.intervention_effect(s, DAYS),
+        "intervened",
+        lambda r: [r.intervened.peak, r.intervened.peak_day, r.intervened.cases],
+        "effect",
+        LOCKDOWN,
     ),
     "delay_cost": Case(
-        lambda s: qcore.delay_cost(s, DAYS), "added_cases", lambda r: r.added_cases, "delay", LOCKDOWN
+        lambda s: qcore.delay_cost(s, DAYS),
+        "added_cases",
+        lambda r: r.added_cases,
+        "delay",
+        LOCKDOWN,
     ),
     "quarantine_length": Case(
         qcore.quarantine_length, "reproduction", lambda r: r.reproduction(r.days), "length"
@@ -166,44 +225,68 @@ CASES = {
     ),
     "optimal_schedule": Case(
         lambda s: qcore.optimal_schedule(s, {"beta": (0.1, 0.3)}, DAYS, 50, below={"I": 150}),
-        "beta", lambda r: r["beta"], "schedule", f"{PLAN}&schedule.keep.under=150",
+        "beta",
+        lambda r: r["beta"],
+        "schedule",
+        f"{PLAN}&schedule.keep.under=150",
     ),
     "a plan": Case(lambda s: result_of("trade_off").plans[3], "beta", lambda r: r["beta"]),
     "trade_off": Case(
-        lambda s: qcore.trade_off(s, {"beta": (0.1, 0.3)}, DAYS, 50), "cases",
-        lambda r: [each.cost for each in (*r.plans, *r.constants)], "trade-off", PLAN,
+        lambda s: qcore.trade_off(s, {"beta": (0.1, 0.3)}, DAYS, 50),
+        "cases",
+        lambda r: [each.cost for each in (*r.plans, *r.constants)],
+        "trade-off",
+        PLAN,
     ),
     "compare_strategies": Case(
         lambda s: qcore.compare_strategies(s.without_interventions(), {"Current": s}, days=DAYS),
-        "effect", lambda r: [0, r["Current"].effect], "strategies", LOCKDOWN,
+        "effect",
+        lambda r: [0, r["Current"].effect],
+        "strategies",
+        LOCKDOWN,
     ),
     "uncertainty_bands": Case(
-        lambda s: qcore.uncertainty_bands(s, RANGES, days=DAYS, draws=64), "median",
-        lambda r: r.bands.median, "bands", DRAWN,
+        lambda s: qcore.uncertainty_bands(s, RANGES, days=DAYS, draws=64),
+        "median",
+        lambda r: r.bands.median,
+        "bands",
+        DRAWN,
     ),
     "prcc": Case(
-        lambda s: qcore.prcc(s, RANGES, "peak", days=DAYS, draws=64), "prcc", lambda r: [1],
-        "prcc", f"{DRAWN}&prcc.result=peak",
+        lambda s: qcore.prcc(s, RANGES, "peak", days=DAYS, draws=64),
+        "prcc",
+        lambda r: [1],
+        "prcc",
+        f"{DRAWN}&prcc.result=peak",
     ),
     "sobol_indices": Case(
-        lambda s: qcore.sobol_indices(s, RANGES, draws=64), "total",
-        lambda r: [r.total["beta"].value], "sobol", DRAWN,
+        lambda s: qcore.sobol_indices(s, RANGES, draws=64),
+        "total",
+        lambda r: [r.total["beta"].value],
+        "sobol",
+        DRAWN,
     ),
     "assurance": Case(
-        lambda s: qcore.assurance(s, "gamma", RANGES, draws=64), "chance",
-        lambda r: [each.value for each in r.chances], "assurance", f"{DRAWN}&policy.control=gamma",
+        lambda s: qcore.assurance(s, "gamma", RANGES, draws=64),
+        "chance",
+        lambda r: [each.value for each in r.chances],
+        "assurance",
+        f"{DRAWN}&policy.control=gamma",
     ),
     "extinction_probability": Case(
-        lambda s: qcore.extinction_probability(s, DAYS, runs=50), "value",
+        lambda s: qcore.extinction_probability(s, DAYS, runs=50),
+        "value",
         lambda r: [r.value, *(each.simulated.value for each in r.from_cases.values())],
-        "extinction", "random.runs=50",
+        "extinction",
+        "random.runs=50",
     ),
     "read_cases": Case(counts, "count", lambda r: r.counts),
     "fit": Case(
-        lambda s: qcore.fit(s, counts(s), "I", ["beta"], "poisson", 0, draws=0), "value",
+        lambda s: qcore.fit(s, counts(s), "I", ["beta"], "poisson", 0, draws=0),
+        "value",
         lambda r: [r.reproduction.value, r.estimates["beta"]],
     ),
-}  # fmt: skip
+}
 every_result = pytest.mark.parametrize("name", CASES)
 
 
@@ -277,16 +360,17 @@ def test_a_plot_takes_the_pages_options_and_names_a_wrong_one():
     drawn = run.plot("S", log=True)
     assert (drawn.layout.yaxis.type, list(drawn.data[0].y)) == ("log", list(run["S"]))
     assert len(run.plot("all").data) > 3
-    with pytest.raises(qcore.QcoreError, match="no option 'logs'. Did you mean 'log'"):
+    with pytest.raises(qcore.QcoreError, match=r"no option 'logs'. Did you mean 'log'"):
         run.plot(logs=True)
-    with pytest.raises(qcore.QcoreError, match="no curve 'case'. Did you mean 'cases'"):
+    with pytest.raises(qcore.QcoreError, match=r"no curve 'case'. Did you mean 'cases'"):
         run.plot("case")
 
 
 def test_r_stands_for_its_value():
     R = result_of("reproduction_number")
     assert (float(R), round(R, 6), f"{R:.2f}") == (R.value, 3, "3.00")
-    assert (R > 1, R >= 4, R < 4, R <= 1, 1 < R, R == R.value, R != 1) == (True, False) * 2 + (True,) * 3  # fmt: skip  # noqa: SIM300
+    assert [R > 1, R < 4, R >= 2, R <= 5, R.value == R, R != 1] == [True] * 6
+    assert [R > 4, R < 1, R >= 5, R <= 2, R == 1] == [False] * 5
     assert pytest.approx((2 / 3, 7, 1, 9)) == (1 - 1 / R, R * 2 + 1, R / R, R**2)
     halved = qcore.reproduction_number(R.scenario.replace({"beta": 0.15}))
     assert min(R, halved) is halved

@@ -157,7 +157,7 @@ def _in_order(wanted: Iterable[str], labels: Iterable[str]) -> bool:
     return all(label in left for label in wanted)
 
 
-class Sizes(Named):
+class Sizes(Named[float]):
     """A state by compartment, in which "I" or "I[old]" adds up its groups and stages."""
 
     def __getitem__(self, name: str) -> float:
