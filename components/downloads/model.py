@@ -10,7 +10,7 @@ from components.state.options import Number
 from qcore import limits
 from qcore.analysis.groups import briefly
 from qcore.errors import InputError
-from qcore.io.model_file.edits import waits, with_stages
+from qcore.io.model_file.edits import USUAL_STAGES, waits, with_stages
 from qcore.io.model_file.reader import decode
 from qcore.io.model_file.unused import unused
 from qcore.io.model_file.writing import with_infected, with_values
@@ -21,7 +21,9 @@ from qcore.model import Flow
 _SECTION = re.compile(
     r"""(?im)^[^\S\n]*[\["' ]{0,4}(compartments|parameters|flows)["' ]{0,4}[].=]"""
 )
-_COUNT = Number("count", "The number of stages", 4, (1, limits.MAX_COMPARTMENTS), whole=True)
+_COUNT = Number(
+    "count", "The number of stages", USUAL_STAGES, (1, limits.MAX_COMPARTMENTS), whole=True
+)
 
 
 def _file(context: Context, suffix: str, text: str) -> File:

@@ -5,8 +5,7 @@ from collections.abc import Iterable
 from dash import html
 
 from components.ui.text import with_subscripts
-from qcore.analysis.policy.stays import staging_line
-from qcore.io.model_file.edits import waits
+from qcore.io.model_file.edits import staging_line, waits
 from qcore.model import Model
 
 

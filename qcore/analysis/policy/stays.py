@@ -1,4 +1,4 @@
-"""Which stays are exponential, and which line of a model file would make them less variable?"""
+"""Which stays are exponential, and which of their ways out could be staged?"""
 
 from dataclasses import dataclass
 
@@ -8,10 +8,9 @@ from qcore.analysis.policy.case_course import CaseCourse, downstream
 from qcore.analysis.runs.period_map import period_of
 from qcore.arrays import Bools
 from qcore.engine.system import LONG_RUN, system_of
-from qcore.model import Model, Scenario
+from qcore.model import Scenario
 from qcore.model.groups import split
 
-_USUAL_STAGES = 4
 # A squared coefficient of variation. It is 1 for an exponential stay, and 1 / n for n stages.
 _EXPONENTIAL = 0.9
 
@@ -22,14 +21,6 @@ class Stay:
 
     compartment: str
     flow: str  # the way out whose wait could be staged
-
-
-def staging_line(model: Model, flow: str) -> str:
-    """Return the entry of `[stages]` that makes the wait for a declared flow Erlang."""
-    name = f"wait_for_{flow}"
-    while name in model.layout.stages:
-        name += "_"
-    return f'{name} = {{ flows = ["{flow}"], count = {_USUAL_STAGES} }}'
 
 
 def exponential_stays(

@@ -14,6 +14,8 @@ from qcore.model.groups import split
 
 Entries = MutableMapping[str, Any]
 
+USUAL_STAGES = 4
+
 
 def with_matrix(text: str, name: str, values: Floats, preset: str = "") -> str:
     """Return a model file with other values for a matrix: in `preset`, if that has its own."""
@@ -91,6 +93,11 @@ def waits(model: Model) -> dict[str, str]:
     return found
 
 
+def staging_line(model: Model, flow: str) -> str:
+    """Return the entry of `[stages]` that makes the wait for a declared flow Erlang."""
+    return f'{_wait_name(model, flow)} = {{ flows = ["{flow}"], count = {USUAL_STAGES} }}'
+
+
 def with_stages(model: Model, flow: str, count: int) -> str:
     """Return a model's file in which the wait for a flow has `count` stages."""
     ending = waits(model)
@@ -108,5 +115,12 @@ def with_stages(model: Model, flow: str, count: int) -> str:
         raise InputError("The wait has one stage already. Choose 2 or more.")
     entry = tomlkit.inline_table()
     entry.update(flows=[flow], count=count)
-    document.setdefault("stages", tomlkit.table())[f"wait_for_{flow}"] = entry
+    document.setdefault("stages", tomlkit.table())[_wait_name(model, flow)] = entry
     return tomlkit.dumps(document)
+
+
+def _wait_name(model: Model, flow: str) -> str:
+    name = f"wait_for_{flow}"
+    while name in model.layout.stages:
+        name += "_"
+    return name
