@@ -18,10 +18,12 @@ from components.views.policy.effect import SHOW
 from qcore.analysis.control.plans import Plan
 from qcore.analysis.control.problem import Control, Problem, current_value
 from qcore.analysis.control.rebound import Rebound
+from qcore.analysis.long_run.course import WHOLE_PEOPLE
 from qcore.analysis.runs.sampling import times_to_draw
 from qcore.analysis.runs.simulation import simulate
 from qcore.arrays import Floats
 from qcore.model import Model
+from qcore.model.groups import split
 from qcore.wording import enumerated
 
 NOTHING = "Doing nothing"
@@ -32,7 +34,6 @@ _LOOKS = (
 )
 _FURTHEST = 3  # horizons, up to which a plot shows what follows
 _GAP = 0.05  # between the plots, as a share of their height
-_WHOLE_PEOPLE = 100  # a smaller population is taken to be in shares or thousands
 
 
 def plans_chart(plans: Mapping[str, Plan], watched: str, rebound: Rebound | None) -> Chart:
@@ -103,7 +104,7 @@ def quantity_words(model: Model, name: str) -> str:
         return "hospital use"
     if name == all_infected(model):
         return "the number infected"
-    if name.partition("[")[0] in model.outline.compartments:
+    if split(name)[0] in model.outline.compartments:
         return symbol_of(model.quantity(name))
     return f"“{watched_quantities(model, by_group=True).get(name, name)}”"
 
@@ -144,7 +145,7 @@ def postponement(problem: Problem, rebound: Rebound) -> str:
     text = (
         f"{warning} the horizon: after {time_name(model, problem.horizon)}, {enumerated(effects)}."
     )
-    if rebound.lowest < 1 and sum(problem.scenario.initial.values()) >= _WHOLE_PEOPLE:
+    if rebound.lowest < 1 and sum(problem.scenario.initial.values()) >= WHOLE_PEOPLE:
         text += " That needs less than one infected person to restart it, so it might not happen."
     return text
 

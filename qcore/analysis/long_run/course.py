@@ -37,7 +37,7 @@ _RTOL, _AT_REST, _ROUGH = 1e-8, 1e-7, 1e-4
 _SAMPLES, _TROUGH_SAMPLES = 97, 2001
 _GONE = 1e-9  # a share of the population
 _NEAR, _SLACK = 0.1, 1e-3  # of a compartment's endemic size, and of the population
-_WHOLE_PEOPLE = 100  # a smaller population is taken to be in shares or thousands
+WHOLE_PEOPLE = 100  # a smaller population is taken to be in shares or thousands
 _GROWTH, _ABOVE_ONE = 1.1, 1.005
 
 
@@ -90,7 +90,7 @@ class Course:
     @property
     def fade_out(self) -> float | None:
         """When fewer than one person is first infected, in a trough that the equations survive."""
-        if self.ending == "ends" or self.people < _WHOLE_PEOPLE or self.imported:
+        if self.ending == "ends" or self.people < WHOLE_PEOPLE or self.imported:
             return None
         if not (row := _first_below_one(self.run)):
             return None
