@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
-from numbers import Integral
 
 import numpy as np
 
@@ -14,10 +13,11 @@ from qcore.analysis.control.problem import Bounds, Problem, jumps_in, problem_of
 from qcore.analysis.control.rebound import Rebound, rebound_of
 from qcore.analysis.control.search import Point, Search
 from qcore.analysis.control.transcription import Transcription
+from qcore.analysis.statistics import checked_count
 from qcore.arrays import Floats
 from qcore.engine.system import system_of
 from qcore.engine.threads import Progress, part_of
-from qcore.errors import InputError, NotApplicableError, QcoreError, SolverError
+from qcore.errors import NotApplicableError, QcoreError, SolverError
 from qcore.model import Scenario
 from qcore.wording import counted, enumerated
 
@@ -106,13 +106,7 @@ def optimal_schedule(
     problem = problem_of(
         scenario, controls, days, every, cost, below, fewest=fewest, budget=budget, after=after
     )
-    if isinstance(starts, bool) or not (
-        isinstance(starts, Integral) and 1 <= starts <= limits.MAX_SCHEDULE_STARTS
-    ):
-        raise InputError(
-            f"The number of starts must be a whole number from 1 to {limits.MAX_SCHEDULE_STARTS}, "
-            f"not {str(starts)[:40]}."
-        )
+    starts = checked_count("The number of starts", starts, 1, limits.MAX_SCHEDULE_STARTS)
     nothing = plan_of(problem, None)  # a model that cannot be solved says so here
     constant, level = best_constant(problem)
     search = search_of(problem)
