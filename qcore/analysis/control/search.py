@@ -21,6 +21,7 @@ _TOLERANCE, _NOTICEABLE = 1e-7, 1e-5  # of the aim, relatively
 _SMALLEST_BOX, _NEAR = 0.1, 0.02  # of the typical strength
 _ROUNDS, _FAILURES = 12, 10  # of a start: searches, and runs that may fail
 _PATIENCE, _EVALUATIONS = 30, 200  # without a gain, and in all; both grow with the variables
+_MANY, _CRAWL = 64, 1e-3  # variables, and the least gain for as many runs of a resumed search
 _WELL_INSIDE = -0.02  # an excess at which the search for a feasible point has done enough
 _FAILED = 1e3  # stands for the aim and the excess where a run fails, to turn a search back
 
@@ -165,16 +166,21 @@ class _Descent:
         self.scale = _KNEE * abs(typical.aim) if 0 < abs(typical.aim) < math.inf else 1.0
         self.weight = float(search.transcription.shape[0])
         self.best = self._milestone = search.at(start)
-        self.count = self._idle = self._failures = 0
+        self.count = self._idle = self._failures = self._searches = 0
+        self._resumed: list[float] = []  # the best aim after each run since the first search
 
     @property
     def spent(self) -> bool:
-        """Whether this start has had its share of runs."""
-        return self.count > _EVALUATIONS + 2 * self.search.size or self._failures > _FAILURES
+        """Whether this start has had its share of runs, or only crawls."""
+        size, aims = self.search.size, self._resumed
+        if _MANY <= size < len(aims) and aims[-size] - aims[-1] < _CRAWL * abs(aims[-1]):
+            return True
+        return self.count > _EVALUATIONS + 2 * size or self._failures > _FAILURES
 
     def within(self, start: Floats, low: Floats, high: Floats) -> Point | None:
         """Return the minimum in a box, or None if the optimiser does not arrive at one."""
         x, bounds, self._idle = start / self.unit, (low / self.unit, high / self.unit), 0
+        self._searches += 1
         try:
             if len(self.search.levels):
                 found = _slsqp(self._aim, self._excess, x, *bounds, self.weight * _TOLERANCE)
@@ -200,6 +206,8 @@ class _Descent:
         point = self.search.at(self.unit * x)
         self.best = min(point, self.best, key=lambda each: each.rank)
         self._failures += not math.isfinite(point.aim)
+        if self._searches > 1 and self.best.feasible:
+            self._resumed.append(self.best.aim)
         if self.gained_since(self._milestone):
             self._milestone, self._idle = self.best, 0
         if self._idle > _PATIENCE + len(x) or self.spent:
