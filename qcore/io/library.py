@@ -25,6 +25,16 @@ STARTERS = {
     "seir-vaccine": "SEIR with a leaky vaccine",
     "seir-ages": "SEIR in three ages (illustrative)",
 }
+# Stored links hold this starter without its last line.
+_ADDED_LATER = {"seir-quarantine": 'quarantined = { label = "In quarantine", sum = "Q" }\n'}
+
+
+def starter_of(text: str) -> str | None:
+    """Return the starter that a text is, or was in an earlier release."""
+    for key in STARTERS:
+        if text in (now := starter_text(key), now.removesuffix(_ADDED_LATER.get(key, ""))):
+            return key
+    return None
 
 
 @cache

@@ -16,7 +16,7 @@ from components.state.sliders import aliases, sliders_of
 from components.ui.text import parse_number
 from components.views.lesson import facts
 from qcore.errors import InputError, QcoreError, suggestion
-from qcore.io.library import BUILT_IN, STARTERS, starter_text
+from qcore.io.library import BUILT_IN, starter_of
 from qcore.io.model_file.reader import decode
 from qcore.io.model_file.toml_table import Table
 from qcore.model import Model
@@ -263,8 +263,7 @@ def lessons_for(model: Model, opened: File | None = None) -> Catalogue:
 
 def our_text(model: Model) -> str:
     """Return our own lesson for a built-in model or an unchanged starter, or else nothing."""
-    starters = (key for key in STARTERS if starter_text(key) == model.text)
-    path = Path(__file__).parent / "lessons" / f"{next(starters, model.page)}.toml"
+    path = Path(__file__).parent / "lessons" / f"{starter_of(model.text) or model.page}.toml"
     return _text(path) if path.is_file() else ""
 
 

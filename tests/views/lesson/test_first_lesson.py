@@ -41,9 +41,10 @@ def expected(name):
     return facts.value_of(STEPS[name].expected.formula, link.read(MODEL, STEPS[name].query))
 
 
-def test_the_starter_is_the_text_that_released_links_carry():
-    # The lesson goes with this very text, so a change to it takes the lesson out of those links.
-    assert MODEL.key[:16] == "c7bfd09766b8f5cd"
+def test_the_lesson_goes_with_the_starter_that_released_links_carry():
+    released = parse_model(MODEL.text[: MODEL.text.index("quarantined = ")])
+    assert released.key[:16] == "c7bfd09766b8f5cd"
+    assert len(lessons_for(released).lessons[OURS].steps) == len(STEPS)
     assert not lessons_for(parse_model(MODEL.text.replace("0.3", "0.4"))).lessons
 
 
