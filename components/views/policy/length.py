@@ -19,7 +19,6 @@ from components.ui.text import (
     named,
     per_time,
     percent,
-    plot_text,
     rounded,
     rounded_apart,
     symbol_of,
@@ -295,7 +294,7 @@ def length_chart(found: QuarantineLength) -> Chart:
             | {"overlaying": "y2", "side": "right", "showgrid": False, "tickmode": "auto"}
             | {
                 "range": [0, longest if longest > 1e-9 * end else end],
-                "title": {"text": plot_text(held)},
+                "title": {"text": held},
             },
         },
     )
