@@ -150,7 +150,16 @@ class System:
         parameters = [*self.parameters, _INFECTION_SCALE, _IMPORTS_ON]
         with self.lock:
             states = [*self.states, *more_states]
-            return record(expressions, self.calculus, states, parameters, wide=self.large)
+            empty = self._is_a_groups_size if self.model.layout.groups else None
+            return record(
+                expressions, self.calculus, states, parameters, wide=self.large, may_be_empty=empty
+            )
+
+    def _is_a_groups_size(self, divisor: Expression) -> bool:
+        """Whether a divisor counts the people of a group, of whom there may be none."""
+        names = {each.name for each in self.calculus.inputs(divisor)}
+        counts_people = len(names) > 1 and names <= self.model.compartments.keys()
+        return counts_people and not names.isdisjoint(self.model.susceptible)
 
     @property
     def rhs(self) -> Formulas:

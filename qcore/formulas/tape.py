@@ -3,7 +3,7 @@
 Users' names do not survive this step: a compartment or parameter becomes an array index.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
@@ -35,12 +35,15 @@ def record(
     parameters: Sequence[Expression],
     *,
     wide: bool = False,
+    may_be_empty: Callable[[Expression], bool] | None = None,
 ) -> Tape:
     """Return the tape that computes `expressions`, with each repeated part computed once.
 
-    A `wide` tape suits many groups or stages, and differs only in rounding.
+    A `wide` tape suits many groups or stages, and differs only in rounding. A quotient and its
+    slopes are 0 where a divisor that `may_be_empty` is.
     """
     recorder = (_WideRecorder if wide else Recorder)(states, parameters)
+    recorder.may_be_empty = may_be_empty
     for symbol in calculus.needed_by(expressions):
         recorder.values[symbol] = recorder.value(calculus.definitions[symbol])
     return recorder.tape([recorder.value(expression) for expression in expressions])
@@ -53,6 +56,7 @@ class Recorder:
         self.operations: dict[tuple[int, int, int], int] = {}
         self.constants: dict[float, int] = {}
         self.values: dict[Expression, int] = {}
+        self.may_be_empty: Callable[[Expression], bool] | None = None
         self._loads = {TIME: (LOAD_TIME, 0)}
         self._loads |= {symbol: (LOAD_STATE, index) for index, symbol in enumerate(states)}
         self._loads |= {symbol: (LOAD_PARAMETER, index) for index, symbol in enumerate(parameters)}
@@ -127,6 +131,8 @@ class Recorder:
                 # Dividing twice, and not by a square, keeps tiny populations from underflowing.
                 repeated = [self.value(factor.base)] * abs(int(factor.exp))
                 (above if factor.exp > 0 else below).extend(repeated)
+                if factor.exp < 0 and self.may_be_empty and self.may_be_empty(factor.base):
+                    conditions.append((WHERE, repeated[0]))
             else:
                 above.append(self.emit(POWER, self.value(factor.base), self.value(factor.exp)))
         result = self._fold(MULTIPLY, above or [self.constant(1)])

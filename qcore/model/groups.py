@@ -103,7 +103,8 @@ class Places:
         """Return what setting a known name does to each expanded one.
 
         One number serves every group, and a list or matrix gives each its own. Of the stages that
-        a name stands for, the first takes the value and the others are empty.
+        a name stands for, the first takes the value and the others are empty. Values that carry
+        the groups' labels, as a dictionary or a pandas table may, are read by label.
         """
         if name in self.of and isinstance(value, float):
             return {name: value}
@@ -122,6 +123,8 @@ class Places:
 
 def _entries(name: str, value: object, keys: list[tuple[str, ...]]) -> list[object]:
     """Return a value for each combination of groups, from one value or from nested lists."""
+    if keys[0] and hasattr(value, "keys"):
+        value = _by_label(name, value, [list(dict.fromkeys(x)) for x in zip(*keys, strict=True)])
     value = value.tolist() if hasattr(value, "tolist") and keys[1:] else value
     if not isinstance(value, list | tuple) or not keys[0]:
         return [value] * len(keys)
@@ -137,6 +140,23 @@ def _entries(name: str, value: object, keys: list[tuple[str, ...]]) -> list[obje
     *outer, inner = sizes or shape
     wanted = "".join(f"{size} lists of " for size in outer) or "a list of "
     raise InputError(f"'{name}' needs one number, or {wanted}{inner}: one for each group.")
+
+
+def _by_label(name: str, table: Any, axes: list[list[str]]) -> object:
+    """Return a dictionary, series or data frame as nested lists, in the order of the groups."""
+    if not (axes and hasattr(table, "keys")):
+        return table
+    labels, *inner = [each for each in axes if each[1:]] or axes
+    rows = dict(table.iterrows() if hasattr(table, "iterrows") else table.items())
+    if list(rows) == list(range(len(table))) and sorted(map(str, rows)) != sorted(labels):
+        return [_by_label(name, row, inner) for row in rows.values()]  # pandas' own numbering
+    rows = {str(label): row for label, row in rows.items()}
+    if rows.keys() != set(labels) or len(table) != len(labels):
+        raise InputError(
+            f"The values of '{name}' must be labelled {', '.join(labels)}, each once, and not "
+            f"{', '.join(rows)[:200]}."
+        )
+    return [_by_label(name, rows[label], inner) for label in labels]
 
 
 def columns_of(compartments: Collection[str], name: str) -> list[int]:

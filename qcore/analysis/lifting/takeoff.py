@@ -183,6 +183,7 @@ def _recovered(lineage: Lineage, t: float, state: Floats, p: Floats) -> Floats:
     own = changes[infected][lineage.parents, np.arange(len(lineage.flows))] < 0
     moves = (changes * own * lineage.rates(t, healthy, p)) @ lineage.of_parent
     stays = np.linalg.lstsq(-moves[infected], state[infected])[0]
+    stays[np.abs(stays) < 1e-12 * np.abs(stays).max()] = 0  # or rounding would fill an empty group
     return np.asarray((healthy + moves @ stays) * ~infected).clip(0)
 
 

@@ -5,6 +5,7 @@ import random
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.linalg import expm
 
@@ -270,3 +271,24 @@ def test_damaged_syntax_gives_a_model_or_an_error_with_its_line():
             assert {symbol.name for symbol in flow.rate.free_symbols} <= known
         read += 1
     assert 20 < read < 400
+
+
+def test_a_group_with_no_people_does_not_count():
+    waning = 'waning = "R -> S: 0.01 * R"'
+    both = grouped_sir(["a", "b"], [990, 0], [10, 0], [[1, 2], [3, 4]], more=waning).scenario()
+    found = qcore.equilibria(both)
+    assert qcore.reproduction_number(both).value == pytest.approx(3)
+    assert qcore.sensitivity_indices(both)["gamma"] == pytest.approx(-1)
+    assert [each.state["S"] for each in found] == pytest.approx([1000, 1000 / 3])
+    assert not found.notes
+    assert qcore.quarantine_length(both, 1, noticed=[]).needed == pytest.approx(10 * np.log(3))
+
+
+def test_labelled_values_are_read_by_label_and_not_by_position():
+    two = grouped_sir(["0-4", "65+"], 495, 5, 1)
+    table = pd.DataFrame([[4, 3], [2, 1]], index=["65+", "0-4"], columns=["65+", "0-4"])
+    for C in (table, pd.DataFrame([[1, 2], [3, 4]]), {"65+": [3, 4], "0-4": {"65+": 2, "0-4": 1}}):
+        assert [*two.scenario(parameters={"C": C}).parameters.values()][2:] == [1, 2, 3, 4]
+    assert two.scenario(initial={"S": table["0-4"]}).initial["S[65+]"] == 3
+    with pytest.raises(qcore.QcoreError, match=r"labelled 0-4, 65\+, each once, and not old"):
+        two.scenario(initial={"S": {"old": 1}})
