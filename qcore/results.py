@@ -22,15 +22,15 @@ if TYPE_CHECKING:
 Columns = Mapping[str, Any]  # each an array or a list, and all equally long
 Facts = Mapping[str, object]
 
-_MOST_FACTS, _MOST_ITEMS, _MOST_NOTES = 12, 6, 3
+_MOST_FACTS, _MOST_ITEMS, _MOST_ENTRIES, _MOST_NOTES = 12, 6, 16, 3
 _LONGEST_FACT, _LONGEST_NOTE = 120, 240
 
 
-class Result:
-    """The answer of a public function.
+class Tabular:
+    """A result, or a part of one, that is shown in a few lines and can be a table.
 
     A subclass names the attributes that sum it up in `_headline`, or returns them from `_facts`.
-    They are its table too, unless it has `_columns`. Its chart is listed in `components.notebook`.
+    They are its table too, unless it has `_columns`.
     """
 
     _headline: ClassVar[tuple[str, ...]] = ()
@@ -38,18 +38,11 @@ class Result:
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         if "__repr__" not in vars(cls):  # or `dataclass` would write one that prints every array
-            cls.__repr__ = Result.__repr__  # type: ignore[method-assign]
+            cls.__repr__ = Tabular.__repr__  # type: ignore[method-assign]
 
     def to_frame(self) -> "DataFrame":
         """Return the numbers as a pandas DataFrame, at full precision."""
         return frame_of(self._columns())
-
-    def plot(self, show: str | None = None, **options: Any) -> "Figure":
-        """Return the page's plot of this result, as a Plotly figure.
-
-        `show` chooses the curve, where the page has such a menu. The manual lists the `options`.
-        """
-        return _notebook().figure_of(self, options | ({} if show is None else {"show": show}))
 
     def _facts(self) -> Facts:
         return {name: getattr(self, name) for name in self._headline}
@@ -93,6 +86,17 @@ class Result:
         return listed, [_cut(note, _LONGEST_NOTE) for note in notes]
 
 
+class Result(Tabular):
+    """The answer of a public function. Its chart is listed in `components.notebook`."""
+
+    def plot(self, show: str | None = None, **options: Any) -> "Figure":
+        """Return the page's plot of this result, as a Plotly figure.
+
+        `show` chooses the curve, where the page has such a menu. The manual lists the `options`.
+        """
+        return _notebook().figure_of(self, options | ({} if show is None else {"show": show}))
+
+
 def _on_the_value(operation: Callable[..., Any]) -> Callable[["NumberResult", Any], Any]:
     return lambda self, other: operation(self.value, other)
 
@@ -131,15 +135,19 @@ class NumberResult(Result):
 
 
 def brief(value: object) -> str:
-    """Return a value in a few characters. An array is given by its shape and range."""
+    """Return a value in a few characters. A long array is given by its shape and range."""
     if isinstance(value, str | bool | Integral):
         return str(value)
     if isinstance(value, Real | complex):
         return f"{value:.6g}"
     if isinstance(value, np.ndarray):
+        if value.size <= _MOST_ITEMS and value.ndim == 1:
+            return brief(value.tolist())
+        if value.size <= _MOST_ENTRIES and value.ndim == 2:
+            return " ".join(f"[{brief(row)}]" for row in value.tolist())
         shape, known = " × ".join(map(str, value.shape)), value[np.isfinite(value)]
-        span = f" from {known.min():.6g} to {known.max():.6g}" if known.size else ""
-        return f"{shape} values{span}"
+        ends = dict.fromkeys(f"{end(known):.6g}" for end in (np.min, np.max) if known.size)
+        return f"{shape} values {'from' if len(ends) > 1 else 'of'} {' to '.join(ends) or 'nan'}"
     if isinstance(value, Mapping):
         return _listed(f"{name} = {brief(each)}" for name, each in value.items())
     if isinstance(value, Sequence):

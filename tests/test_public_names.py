@@ -142,6 +142,12 @@ def test_a_joint_distribution_can_be_written_out():
         (qcore.outcomes_by_group, "no groups"),
         (lambda s: qcore.tipping_point(s, "i"), "Did you mean 'I'"),
         (lambda s: qcore.phase_portrait(s, "SI"), "list of names"),
+        (
+            lambda s: qcore.effective_reproduction(
+                qcore.load_model(text=s.model.text, infected=[]).scenario(), [1]
+            ),
+            "Mark the infected",
+        ),
         (lambda s: qcore.compare_formula(s, 3), "must be text"),
         (qcore.periodic_rates, "no period"),
         (

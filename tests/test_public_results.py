@@ -366,6 +366,14 @@ def test_a_plot_takes_the_pages_options_and_names_a_wrong_one():
         run.plot("case")
 
 
+def test_a_branch_and_a_curve_are_short_too():
+    branch = result_of("bifurcation_diagram").branches[-1]
+    (curve,) = result_of("bifurcation_curves").curves
+    assert max(len(repr(branch)), len(repr(curve))) < 200
+    assert list(branch.to_frame()["I"]) == list(branch["I"])
+    assert list(curve.to_frame()["y"]) == list(curve.y)
+
+
 def test_r_stands_for_its_value():
     R = result_of("reproduction_number")
     assert (float(R), round(R, 6), f"{R:.2f}") == (R.value, 3, "3.00")

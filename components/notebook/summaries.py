@@ -29,9 +29,8 @@ from qcore.model import Scenario
 def _bars(values: Mapping[str, float], title: str, marks: Sequence[Mark] = ()) -> Chart:
     labels = {name: name for name in values}
     trace = bars(title, values, labels, BLUE)
-    return Chart(
-        [trace], Axis(title, from_zero=True), ranked_axis(list(values), labels), marks=marks
-    )
+    x, y = Axis(title, from_zero=True), ranked_axis(list(values), labels)
+    return Chart([trace], x, y, marks=marks, layout={"height": 130 + 36 * len(values)})
 
 
 def _run(scenario: Scenario, days: float | None, *times: float) -> Run:
@@ -67,7 +66,9 @@ def _who_infects_whom(found: NextGenerationMatrix) -> Chart:
     trace = {"type": "heatmap", "name": "F V⁻¹", "x": names, "y": names, "z": found.K}
     x = Axis("From one case in", more={"type": "category"})
     y = Axis("New cases in", more={"type": "category", "autorange": "reversed"})
-    return Chart([trace | {"colorscale": shades, "zmin": 0}], x, y)
+    return Chart(
+        [trace | {"colorscale": shades, "zmin": 0, "zmax": found.K.max(initial=0) or 1}], x, y
+    )
 
 
 def _final_state(found: FinalState) -> Chart:

@@ -12,11 +12,11 @@ from qcore.analysis.periodic.continuation import PointKind
 from qcore.arrays import Floats
 from qcore.model import Scenario
 from qcore.model.groups import columns_of
-from qcore.results import Columns, Facts, Result, beside, by_rows
+from qcore.results import Columns, Facts, Result, Tabular, beside, by_rows
 
 
 @dataclass(frozen=True, eq=False)
-class Branch:
+class Branch(Tabular):
     """A stretch of steady states that is wholly stable or wholly unstable."""
 
     compartments: tuple[str, ...]
@@ -32,6 +32,7 @@ class Branch:
     greatest_infected: Floats | None = None
     # For a periodic model's orbit, the state as each period begins: [value, repeat, compartment].
     visits: Floats | None = None
+    _headline = "endemic", "stable", "values", "reproduction"
 
     @property
     def repeats(self) -> int:
@@ -52,6 +53,10 @@ class Branch:
         assert least is not None
         assert greatest is not None
         return (least, greatest) if column < 0 else (least[:, column], greatest[:, column])
+
+    def _columns(self) -> Columns:
+        own = {"value": self.values, "reproduction": self.reproduction}
+        return beside(own, dict(zip(self.compartments, self.states.T, strict=True)))
 
 
 @dataclass(frozen=True)

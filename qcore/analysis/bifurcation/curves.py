@@ -23,7 +23,7 @@ from qcore.engine.continuation.implicit import Arc, Equations, ImplicitCurve
 from qcore.engine.initial_state import initial_states
 from qcore.errors import NotApplicableError, QcoreError
 from qcore.model import Scenario
-from qcore.results import Columns, Facts, Result, beside, by_rows
+from qcore.results import Columns, Facts, Result, Tabular, beside, by_rows
 
 CurveKind = Literal["transcritical", "fold", "hopf"]
 Range = tuple[str, float, float]
@@ -40,7 +40,7 @@ _NAMES = {"transcritical": "threshold", "fold": "fold", "hopf": "Hopf"}
 
 
 @dataclass(frozen=True, eq=False)
-class BifurcationCurve:
+class BifurcationCurve(Tabular):
     """A curve of one kind of bifurcation. A closed one ends at its first point."""
 
     kind: CurveKind
@@ -50,6 +50,10 @@ class BifurcationCurve:
     # At each point of a Hopf curve: below 0 if supercritical, above 0 if subcritical, or else 0.
     lyapunov: Floats | None = None
     period: Floats | None = None  # of the cycle that is born there; infinite at Bogdanov–Takens
+    _headline = "kind", "x", "y"
+
+    def _columns(self) -> Columns:
+        return {name: x for name, x in vars(self).items() if isinstance(x, np.ndarray)}
 
 
 @dataclass(frozen=True)

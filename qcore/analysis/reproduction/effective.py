@@ -15,6 +15,7 @@ from qcore.analysis.runs.simulation import Run, simulate, vectors_at
 from qcore.arrays import Floats, Ints, batches
 from qcore.engine.ode.timeline import timeline_of
 from qcore.engine.system import Formulas, Slopes, System, slopes_of, system_of
+from qcore.errors import NotApplicableError
 from qcore.formulas.tape import LOAD_STATE
 from qcore.model import Scenario
 from qcore.results import Columns, Result
@@ -69,6 +70,8 @@ def effective_reproduction(scenario: Scenario, times: ArrayLike) -> EffectiveRep
         >>> found.values.round(3), round(found.first_below_one, 2)
         (array([2.97 , 1.753, 0.177]), 26.63)
     """
+    if not scenario.model.infected:
+        raise NotApplicableError("Mark the infected compartments, by listing them in 'infected'.")
     return effective_along(simulate(scenario, times))
 
 
