@@ -10,7 +10,8 @@ import roadrunner
 from benchmarks.peers import Peers, Solve, taylor_runs
 from benchmarks.table import Row, at_most, best_times, faster
 from qcore import load_model, simulate, simulate_stochastic
-from qcore.analysis.runs.variants import expression_of, measure_runs
+from qcore.analysis.runs.simulation import expression_of
+from qcore.analysis.runs.variants import measure_runs
 from qcore.analysis.uncertainty.distributions import default_ranges
 from qcore.analysis.uncertainty.draws import Uncertainty, draw
 from qcore.analysis.uncertainty.monte_carlo import times_for

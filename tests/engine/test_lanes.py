@@ -12,7 +12,8 @@ from benchmarks.ages import Ages
 from qcore import load_model, simulate
 from qcore.analysis.runs import variants as many
 from qcore.analysis.runs.outcomes import outcomes
-from qcore.analysis.runs.variants import expression_of, measure_runs
+from qcore.analysis.runs.simulation import expression_of
+from qcore.analysis.runs.variants import measure_runs
 from qcore.analysis.uncertainty.distributions import Range, default_ranges
 from qcore.analysis.uncertainty.draws import Uncertainty, draw
 from qcore.analysis.uncertainty.monte_carlo import measure_reproduction, times_for

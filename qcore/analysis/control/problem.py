@@ -11,7 +11,7 @@ import sympy
 
 from qcore import limits
 from qcore.analysis.runs.cost import checked_formula, totals
-from qcore.analysis.runs.simulation import checked_days, series_formula
+from qcore.analysis.runs.simulation import checked_days, expression_of
 from qcore.arrays import Floats
 from qcore.engine.ode.switches import with_definitions
 from qcore.engine.system import System, system_of
@@ -168,7 +168,7 @@ def counting_rate(model: Model, name: str) -> Expression:
     system = system_of(model)
     if name == "cases" and not _declares(model, name) and model.new_infections:
         return sympy.Add(*(system.rates[flow] for flow in model.new_infections))
-    formula, whole = series_formula(system, name), split(name)[0]
+    formula, whole = expression_of(model, [name]), split(name)[0]
     if model.outputs[whole].of_flows if whole in model.outputs else whole in model.outline.flows:
         return formula
     with system.lock:

@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy
 
-from qcore.analysis.runs.simulation import series_formula
+from qcore.analysis.runs.simulation import expression_of
 from qcore.engine.initial_state import initial_tape
 from qcore.engine.ode.switches import switch_gaps
 from qcore.engine.system import system_of
@@ -44,10 +44,7 @@ def program_of(
     def tape(expressions: Sequence[Expression]) -> Data:
         return tape_data(system.tape(expressions, [_TOTAL]))
 
-    def added(names: Sequence[str]) -> Expression:
-        return sympy.Add(*(series_formula(system, name) for name in names))
-
-    sums, events = [added(names) for names in curves], model.events.values()
+    sums, events = [expression_of(model, names) for names in curves], model.events.values()
     slopes = tape([*system.slopes, *sums[:running]])
     if len(slopes["operations"]) > _MOST_OPERATIONS:
         return None

@@ -1,6 +1,7 @@
 """How does the outbreak unfold?"""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
 
@@ -16,7 +17,7 @@ from qcore.engine.ode.integrate import cut_for, integrate
 from qcore.engine.ode.solver import TOTALS_FLOOR, Resumed
 from qcore.engine.ode.switches import after_events
 from qcore.engine.ode.timeline import Timeline, stretches_of, timeline_of
-from qcore.engine.system import Formulas, System, system_of, user_formulas
+from qcore.engine.system import Formulas, system_of, user_formulas
 from qcore.errors import InputError
 from qcore.formulas.parser import Expression
 from qcore.lazy import cached_property
@@ -86,7 +87,7 @@ class Run(Result):
     def _sum(self, name: str, table: Floats) -> Floats:
         model = self.scenario.model
         columns = [*model.flows, *model.compartments]
-        parts = parts_of(model, name)
+        parts = model.parts(name)
         return table[:, [columns.index(part) for part in parts]].sum(axis=1)  # type: ignore[no-any-return]
 
     @cached_property
@@ -196,22 +197,22 @@ def vectors_by_the_clock(scenario: Scenario, t: Floats) -> Floats:
     return p
 
 
-def parts_of(model: Model, name: str) -> tuple[str, ...]:
-    """Return the flows or compartments that a name adds up, or raise an error that suggests one."""
-    return model.parts(name)
-
-
-def series_formula(system: System, name: str) -> Expression:
-    """Return the expression of whatever a run is indexed by."""
-    if (formula := formula_of(system.model, name)) is not None:
-        return formula
-    parts = system.model.parts(name)
-    return sympy.Add(*(system.rates.get(part, sympy.Symbol(part)) for part in parts))
+def expression_of(model: Model, names: Iterable[str]) -> Expression:
+    """Return the sum of some compartments, flows or outputs. An unknown name is refused."""
+    rates, terms = system_of(model).rates, []
+    for name in names:
+        if name in model.compartments:
+            terms.append(sympy.Symbol(name))
+        elif (formula := formula_of(model, name)) is not None:
+            terms.append(formula)
+        else:
+            terms += [rates.get(part, sympy.Symbol(part)) for part in model.parts(name)]
+    return sympy.Add(*terms)
 
 
 def weights_of(model: Model, *names: str) -> tuple[Floats, Floats]:
     """Return how often each flow, and each compartment, counts towards the sum of `names`."""
-    counts = Counter(part for name in names for part in parts_of(model, name))
+    counts = Counter(part for name in names for part in model.parts(name))
     flows, compartments = (
         np.array([counts.get(each, 0) for each in group], dtype=float)
         for group in (model.flows, model.compartments)

@@ -4,15 +4,14 @@ Sampling error dwarfs the solver's, so each gets one run at a looser tolerance t
 They are solved side by side where that works, and otherwise one by one.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import sympy
 
 from qcore.analysis.runs.sampling import crests_of, first_reached, peak
-from qcore.analysis.runs.simulation import vectors_at
+from qcore.analysis.runs.simulation import expression_of, vectors_at
 from qcore.arrays import Floats, Ints
 from qcore.engine.initial_state import initial_state
 from qcore.engine.kernels.packs import LANES
@@ -27,7 +26,6 @@ from qcore.engine.variants import Variants
 from qcore.errors import QcoreError, SolverError
 from qcore.formulas.parser import Expression
 from qcore.model import Model, Scenario
-from qcore.model.formulas import formula_of
 
 # Each outcome, named as in `Outcomes`, and the output that a model needs for it.
 _TOTALS = {"cases": "cases", "deaths": "deaths", "quarantine_days": "quarantined"}
@@ -54,19 +52,6 @@ def outcome_names(model: Model) -> tuple[str, ...]:
     """Return the outcomes for which a model has the outputs."""
     needs = _PEAKS | _TOTALS
     return tuple(name for name, output in needs.items() if output in (None, *model.outputs))
-
-
-def expression_of(model: Model, names: Sequence[str]) -> Expression:
-    """Return the sum of some compartments, flows or outputs. An unknown name is refused."""
-    rates, terms = system_of(model).rates, []
-    for name in names:
-        if name in model.compartments:
-            terms.append(sympy.Symbol(name))
-        elif (formula := formula_of(model, name)) is not None:
-            terms.append(formula)
-        else:
-            terms += [rates.get(part, sympy.Symbol(part)) for part in model.parts(name)]
-    return sympy.Add(*terms)
 
 
 def measure_runs(

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qcore.analysis.runs.simulation import days_of
-from qcore.analysis.runs.variants import expression_of, measure_runs
+from qcore.analysis.runs.simulation import days_of, expression_of
+from qcore.analysis.runs.variants import measure_runs
 from qcore.analysis.statistics import Bands, Estimate, bands_of, checked_threads, share_of
 from qcore.analysis.uncertainty.draws import (
     Draws,
