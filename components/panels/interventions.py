@@ -15,6 +15,7 @@ from components.ui.controls import attributes, box, button, row
 from components.ui.interventions import Dates, Spells, described, history, how_often
 from components.ui.text import exact, named, paragraph, time_name, with_subscripts
 from qcore import limits
+from qcore.analysis.groups import values_in_groups
 from qcore.analysis.policy.interventions import usual_start
 from qcore.analysis.runs.simulation import spans_of
 from qcore.errors import ChatterError, QcoreError
@@ -72,7 +73,7 @@ def add_button(context: Context, label: str, *, primary: bool = False) -> html.B
     model = context.model
     (name,) = model.declared([usual_control(model)])
     quantity = model.quantity(name)
-    value = max((context.scenario.parameters[x] for x in model.members(name, "parameter")), key=abs)
+    value = max(values_in_groups(context.scenario, name), key=abs)
     if value and quantity.limits[0] <= 2 * value <= quantity.limits[1]:
         change = "times:2"
     else:

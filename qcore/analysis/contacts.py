@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from qcore.analysis.groups import by_group, group_of, group_sizes
+from qcore.analysis.groups import by_group, group_of, group_sizes, values_in_groups
 from qcore.arrays import Floats
 from qcore.formulas.evaluation import evaluate, evaluate_at_start
 from qcore.model import Model, Scenario
@@ -24,7 +24,7 @@ def matrices(model: Model) -> dict[str, str]:
 
 def values_of(scenario: Scenario, matrix: str) -> Floats:
     """Return a matrix's current values."""
-    values = [scenario.parameters[name] for name in scenario.model.members(matrix, "parameter")]
+    values = values_in_groups(scenario, matrix)
     return np.reshape(values, (math.isqrt(len(values)), -1))
 
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from statistics import mean
 
 from qcore.model import Model, Scenario
 from qcore.model.groups import indexed, split
@@ -57,6 +58,22 @@ def entries_of(model: Model, names: Iterable[str]) -> list[str]:
     """Return expanded compartments without their stages, once each: E[old] for E[old,stage 2]."""
     places = map(model.layout.compartments.of.__getitem__, names)
     return list(dict.fromkeys(indexed(place.whole, place.groups) for place in places))
+
+
+def values_in_groups(scenario: Scenario, name: str) -> list[float]:
+    """Return a parameter's value in each of the entries that `name` stands for."""
+    return [scenario.parameters[each] for each in scenario.entries_of(name)]
+
+
+def mean_value(scenario: Scenario, name: str) -> float:
+    """Return a parameter's value, or its mean over the groups. Equal values give that exactly."""
+    return mean(values_in_groups(scenario, name))
+
+
+def common_value(scenario: Scenario, name: str) -> float | None:
+    """Return a parameter's value, or None if the groups that it stands for differ in it."""
+    values = set(values_in_groups(scenario, name))
+    return values.pop() if len(values) == 1 else None
 
 
 def total_of(scenario: Scenario, name: str) -> float:

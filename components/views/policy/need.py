@@ -42,6 +42,7 @@ from components.ui.text import (
 )
 from components.ui.verdict import beyond_reproduction
 from components.views.policy.stages import staging_advice
+from qcore.analysis.groups import values_in_groups
 from qcore.analysis.long_run.course import course
 from qcore.analysis.long_run.outlook import outlook
 from qcore.analysis.policy.critical import Requirement, needed_effort, rounded_towards
@@ -195,7 +196,7 @@ NEED = Panel("need", "How much is needed?", _draw, width="full", options=QUESTIO
 
 def current_text(scenario: Scenario, need: Requirement) -> str:
     """Return a control's value, or the range of its values in the groups."""
-    values = [scenario.parameters[x] for x in scenario.model.members(need.parameter, "parameter")]
+    values = values_in_groups(scenario, need.parameter)
     return (
         f"{rounded(min(values))} to {rounded(max(values))}"
         if need.uneven

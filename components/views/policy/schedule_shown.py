@@ -16,8 +16,9 @@ from components.ui.labels import ALL_INFECTED, series_title
 from components.ui.text import duration, exact, percent, rounded, symbol_of, time_name, time_title
 from components.views.policy.effect import SHOW
 from qcore.analysis.control.plans import Plan
-from qcore.analysis.control.problem import Control, Problem, current_value
+from qcore.analysis.control.problem import Control, Problem
 from qcore.analysis.control.rebound import Rebound
+from qcore.analysis.groups import mean_value
 from qcore.analysis.long_run.course import WHOLE_PEOPLE
 from qcore.analysis.runs.sampling import times_to_draw
 from qcore.analysis.runs.simulation import simulate
@@ -91,7 +92,7 @@ def _range_if_unused(control: Control, values: list[Floats]) -> dict[str, list[f
 
 def _steps(plan: Plan, name: str, end: float) -> tuple[list[float], list[float]]:
     """Return when a control changes and to what, with its own value where no schedule acts."""
-    days, otherwise = plan.problem.days, current_value(plan.problem.scenario, name)
+    days, otherwise = plan.problem.days, mean_value(plan.problem.scenario, name)
     t, values = plan.t.tolist(), plan[name].tolist()
     if not t or end > days:
         t, values = [*t, days if t else 0.0], [*values, otherwise]

@@ -10,6 +10,7 @@ import numpy as np
 import sympy
 
 from qcore import limits
+from qcore.analysis.groups import mean_value
 from qcore.analysis.runs.cost import checked_formula, totals
 from qcore.analysis.runs.simulation import checked_days, expression_of
 from qcore.arrays import Floats
@@ -176,12 +177,6 @@ def counting_rate(model: Model, name: str) -> Expression:
         return sympy.Add(*(system.calculus.derivative(formula, x) * slope for x, slope in slopes))
 
 
-def current_value(scenario: Scenario, name: str) -> float:
-    """Return a control's value in a scenario: the mean, if it has several entries."""
-    values = [scenario.parameters[entry] for entry in scenario.entries_of(name)]
-    return values[0] if len(set(values)) == 1 else float(np.mean(values))
-
-
 def cases_at(scenario: Scenario, name: str, value: float, days: float) -> float:
     """Return the new infections while a control is held at a value, or NaN if that run fails."""
     if not scenario.model.new_infections:
@@ -269,7 +264,7 @@ def _budgets(model: Model, budget: Mapping[str, float] | None) -> Iterator[tuple
 
 def _oriented(scenario: Scenario, name: str, low: float, high: float, days: float) -> Control:
     """Take the bound at the current value as the lax one, or else the one with more cases."""
-    now = current_value(scenario, name)
+    now = mean_value(scenario, name)
     rises = now - low <= high - now
     if low < now < high:
         at_low, at_high = (cases_at(scenario, name, value, days) for value in (low, high))

@@ -13,6 +13,7 @@ from qcore.analysis.control.problem import Bounds, Problem, jumps_in, problem_of
 from qcore.analysis.control.rebound import Rebound, rebound_of
 from qcore.analysis.control.search import Point, Search
 from qcore.analysis.control.transcription import Transcription
+from qcore.analysis.groups import common_value
 from qcore.analysis.statistics import checked_count
 from qcore.arrays import Floats
 from qcore.engine.system import system_of
@@ -278,11 +279,11 @@ def _cautions(
                 else f"An intervention multiplies the schedule of {symbol} by {each.factor:g}."
             )
     for control in problem.controls:
-        entries = given.entries_of(control.name)
-        if len({given.parameters[entry] for entry in entries}) > 1:
+        if common_value(given, control.name) is None:
+            entry = given.entries_of(control.name)[-1]
             yield (
                 f"The schedule gives {model.quantity(control.name).written} one value in all its "
-                f"groups, which differ now. To steer one, choose {entries[-1]}."
+                f"groups, which differ now. To steer one, choose {entry}."
             )
     if len(problem.scenario.interventions) < len(given.interventions):
         yield "This takes the place of the scenario's earlier schedule."

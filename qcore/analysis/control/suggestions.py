@@ -6,14 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from qcore.analysis.control.plans import plan_of
-from qcore.analysis.control.problem import (
-    Bounds,
-    Control,
-    Measure,
-    cases_at,
-    current_value,
-    problem_of,
-)
+from qcore.analysis.control.problem import Bounds, Control, Measure, cases_at, problem_of
+from qcore.analysis.groups import mean_value
 from qcore.analysis.policy.critical import rounded_towards
 from qcore.errors import NotApplicableError
 from qcore.model import Scenario
@@ -25,7 +19,7 @@ _DEEPEST_CUT = 0.25  # what is left of a rate at full strength
 
 def usual_bounds(scenario: Scenario, name: str, days: float) -> tuple[float, float]:
     """Return bounds that run from a parameter's current value in the direction of fewer cases."""
-    quantity, now = scenario.model.quantity(name), current_value(scenario, name)
+    quantity, now = scenario.model.quantity(name), mean_value(scenario, name)
     now = now if len(scenario.entries_of(name)) == 1 else float(f"{now:.6g}")
     up = quantity.slider[1] if quantity.slider[1] > 1.2 * now else _round(2 * abs(now) or 1)
     down = _round(_DEEPEST_CUT * now) if now > 0 else min(quantity.slider[0], 2 * now)

@@ -7,6 +7,7 @@ from numbers import Real
 
 import numpy as np
 
+from qcore.analysis.groups import values_in_groups
 from qcore.arrays import Floats
 from qcore.errors import InputError, unknown
 from qcore.model import Quantity, Scenario
@@ -47,7 +48,7 @@ def candidates(scenario: Scenario, reporting: float = 1.0) -> dict[str, Unknown]
                 quantity, f"{quantity.written} in intervention {number}", each.value
             )
         elif each.factor is not None:
-            largest = max(abs(scenario.parameters[x]) for x in scenario.entries_of(each.parameter))
+            largest = max(map(abs, values_in_groups(scenario, each.parameter)))
             most = quantity.limits[1] / (largest or 1)
             limits = (0.0, max(each.factor, min(most, _RATE_REACH)))
             label = f"the factor on {quantity.written} in intervention {number}"

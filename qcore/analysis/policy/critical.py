@@ -5,14 +5,13 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
-from statistics import mean
 from typing import NamedTuple
 
 import numpy as np
 
 from qcore.analysis.axis import ParameterAxis
+from qcore.analysis.groups import common_value, mean_value
 from qcore.analysis.policy.goals import Goal, goal_of, measure
-from qcore.analysis.policy.practical import common_value
 from qcore.analysis.roots import Scan
 from qcore.arrays import Floats, Named
 from qcore.engine.threads import Progress, part_of
@@ -349,7 +348,7 @@ def _scan(scenario: Scenario, name: str, goal: Goal, progress: Progress = None) 
         lambda value: measure(base.replace({name: value}), goal),
         goal.limit,
         quantity,
-        mean(base.parameters[each] for each in members),
+        mean_value(base, name),
         reach=reach,
         tolerance=1e-13 if algebraic else 1e-9,
         progress=progress,

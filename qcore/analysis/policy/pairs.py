@@ -8,15 +8,14 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise, product
-from statistics import mean
 from typing import NamedTuple
 
 import numpy as np
 
 from qcore.analysis.axis import ParameterAxis, axis_around
+from qcore.analysis.groups import common_value, mean_value
 from qcore.analysis.policy.critical import rounded_towards
 from qcore.analysis.policy.goals import Goal, goal_of, measure
-from qcore.analysis.policy.practical import common_value
 from qcore.analysis.roots import Scan
 from qcore.arrays import Floats
 from qcore.engine.threads import Progress
@@ -304,8 +303,7 @@ def _survey(plane: _Plane) -> Combinations:
 
 
 def _share_now(scenario: Scenario, axis: ParameterAxis) -> float:
-    values = [scenario.parameters[x] for x in scenario.model.members(axis.name, "parameter")]
-    return float(axis.share(min(max(mean(values), axis.low), axis.high)))
+    return float(axis.share(min(max(mean_value(scenario, axis.name), axis.low), axis.high)))
 
 
 def _cell(plane: _Plane, corners: list[Point]) -> Iterator[tuple[list[Point], list[list[Point]]]]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qcore.analysis.groups import common_value
 from qcore.analysis.reproduction.number import reproduction_number
 from qcore.analysis.runs.period_map import period_of
 from qcore.arrays import Floats
@@ -50,12 +51,6 @@ def practical_terms(scenario: Scenario, name: str) -> PracticalTerms:
         terms,
         share_taking=_share_taking(scenario, [x for x in paces if split(x)[0] in chain], last),
     )
-
-
-def common_value(scenario: Scenario, name: str) -> float | None:
-    """Return a parameter's value, or None if the groups that it stands for differ in it."""
-    values = {scenario.parameters[each] for each in scenario.model.members(name, "parameter")}
-    return values.pop() if len(values) == 1 else None
 
 
 def quarantine_control(model: Model) -> str | None:

@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Literal
 
 from qcore.analysis.axis import axis_around
+from qcore.analysis.groups import values_in_groups
 from qcore.analysis.policy.interventions import difference
 from qcore.analysis.runs.cost import total_cost
 from qcore.analysis.runs.outcomes import outcomes
@@ -249,7 +250,7 @@ def example_strategies(
 
 def _uses(scenario: Scenario, name: str, start: float, days: float) -> tuple[Scenario, ...]:
     plain, members = scenario.without_interventions(), scenario.model.members(name, "parameter")
-    values = [plain.parameters[each] for each in members]
+    values = values_in_groups(plain, name)
     axis = axis_around(plain, max(members, key=lambda each: plain.parameters[each]))
 
     def moved(end: int, share: float, since: float) -> Scenario:
