@@ -13,7 +13,7 @@ from components.ui.text import (
     time_units,
     with_unit,
 )
-from qcore.analysis.groups import by_group, entries_of
+from qcore.analysis.groups import by_group, without_stages
 from qcore.analysis.statistics import Estimate
 from qcore.analysis.uncertainty.global_sensitivity import JOINT
 from qcore.analysis.uncertainty.monte_carlo import measure_names
@@ -62,7 +62,7 @@ def curve_labels(model: Model, prefix: str = "", infected: str = ALL_INFECTED) -
 
 def compartment_labels(model: Model) -> dict[str, str]:
     """Return the compartments for a menu: each as a whole, and then in each of its groups."""
-    names = (*model.outline.compartments, *entries_of(model, model.compartments))
+    names = (*model.outline.compartments, *without_stages(model, model.compartments))
     return {name: named(model.quantity(name)) for name in names}
 
 

@@ -54,7 +54,7 @@ def group_sizes(scenario: Scenario, grouping: str) -> dict[str, float]:
     return {label: sum(scenario.initial[x] for x in names) for label, names in members.items()}
 
 
-def entries_of(model: Model, names: Iterable[str]) -> list[str]:
+def without_stages(model: Model, names: Iterable[str]) -> list[str]:
     """Return expanded compartments without their stages, once each: E[old] for E[old,stage 2]."""
     places = map(model.layout.compartments.of.__getitem__, names)
     return list(dict.fromkeys(indexed(place.whole, place.groups) for place in places))

@@ -26,7 +26,7 @@ from components.ui.chart import (
 from components.ui.labels import compartment_labels
 from components.ui.text import duration, paragraph, rounded, symbol_of, time_title, with_unit
 from qcore.analysis.equilibria.support import is_closed
-from qcore.analysis.groups import briefly, entries_of
+from qcore.analysis.groups import briefly, without_stages
 from qcore.analysis.long_run.portrait import Portrait, Trajectory, Window, phase_portrait
 from qcore.arrays import Floats
 from qcore.model import Model
@@ -51,7 +51,7 @@ SCALE = Choice("portrait.scale", "Axes", {name: name for name in _SCALES})
 
 def _settable(model: Model, names: Sequence[str]) -> bool:
     """A click can set a compartment's first stage, but cannot share a total out among groups."""
-    return all(len(entries_of(model, model.members(name))) == 1 for name in names)
+    return all(len(without_stages(model, model.members(name))) == 1 for name in names)
 
 
 def portrait_chart(found: Portrait) -> Chart:

@@ -13,7 +13,7 @@ from components.ui import controls
 from components.ui.formulas import formula_text, formulas, sides_text
 from components.ui.table import Shown, Table, cell
 from components.ui.text import paragraph, symbol_of, with_subscripts
-from qcore.analysis.groups import entries_of
+from qcore.analysis.groups import without_stages
 from qcore.analysis.reproduction.number import reproduction_number
 from qcore.analysis.reproduction.who_infects_whom import next_generation_matrix
 from qcore.formulas.tex import number_tex
@@ -39,7 +39,7 @@ def matrices(context: Context) -> Answer:
     found = next_generation_matrix(context.scenario)
     names, K = found.entered, found.K
     titles = [symbol_of(model.quantity(name)) for name in names]
-    if len(brief := entries_of(model, names)) == len(names):
+    if len(brief := without_stages(model, names)) == len(names):
         titles = [symbol_of(model.quantity(name)) for name in brief]
     rows = [[title, *row] for title, row in zip(titles, K.tolist(), strict=True)]
     about = (

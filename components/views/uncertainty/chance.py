@@ -14,7 +14,7 @@ from components.ui.chart import Axis, Chart, exported, line, points
 from components.ui.labels import ALL_INFECTED, chance_with_interval, curve_labels, series_title
 from components.ui.table import Cell, Table
 from components.ui.text import moment, named, percent, symbol_of, time_title
-from qcore.analysis.groups import entries_of
+from qcore.analysis.groups import without_stages
 from qcore.analysis.runs.sampling import times_to_draw
 from qcore.analysis.runs.simulation import simulate
 from qcore.analysis.statistics import Bands, bands_of
@@ -139,7 +139,7 @@ PATHS = Panel(
 
 
 def _infected(model: Model) -> dict[str, str]:
-    return {name: named(model.quantity(name)) for name in entries_of(model, model.infected)}
+    return {name: named(model.quantity(name)) for name in without_stages(model, model.infected)}
 
 
 FIRST = Choice("extinction.first", "First cases are", _infected, usual_first_case)

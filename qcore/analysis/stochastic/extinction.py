@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qcore.analysis.groups import entries_of
+from qcore.analysis.groups import without_stages
 from qcore.analysis.runs.simulation import checked_days, days_of, simulate
 from qcore.analysis.statistics import (
     Estimate,
@@ -102,7 +102,7 @@ class ExtinctionProbability(Result):
 
 def usual_first_case(model: Model) -> str:
     """Return the infected compartment that holds the most people at the model's usual start."""
-    return entries_of(model, [max(model.infected, key=model.preset().initial.__getitem__)])[0]
+    return without_stages(model, [max(model.infected, key=model.preset().initial.__getitem__)])[0]
 
 
 def extinction_probability(
