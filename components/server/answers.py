@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Any
 
 from dash import html
@@ -15,6 +14,7 @@ from components.layout.summary import SUMMARY
 from components.layout.tracks import track
 from components.panels.contacts import CONTACTS
 from components.panels.panel import Answer, Panel, View
+from components.server.cache.codec import recent_model
 from components.server.cache.results import SharedCache
 from components.state import link
 from components.state.context import Context, File
@@ -25,7 +25,6 @@ from qcore.analysis.long_run.outlook import dwindling
 from qcore.engine.time_budget import OutOfTimeError, time_budget
 from qcore.errors import InputError, NotApplicableError, QcoreError, unknown
 from qcore.io.library import built_in_model
-from qcore.io.model_file.reader import parse_model
 from qcore.model import Model
 
 MAX_SECONDS = 20  # of computing for one panel or file; a job has its own deadline
@@ -33,7 +32,6 @@ STAND_IN_SECONDS = 0.25  # after which a panel's stand-in is sent, if it has one
 _LARGE_MODEL = 50  # compartments, beyond which a stand-in is sent at once
 
 Reply = dict[str, Any]
-_recent_model = lru_cache(maxsize=16)(parse_model)
 
 
 @dataclass(frozen=True)
@@ -110,7 +108,7 @@ def _checked(body: object) -> Request:
 
 def _model_of(request: Request) -> Model:
     if request.page == "custom":
-        return _recent_model(request.attachments.get("model", ""))
+        return recent_model(request.attachments.get("model", ""))
     return built_in_model(request.page)
 
 

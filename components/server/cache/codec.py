@@ -7,6 +7,7 @@ import struct
 import zlib
 from collections.abc import Callable, Mapping
 from enum import Enum
+from functools import lru_cache
 from importlib import import_module
 from types import MappingProxyType
 from typing import Any
@@ -22,6 +23,9 @@ _SIZE = struct.Struct("<I")
 _COLLECTIONS: dict[str, Callable[[Any], Any]] = {
     kind.__name__: kind for kind in (list, tuple, set, frozenset)
 }
+
+# A request and the results that answer it each hold the model, which is slow to read.
+recent_model = lru_cache(maxsize=16)(parse_model)
 
 
 class DamagedError(ValueError):
@@ -112,7 +116,7 @@ def _rebuild(outline: Any, blobs: memoryview) -> Any:
         case ["date", text]:
             return dt.date.fromisoformat(text)
         case ["model", model_id, text]:
-            return built_in_model(model_id) if model_id else parse_model(text)
+            return built_in_model(model_id) if model_id else recent_model(text)
     kind, items = outline
     return _COLLECTIONS[kind](_rebuild(each, blobs) for each in items)
 

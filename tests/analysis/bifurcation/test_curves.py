@@ -8,7 +8,7 @@ import pytest
 import sympy
 
 import qcore
-from qcore.analysis.bifurcation.diagram import diagram_with_cycles
+from qcore.analysis.bifurcation.diagram import bifurcation_diagram
 from qcore.engine.continuation.implicit import ImplicitCurve
 from qcore.engine.time_budget import Interruption
 from tests.helpers.closed_forms import quarantine_quadratic, quarantine_reproduction
@@ -143,7 +143,7 @@ def test_each_side_of_a_bautin_point_has_the_cycle_that_its_direction_promises()
     (hopf,), (bautin,) = of_kind(found, "hopf"), found.direction_changes
     assert bautin.kind == "bautin"
     for e in (0.85 * bautin.y, 1.15 * bautin.y):
-        diagram = diagram_with_cycles(scenario.replace({"e": e}), "beta", 1.01, 1.3)
+        diagram = bifurcation_diagram(scenario.replace({"e": e}), "beta", 1.01, 1.3, cycles=True)
         point = min(diagram.points, key=lambda each: abs(each.value - bautin.x))
         (cycle,) = (x for x in diagram.branches if x.least is not None and point.value in x.values)
         assert cycle.stable == (point.criticality == "supercritical") == (e > bautin.y)
