@@ -274,6 +274,13 @@ class Model:
         spread = self._places(kind).spread(name, value)
         return {each: quantities[each].checked(number) for each, number in spread.items()}
 
+    def is_rate(self, name: str) -> bool:
+        """Return whether a name counts events, as opposed to people present."""
+        output = self.outputs.get(split(name)[0]) if isinstance(name, str) else None
+        if output and output.formula is not None:
+            return output.of_flows
+        return self.parts(name)[0] in self.flows
+
     def parts(self, name: str) -> tuple[str, ...]:
         """Return the expanded flows or compartments that a name adds up, such as "cases[old]"."""
         kinds = self.layout.flows, self.layout.compartments

@@ -52,11 +52,6 @@ class Observations:
         return reporting * self.scale * (level[1] - level[0] if self.is_change else level[0])  # type: ignore[no-any-return]
 
 
-def is_flow(model: Model, name: str) -> bool:
-    """Return whether `name` counts events, as opposed to people present."""
-    return model.parts(name)[0] in model.flows
-
-
 def observations_of(
     model: Model,
     cases: Cases,
@@ -72,7 +67,7 @@ def observations_of(
         raise InputError("The cases must be what read_cases returns.")
     if not (isinstance(scale, Real) and 0 < scale < math.inf):
         raise InputError(f"The scale must be a number above 0, not {scale}.")
-    flow = is_flow(model, observe)
+    flow = model.is_rate(observe)
     if flow and cases.kind == "prevalent":
         raise InputError(
             f"The counts are of people ill at each time, but {observe} counts new events. "

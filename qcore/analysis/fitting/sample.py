@@ -11,6 +11,7 @@ from qcore.analysis.stochastic.ensemble import simulate_stochastic
 from qcore.arrays import Floats
 from qcore.errors import NotApplicableError
 from qcore.model import Model, Scenario
+from qcore.model.formulas import formula_of
 
 _SHIFT = 1.2  # the truth lies this far from the scenario, so that the fit has something to find
 _FEWEST_PEOPLE = 10_000
@@ -77,8 +78,11 @@ def sample_outbreak(scenario: Scenario, days: float, seed: int = 1) -> Sample:
     step = 1 if days <= _MOST_COUNTS else 7 * math.ceil(days / 7 / _MOST_COUNTS)
     edges = _while_it_lasts(scenario, observe, scale, step, days)
     smooth = scale * np.diff(simulate(scenario, edges).total(observe))
-    runs = simulate_stochastic(_enlarged(scenario, scale), edges, _RUNS, seed, threads=1)
-    counts = np.diff(runs.total(observe))
+    if formula_of(model, observe) is None:
+        runs = simulate_stochastic(_enlarged(scenario, scale), edges, _RUNS, seed, threads=1)
+        counts = np.diff(runs.total(observe))
+    else:  # which has no events to count
+        counts = np.random.default_rng(seed).poisson(smooth.clip(0), (1, len(smooth))) * 1.0
     typical = counts[
         ((np.sqrt(np.abs(counts)) - np.sqrt(np.abs(smooth))) ** 2).sum(axis=1).argmin()
     ]

@@ -78,6 +78,9 @@ class Unknowns:
     ) -> None:
         self.scenario, self.reporting = scenario, checked_reporting(reporting)
         known = candidates(scenario, reporting)
+        # A staged compartment's initial value is that of its first stage.
+        for share, stages in scenario.model.layout.compartments.stages.items():
+            known.setdefault(f"initial.{share}", known[f"initial.{stages[0]}"])
         self.names = _checked_names(free, known)
         for name, pair in (bounds or {}).items():
             if name not in self.names:

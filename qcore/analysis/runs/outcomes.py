@@ -12,7 +12,6 @@ from qcore.arrays import Floats, Named
 from qcore.engine.initial_state import initial_state
 from qcore.errors import NotApplicableError, unknown
 from qcore.model import Model, Scenario
-from qcore.model.groups import split
 from qcore.results import Columns, Facts, Result, by_rows
 
 Names = tuple[str, ...]
@@ -200,9 +199,7 @@ def running_total(run: Run, *names: str) -> Floats:
     start = Run(scenario, np.zeros(1), initial_state(scenario)[None])
 
     def total(name: str) -> Floats:
-        output = model.outputs.get(split(name)[0])
-        is_rate = output.of_flows if output else model.parts(name)[0] in model.flows
-        return run.total(name) if is_rate else run[name] - start[name]
+        return run.total(name) if model.is_rate(name) else run[name] - start[name]
 
     return np.sum([total(name) for name in names], axis=0)  # type: ignore[no-any-return]
 

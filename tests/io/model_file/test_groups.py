@@ -10,6 +10,7 @@ import pytest
 from scipy.linalg import expm
 
 import qcore
+from qcore.analysis.fitting.sample import sample_outbreak
 from qcore.formulas.evaluation import evaluate, evaluate_at_start
 from qcore.io.library import starter_text
 from qcore.io.model_file.reader import parse_model
@@ -292,3 +293,20 @@ def test_labelled_values_are_read_by_label_and_not_by_position():
     assert two.scenario(initial={"S": table["0-4"]}).initial["S[65+]"] == 3
     with pytest.raises(qcore.QcoreError, match=r"labelled 0-4, 65\+, each once, and not old"):
         two.scenario(initial={"S": {"old": 1}})
+
+
+def test_a_fit_observes_a_formula_and_frees_a_staged_start(tmp_path):
+    stages = '[stages]; ill = { flows = ["recovery"], count = 2 }'
+    s = model(
+        'infection = "S -> I: beta * S * I / 1e5"; recovery = "I -> R: 0.1 * I"',
+        "S = 1e5; I = 40; R = 0",
+        "beta = 0.3",
+        tail=f'{stages}; [outputs]; cases = "0.5 * infection"',
+    ).scenario()
+    left = qcore.simulate(s.replace(initial={"I": 100}), range(21))["S"]
+    table = "".join(f"{day},{count}\n" for day, count in enumerate(-np.diff(left) / 2, 1))
+    (tmp_path / "cases.csv").write_text(f"day,new\n{table}")
+    cases = qcore.read_cases(tmp_path / "cases.csv")
+    found = qcore.fit(s, cases, "cases", ["initial.I"], "least-squares", draws=0)
+    assert found.estimates["initial.I"] == pytest.approx(100, rel=1e-4)
+    assert sample_outbreak(s, 200).counts.sum() == pytest.approx(5e4, rel=0.1)
