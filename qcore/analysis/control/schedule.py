@@ -124,8 +124,15 @@ def optimal_schedule(
     except QcoreError as error:
         rebound = None
         cautions.append(f"What follows the schedule could not be checked. {error}")
-    found = constant, nothing, costs, converged, rebound, tuple(cautions)
-    return Schedule(*vars(plan).values(), *found)
+    return Schedule(
+        **vars(plan),
+        constant=constant,
+        nothing=nothing,
+        start_costs=costs,
+        converged=converged,
+        rebound=rebound,
+        cautions=tuple(cautions),
+    )
 
 
 def best_constant(problem: Problem) -> tuple[Plan, Point]:
