@@ -72,7 +72,6 @@ def closed_fate(found: Depletion | None) -> Fate:
     return "runs out" if found.from_any_outbreak > 1 + _MARGINAL else "depends on the start"
 
 
-@lru_cache(maxsize=16)  # the verdict and several panels ask for the same
 def outlook(scenario: Scenario) -> Outlook:
     """Return whether infection dies out or persists, from R and the endemic states.
 
@@ -92,7 +91,11 @@ def outlook(scenario: Scenario) -> Outlook:
         >>> found.fate, found.reproduction < 1, found.endemic_count
         ('depends on the start', True, 2)
     """
-    scenario = scenario.without_interventions()
+    return _outlook(scenario.without_interventions())
+
+
+@lru_cache(maxsize=16)  # the verdict and several panels ask for the same
+def _outlook(scenario: Scenario) -> Outlook:
     return _of_orbits(scenario) if scenario.model.periodic else _of_equilibria(scenario)
 
 
