@@ -2,7 +2,7 @@
 
 import { actions } from "./controls/buttons.mjs";
 import { around, element } from "./dom.mjs";
-import { requestFor } from "./panels/inputs.mjs";
+import { panels, requestFor, specOf } from "./panels/inputs.mjs";
 import { ask, request } from "./requests.mjs";
 import { fromBase64 } from "./state/fragment.mjs";
 import { page, view } from "./state/page.mjs";
@@ -27,7 +27,9 @@ function sound(reply) {
 
 /** Returns one of the server's downloads, or throws its error. @param {string} key @param {Record<string, string>} attachments */
 export async function fetchFile(key, attachments = {}) {
-  const asked = request("download", [key]);
+  // A script reproduces the panels on the screen, and so needs the counts that they read.
+  const read = key === "script" ? panels().flatMap((panel) => specOf(panel).attachments) : [];
+  const asked = request("download", [key], read);
   Object.assign(asked.attachments, attachments);
   const reply = sound(await ask(asked));
   return { name: reply.name, content: fromBase64(reply.content) };

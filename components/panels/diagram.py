@@ -203,7 +203,7 @@ def _drawn(
 def _draw(context: Context) -> Answer:
     model, sweep = context.model, chosen_axis(context)
     scenario = context.scenario.without_interventions()
-    chosen = context[HEIGHT].removeprefix("only:") if ":" in context[HEIGHT] else None
+    chosen = _chosen_height(context)
     plane = _plane(model, sweep, chosen, context[AXIS] == "R")
     diagram, whole = _diagram(context, sweep)
     if ending := _final_size_plot(context, sweep, diagram, chosen, by_R=plane.by_reproduction):
@@ -212,6 +212,19 @@ def _draw(context: Context) -> Answer:
     preview = marker_preview(sweep, rails, direct=not plane.by_reproduction)
     caption = _caption(diagram, plane)
     return Answer(chart, caption, notes=notes, unfinished=not whole, preview=preview)
+
+
+def _chosen_height(context: Context) -> str | None:
+    return context[HEIGHT].removeprefix("only:") if ":" in context[HEIGHT] else None
+
+
+def shows_final_size(context: Context) -> bool:
+    """Whether the plot is of the outbreak's end, as no infection can last."""
+    if context.model.periodic:
+        return False
+    sweep = chosen_axis(context)
+    diagram, _ = _diagram(replace(context, allow_partial=True), sweep)
+    return bool(_final_size_plot(context, sweep, diagram, _chosen_height(context), by_R=False))
 
 
 def _diagram(context: Context, axis: ParameterAxis) -> tuple[Diagram, bool]:

@@ -36,22 +36,23 @@ def _boxes(context: Context, rate: str, label: str) -> Iterator[Cell]:
             yield None
 
 
+def with_its_range(context: Context) -> Context:
+    """Return the context in which β_0 goes as far as in the paper, unless the link has an end."""
+    if context[VARY] != "beta_0":
+        return context
+    return replace(context, query={**context.query, TO.key: context.query.get(TO.key) or "0.5"})
+
+
 def _as_in_paper(panel: Panel, figure: str) -> Panel:
     def compute(context: Context) -> Answer:
         if context[VARY] != "beta_0":
             return panel.compute(context)
-        query = {**context.query, TO.key: context.query.get(TO.key) or "0.5"}
-        answer = panel.compute(replace(context, query=query))
+        answer = panel.compute(with_its_range(context))
         return replace(answer, summary=f"{answer.summary} Compare the paper's {figure}.")
 
     return replace(panel, compute=compute)
 
 
-ADDITIONS = Additions(
-    PAPER,
-    instead=[
-        replace(RATE_TABLE, compute=_editable_rates),
-        _as_in_paper(POINCARE, "Fig. 6"),
-        _as_in_paper(ORBIT_RANGE, "Fig. 7"),
-    ],
-)
+EDITABLE_RATES = replace(RATE_TABLE, compute=_editable_rates)
+WAVES = _as_in_paper(POINCARE, "Fig. 6"), _as_in_paper(ORBIT_RANGE, "Fig. 7")
+ADDITIONS = Additions(PAPER, instead=[EDITABLE_RATES, *WAVES])

@@ -164,7 +164,8 @@ def test_the_script_runs_as_it_says_and_says_so_again_where_it_cannot(tmp_path):
     command = next(x for x in file.content.decode().splitlines() if ".venv/bin" in x).split()
     options = {"env": {**os.environ, "PYTHONPATH": ""}, "capture_output": True, "text": True}
     printed = subprocess.run(command, cwd=home, check=True, **options).stdout
-    assert float(printed.splitlines()[11].split(",")[2]) == pytest.approx(10 * math.exp(-5))
+    (last,) = [line for line in printed.splitlines() if line.startswith("10.0,")]
+    assert float(last.split(",")[2]) == pytest.approx(10 * math.exp(-5))
 
     lost = subprocess.run([sys.executable, "-S", file.name], cwd=elsewhere, check=False, **options)
     assert " ".join(command) in lost.stderr

@@ -85,10 +85,15 @@ def portrait_chart(found: Portrait) -> Chart:
     )
 
 
-def _draw(context: Context) -> Answer:
-    model, scale = context.model, context[SCALE]
+def chosen_axes(context: Context) -> tuple[list[str], bool | None]:
+    """Return the axes' compartments, and whether they are logarithmic if that is chosen."""
     names = [name for name in (context[ACROSS], context[UP], context[DEPTH]) if name != _FLAT]
-    found = phase_portrait(context.scenario, names, context.days, _SCALES[scale])
+    return names, _SCALES[context[SCALE]]
+
+
+def _draw(context: Context) -> Answer:
+    model, (names, log) = context.model, chosen_axes(context)
+    found = phase_portrait(context.scenario, names, context.days, log)
     chart, flat, settable = portrait_chart(found), len(names) == 2, _settable(model, names)
     span = duration(model, rounded(found.duration, 3))
     end = [

@@ -7,7 +7,7 @@ from components.panels.panel import Panel, View
 from components.panels.time_series import SERIES
 from components.views.lesson import card, homework
 
-_CARD = Panel(
+CARD = Panel(
     "lesson",
     "Lesson",
     card.card,
@@ -27,5 +27,5 @@ _CARD = Panel(
 )
 
 VIEW = View(
-    "lesson", "Lesson", 70, (_CARD, *(replace(each, width="third") for each in (SERIES, *DIAGRAMS)))
+    "lesson", "Lesson", 70, (CARD, *(replace(each, width="third") for each in (SERIES, *DIAGRAMS)))
 )

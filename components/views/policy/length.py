@@ -74,16 +74,23 @@ WINDOW = _Time("length.window", "The test finds nobody in the first", 0)
 NOTICED = Text("length.noticed")
 
 
+def asked(context: Context) -> dict[str, Any]:
+    """Return the chosen quarantine, as the keywords of `quarantine_length`."""
+    share, among = context[TRACED] / 100, context[AMONG]
+    return {
+        "traced": share if among == _EVERYBODY else {among: share},
+        "delay": context[DELAY],
+        "noticed": _read_noticed(context)[0],
+        "sensitivity": context[SENSITIVITY] / 100,
+        "window": context[WINDOW],
+    }
+
+
 def _draw(context: Context) -> Answer:
     model, share, among = context.model, context[TRACED] / 100, context[AMONG]
-    noticed, problems = _read_noticed(context)
-    found = quarantine_length(
-        context.scenario,
-        share if among == _EVERYBODY else {among: share},
-        context[DELAY],
-        noticed,
-        sensitivity=context[SENSITIVITY] / 100,
-        window=context[WINDOW],
+    found, (_, problems) = (
+        quarantine_length(context.scenario, **asked(context)),
+        _read_noticed(context),
     )
     if found.generation_interval is None:
         return Answer(summary="With these values nobody is infected, so no quarantine is needed.")

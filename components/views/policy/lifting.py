@@ -113,6 +113,12 @@ def _subject(context: Context) -> _Subject:
     return _Subject(measure, f"do.{number}", context.settings.texts[place])
 
 
+def chosen_number(context: Context) -> int | None:
+    """Return the scenario's intervention to lift, counted from 1, or None for a trial."""
+    places = _places(context)
+    return places[_number(context, places)] + 1 if places else None
+
+
 def _number(context: Context, places: dict[str, int]) -> str:
     """Return the chosen intervention's number, or the first if that one has been removed."""
     chosen = context[WHICH]

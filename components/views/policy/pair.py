@@ -45,7 +45,7 @@ from qcore.model import Model
 _LATTICE = 31  # places to click on each axis, where a control stands for several keys
 _MOST_AT_ONCE = 40  # compartments, beyond which the search is a job
 
-_ENDS = [
+ENDS = [
     OptionalNumber(f"pair.{axis}.{end}", f"{which} control {end}", (-math.inf, math.inf))
     for axis, which in (("x", "First"), ("y", "Second"))
     for end in ("from", "to")
@@ -54,7 +54,7 @@ _ENDS = [
 
 def _draw(context: Context) -> Answer:
     scenario, model, asked = context.scenario, context.model, goal_arguments(context)
-    a, b, c, d = (context[each] for each in _ENDS)
+    a, b, c, d = (context[each] for each in ENDS)
     x, y = (context[FIRST], a, b), (context[SECOND], c, d)
     found = context.cached(needed_combinations, scenario, x, y, **asked, progress=context.progress)
     goal = found.goal
@@ -77,7 +77,7 @@ PAIR = Panel(
     _draw,
     width="full",
     options=[FIRST, SECOND, replace(GOAL, words="are needed to"), LIMIT],
-    finer=_ENDS,
+    finer=ENDS,
     applies=lambda model: len(control_choices(model)) > 1 and _is_quick(model),
 )
 PAIR_AS_JOB = replace(

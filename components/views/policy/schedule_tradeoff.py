@@ -110,19 +110,25 @@ def _beside(plan: Plan, constant: Plan, nothing: Plan, rebound: Rebound | None) 
     return plans_chart(plans, all_infected(plan.scenario.model), rebound)
 
 
-def _draw_picked(context: Context) -> Answer:
-    if not (text := context[PICK]):
-        words = "Draw the trade-off, and click a point on it to see its schedule here."
-        return Answer(blocks=[html.P(words, className="invitation")])
-    model, name, after = context.model, context[question.COUNTED], context[question.AFTER] or 0.0
+def picked(context: Context, text: str) -> Plan | None:
+    """Return the schedule that a pick holds, or None if it answers another question."""
+    name, after = context[question.COUNTED], context[question.AFTER] or 0.0
     changes = question.read_changes(context)
     problem = problem_of(context.scenario, *changes, fewest=name, after=after)
     values = {
         control: np.array([parse_number(each, control) for each in listed.split(",")], dtype=float)
         for control, _, listed in (part.partition(":") for part in text.split(";"))
     }
-    if (plan := plan_with(problem, values)) is None:
+    return plan_with(problem, values)
+
+
+def _draw_picked(context: Context) -> Answer:
+    if not (text := context[PICK]):
+        words = "Draw the trade-off, and click a point on it to see its schedule here."
+        return Answer(blocks=[html.P(words, className="invitation")])
+    if (plan := picked(context, text)) is None:
         return Answer(summary="The schedule that was picked has other controls, bounds or steps.")
+    model, name, problem = context.model, context[question.COUNTED], plan.problem
     constant, nothing, rebound = levelled(plan), plan_of(problem, None), rebound_of(plan)
     summary = (
         f"For {effort_words(model, plan.effort)}, this schedule gives "

@@ -76,7 +76,7 @@ REFERENCE = Choice(
 
 def _draw(context: Context) -> Answer:
     pinned, days, kind = baselines(context), context.days, context[EFFECT]
-    strategies = _strategies(context, pinned)
+    strategies = strategies_of(context, pinned)
     if len(strategies) < 2:
         return Answer(blocks=list(_invitation(context, pinned)))
     names, scenarios = list(strategies), list(strategies.values())
@@ -112,7 +112,7 @@ STRATEGIES = Panel(
 )
 
 
-def _strategies(context: Context, pinned: Sequence[Baseline]) -> dict[str, Scenario]:
+def strategies_of(context: Context, pinned: Sequence[Baseline]) -> dict[str, Scenario]:
     """Return the strategies by name, the reference first. The current one counts if it is new."""
     listed = [(each.name, each.scenario) for each in pinned]
     chosen = [k for k, each in enumerate(pinned) if str(each.slot.number) == context[REFERENCE]]

@@ -112,11 +112,15 @@ def _paths_chart(scenario: Scenario, found: _Paths, series: str, log: bool) -> C
     return Chart(traces, x, y, layout=charts.LEGEND)
 
 
+def paths_shown(context: Context) -> _Paths:
+    """Return what is drawn, with the times and the number of runs that were chosen for it."""
+    asked = context[SHOW], runs_asked(context), seed_of(context)
+    return context.cached(_simulated, context.scenario, context.days, *asked)
+
+
 def _paths(context: Context) -> Answer:
     model, series, seed = context.model, context[SHOW], seed_of(context)
-    found = context.cached(
-        _simulated, context.scenario, context.days, series, runs_asked(context), seed
-    )
+    found = paths_shown(context)
     chart = _paths_chart(context.scenario, found, series, context[LOG])
     method = "every event simulated" if found.exact else "with leaps in large compartments"
     summary = (

@@ -76,7 +76,7 @@ def source_of(caution: str, draws: int, failed: int, seed: int) -> str:
 def sampled(context: Context, series: str = ALL_INFECTED) -> Sampled:
     """Return the draws' results, which are computed once for all the panels."""
     asked, curve = sampling_arguments(context), None if series == ALL_INFECTED else series
-    name, baseline = _baseline(context) or ("", None)
+    name, baseline = chosen_baseline(context) or ("", None)
     found = context.cached(
         uncertainty_bands,
         context.scenario,
@@ -88,7 +88,8 @@ def sampled(context: Context, series: str = ALL_INFECTED) -> Sampled:
     return Sampled(found, placeholder_caution(context), name)
 
 
-def _baseline(context: Context) -> tuple[str, Scenario] | None:
+def chosen_baseline(context: Context) -> tuple[str, Scenario] | None:
+    """Return the name and the scenario with which the current one is compared, if any."""
     choice, scenario = context[AGAINST], context.scenario
     for pinned in baselines(context):
         if choice in ("auto", str(pinned.slot.number)):

@@ -135,14 +135,20 @@ class Joint:
         reach = Z_95 * np.array([math.hypot(*row) for row in self.factor])
         return list(zip(*self._shifted(np.array([-reach, reach])).tolist(), strict=True))
 
+    @property
+    def covariance(self) -> Floats:
+        """Of the inputs, or of their logarithms."""
+        rows = np.array([np.pad(row, (0, len(self.names) - len(row))) for row in self.factor])
+        with np.errstate(over="ignore", invalid="ignore"):  # `joint_of` refuses the result
+            return np.asarray(rows @ rows.T)
+
     def marginal(self, kept: Mapping[str, str]) -> "Joint":
         """Return the distribution of some of the inputs. `kept` gives each one's new name."""
         places = [self.names.index(name) for name in kept]
-        rows = np.array([np.pad(self.factor[k], (0, len(self.names) - k - 1)) for k in places])
         names, centre = list(kept.values()), [self.centre[k] for k in places]
         logarithmic = [name for name, k in zip(names, places, strict=True) if self.logarithmic[k]]
         with np.errstate(over="ignore", invalid="ignore"):  # `joint_of` refuses the result
-            return joint_of(names, centre, rows @ rows.T, logarithmic)
+            return joint_of(names, centre, self.covariance[np.ix_(places, places)], logarithmic)
 
     def values(self, normals: Floats) -> Floats:
         """Turn rows of independent standard normal numbers into rows of inputs."""

@@ -106,10 +106,10 @@ def write_link(
     if not isinstance(base, str) or "?" in base or "#" in base:
         raise InputError("The base must be the address of the home page, without ? or #.")
     model, span = scenario.model, None if days is None else keys.DAYS.checked(days)
-    names = [preset] if preset is not None else [*model.presets] or [None]
+    presets = [*model.presets.values()] if preset is None else []
     queries = [
         _query(scenario, each, span or each.days)
-        for each in map(model.preset, names)
+        for each in presets or [model.preset(preset)]
         if set(scenario.following) <= set(each.computed)
     ]
     if not queries:

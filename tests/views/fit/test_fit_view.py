@@ -58,6 +58,9 @@ def test_an_upload_is_asked_about_fitted_and_moved_to_the_sliders(lab):
 
     run_the_fit(lab)
     assert lab.traces("fit-result")["Fitted model"]["y"] == pytest.approx(siqs_cases(0.9), rel=1e-3)
+    script = lab.download("Python script").decode()
+    assert all(each in script for each in ("'secret.csv'", "{'Town': 'Oslo'}", "qcore.fit("))
+    lab.page.keyboard.press("Escape")
     lab.press("Move the estimates to the sliders")
     assert float(lab.box("lambda").input_value()) == pytest.approx(0.9, rel=1e-3)
     assert lab.number("#reproduction-number") == pytest.approx(0.9 * 100 / 51 / 0.8, rel=1e-3)
