@@ -7,7 +7,7 @@ from components.views.dynamics.direction import DIRECTION
 from components.views.dynamics.equilibria import EIGENVALUES, EQUILIBRIA
 from components.views.dynamics.formula import FORMULA, OWN, OWN_FORMULA
 from components.views.dynamics.orbits import MULTIPLIERS, ORBIT, ORBIT_RANGE, POINCARE
-from components.views.dynamics.outcome_map import OUTCOME_MAP
+from components.views.dynamics.outcome_map import MAP_AS_JOB, OUTCOME_MAP
 from components.views.dynamics.portrait import PORTRAIT
 from components.views.dynamics.seasons import BY_AMPLITUDE, BY_PERIOD, RADIUS, RATE_TABLE, RATES
 from components.views.dynamics.tipping import TIPPING
@@ -37,7 +37,7 @@ _QUESTIONS = (
         applies=_passes,
     ),
     Question("start", "Does the start matter?", [TIPPING]),
-    Question("map", "What if rates change?", [OUTCOME_MAP]),
+    Question("map", "What if rates change?", [OUTCOME_MAP, MAP_AS_JOB]),
     Question("threshold", "What happens at R = 1?", [DIRECTION]),
     Question("formula", "What makes up R?", [FORMULA, OWN_FORMULA], clues=(OWN.key,)),
     Question("waves", "How big are the waves?", [POINCARE, ORBIT_RANGE]),

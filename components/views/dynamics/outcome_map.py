@@ -21,6 +21,7 @@ from qcore.analysis.long_run.contours import Contours, contour_map, contour_meas
 from qcore.analysis.long_run.regions import RegionMap, outcome_map
 from qcore.model import Model
 
+_MOST_AT_ONCE = 64  # compartments
 _MEANING = "Each point is the outcome for one pair of values, with all the others as they are now."
 _RESTLESS = (
     "Where it fades or oscillates, R is below 1 and no endemic equilibrium is stable: a few cases "
@@ -114,7 +115,19 @@ def _points_table(found: BifurcationCurves) -> list[Table]:
     return [Table("Special points", ["Point", *symbols], rows, digits=6)] if rows else []
 
 
+def _has_map(model: Model) -> bool:
+    return bool(model.infected) and len(model.parameters) > 1
+
+
 OUTCOME_MAP = Panel(
     "outcome-map", "Map of outcomes", _draw, width="full", options=[ACROSS, UP, CONTOURS],
-    applies=lambda model: bool(model.infected) and len(model.parameters) > 1,
+    applies=lambda model: _has_map(model) and len(model.compartments) <= _MOST_AT_ONCE,
 )  # fmt: skip
+MAP_AS_JOB = replace(
+    OUTCOME_MAP,
+    key="outcome-map-job",
+    lane="long",
+    applies=lambda model: _has_map(model) and len(model.compartments) > _MOST_AT_ONCE,
+    button="Draw the map",
+    about="Shows the outcome for each pair of values of two parameters.",
+)

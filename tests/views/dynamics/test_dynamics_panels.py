@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import qcore
+from benchmarks.ages import Ages
+from components.layout.tabs import chosen_view
 from components.server.answers import respond
 from components.state import link
 from components.state.context import Context
@@ -112,3 +114,10 @@ def test_the_endemic_state_is_listed_where_there_is_no_disease_free_one():
     _, _, *sizes = (row[1] for row in csv.reader(reply["csv"][1].splitlines()))
     # λS / (1 + αS) = φ + γ + d_1; deaths d_1 (I + Q) balance b; and Q = φI / (θ + d_1).
     assert [*map(float, sizes)] == pytest.approx([6, 150 / 7, 200 / 7], rel=1e-9)
+
+
+def test_the_map_of_a_large_model_is_a_job():
+    asked = {"view": "dynamics", "dynamics.ask": "map"}
+    for groups, lane in ((2, "slow"), (9, "long")):
+        model = Ages(groups, 3, 2).scenario.model
+        assert [each.lane for each in chosen_view(model, asked).shown(model, asked)] == [lane]
