@@ -82,7 +82,7 @@ def sample_outbreak(scenario: Scenario, days: float, seed: int = 1) -> Sample:
         runs = simulate_stochastic(_enlarged(scenario, scale), edges, _RUNS, seed, threads=1)
         counts = np.diff(runs.total(observe))
     else:  # which has no events to count
-        counts = np.random.default_rng(seed).poisson(smooth.clip(0), (1, len(smooth))) * 1.0
+        counts = np.random.default_rng(seed).poisson(smooth.clip(0), (1, len(smooth))).astype(float)
     typical = counts[
         ((np.sqrt(np.abs(counts)) - np.sqrt(np.abs(smooth))) ** 2).sum(axis=1).argmin()
     ]

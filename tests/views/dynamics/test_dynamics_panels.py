@@ -120,4 +120,5 @@ def test_the_map_of_a_large_model_is_a_job():
     asked = {"view": "dynamics", "dynamics.ask": "map"}
     for groups, lane in ((2, "slow"), (9, "long")):
         model = Ages(groups, 3, 2).scenario.model
-        assert [each.lane for each in chosen_view(model, asked).shown(model, asked)] == [lane]
+        panels = chosen_view(model, asked).shown(model, asked)
+        assert [each.lane for each in panels if each.key.startswith("outcome-map")] == [lane]
