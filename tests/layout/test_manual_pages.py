@@ -20,7 +20,10 @@ def test_every_file_is_a_chapter_and_each_of_its_links_leads_to_a_page_and_a_hea
         article = pages[chapter.path].children[1]
         links = [each.href for each in article._traverse() if isinstance(each, dcc.Link | html.A)]
         text = re.sub(r"(?s)```.*?```|`.*?`", "", (ROOT / chapter.file).read_text(encoding="utf-8"))
-        assert len(links) == len(re.findall(r"(?<!!)\[[^][]*\]\(", text)), chapter.file
+        notebooks = re.findall(r"\]\((\S+\.ipynb)\)", text)  # named, but not served
+        assert all((ROOT / chapter.file).parent.joinpath(each).is_file() for each in notebooks)
+        written = re.findall(r"(?<!!)\[[^][]*\]\(", text)
+        assert len(links) + len(notebooks) == len(written), chapter.file
         for scheme, _, path, _, anchor in map(urlsplit, links):
             if not scheme and anchor and anchor not in set(pages[path or chapter.path]):
                 broken.append(f"{chapter.file}: {path}#{anchor}")
