@@ -19,6 +19,7 @@ from benchmarks.table import Row, at_most, best_times, duration, faster
 from qcore import QcoreError, reproduction_number, simulate
 from qcore.arrays import Floats
 from qcore.io.model_file.reader import parse_model
+from qcore.wording import counted
 
 _TIMES = np.linspace(0, 300, 301)
 _TOLERANCES = np.logspace(-5, -13, 17).tolist()
@@ -50,10 +51,12 @@ _WATCH = """(start) => {
 def measure() -> Iterator[Row]:
     yield from _limits()
     yield _against_numpy(_USUAL)
-    for stages in (4, 15):
-        few, many = (Ages(3, count, 1).scenario for count in (stages, 10 * stages))
+    for stages in (4, 15, 40):
+        groups = 3 if stages < 20 else 1  # within the limit on compartments
+        few, many = (Ages(groups, count, 1).scenario for count in (stages, 10 * stages))
         ours, theirs = best_times(partial(simulate, many, _TIMES), partial(simulate, few, _TIMES))
-        yield at_most(f"`simulate`, 3 groups, {10 * stages} stages", ours, f"{stages}", theirs, 15)
+        work = f"`simulate`, {counted(groups, 'groups')}, {10 * stages} stages"
+        yield at_most(work, ours, f"{stages}", theirs, 15)
     yield from _page()
 
 

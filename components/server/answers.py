@@ -142,11 +142,17 @@ def _answer(view: View, panel: Panel, context: Context) -> Answer:
         ) from error
 
 
+def _dwindles(context: Context) -> bool:
+    with suppress(QcoreError):  # then the panel's own error says why
+        return dwindling(context.scenario) is not None
+    return False
+
+
 def _drawn(view: View, panel: Panel, context: Context) -> Reply:
     try:
         answer = _answer(view, panel, context)
     except QcoreError as error:
-        if not isinstance(error, NotApplicableError) or dwindling(context.scenario) is None:
+        if not isinstance(error, NotApplicableError) or not _dwindles(context):
             return {"error": str(error), "invalid": isinstance(error, InputError)}
         answer = _absent(view, panel, context)
     blocks: list[object] = []

@@ -152,6 +152,7 @@ def test_a_bad_option_is_refused_by_its_label(page):
                     query = {
                         "view": view.key,
                         "fit.sample": "1",
+                        "schedule.aim": "cost",  # the one that has a price
                         option.key: rng.choice(NEVER_VALID),
                     }
                     reply = answers(model if page == "custom" else page, query, [panel.key])
@@ -179,7 +180,7 @@ def test_malformed_links_are_refused_or_answered_in_every_view(client, page):
                 if panel.lane == "long":
                     assert "runs only as a job" in reply["error"]
                     continue
-                assert list(reply["panels"]) == ["summary", panel.key]
+                assert list(reply.get("panels", ())) == ["summary", panel.key], (query, reply)
                 if key in quantities and key in reply["problems"]:
                     assert quantities[key].title in reply["problems"][key]
         query = {"view": view.key} | {key: rng.choice(TEXTS) for key in rng.sample(keys, 4)}

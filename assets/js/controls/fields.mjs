@@ -274,7 +274,7 @@ function show(keys) {
     if (keys && !keys.includes(field.spec.key)) continue;
     if (field.root.isConnected) {
       const value = currentValue(field.spec);
-      if (value !== undefined) field.show?.(value);
+      if (value !== undefined || field.spec.part == null) field.show?.(value ?? "");
     } else if (fields.size > MOST_KEPT) fields.delete(id);
   }
 }

@@ -115,7 +115,8 @@ STRATEGIES = Panel(
 def strategies_of(context: Context, pinned: Sequence[Baseline]) -> dict[str, Scenario]:
     """Return the strategies by name, the reference first. The current one counts if it is new."""
     listed = [(each.name, each.scenario) for each in pinned]
-    chosen = [k for k, each in enumerate(pinned) if str(each.slot.number) == context[REFERENCE]]
+    reference = context[REFERENCE]
+    chosen = [k for k, each in enumerate(pinned) if str(each.slot.number) == reference]
     if chosen:
         listed.insert(0, listed.pop(chosen[0]))
     else:
