@@ -38,7 +38,8 @@ if TYPE_CHECKING:
     from qcore.analysis.policy.quarantine import quarantine_length
     from qcore.analysis.policy.strategies import compare_strategies
     from qcore.analysis.reproduction.effective import effective_reproduction
-    from qcore.analysis.reproduction.formula import compare_formula, reproduction_formula
+    from qcore.analysis.reproduction.formula import reproduction_formula
+    from qcore.analysis.reproduction.formula_check import compare_formula
     from qcore.analysis.reproduction.number import reproduction_number
     from qcore.analysis.reproduction.sensitivity import sensitivity_indices
     from qcore.analysis.reproduction.who_infects_whom import next_generation_matrix
@@ -111,7 +112,7 @@ _MODULES = {
     "bifurcation_curves": "analysis.bifurcation.curves",
     "bifurcation_diagram": "analysis.bifurcation.diagram",
     "bifurcation_direction": "analysis.bifurcation.direction",
-    "compare_formula": "analysis.reproduction.formula",
+    "compare_formula": "analysis.reproduction.formula_check",
     "compare_strategies": "analysis.policy.strategies",
     "contour_map": "analysis.long_run.contours",
     "critical_value": "analysis.policy.critical",

@@ -17,7 +17,8 @@ from qcore.analysis.long_run.contours import Contours
 from qcore.analysis.long_run.final_state import FinalState
 from qcore.analysis.long_run.outlook import Outlook
 from qcore.analysis.long_run.regions import RegionMap, outcome_regions
-from qcore.analysis.reproduction.formula import FormulaComparison, ReproductionFormula
+from qcore.analysis.reproduction.formula import ReproductionFormula
+from qcore.analysis.reproduction.formula_check import FormulaComparison
 from qcore.analysis.reproduction.number import ReproductionNumber
 from qcore.analysis.reproduction.who_infects_whom import NextGenerationMatrix
 from qcore.analysis.runs.outcomes import Outcomes, OutcomesByGroup

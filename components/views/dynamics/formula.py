@@ -12,12 +12,8 @@ from components.state.options import Text
 from components.ui import controls
 from components.ui.formulas import formulas
 from components.ui.text import exact, paragraph, percent, rounded, symbol_of
-from qcore.analysis.reproduction.formula import (
-    FormulaComparison,
-    ReproductionFormula,
-    compare_formula,
-    reproduction_formula,
-)
+from qcore.analysis.reproduction.formula import ReproductionFormula, reproduction_formula
+from qcore.analysis.reproduction.formula_check import FormulaComparison, compare_formula
 from qcore.errors import InputError, NotApplicableError
 from qcore.formulas.tex import number_tex
 from qcore.model import Model

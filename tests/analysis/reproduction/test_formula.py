@@ -8,7 +8,7 @@ import sympy
 
 import qcore
 from qcore import limits
-from qcore.analysis.reproduction.formula import compare_formula
+from qcore.analysis.reproduction.formula_check import compare_formula
 from qcore.io.library import starter_text
 from qcore.io.model_file.reader import parse_model
 from qcore.papers.paper import paper_of
