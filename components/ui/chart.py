@@ -189,7 +189,7 @@ def _drawn_apart(spells: Sequence[tuple[float, float]], days: float) -> list[tup
 def parameter_axis(model: Model, axis: ParameterAxis) -> Axis:
     """Return the plot's axis for a parameter's range."""
     quantity = model.quantity(axis.name)
-    title = with_unit(f"{symbol_of(quantity)}, {quantity.label or 'parameter'}", quantity.unit)
+    title = with_unit(", ".join(filter(None, [symbol_of(quantity), quantity.label])), quantity.unit)
     ticks = decade_ticks(axis.low, axis.high) if axis.logarithmic else {}
     return Axis(title, axis.logarithmic, (axis.low, axis.high), more=ticks)
 

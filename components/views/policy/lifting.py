@@ -144,7 +144,7 @@ def _choose(context: Context) -> Answer:
         blocks += [menu(WHICH.key, "Lift", choices), html.Span("The others stay as they are.")]
     chosen = scenario.interventions[places[_number(context, places)]]
     if chosen.start_when and (chosen.end_when or math.isfinite(chosen.duration)):
-        blocks.append(html.Span("Here the rule comes on once, and stays off when lifted."))
+        blocks.append(html.Span("Here the rule comes on once at most, and stays off when lifted."))
     return Answer(blocks=[row(*blocks)] if blocks else [])
 
 
