@@ -114,7 +114,7 @@ def test_fifty_compartments_and_two_hundred_flows_are_admitted():
 
 @pytest.mark.slow
 def test_five_hundred_models_compile_nothing_and_are_forgotten(monkeypatch):
-    monkeypatch.delattr(native, "_source")
+    monkeypatch.delattr(native, "_kernel")
     for k in range(500):
         scenario = parse_model(f"""
             name = "One of many"

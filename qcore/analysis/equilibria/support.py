@@ -32,8 +32,9 @@ def endemic_supports(system: System, p: Floats, disease_free: Floats, laws: Floa
     for hosts in _other_communities(system, disease_free > 0, laws):
         found = _with_strains(system, p, samples, hosts)
         supports += [each for each in found if _keeps_totals(each, disease_free, laws)]
-    # A conserved total of 0, such as an empty group's, leaves all of its compartments empty.
-    empty = laws[(laws >= 0).all(axis=1) & (laws @ disease_free == 0)].any(axis=0)
+    # An empty group stays so. Infected who never leave are a conserved total too, but no group.
+    groups = laws[(laws >= 0).all(axis=1) & laws[:, system.susceptible].any(axis=1)]
+    empty = groups[groups @ disease_free == 0].any(axis=0)
     return _distinct([each for each in supports if not (each & empty).any()])
 
 
