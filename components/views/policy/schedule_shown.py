@@ -142,7 +142,9 @@ def postponement(problem: Problem, rebound: Rebound) -> str:
     if rebound.postponed:
         share = "all" if rebound.postponed > 0.995 else f"{percent(rebound.postponed, 2)} of"
         effects.append(f"{share} the cases that it averted still occur")
-    warning = "The schedule pushes the outbreak past" if rebound.postponed else "That holds only up to"
+    warning = (
+        "The schedule pushes the outbreak past" if rebound.postponed else "That holds only up to"
+    )
     text = (
         f"{warning} the horizon: after {time_name(model, problem.horizon)}, {enumerated(effects)}."
     )
