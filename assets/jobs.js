@@ -114,6 +114,7 @@
 
   function startEagerly() {
     if (document.body.dataset.reporting) return; // which only passes through each question
+    if (qlab.isChangingModel()) return; // its first answer comes here again
     for (const run of qlab.page()?.querySelectorAll("[data-view] .run > button") ?? []) {
       const panel = run.closest("[data-panel]");
       const name = `${workbench().id} ${panel.dataset.panel}`;
@@ -123,6 +124,7 @@
     }
   }
 
+  qlab.on("answer", startEagerly);
   qlab.on("render", () => {
     attend();
     startEagerly();

@@ -7,7 +7,7 @@ import { fetchFile, save } from "./downloads.mjs";
 import { printed } from "./figures/dialog.mjs";
 import { show } from "./panels/answers.mjs";
 import { inputsOf, isDue, requestFor } from "./panels/inputs.mjs";
-import { settled, useModel } from "./panels/lanes.mjs";
+import { isChangingModel, settled, useModel } from "./panels/lanes.mjs";
 import { asSeen, redraw } from "./plots/plots.mjs";
 import { themed } from "./plots/theme.mjs";
 import { ask, notify, request } from "./requests.mjs";
@@ -36,7 +36,7 @@ Object.assign(window, {
     ...{ facts, page, preset, view, interventions },
     ...{ get, set, step, query, isScenarioKey, link, writeLink, setFragment, attach, attachment },
     ...{ request, ask, notify, shareDialog, fragments, storage, save, fetchFile, image: printed },
-    ...{ inputsOf, isDue, show, settled, useModel, themed, asSeen, redraw },
+    ...{ inputsOf, isDue, show, settled, useModel, isChangingModel, themed, asSeen, redraw },
     /** @param {HTMLElement} panel @param {string} [kind] */
     requestFor: (panel, kind) => requestFor([panel], kind),
   },

@@ -91,6 +91,9 @@ export async function useModel(text) {
   return error;
 }
 
+/** While this holds, the page may show a model whose text is not yet the one that requests carry. */
+export const isChangingModel = () => busyLanes.has("model");
+
 /** Shows a panel's answer from an earlier visit to its tab, if that will do. @param {HTMLElement} panel */
 function recall(panel) {
   const earlier =
@@ -101,7 +104,7 @@ function recall(panel) {
 }
 
 function update() {
-  if (!facts() || busyLanes.has("model")) return markStale();
+  if (!facts() || isChangingModel()) return markStale();
   if (!viewIsShown() && !busyLanes.has("view")) inLane("view", changeView);
   if (card?.obsolete()) card.stop.abort();
   const shown = panels().filter((panel) => viewIsShown() || !panel.closest("[data-view]"));

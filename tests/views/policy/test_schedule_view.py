@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from components.state import link
-from qcore import load_model, simulate
+from qcore import load_model, simulate, write_link
 from qcore.io.library import BUILT_IN
 from tests.helpers.asking import answers, buttons_in
 from tests.helpers.files import ROOT
@@ -117,7 +117,13 @@ def test_a_schedule_is_found_and_applied_and_explore_shows_its_peak(lab):
     assert 199_900 < max(lab.traces("time-series")["In hospital"]["y"]) <= 200_000
     assert "γ in 27 steps" in lab.press("Uncertainty").text("#interventions-panel")
 
-    lab.open("siqs?view=policy&policy.ask=trade-off&schedule.every=15").press("Draw the trade-off")
+    # A link to a user's model starts the search too, once requests carry that model.
+    own = load_model(text=load_model("siqs").text).scenario()
+    options = {"view": "policy", "policy.ask": "schedule", "schedule.every": "15"}
+    assert "Keeping" in lab.open(write_link(own, options=options)).text(
+        "#schedule-panel > .caption"
+    )
+    lab.ask("Trade-off").press("Draw the trade-off")
     lab.page.locator("#trade-off .point").nth(2).click(force=True)
     effort = lab.settle().text("#trade-off-panel [aria-pressed=true]")
     assert f"For {effort} " in lab.text("#picked-panel > .caption")
