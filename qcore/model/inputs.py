@@ -1,12 +1,15 @@
 """Every number of a scenario by one name, for whatever varies them: draws, fits and ranges.
 
 An input is a parameter's name, "initial.I", or "intervention.1" for the factor or value of the
-scenario's first intervention. A schedule has no one value, and is no input.
+scenario's first intervention. A schedule has no one value, and is no input. "intervention.1.start"
+and "intervention.1.end" are its times, which vary only where they are asked for by name.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
+from qcore import limits
 from qcore.errors import InputError
 from qcore.model.model import Preset, Quantity
 from qcore.model.scenario import Scenario
@@ -27,6 +30,22 @@ def inputs_of(scenario: Scenario) -> dict[str, float]:
     }
 
 
+def timings_of(scenario: Scenario) -> dict[str, float]:
+    """Return the starts and ends that the clock alone decides. An end may be infinite."""
+    found = {}
+    for number, each in enumerate(scenario.interventions, start=1):
+        if not (each.steps or each.start_when):
+            found[f"{INTERVENTION}{number}.start"] = each.start
+        if not (each.steps or each.is_rule):
+            found[f"{INTERVENTION}{number}.end"] = each.end
+    return found
+
+
+def is_timing(name: str) -> bool:
+    """Whether an input is an intervention's start or end."""
+    return name.startswith(INTERVENTION) and name.endswith((".start", ".end"))
+
+
 def quantity_of(scenario: Scenario, name: str) -> Quantity:
     """Return an input's description and limits, or raise an error that suggests a name."""
     model = scenario.model
@@ -35,10 +54,13 @@ def quantity_of(scenario: Scenario, name: str) -> Quantity:
         label, symbol = size.label or size.name, size.symbol or size.name
         return replace(size, name=name, label=f"{label} at the start", symbol=f"Initial {symbol}")
     if isinstance(name, str) and name.startswith(INTERVENTION):
-        if name not in inputs_of(scenario):
+        if name not in (timings_of if is_timing(name) else inputs_of)(scenario):
             raise InputError(f"The scenario has no intervention that '{name[:80]}' could mean.")
-        number = int(name.removeprefix(INTERVENTION))
-        each = scenario.interventions[number - 1]
+        _, number, *edge = name.split(".")
+        each = scenario.interventions[int(number) - 1]
+        if edge:
+            symbol = f"{edge[0].capitalize()} of intervention {number}"
+            return Quantity(name, 1.0, symbol=symbol, limits=(0.0, limits.MAX_TIME))
         kind = "Factor on" if each.value is None else "Value of"
         changed = model.quantity(each.parameter)
         when = f"when {each.start_when}" if each.start_when else f"from t = {each.start:g}"
@@ -59,7 +81,18 @@ def with_inputs(scenario: Scenario, values: Mapping[str, float]) -> Scenario:
         if (name := f"{INTERVENTION}{place + 1}") in values and not each.steps:
             kind = "factor" if each.value is None else "value"
             checked = result.checked_strength(each.parameter, **{kind: values[name]})
-            interventions[place] = replace(each, value=checked[0], factor=checked[1])
+            each = replace(each, value=checked[0], factor=checked[1])
+        times = {
+            edge: quantity_of(scenario, key).checked(values[key])
+            for edge in ("start", "end")
+            if (key := f"{name}.{edge}") in values
+        }
+        if times:
+            # Where the two times pass each other, it lasts no time at all.
+            start = times.get("start", each.start)
+            end = max(times.get("end", each.end), math.nextafter(start, math.inf))
+            each = replace(each, start=start, end=end)
+        interventions[place] = each
     return result.with_interventions(interventions) if interventions else result
 
 

@@ -39,6 +39,7 @@ class Scenario:
     interventions: tuple[Intervention, ...] = ()
     following: tuple[str, ...] = ()  # the compartments whose initial value follows its formula
     start_date: dt.date | None = None  # of t = 0
+    scale: float = 1.0  # people for each one of the model's, wherever a result is shown
 
     @cached_property
     def key(self) -> str:
@@ -49,6 +50,7 @@ class Scenario:
             self.interventions,
             self.following,
             self.start_date,
+            self.scale,
         )
         return hashlib.sha256(f"{self.model.key}{values!r}".encode()).hexdigest()
 
@@ -61,7 +63,7 @@ class Scenario:
     def __reduce__(self) -> tuple[Callable[..., Scenario], tuple[object, ...]]:
         """Pickle the values as plain dictionaries, since read-only mappings do not pickle."""
         values = dict(self.parameters), dict(self.initial)
-        rest = self.interventions, self.following, self.start_date
+        rest = self.interventions, self.following, self.start_date, self.scale
         return _unpickled, (self.model, *values, *rest)
 
     def replace(
@@ -105,6 +107,12 @@ class Scenario:
     def with_start_date(self, date: dt.date | str | None) -> Scenario:
         """Return a new scenario in which t = 0 falls on a date. Interventions keep their times."""
         return replace(self, start_date=None if date is None else checked_date(date))
+
+    def with_scale(self, people: float) -> Scenario:
+        """Return a new scenario whose pages and plots count so many people for each unit."""
+        if not (_is_number(people) and 0 < people <= limits.MAX_MAGNITUDE):
+            raise InputError(f"The scale must be a number above 0, not {str(people)[:40]}.")
+        return replace(self, scale=float(people))
 
     def with_intervention(
         self,
