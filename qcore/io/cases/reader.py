@@ -80,6 +80,7 @@ def parse_cases(content: bytes | str, name: str = "", **options: Unpack[CaseOpti
         date_columns=records.names(records.time_candidates),
         date_order=records.timeline.order,
         time_unit=records.timeline.unit,
+        unit_known=records.timeline.unit_known,
         value=records.names(records.value) if records.layout == "long" else (),
         value_columns=records.names(records.value_candidates),
         decimal=decimal,

@@ -36,6 +36,7 @@ class Reading:
     date_columns: tuple[str, ...]
     date_order: DateOrder | None
     time_unit: TimeUnit
+    unit_known: bool  # false if days are only assumed, as for a column "t"
     value: tuple[str, ...]
     value_columns: tuple[str, ...]
     decimal: str

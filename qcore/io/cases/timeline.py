@@ -34,6 +34,7 @@ class Timeline:
     unit: TimeUnit
     calendar: bool
     order: DateOrder | None = None
+    unit_known: bool = True
 
     def label(self, day: float) -> str:
         """Return a time as it is shown to the user."""
@@ -97,7 +98,8 @@ def _from_numbers(
             raise InputError(f"The dates in {words.quoted(name)} need a year, as in 2020-03-01.")
         notes.append(f"The numbers in {words.quoted(name)} were read as days.")
     scale = 7 if hint == "week" else 1
-    return Timeline({c: scale * n for c, n in numbers.items()}, hint or "day", calendar=False)
+    days = {cell: scale * number for cell, number in numbers.items()}
+    return Timeline(days, hint or "day", calendar=False, unit_known=hint is not None)
 
 
 def _from_spellings(

@@ -96,3 +96,12 @@ def test_months_have_their_own_lengths(month):
 def test_day_numbers_need_no_calendar():
     cases = parse_cases("day,cases\n3,5\n4,9\n5,2\n")
     assert (cases.dates, cases.times.tolist(), cases.labels[0]) == ([], [0, 1, 2], "day 3")
+
+
+def test_a_unit_of_time_is_known_only_if_something_says_it():
+    assumed = parse_cases("t,cases\n3,5\n4,9\n")
+    assert not assumed.reading.unit_known
+    assert any("read as days" in note for note in assumed.notes)
+    assert parse_cases("t,cases\n3,5\n4,9\n", time_unit="week").reading.unit_known
+    for text in ("day,cases\n3,5\n4,9\n", "t,cases\nweek 3,5\nweek 4,9\n", table()):
+        assert parse_cases(text).reading.unit_known
