@@ -1,5 +1,6 @@
 """Numbers, symbols and units as a page writes them."""
 
+import datetime as dt
 import math
 import re
 from html import escape
@@ -10,9 +11,14 @@ from dash import html
 
 from qcore.io.links.numbers import exact as exact  # noqa: PLC0414
 from qcore.io.links.numbers import parse_number as parse_number  # noqa: PLC0414
-from qcore.model import Intervention, Model, Quantity
+from qcore.model import Intervention, Model, Quantity, Scenario
+from qcore.model.calendar import days_in, instant_of
 from qcore.wording import counted, low_digits
 
+_MONTHS = (
+    "January", "February", "March", "April", "May", "June",
+    "July", "August", "September", "October", "November", "December",
+)  # fmt: skip
 _PARTING_COMMA = re.compile(r",(?![^\[\]]*\])")
 # A subscript follows a symbol of one letter: η_q and R_0,c have one, and new_cases has none.
 _SUBSCRIPT = re.compile(r"(?<=(?<!\w)[^\W_])_([^\W_]{1,4}(?:,[^\W_]{1,4})*)(?!\w)")
@@ -110,9 +116,37 @@ def time_title(model: Model) -> str:
     return with_unit("Time", time_units(model))
 
 
-def moment(model: Model, time: float) -> str:
-    """Return 'on day 12.5', or 'at t = 12.5' where time is not in days."""
-    return f"on day {rounded(time)}" if time_units(model) == "days" else f"at t = {rounded(time)}"
+def date_name(date: dt.date) -> str:
+    """Return '14 March 2020', whatever the server's locale."""
+    return f"{date.day} {_MONTHS[date.month - 1]} {date.year}"
+
+
+def time_name(scenario: Scenario | Model, time: float, digits: int = 4) -> str:
+    """Return '14 March 2020' with a calendar, else 'day 12.5', or 't = 12.5' in another unit."""
+    model = scenario if isinstance(scenario, Model) else scenario.model
+    start = None if isinstance(scenario, Model) else scenario.start_date
+    if instant := instant_of(time, start, model.time_unit):
+        brief = (days_in(model.time_unit) or 1) < 1
+        return date_name(instant) + (f" at {instant:%H:%M}" if brief else "")
+    return f"{'day' if time_units(model) == 'days' else 't ='} {rounded(time, digits)}"
+
+
+def moment(scenario: Scenario | Model, time: float, digits: int = 4) -> str:
+    """Return 'on 14 March 2020', 'on day 12.5' or 'at t = 12.5'."""
+    name = time_name(scenario, time, digits)
+    return f"{'at' if name.startswith('t =') else 'on'} {name}"
+
+
+def headcount(scenario: Scenario, amount: float | None, digits: int = 4) -> str:
+    """Return an amount in the model's units as people, who are whole once there is a scale."""
+    if amount is None or scenario.scale == 1 or not math.isfinite(amount):
+        return rounded(amount, digits)
+    count = amount * scenario.scale
+    if 0 < abs(count) < 0.5:
+        return "under 1"
+    return rounded(
+        float(f"{count:.{digits}g}") if abs(count) >= 10**digits else round(count), digits
+    )
 
 
 def per_time(model: Model) -> str:
@@ -125,13 +159,11 @@ def paragraph(text: str, kind: str | None = None) -> html.P:
     return html.P(with_subscripts(text), className=kind)
 
 
-def time_name(model: Model, time: float) -> str:
-    """Return 'day 12.5', or 't = 12.5' where time is not in days."""
-    return moment(model, time).split(" ", 1)[1]
-
-
-def people(model: Model) -> str:
+def people(scenario: Scenario | Model) -> str:
     """Return the unit in which the infected are counted."""
+    if isinstance(scenario, Scenario) and scenario.scale != 1:
+        return "people"
+    model = scenario if isinstance(scenario, Model) else scenario.model
     return model.compartments[model.infected[0]].unit
 
 

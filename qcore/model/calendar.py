@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from contextlib import suppress
 
 from qcore.errors import InputError
 
@@ -16,7 +17,8 @@ DAYS_IN = {
 _NO_UNIT = "day"  # for a model that names none, as in a fit
 
 # Anything like a date is taken for one, so that 2020-02-30 is refused and not subtracted.
-_DATE_LIKE = re.compile(r"\s*[0-9]{1,4}([-/.])[0-9]{1,2}\1[0-9]{1,4}\s*")
+_DATE_LIKE = re.compile(r"\s*[0-9]{1,4}([-/.])[0-9]{1,2}\1[0-9]{1,4}([T ][0-9:.]+)?\s*")
+_DAY = dt.timedelta(days=1)
 
 
 def is_date(value: object) -> bool:
@@ -38,9 +40,19 @@ def checked_date(value: object) -> dt.date:
         ) from None
 
 
+def checked_instant(value: object) -> dt.datetime:
+    """Return a date with its time of day, which is midnight if it has none."""
+    if isinstance(value, str) and ":" in value:
+        with suppress(ValueError):
+            value = dt.datetime.fromisoformat(value.strip())
+    day = checked_date(value)
+    return dt.datetime.combine(day, value.time() if isinstance(value, dt.datetime) else dt.time())
+
+
 def time_of(date: object, start: dt.date | None, unit: str) -> float:
-    """Return the time at which a date begins, in a model's unit, if t = 0 begins on `start`."""
-    day = checked_date(date)
+    """Return the time of a date, in a model's unit, if t = 0 is the midnight that begins `start`."""
+    instant = checked_instant(date)
+    day = instant.date()
     if start is None:
         raise InputError(
             f"The date {day} needs the date of t = 0. Give it with with_start_date, or as "
@@ -54,13 +66,25 @@ def time_of(date: object, start: dt.date | None, unit: str) -> float:
             f"A date needs a model whose time_unit is one of {', '.join(DAYS_IN)}, "
             f"not '{unit[:40]}'."
         )
-    return (day - start).days / DAYS_IN[unit]
+    return (instant - checked_instant(start)) / _DAY / DAYS_IN[unit]
+
+
+def days_in(unit: str) -> float | None:
+    """Return the days in a model's unit of time, or None if it can have no calendar."""
+    return DAYS_IN.get(unit or _NO_UNIT)
+
+
+def instant_of(time: float, start: dt.date | None, unit: str) -> dt.datetime | None:
+    """Return the date and the time of day of a time, to the second, or None if it has none."""
+    if not (start and (days := days_in(unit))):
+        return None
+    try:
+        return checked_instant(start) + dt.timedelta(seconds=round(time * days * 86_400))
+    except (OverflowError, ValueError):
+        return None
 
 
 def date_of(time: float, start: dt.date | None, unit: str) -> dt.date | None:
     """Return the date on which a time falls, or None where there is no such date."""
-    try:
-        days = time * DAYS_IN[unit or _NO_UNIT]
-        return start + dt.timedelta(days=days + 1e-9) if start else None
-    except (KeyError, OverflowError):
-        return None
+    instant = instant_of(time, start, unit)
+    return instant.date() if instant else None

@@ -59,6 +59,10 @@ const fallback = (spec) => preset().values.get(spec.key) ?? spec.default;
 /** @param {Spec} spec */
 const written = (spec) => get(spec.key) ?? preset().values.get(spec.key);
 
+/** The colon of 2020-03-14T13:40 parts no fields. */
+const partsOf = (text = "") =>
+  Array.from(`${text}:`.matchAll(/(\d{4}-\d\d-\d\dT\d\d:\d\d|[^:]*):/g), (found) => found[1]);
+
 /** @param {string} text */
 const sidesOf = (text) => (COMPARISON.exec(text) ?? []).slice(1).map((side) => side.trim());
 
@@ -66,7 +70,8 @@ const sidesOf = (text) => (COMPARISON.exec(text) ?? []).slice(1).map((side) => s
 function currentValue(spec) {
   const { part, piece = "", prefix = "", writes } = spec;
   if (part == null) return written(spec) ?? spec.default;
-  const text = written(spec)?.split(":")[part] ?? spec.default;
+  const text =
+    (written(spec) === undefined ? undefined : partsOf(written(spec))[part]) ?? spec.default;
   if (writes) return [spec.default, ...Object.keys(writes)].find((key) => writes[key] === text);
   if (SIDES.includes(piece)) return sidesOf(text)[SIDES.indexOf(piece)];
   return text.startsWith(prefix) ? text.slice(prefix.length) : text;
@@ -85,12 +90,12 @@ function edited({ piece = "", prefix = "", writes }, text, typed) {
 function commit(spec, typed) {
   if (spec.part == null)
     return set({ [spec.key]: typed === "" || typed === fallback(spec) ? null : typed });
-  const parts = (written(spec) ?? "").split(":");
+  const parts = partsOf(written(spec));
   for (const { spec: other, root } of written(spec) === undefined ? fields.values() : []) {
     if (other.key === spec.key && other.part != null && root.isConnected)
       parts[other.part] = other.default;
   }
-  parts[spec.part] = edited(spec, parts[spec.part] ?? "", typed).replaceAll(":", " ");
+  parts[spec.part] = partsOf(edited(spec, parts[spec.part] ?? "", typed)).join(" ");
   set({ [spec.key]: Array.from(parts, (part) => part ?? "").join(":") });
 }
 

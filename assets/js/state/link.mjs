@@ -33,7 +33,8 @@ export const isPaused = () => get("plots.paused") === "1";
 
 /** A group's label may hold a dot, as in delta[0.5-1]. @param {string} key */
 export const isScenarioKey = (key) =>
-  /^(initial|p|do|calendar)\./.test(key) || (key !== "view" && !key.split("[")[0].includes("."));
+  /^(initial|p|do|calendar|people)\./.test(key) ||
+  (key !== "view" && !key.split("[")[0].includes("."));
 
 /** Whether a key only says where the user is looking: at which tab, question or fold. @param {string} key */
 export const isPlaceKey = (key) =>

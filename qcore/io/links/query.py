@@ -1,8 +1,10 @@
 """Read a scenario from a link's query, and write one into it."""
 
+import datetime as dt
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
 
@@ -10,7 +12,7 @@ from qcore import limits
 from qcore.errors import InputError, QcoreError
 from qcore.io.links.numbers import exact, parse_number
 from qcore.model import Intervention, Model, Preset, Quantity, Scenario
-from qcore.model.calendar import is_date
+from qcore.model.calendar import instant_of, is_date, time_of
 from qcore.model.groups import indexed, split
 from qcore.model.inputs import changes_from
 from qcore.model.model import Kind as NameKind
@@ -23,10 +25,14 @@ RESERVED = ("days", "preset", "view")
 MAX_KEYS, MAX_VALUE_LENGTH = 1_000, 8_000
 REMOVED = "none"  # as do.1, takes away the first intervention of the model's own file
 DAYS = Quantity("days", 100, "Time span", limits=(0, limits.MAX_TIME), positive=True)
-START_DATE = "calendar.start"
+START_DATE, SCALE = "calendar.start", "people.scale"
+PEOPLE = Quantity("scale", 1, "People per unit", positive=True)
 STEPS = "steps"  # in place of "times" or "to", makes an intervention a schedule
 WHEN, FOR = "when ", "for "  # begin a free formula, and a duration
 
+# The colon of 2020-03-14T13:40 parts no fields. assets/js/controls/fields.mjs agrees.
+_PARTING_COLON = re.compile(r"(?<!\d{4}-\d\d-\d\dT\d\d):")
+_NEAR = 1e-3  # of a unit of time: a date is written to the minute, and must not be further off
 _COMPARES = re.compile("[<>=]")
 # A group's label may hold either sign, and so is passed over. assets/js/controls/fields.mjs agrees.
 _COMPARISON = re.compile(r"((?:\[[^\]]*\]|[^<>=\[\]])+)([<>])([^<>=\[\]]*)")
@@ -77,7 +83,7 @@ def is_of_scenario(model: Model, key: str) -> bool:
     """Whether `read` reads a key."""
     query = {key: ""}
     sets = _settings_in(model, query, "parameter") or _settings_in(model, query, "compartment")
-    return key in ("days", "preset", START_DATE) or bool(sets or numbered_keys(query))
+    return key in ("days", "preset", START_DATE, SCALE) or bool(sets or numbered_keys(query))
 
 
 def read_number(text: str, quantity: Quantity) -> float:
@@ -134,6 +140,7 @@ def read(model: Model, query: Query, *, strict: bool = False) -> Settings:
         scenario = scenario.with_start_date(query.get(START_DATE) or None)
     except InputError as error:
         leave_out(START_DATE, error, f"The start date is left out. {error}")
+    scenario = scenario.with_scale(value(SCALE, PEOPLE, [1]) or 1)
     texts = []
     for key in intervention_keys(query):
         try:
@@ -180,6 +187,8 @@ def write(
         query["days"] = exact(days)
     if scenario.start_date:
         query[START_DATE] = scenario.start_date.isoformat()
+    if scenario.scale != 1:
+        query[SCALE] = exact(scenario.scale)
     own = by_key(preset.interventions)
     wanted = dict.fromkeys(own, REMOVED) | by_key(scenario.interventions)
     for number, text in enumerate(texts, start=1):
@@ -228,6 +237,21 @@ def intervention_text(each: Intervention, *, verbatim: bool = False) -> str:
     return f"{each.parameter}:{how}:{exact(amount or 0)}:{start}:{end}"
 
 
+def time_text(scenario: Scenario, time: float) -> str:
+    """Return a time as an intervention's start or end: by date, if the scenario has a calendar.
+
+    That is 2020-03-14, or 2020-03-14T13:40, or else a number. Infinity is the empty text.
+    """
+    calendar = scenario.start_date, scenario.model.time_unit
+    if instant := instant_of(time, *calendar):
+        with suppress(OverflowError):
+            instant += dt.timedelta(seconds=30)
+        text = instant.isoformat(timespec="minutes").removesuffix("T00:00")
+        if time >= 0 and abs(time_of(text, *calendar) - time) < _NEAR:
+            return text
+    return exact(time) if math.isfinite(time) else ""
+
+
 def _condition_text(condition: str, verbatim: bool) -> str:
     plain = not condition or (kind_of(condition) == "comparison" and not verbatim)
     return condition if plain else WHEN + condition
@@ -235,7 +259,7 @@ def _condition_text(condition: str, verbatim: bool) -> str:
 
 def fields_of(text: str) -> list[str]:
     """Return an intervention's name, kind of change, amount, start and end."""
-    return [*text.split(":", 4), "", "", "", ""][:5]
+    return [*_PARTING_COLON.split(text, 4), "", "", "", ""][:5]
 
 
 def comparison_in(condition: str) -> tuple[str, str, str] | None:
