@@ -50,7 +50,7 @@ def checked_instant(value: object) -> dt.datetime:
 
 
 def time_of(date: object, start: dt.date | None, unit: str) -> float:
-    """Return the time of a date, in a model's unit, if t = 0 is the midnight that begins `start`."""
+    """Return the time of a date, in a model's unit, if t = 0 is when the day `start` begins."""
     instant = checked_instant(date)
     day = instant.date()
     if start is None:
