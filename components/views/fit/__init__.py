@@ -5,9 +5,9 @@ from typing import Any
 from dash import html
 
 from components.panels.panel import View
+from components.state.counts import FILE, MOST_BYTES
 from components.ui.controls import action, paste, row, upload
 from components.views.fit.counts import COUNTS
-from components.views.fit.plan import FILE, MOST_BYTES
 from components.views.fit.results import RESULTS
 from components.views.fit.setup import DATED_INTERVENTIONS, SETUP
 from qcore.io.cases import MAX_BYTES

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from components.state.comparison import Plan
 from components.ui import palette
 from components.ui.chart import Axis, Chart, Trace, points
 from components.ui.text import change_of
-from components.views.fit.plan import Plan
 from qcore.analysis.runs.simulation import spans_of
 from qcore.arrays import Floats, Ints
 from qcore.errors import QcoreError
@@ -85,7 +85,7 @@ def cases_chart(cases: Cases, log: bool = False, name: str = "Counts") -> Chart:
 
 def intervention_marks(scenario: Scenario, plan: Plan) -> dict[str, Any]:
     """Return the layout that shades each intervention. `Mark` knows no dates."""
-    cases, shapes, labels = plan.cases, [], []
+    cases, shapes, labels = plan.series[0].cases, [], []
     spells = [[] if each.is_rule else [(each.start, each.end)] for each in scenario.interventions]
     with suppress(QcoreError):  # the counts are drawn even if the run fails
         spells = spans_of(scenario, float(cases.times[-1] - plan.start))

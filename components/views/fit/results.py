@@ -1,38 +1,23 @@
-"""The fit: its curve and residuals, its estimates, and the buttons that hand them on."""
+"""The fit: its curve and residuals, and its estimates."""
 
-import json
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
 
 from dash import html
 
 from components.panels.panel import Answer, Panel
-from components.state import link
+from components.state.comparison import COMPARISON, Plan, Series, plan_of
 from components.state.context import Context
+from components.state.counts import FILES, SLOTS, required_sources
 from components.state.interventions import FREE
-from components.state.link import valid_keys
-from components.state.ranges import JOINT_KEY, RANGE_PREFIX, write_joint
 from components.ui import palette
 from components.ui.chart import Chart, Trace, band, line, points
-from components.ui.controls import attributes, button, row
 from components.ui.table import Cell, Shown, Table
 from components.ui.text import exact, rounded, symbol_of, with_subscripts
 from components.views.fit import plots
-from components.views.fit.plan import (
-    COMPARISON,
-    FILE,
-    FRACTION,
-    LIKELIHOOD,
-    LOG,
-    Plan,
-    free_labels,
-    free_names,
-    plan_of,
-    source_of,
-)
+from components.views.fit.hand_over import hand_overs
+from components.views.fit.plan import LIKELIHOOD, LOG, free_labels, free_names
 from qcore.analysis.fitting import Estimate, Fit, fit
-from qcore.analysis.fitting.unknowns import REPORTING
 from qcore.errors import InputError, QcoreError
 from qcore.io.cases import AmbiguityError
 
@@ -41,15 +26,14 @@ _BAND = palette.faded(palette.SERIES[0], 0.2)
 
 def _run(context: Context) -> Answer:
     try:
-        source = source_of(context)
+        sources = required_sources(context)
     except AmbiguityError as asked:
         raise InputError(f"First answer the question above. {asked.question}") from None
-    if source is None:
-        raise InputError("There are no counts yet. Choose a file, paste a table or try the sample.")
-    plan = plan_of(context, source)
+    source, plan = sources[0], plan_of(context, sources)
+    first = plan.series[0]
     found = fit(
-        context.scenario, plan.cases, plan.observe, free_names(context), context[LIKELIHOOD],
-        plan.start, reporting=plan.reporting, scale=plan.scale, between=plan.between,
+        context.scenario, first.cases, first.observe, free_names(context), context[LIKELIHOOD],
+        plan.start, reporting=first.reporting, scale=plan.scale, between=plan.between,
         progress=context.progress,
     )  # fmt: skip
     notes = [*found.notes, "The intervals take the model, and every value held fixed, as exact."]
@@ -59,7 +43,7 @@ def _run(context: Context) -> Answer:
             f"The true {symbol} is {exact(source.sample.truth)}. While cases are few, chance "
             "shifts the whole curve. The intervals do not allow for that, and can miss the truth."
         )
-    blocks = [_table(context, found), _hand_overs(context, found)]
+    blocks = [_table(context, found), hand_overs(context, plan, found)]
     blocks += [html.P(with_subscripts(note), className="hint") for note in notes]
     chart = fit_chart(found, context[LOG], "Simulated counts" if source.sample else "Counts")
     return Answer(chart, _summary(context, found), blocks, found.warnings)
@@ -69,7 +53,12 @@ def fit_chart(found: Fit, log: bool = False, name: str = "Counts") -> Chart:
     """Return the fitted curve and its band among the counts, above the residuals."""
     cases, data, rows = found.cases, found.observations, found.observations.rows
     between = data.labels[0], data.labels[-1]
-    plan = Plan(cases, data.observe, data.start, between, found.reporting, data.scale)
+    plan = Plan(
+        (Series(SLOTS[0], cases, data.observe, found.reporting, 0, False),),
+        data.start,
+        between,
+        data.scale,
+    )
     x = plots.on_axis(cases, cases.times[rows])
     edges = found.band
     traces = [
@@ -97,10 +86,10 @@ def fit_chart(found: Fit, log: bool = False, name: str = "Counts") -> Chart:
 def _continuation(found: Fit, plan: Plan) -> Iterator[Trace]:
     """Yield the fitted model over the counts after the range, which it was not shown."""
     with suppress(QcoreError):
-        whole = plan.observations(found.scenario.model, to_the_end=True)
+        (whole,) = plan.observations(found.scenario, to_the_end=True).values()
         later = whole.rows >= found.observations.rows[-1]
         if later.sum() > 1:
-            x = plots.on_axis(plan.cases, plan.cases.times[whole.rows[later]])
+            x = plots.on_axis(found.cases, found.cases.times[whole.rows[later]])
             expected = whole.expected(found.scenario, found.reporting)[later]
             yield line("Carried on", x, expected, dash="dash")
 
@@ -143,43 +132,9 @@ def _ends(estimate: Estimate) -> tuple[Cell, Cell]:
     )
 
 
-def _hand_overs(context: Context, found: Fit) -> Any:
-    changes = dict(_estimates_in_link(context, found))
-    # An earlier fit's uncertainty does not belong to these estimates.
-    adopt = attributes(data_action="adopt", data_value=json.dumps(changes | {JOINT_KEY: None}))
-    buttons = [
-        html.Button(
-            "Move the estimates to the sliders", type="button", className="primary", **adopt
-        )
-    ]
-    if joint := found.joint:
-        replaced = dict.fromkeys(RANGE_PREFIX + name for name in joint.names)
-        carried = {**changes, **replaced, JOINT_KEY: write_joint(joint), "view": "uncertainty"}
-        buttons.append(
-            button(
-                "Carry their uncertainty to the forecast", carried | {"uncertainty.ask": "bands"}
-            )
-        )
-    return row(*buttons)
-
-
-def _estimates_in_link(context: Context, found: Fit) -> Iterator[tuple[str, str]]:
-    for name, estimate in found.intervals.items():
-        # Six digits are plenty, unless rounding would cross a limit.
-        short = float(f"{estimate.value:.6g}")
-        value = short if estimate.low <= short <= estimate.high else estimate.value
-        if name.startswith("intervention."):
-            place = int(name.partition(".")[2]) - 1
-            fields = link.fields_of(context.settings.texts[place])
-            fields[2] = exact(value)  # the rest stays as it is written, by date or by day
-            yield valid_keys(context.query, context.settings)[place], ":".join(fields)
-        else:
-            yield FRACTION.key if name == REPORTING else link.parameter_key(name), exact(value)
-
-
 RESULTS = Panel(
     "fit-result", "The fit", _run, "long",
-    width="two-thirds", reads=[*COMPARISON, FREE, LIKELIHOOD, LOG], attachments=[FILE],
+    width="two-thirds", reads=[*COMPARISON, FREE, LIKELIHOOD, LOG], attachments=FILES,
     button="Run the fit",
     about="This finds the values with which the model best matches the counts.",
 )  # fmt: skip

@@ -9,23 +9,16 @@ from dash import html
 
 from components.panels.interventions import INTERVENTIONS, strip
 from components.panels.panel import Answer, Panel
+from components.state import comparison as settings
 from components.state import link
+from components.state.comparison import COMPARISON, Plan
 from components.state.context import Context
+from components.state.counts import FILES, Source, source_of
 from components.state.interventions import EDITING, FREE, NOTHING, addition
 from components.state.link import valid_keys
 from components.ui.controls import box, button, menu
 from components.ui.text import exact, time_units, with_subscripts
-from components.views.fit import plan as settings
-from components.views.fit.plan import (
-    COMPARISON,
-    FILE,
-    LIKELIHOOD,
-    Plan,
-    Source,
-    free_labels,
-    free_names,
-    source_of,
-)
+from components.views.fit.plan import LIKELIHOOD, free_labels, free_names, observables
 from qcore import limits
 from qcore.analysis.fitting.sample import transmission
 from qcore.errors import QcoreError
@@ -45,7 +38,7 @@ def _choose(context: Context) -> Answer:
         )
     blocks = [_comparison(context, source), html.H3("Estimate"), *_free(context)]
     try:
-        plan = settings.plan_of(context, source)
+        plan = settings.plan_of(context, [source])
     except QcoreError as error:
         return Answer(blocks=[html.P(str(error), className="failure", role="alert"), *blocks])
     blocks += _adding(context, plan)
@@ -59,13 +52,13 @@ def _comparison(context: Context, source: Source) -> Any:
     dates = {label: label for label in _thinned(cases.labels)}
     usual = settings.usual_observable(model, cases)
     fields = [
-        menu(settings.OBSERVE.key, "The counts are", settings.observables(model), usual),
+        menu(source.slot.observe.key, "The counts are", observables(model), usual),
         menu(settings.FIRST.key, "From", dates),
         menu(settings.LAST.key, "To", dates, cases.labels[-1]),
         LIKELIHOOD.control(model),
-        settings.FRACTION.control(model),
+        source.slot.reporting.control(model),
         settings.EARLIER.control(model),
-        box(settings.SCALE.key, settings.SCALE.label, exact(settings.usual_scale(source))),
+        box(settings.SCALE.key, settings.SCALE.label, exact(settings.usual_scale(context, source))),
     ]
     return html.Div(fields, className="fields")
 
@@ -92,7 +85,7 @@ def _free(context: Context) -> Iterator[Any]:
 
 
 def _adding(context: Context, plan: Plan) -> Iterator[Any]:
-    model, cases, names = context.model, plan.cases, free_names(context)
+    model, cases, names = context.model, plan.series[0].cases, free_names(context)
     keys = valid_keys(context.query, context.settings)
     if model.parameters and len(keys) < limits.MAX_INTERVENTIONS:
         peak = max(float(cases.starts[cases.counts.argmax()]) - plan.start, 0)
@@ -107,7 +100,7 @@ def _dated_strip(context: Context) -> Answer:
     dates = {}
     with suppress(QcoreError):  # the cards say why
         if link.intervention_keys(context.query) and (source := source_of(context)):
-            plan, cases = settings.plan_of(context, source), source.cases
+            plan, cases = settings.plan_of(context, [source]), source.cases
             times = dict(zip(cases.labels, (cases.starts - plan.start).tolist(), strict=True))
             dates = {exact(times[x]): x for x in _thinned(cases.labels) if times[x] >= 0}
     return strip(context, dates)
@@ -115,9 +108,9 @@ def _dated_strip(context: Context) -> Answer:
 
 DATED_INTERVENTIONS = replace(
     INTERVENTIONS, compute=_dated_strip, lane="slow",
-    reads=[*COMPARISON, FREE, EDITING], attachments=[FILE],
+    reads=[*COMPARISON, FREE, EDITING], attachments=FILES,
 )  # fmt: skip
 SETUP = Panel(
     "fit-setup", "What to fit", _choose,
-    plot=False, width="third", reads=[*COMPARISON, FREE, LIKELIHOOD], attachments=[FILE],
+    plot=False, width="third", reads=[*COMPARISON, FREE, LIKELIHOOD], attachments=FILES,
 )  # fmt: skip

@@ -1,0 +1,132 @@
+"""How the page's counts are set against the model: what each observes, and on which clock."""
+
+import datetime as dt
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from components.state.context import Context
+from components.state.counts import SAMPLE, SLOTS, Slot, Source
+from components.state.options import Number, OptionalNumber, Text
+from qcore.analysis.fitting.observations import Observations, observations_of
+from qcore.analysis.fitting.sample import new_cases
+from qcore.analysis.groups import briefly
+from qcore.errors import InputError
+from qcore.io.cases import Cases
+from qcore.model import Model, Scenario
+
+# The choices depend on the counts, so `plan_of` checks them.
+FIRST, LAST = Text("local.fit.first"), Text("local.fit.last")
+SCALE = OptionalNumber("fit.scale", "People per model unit")
+EARLIER = Number("fit.earlier", "Start earlier by (days)", 0, (0, 1e5))
+# What calendar.start is to counts with dates.
+START_DAY = OptionalNumber("fit.start", "The model starts at day", (-1e7, 1e7))
+# All that `sources_of` and `plan_of` read.
+COMPARISON = (
+    SAMPLE, FIRST, LAST, SCALE, EARLIER, START_DAY,
+    *(option for slot in SLOTS for option in slot.options),
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Series:
+    """Counts, what they observe, and how that is reported."""
+
+    slot: Slot
+    cases: Cases
+    observe: str
+    reporting: float
+    delay: float
+    weekly: bool
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How the counts are set against the model."""
+
+    series: tuple[Series, ...]
+    start: float  # t = 0, in days from the first series' first observation
+    between: tuple[str | None, str | None]
+    scale: float
+
+    @property
+    def cases(self) -> dict[str, Cases]:
+        """The counts, by what they observe."""
+        return {each.observe: each.cases for each in self.series}
+
+    @property
+    def start_date(self) -> dt.date | None:
+        """The date that begins at t = 0, if the counts have dates and one does."""
+        dates = self.series[0].cases.dates
+        day = dates[0].toordinal() + self.start + 1 if dates else 0.0
+        return dt.date.fromordinal(int(day)) if day >= 1 and day.is_integer() else None
+
+    def observations(
+        self, scenario: Scenario, *, to_the_end: bool = False
+    ) -> dict[str, Observations]:
+        """Return the counts in the range, and those after it if asked, by what they observe."""
+        between = (self.between[0], None) if to_the_end else self.between
+        return {
+            name: observations_of(
+                scenario.model, cases, name, self.start, between, scale=self.scale
+            )
+            for name, cases in self.cases.items()
+        }
+
+
+def plan_of(context: Context, sources: Sequence[Source]) -> Plan:
+    """Return the plan for one or more series."""
+    cases = sources[0].cases
+    first, last = (
+        label if label in cases.labels else None for label in (context[FIRST], context[LAST])
+    )
+    names = observed(context, sources)
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(
+            f"Two series observe {twice[0][:80]}. Choose something else for one of them."
+        )
+    series = tuple(
+        Series(
+            each.slot, each.cases, name,
+            context[each.slot.reporting], context[each.slot.delay], context[each.slot.weekly],
+        )
+        for each, name in zip(sources, names, strict=True)
+    )  # fmt: skip
+    scale = context[SCALE]
+    return Plan(
+        series,
+        _start(context, cases, first),
+        (first, last),
+        usual_scale(context, sources[0]) if scale is None else scale,
+    )
+
+
+def _start(context: Context, cases: Cases, first: str | None) -> float:
+    """The model starts where the link says, or else with the first count in the range."""
+    if cases.dates and (date := context.scenario.start_date):
+        return (date - cases.dates[0]).days - 1.0  # a count's time is the close of its day
+    if not cases.dates and (day := context[START_DAY]) is not None:
+        return day - cases.origin
+    return float(cases.starts[cases.labels.index(first) if first else 0]) - context[EARLIER]
+
+
+def usual_scale(context: Context, source: Source) -> float:
+    """Return the people per model unit, unless the user gives the fit its own."""
+    return source.sample.scale if source.sample else context.scenario.scale
+
+
+def observed(context: Context, sources: Sequence[Source]) -> list[str]:
+    """Return what each series observes: the user's choice, or else the likeliest."""
+    names: list[str] = []
+    for each in sources:
+        names.append(
+            context[each.slot.observe] or usual_observable(context.model, each.cases, names)
+        )
+    return names
+
+
+def usual_observable(model: Model, cases: Cases, taken: Collection[str] = ()) -> str:
+    """Return what such counts most likely are counts of."""
+    if cases.kind != "prevalent":
+        return new_cases(model)
+    names = [*briefly(model, model.infected), *model.outline.compartments]
+    return "I" if "I" in names else names[0]
