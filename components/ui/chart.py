@@ -3,6 +3,7 @@
 Names, titles and labels are plain text. `components.ui.figure` escapes them on the way out.
 """
 
+import datetime as dt
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -25,14 +26,25 @@ EXPORTED = "exported"  # the key of a trace that goes to the CSV, and never to P
 
 
 @dataclass(frozen=True)
+class Calendar:
+    """How an axis's times become dates."""
+
+    start: dt.datetime  # of t = 0
+    days: float  # in one unit of time
+    title: str = "Date"
+
+
+@dataclass(frozen=True)
 class Axis:
-    """An axis. `range` is in the data's units, on a log axis too."""
+    """An axis. `range` is in the data's units, on a log axis too. See `components.ui.axes`."""
 
     title: str
     log: bool = False
     range: tuple[float, float] | None = None
     from_zero: bool = False
     more: Mapping[str, Any] = field(default_factory=dict)  # any other Plotly setting
+    calendar: Calendar | None = None  # with which an x-axis shows its times as dates
+    scale: float = 1  # people shown for each of the data's units
 
 
 @dataclass(frozen=True)

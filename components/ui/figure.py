@@ -1,6 +1,7 @@
 """Turn a chart into the dictionary that Plotly draws. go.Figure would cost ten times as much."""
 
 import base64
+import datetime as dt
 import math
 import zlib
 from collections import Counter
@@ -10,14 +11,28 @@ from typing import Any
 import numpy as np
 
 from components.ui import palette
+from components.ui.axes import DAY, in_people
 from components.ui.chart import EXPORTED, Axis, Chart, Mark
 from components.ui.text import plot_text
 
 _TEXT_FIELDS = ("name", "text", "hovertext", "ticktext", "x", "y")
+_FEW_DAYS = 10  # up to which a hover tells the time of day
+# By the gap between ticks. Plotly writes a second line only where it changes.
+_DATE_TICKS = [
+    {"dtickrange": [None, DAY - 1], "value": "%H:%M\n%-d %b %Y"},
+    {"dtickrange": [DAY, 27 * DAY], "value": "%-d %b\n%Y"},
+    {"dtickrange": [27 * DAY, "M11"], "value": "%b\n%Y"},
+    {"dtickrange": ["M11", None], "value": "%Y"},
+]
 
 
 def figure(chart: Chart, *, packed: bool = True) -> dict[str, Any]:
-    """Return the figure. The browser adds the theme. Arrays are `packed` for the journey there."""
+    """Return the figure, in people but in the model's time. The browser adds theme and dates.
+
+    Arrays are `packed` for the journey there.
+    """
+    meaning, meta = _meaning(chart), _meta(chart)
+    chart = in_people(chart)
     axes = {"xaxis": chart.x, "yaxis": chart.y} | ({"zaxis": chart.z} if chart.z else {})
     drawn = {name: _axis(axis) for name, axis in axes.items()}
     for name, axis in drawn.items():
@@ -28,9 +43,8 @@ def figure(chart: Chart, *, packed: bool = True) -> dict[str, Any]:
     layout |= {
         "shapes": [_shape(mark) | _name(mark) for mark in marks],
         "annotations": [_label(mark, chart) | _name(mark) for mark in marks if mark.label],
-        # Zoom and hidden curves last for as long as the axes mean the same.
-        "uirevision": _digest([(axis.title, axis.log) for axis in axes.values()]),
-        "meta": {"click": chart.click, "also": dict(chart.click_also)},
+        "uirevision": meaning,
+        "meta": meta,
     }
     for name, value in _encoded(chart.layout).items():
         joined = name in ("shapes", "annotations")
@@ -51,9 +65,31 @@ def for_canvas(parts: Mapping[str, Any]) -> dict[str, Any]:
     return dict(_encoded(parts))
 
 
+def _meaning(chart: Chart) -> str:
+    """Zoom and hidden curves last for as long as the axes mean the same."""
+    axes = [axis for axis in (chart.x, chart.y, chart.z) if axis]
+    shown = [(x.calendar, x.scale) for x in axes if x.calendar or x.scale != 1]
+    return _digest([*((axis.title, axis.log) for axis in axes), *shown])
+
+
+def _meta(chart: Chart) -> dict[str, Any]:
+    """Return what the page needs to turn times into dates, and a click into the link's values."""
+    meta: dict[str, Any] = {"click": chart.click, "also": dict(chart.click_also)}
+    if calendar := chart.x.calendar:
+        origin = (calendar.start - dt.datetime(1970, 1, 1)) / dt.timedelta(milliseconds=1)
+        meta["calendar"] = {"origin": origin, "unit": calendar.days * DAY}
+    if (scales := [chart.x.scale, chart.y.scale]) != [1, 1]:
+        meta["scales"] = scales
+    return meta
+
+
 def _axis(axis: Axis) -> dict[str, Any]:
-    drawn: dict[str, Any] = {"title": {"text": plot_text(axis.title)}}
-    if axis.log:
+    drawn: dict[str, Any] = {"title": {"text": plot_text((axis.calendar or axis).title)}}
+    if axis.calendar:
+        brief = axis.range and (axis.range[1] - axis.range[0]) * axis.calendar.days <= _FEW_DAYS
+        hover = "%-d %b %Y, %H:%M" if brief else "%-d %b %Y"
+        drawn |= {"type": "date", "hoverformat": hover, "tickformatstops": _DATE_TICKS}
+    elif axis.log:
         drawn["type"] = "log"
     elif axis.from_zero:
         drawn["rangemode"] = "tozero"

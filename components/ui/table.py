@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from dash import html
 
+from components.ui.axes import date_texts, in_people
 from components.ui.chart import EXPORTED, Chart, Trace
 from components.ui.controls import action, attributes
 from components.ui.text import exact, rounded, with_subscripts
@@ -103,7 +104,18 @@ def table_csv(table: Table) -> str:
 
 
 def chart_table(chart: Chart) -> Table:
-    """Return a chart's data: a column for each curve if they share their x, else a row a point."""
+    """Return a chart's data as it is shown. Dates stand before the model's own times."""
+    table, calendar = _numbers_of(in_people(chart)), chart.x.calendar
+    if not calendar:
+        return table
+    k = table.columns.index(chart.x.title)
+    dates = date_texts(calendar, np.array([row[k] for row in table.rows], dtype=float))
+    rows = [[*row[:k], date, *row[k:]] for row, date in zip(table.rows, dates, strict=True)]
+    return Table("", [*table.columns[:k], calendar.title, *table.columns[k:]], rows)
+
+
+def _numbers_of(chart: Chart) -> Table:
+    """Return a column for each curve if they share their x, and otherwise a row for each point."""
     traces = [
         trace | trace.get(EXPORTED, {})
         for trace in chart.traces
