@@ -20,7 +20,7 @@ from components.state import link
 from components.state.context import Context, File
 from components.ui.figure import figure
 from components.ui.table import Table, chart_table, table_csv, table_html
-from components.ui.text import with_subscripts
+from components.ui.text import dated, with_subscripts
 from qcore.analysis.long_run.outlook import dwindling
 from qcore.engine.time_budget import OutOfTimeError, time_budget
 from qcore.errors import InputError, NotApplicableError, QcoreError, unknown
@@ -153,7 +153,10 @@ def _drawn(view: View, panel: Panel, context: Context) -> Reply:
         answer = _answer(view, panel, context)
     except QcoreError as error:
         if not isinstance(error, NotApplicableError) or not _dwindles(context):
-            return {"error": str(error), "invalid": isinstance(error, InputError)}
+            return {
+                "error": dated(context.scenario, str(error)),
+                "invalid": isinstance(error, InputError),
+            }
         answer = _absent(view, panel, context)
     blocks: list[object] = []
     tables = 0
@@ -167,7 +170,7 @@ def _drawn(view: View, panel: Panel, context: Context) -> Reply:
         "figure": figure(answer.chart) if answer.chart else None,
         "summary": answer.summary,
         "blocks": blocks,
-        "notes": list(dict.fromkeys(answer.notes)),
+        "notes": [dated(context.scenario, note) for note in dict.fromkeys(answer.notes)],
         "unfinished": answer.unfinished,
         "preview": answer.preview,
         # Other panels are simply computed again when their data are asked for.

@@ -19,6 +19,9 @@ _MONTHS = (
     "January", "February", "March", "April", "May", "June",
     "July", "August", "September", "October", "November", "December",
 )  # fmt: skip
+_TIME_IN_A_MESSAGE = re.compile(
+    r"\b([Aa]t|[Bb]y|from|after|to)( about | )t = ([0-9]+(?:\.[0-9]+)?(?:e[-+]?[0-9]+)?)"
+)
 _PARTING_COMMA = re.compile(r",(?![^\[\]]*\])")
 # A subscript follows a symbol of one letter: η_q and R_0,c have one, and new_cases has none.
 _SUBSCRIPT = re.compile(r"(?<=(?<!\w)[^\W_])_([^\W_]{1,4}(?:,[^\W_]{1,4})*)(?!\w)")
@@ -135,6 +138,17 @@ def moment(scenario: Scenario | Model, time: float, digits: int = 4) -> str:
     """Return 'on 14 March 2020', 'on day 12.5' or 'at t = 12.5'."""
     name = time_name(scenario, time, digits)
     return f"{'at' if name.startswith('t =') else 'on'} {name}"
+
+
+def dated(scenario: Scenario, message: str) -> str:
+    """Return a message of the core with 'at t = 12' as 'on 14 March 2020', given a calendar."""
+
+    def in_dates(found: re.Match[str]) -> str:
+        if (name := time_name(scenario, float(found[3]))).startswith(("day", "t =")):
+            return found[0]
+        return f"{ {'at': 'on', 'At': 'On'}.get(found[1], found[1]) }{found[2]}{name}"
+
+    return _TIME_IN_A_MESSAGE.sub(in_dates, message)
 
 
 def headcount(scenario: Scenario, amount: float | None, digits: int = 4) -> str:

@@ -183,6 +183,7 @@ class Model:
     events: Mapping[str, Event] = field(default_factory=dict)
     interventions: tuple[Intervention, ...] = ()  # of every preset
     id: str = field(default="")  # empty unless the model is built in
+    enlarges: "tuple[Model, float] | None" = None  # a model and a scale, if `in_people` made this
 
     @cached_property
     def key(self) -> str:

@@ -1,10 +1,9 @@
 """A simulated outbreak, for trying a fit where the truth is known."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-import sympy
 
 from qcore.analysis.runs.simulation import simulate
 from qcore.analysis.stochastic.ensemble import simulate_stochastic
@@ -12,6 +11,7 @@ from qcore.arrays import Floats
 from qcore.errors import NotApplicableError
 from qcore.model import Model, Scenario
 from qcore.model.formulas import formula_of
+from qcore.model.people import in_people
 
 _SHIFT = 1.2  # the truth lies this far from the scenario, so that the fit has something to find
 _FEWEST_PEOPLE = 10_000
@@ -79,7 +79,8 @@ def sample_outbreak(scenario: Scenario, days: float, seed: int = 1) -> Sample:
     edges = _while_it_lasts(scenario, observe, scale, step, days)
     smooth = scale * np.diff(simulate(scenario, edges).total(observe))
     if formula_of(model, observe) is None:
-        runs = simulate_stochastic(_enlarged(scenario, scale), edges, _RUNS, seed, threads=1)
+        larger = in_people(scenario.with_scale(scale))
+        runs = simulate_stochastic(larger, edges, _RUNS, seed, threads=1)
         counts = np.diff(runs.total(observe))
     else:  # which has no events to count
         counts = np.random.default_rng(seed).poisson(smooth.clip(0), (1, len(smooth))).astype(float)
@@ -103,29 +104,3 @@ def _while_it_lasts(
         )
     end = max(edges[np.argmax(total >= _SHOWN * total[-1])], 10)
     return np.arange(end + 1) if end <= _MOST_COUNTS else edges[edges <= end]
-
-
-def _enlarged(scenario: Scenario, scale: float) -> Scenario:
-    """Return the same equations for `scale` times as many people."""
-    if scale == 1:
-        return scenario
-    model = scenario.model
-    shares = {sympy.Symbol(name): sympy.Symbol(name) / scale for name in model.compartments}
-    flows = {
-        name: replace(flow, rate=scale * flow.rate.xreplace(shares))
-        for name, flow in model.flows.items()
-    }
-    parts = tuple(
-        replace(part, flow=flows[part.flow.name], rate=scale * part.rate.xreplace(shares))
-        for part in model.infection.parts
-    )
-    larger = replace(
-        model,
-        id="",
-        text=f"{model.text}\n# times {scale}",
-        definitions={name: each.xreplace(shares) for name, each in model.definitions.items()},
-        flows=flows,
-        infection=replace(model.infection, parts=parts),
-    )
-    initial = {name: scale * value for name, value in scenario.initial.items()}
-    return replace(scenario, model=larger, initial=initial, following=())

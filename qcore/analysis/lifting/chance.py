@@ -39,6 +39,7 @@ from qcore.engine.stochastic.paths import whole_people
 from qcore.engine.system import IMPORTS_ON, system_of
 from qcore.errors import NotApplicableError
 from qcore.model import Quantity, Scenario
+from qcore.model.people import in_people
 from qcore.results import Columns, Result
 
 Reason = Literal[
@@ -128,7 +129,8 @@ def when_to_lift(
     and a branching process takes over from there.
 
     Args:
-        scenario: With the measure as an intervention. Its own end is set aside.
+        scenario: With the measure as an intervention. Its own end is set aside. With a scale,
+            chance acts on single people.
         days: For how long after lifting births, waning and imports are followed. The default is the
             time span with which the model's page opens.
         intervention: Which to lift, counted from 1. The default is the first that is no schedule,
@@ -165,6 +167,10 @@ def rebound_chance(
     Births, waning and imports are followed for `days` after lifting. Without `runs`, as many are
     made as take about a second.
     """
+    if (scale := measure.kept.scale) != 1:
+        people = replace(measure, kept=in_people(measure.kept))
+        counted = rebound_chance(people, days, risk, runs, seed)
+        return replace(counted, infected=counted.infected / scale, measure=measure)
     risk, kept = RISK.checked(risk), measure.kept
     _require_people(kept)
     candidates = days_to_try(measure, days)

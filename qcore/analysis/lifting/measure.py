@@ -136,7 +136,7 @@ def days_to_try(measure: Measure, days: float) -> Floats:
     start = measure.start
     span = max(checked_days(days) - start, days / 2)
     ahead = np.minimum(start + _REACH * days * np.linspace(0, 1, 2001) ** 2, limits.MAX_TIME)
-    infected = simulate(measure.kept, ahead).states @ measure.carriers
+    infected = simulate(measure.kept, ahead).states @ measure.carriers * measure.kept.scale
     left = np.flatnonzero(infected > _GONE * min(infected.max(), 1))
     if (gone := left.max(initial=0) + 1) < len(ahead):
         span = max(ahead[gone] - start, days / 50)

@@ -99,7 +99,7 @@ def intervention_effect(scenario: Scenario, days: float | None = None) -> Effect
     intervened = outcomes(scenario, days)
     notes = [
         f"The intervention on {scenario.model.quantity(each.parameter).written} starts at "
-        f"{each.start:g}, and the run ends at {days:g}, so it has no effect here."
+        f"t = {each.start:g}, and the run ends at t = {days:g}, so it has no effect here."
         for each in scenario.interventions
         if each.start >= days
     ]

@@ -21,6 +21,7 @@ from qcore.engine.threads import Progress
 from qcore.errors import InputError
 from qcore.model import Model, Scenario
 from qcore.model.formulas import formula_of
+from qcore.model.people import in_people
 from qcore.results import Columns, Facts, Result, beside
 
 MAX_RUNS = 100_000
@@ -73,9 +74,9 @@ class Ensemble(Result):
             recorded = self._output_totals[:, :, _counted(model).index(name)]
         else:
             # The seed gives the same runs again, which costs less than keeping every total.
-            runs = len(self.states)
-            again = run_paths(self.scenario, self.t, runs, self.seed, readout, exact=self._forced)
-            recorded = again.table[:, :, -1]
+            runs, people = len(self.states), in_people(self.scenario)
+            again = run_paths(people, self.t, runs, self.seed, readout, exact=self._forced)
+            recorded = again.table[:, :, -1] / self.scenario.scale
         return recorded + self.states @ weights_of(model, name)[1] * self.t
 
     @property
@@ -122,7 +123,8 @@ def simulate_stochastic(
     The methods are Gillespie's (1977) and tau-leaping.
 
     Args:
-        scenario: Its interventions apply. The initial state is rounded to whole people.
+        scenario: Its interventions apply. The initial state is rounded to whole people. With a
+            scale, chance acts on single people, and the results are in the model's units.
         times: In ascending order.
         runs: How many to make.
         seed: Of the random numbers.
@@ -149,7 +151,7 @@ def simulate_stochastic(
             "Ask for fewer runs or fewer times."
         )
     paths = run_paths(
-        scenario, t, runs, seed, _readout(model, _counted(model)), exact=exact,
+        in_people(scenario), t, runs, seed, _readout(model, _counted(model)), exact=exact,
         steps=checked_count("The step budget", max_steps, 1, 10**15),
         threads=checked_threads(threads), progress=progress,
     )  # fmt: skip
@@ -159,7 +161,8 @@ def simulate_stochastic(
             "Some flow does not slow down as its compartment empties. Events that found nobody "
             "there were skipped."
         )
-    states, totals = paths.table[:, :, :size], paths.table[:, :, size:]
+    table = np.divide(paths.table, scenario.scale, out=paths.table)
+    states, totals = table[:, :, :size], table[:, :, size:]
     return Ensemble(
         scenario,
         t,
@@ -192,6 +195,7 @@ def affordable_runs(
 
 def population_notes(scenario: Scenario) -> tuple[str, ...]:
     """Say so if the population is too small, or too fractional, for chance to mean anything."""
+    scenario = in_people(scenario)
     given, whole = initial_state(scenario), whole_people(scenario)
     notes = []
     if (rounded := np.flatnonzero(given != whole)).size:

@@ -34,6 +34,7 @@ from qcore.engine.system import system_of
 from qcore.engine.threads import Progress
 from qcore.errors import InputError, NotApplicableError, QcoreError
 from qcore.model import Model, Scenario
+from qcore.model.people import in_people
 from qcore.results import Columns, Facts, Result, by_rows
 
 CHANCES_DIFFER = (
@@ -118,7 +119,8 @@ def extinction_probability(
     It comes from stochastic runs, and again from a multitype branching process.
 
     Args:
-        scenario: Its interventions apply. Imported cases are switched off.
+        scenario: Its interventions apply. Imported cases are switched off. With a scale, the cases
+            are single people.
         days: The time span. The default is the one with which the model's page opens.
         first: The compartment of the first cases. The default is the one in which most start.
         runs: How many from each start. By default up to 2,000, and as many as are quick.
@@ -148,8 +150,10 @@ def extinction_probability(
     if (entered := model.members(first, "compartment")[0]) not in model.infected:
         raise InputError(f"The first cases cannot be in {first}, which is not infected.")
 
+    people = in_people(scenario)
+
     def seeded(cases: int) -> Scenario:
-        return scenario.replace(initial=dict.fromkeys(model.infected, 0.0) | {entered: cases})
+        return people.replace(initial=dict.fromkeys(model.infected, 0.0) | {entered: cases})
 
     def dying_out(start: Scenario, like: Branching | None = None) -> Extinction:
         def run(count: int) -> Extinction:
@@ -163,13 +167,13 @@ def extinction_probability(
     one = dying_out(seeded(1))
     starts = {1: one} | {n: dying_out(seeded(n), one.branching) for n in _FIRST_CASES[1:]}
     try:
-        current: Extinction | None = one if scenario == seeded(1) else dying_out(scenario)
+        current: Extinction | None = one if people == seeded(1) else dying_out(people)
         notes = (current or one).notes
     except NotApplicableError as error:
         current, notes = None, (str(error), *one.notes)
     if any(CHANCES_DIFFER in found.notes for found in starts.values()):
         notes = tuple(dict.fromkeys([*notes, CHANCES_DIFFER]))
-    return ExtinctionProbability(scenario, first, current, starts, scenario == seeded(1), notes)
+    return ExtinctionProbability(scenario, first, current, starts, people == seeded(1), notes)
 
 
 def early_extinction(
@@ -188,6 +192,7 @@ def early_extinction(
     Both follow the people who are infected at the start, so imported cases are switched off.
     `like` lends its chances from one case, which spares solving for them at a similar start.
     """
+    scenario = in_people(scenario)
     system, days = system_of(scenario.model), checked_days(days)
     runs, seed = checked_count("The number of runs", runs, 1, MAX_RUNS), checked_seed(seed)
     start, infects = whole_people(scenario), network_of(system).infects
