@@ -96,7 +96,7 @@ def _place(context: Context, key: str) -> int | None:
 
 def _in_words(context: Context, place: int, dates: Dates) -> html.Span:
     model, each = context.model, context.scenario.interventions[place]
-    words = described(model, each, {**dates, **context.settings.dates_of(place)})
+    words = described(context.scenario, each, dates)
     return html.Span(with_subscripts(words), title=named(model.quantity(each.parameter)))
 
 
@@ -123,7 +123,7 @@ def _fields(
         fields = ["A schedule" if place is None else _in_words(context, place, dates)]
     remark = html.P(problem) if problem else None
     if spells is not None:
-        remark = html.P(f"It {history(context.model, spells, context.days)}.", className="hint")
+        remark = html.P(f"It {history(context.scenario, spells, context.days)}.", className="hint")
     return html.Div(
         [
             row(html.B(f"{number}."), *fields, _remove_button(context, key)),

@@ -7,6 +7,7 @@ from dash import html
 from components.state.baselines import SLOTS, Baseline, packed
 from components.state.context import Context
 from components.state.interventions import replacement
+from components.state.link import SCALE, START_DATE
 from components.ui.controls import box, button, row
 
 
@@ -27,7 +28,8 @@ def _handles(context: Context, baseline: Baseline) -> html.Div:
     ranges = replacement(
         context.query, context.scenario.interventions, baseline.scenario.interventions
     )
-    restored = {**baseline.settings.query, **ranges}
+    kept = {key: context.query[key] for key in (START_DATE, SCALE) if key in context.query}
+    restored = {**kept, **baseline.settings.query, **ranges}
     removed = dict.fromkeys([slot.scenario.key, slot.name.key])
     return row(
         box(slot.name.key, f"Name of baseline {slot.number}", slot.default_name, numeric=False),

@@ -31,11 +31,8 @@ class Baseline:
 
     slot: Slot
     name: str
-    settings: link.Settings
-
-    @property
-    def scenario(self) -> Scenario:
-        return self.settings.scenario
+    settings: link.Settings  # as they were pinned
+    scenario: Scenario  # with the current start date and scale, where it has none of its own
 
 
 SLOTS = tuple(Slot(k, Text(f"pin.{k}"), Text(f"pin.{k}.name")) for k in (1, 2, 3))
@@ -44,12 +41,16 @@ PINS = tuple(option for slot in SLOTS for option in (slot.scenario, slot.name))
 
 def baselines(context: Context) -> list[Baseline]:
     """Return the link's baselines."""
-    found = []
+    found, current = [], context.scenario
     for slot in SLOTS:
         if (text := context[slot.scenario]) is not None:
             query = dict(unquote(pair).partition(":")[::2] for pair in split_list(text))
             name = (context[slot.name] or slot.default_name)[:MAX_NAME_LENGTH]
-            found.append(Baseline(slot, name, link.read(context.model, query)))
+            settings = link.read(context.model, query)
+            shown = settings.scenario
+            shown = shown.with_start_date(shown.start_date or current.start_date)
+            shown = shown.with_scale(current.scale if shown.scale == 1 else shown.scale)
+            found.append(Baseline(slot, name, settings, shown))
     return found
 
 

@@ -64,18 +64,20 @@ def _name(place: int) -> str:
 
 def _survivors(names: Sequence[str], renamed: Mapping[str, str]) -> dict[str, str]:
     """Return each input's new name, leaving out the interventions that have none."""
-    return {
-        name: renamed.get(name, name)
-        for name in names
-        if name in renamed or not name.startswith(INTERVENTION)
-    }
+    found = {}
+    for name in names:
+        whose = name.removesuffix(".start").removesuffix(".end")
+        if not name.startswith(INTERVENTION):
+            found[name] = name
+        elif whose in renamed:
+            found[name] = renamed[whose] + name.removeprefix(whose)
+    return found
 
 
 def _uncertainty_after(query: Query, renamed: Mapping[str, str]) -> Changes:
     changes: Changes = {key: None for key in query if key.startswith(RANGE_PREFIX + INTERVENTION)}
-    for old, new in renamed.items():
-        if RANGE_PREFIX + old in query:
-            changes[RANGE_PREFIX + new] = query[RANGE_PREFIX + old]
+    for old, new in _survivors([x.removeprefix(RANGE_PREFIX) for x in changes], renamed).items():
+        changes[RANGE_PREFIX + new] = query[RANGE_PREFIX + old]
     if INTERVENTION in query.get(JOINT_KEY, ""):
         with suppress(InputError):  # the table of ranges names the damage
             joint = read_joint(query[JOINT_KEY])

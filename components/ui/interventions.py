@@ -3,11 +3,21 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
-from components.ui.text import change_of, duration, exact, per_time, rounded, symbol_of, time_name
+from components.ui.text import (
+    change_of,
+    duration,
+    exact,
+    per_time,
+    rounded,
+    span_name,
+    symbol_of,
+    time_name,
+)
 from qcore.analysis.runs.simulation import spans_of
 from qcore.io.links.query import comparison_in
 from qcore.model import Intervention, Model, Scenario
 from qcore.model.groups import indexed
+from qcore.model.scale import scale_of
 
 Dates = Mapping[str, str]  # a time, as a link writes it -> its date
 Spells = Sequence[tuple[float, float]]  # each from on to off
@@ -43,24 +53,26 @@ def _by_group(model: Model, wholes: Mapping[str, str]) -> Iterator[tuple[str, st
             yield indexed(name, [group]), f"{label}, {group}"
 
 
-def described(model: Model, each: Intervention, dates: Dates | None = None) -> str:
+def described(scenario: Scenario | Model, each: Intervention, dates: Dates | None = None) -> str:
     """Return 'β × 0.2 when more than 50 are in hospital, until fewer than 10', or its like."""
-    dates = dates or {}
+    model, dates = scenario if isinstance(scenario, Model) else scenario.model, dates or {}
     start, end = (dates.get(exact(time)) for time in (each.start, each.end))
-    since = f"from {start or time_name(model, each.start)}"
+    since = f"from {start or time_name(scenario, each.start)}"
     if each.start_when:
         again = each.end_when or math.isfinite(each.duration)
-        since = f"{'when' if again else 'once'} {_in_words(model, each.start_when)}"
+        since = f"{'when' if again else 'once'} {_in_words(scenario, each.start_when)}"
     if each.end_when:
-        until = f", until {_in_words(model, each.end_when, each.start_when)}"
+        until = f", until {_in_words(scenario, each.end_when, each.start_when)}"
     elif math.isfinite(each.duration):
         until = f", for {duration(model, rounded(each.duration, 6))}"
     elif math.isinf(each.end):
         until = "" if each.start_when else " on"
     elif each.start_when:
-        until = f", until {end or time_name(model, each.end)}"
+        until = f", until {end or time_name(scenario, each.end)}"
+    elif start or end:
+        until = f" to {end or time_name(scenario, each.end)}"
     else:
-        until = f" to {end or (time_name(model, each.end) if start else rounded(each.end, 6))}"
+        since, until = span_name(scenario, each.start, each.end, 6), ""
     if each.steps:
         low, high = (rounded(end(value for _, value in each.steps), 3) for end in (min, max))
         values = f"at {low}" if low == high else f"between {low} and {high}"
@@ -74,18 +86,18 @@ def how_often(spells: Spells, days: float) -> str:
     return "never on" if not count else f"on {_TIMES.get(count, f'{count:,} times')}"
 
 
-def history(model: Model, spells: Spells, days: float) -> str:
+def history(scenario: Scenario, spells: Spells, days: float) -> str:
     """Return 'was on once, from day 8.467 to 43.39', or its like."""
     spells = [(start, end) for start, end in spells if start <= days and start < end]
     if not spells:
-        return f"never came on by {time_name(model, days)}"
+        return f"never came on by {time_name(scenario, days)}"
     listed = [
-        f"from {time_name(model, start)} " + (f"to {rounded(end)}" if end <= days else "on")
+        span_name(scenario, start, end) if end <= days else f"from {time_name(scenario, start)} on"
         for start, end in spells[:_MOST_LISTED]
     ]
     if len(spells) == 1:
         return f"was on once, {listed[0]}"
-    total = duration(model, rounded(sum(min(end, days) - start for start, end in spells)))
+    total = duration(scenario.model, rounded(sum(min(end, days) - start for start, end in spells)))
     listed += ["so on"] * (len(spells) > _MOST_LISTED)
     when = f"{', '.join(listed[:-1])}, and {listed[-1]}"
     return f"was {how_often(spells, days)}, for {total} in all: {when}"
@@ -95,16 +107,18 @@ def histories(scenario: Scenario, days: float) -> list[str]:
     """Return a sentence for each rule, on when it was in force."""
     spells, model = spans_of(scenario, days), scenario.model
     return [
-        f"The rule {change_of(model, each)} {history(model, spells[place], days)}."
+        f"The rule {change_of(model, each)} {history(scenario, spells[place], days)}."
         for place, each in scenario.rules.items()
     ]
 
 
-def _in_words(model: Model, condition: str, earlier: str = "") -> str:
+def _in_words(scenario: Scenario | Model, condition: str, earlier: str = "") -> str:
     """Return a condition in words, more briefly if the `earlier` one watches the same."""
     name, sign, right = comparison_in(condition) or ("", "", "")
+    model = scenario if isinstance(scenario, Model) else scenario.model
+    scale = 1 if isinstance(scenario, Model) else scale_of(scenario, name)
     try:
-        level = rounded(float(right), 6)
+        level = rounded(float(right) * scale, 6)
     except ValueError:
         return condition
     labels = watched_quantities(model, by_group=True)

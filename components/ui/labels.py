@@ -18,6 +18,7 @@ from qcore.analysis.statistics import Estimate
 from qcore.analysis.uncertainty.global_sensitivity import JOINT
 from qcore.analysis.uncertainty.monte_carlo import measure_names
 from qcore.model import Model, Quantity, Scenario
+from qcore.model.calendar import date_of
 from qcore.model.groups import indexed, split
 from qcore.model.inputs import quantity_of
 
@@ -25,12 +26,16 @@ ALL_INFECTED = "(infected)"  # no compartment can have this name
 ORDINALS = {2: "second", 4: "fourth"}  # of the periods after which an orbit repeats
 
 
-def measure_labels(model: Model) -> dict[str, str]:
+def measure_labels(scenario: Scenario | Model) -> dict[str, str]:
     """Return the results that a model has, for a menu or a table."""
+    model = scenario if isinstance(scenario, Model) else scenario.model
+    when = "Day" if time_units(model) == "days" else "Time"
+    if isinstance(scenario, Scenario) and date_of(0, scenario.start_date, model.time_unit):
+        when = "Date"
     labels = {
         "reproduction": model.reproduction_symbol,
         "peak": "Most infected at once",
-        "peak_day": "Day of the peak" if time_units(model) == "days" else "Time of the peak",
+        "peak_day": f"{when} of the peak",
         "peak_hospital": "Most in hospital at once",
         "cases": "Total cases",
         "deaths": "Deaths from the disease",

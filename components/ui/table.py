@@ -1,6 +1,7 @@
 """Tables, on the page and as CSV."""
 
 import csv
+import datetime as dt
 import io
 import math
 import re
@@ -17,7 +18,9 @@ from dash import html
 from components.ui.axes import date_texts, in_people
 from components.ui.chart import EXPORTED, Chart, Trace
 from components.ui.controls import action, attributes
-from components.ui.text import exact, rounded, with_subscripts
+from components.ui.text import exact, headcount, rounded, time_name, with_subscripts
+from qcore.model import Scenario
+from qcore.model.calendar import instant_of
 
 # Where a spreadsheet may start a cell that it would run. One that splits on semicolons or tabs
 # ignores the quotes around our field, so a cell can also start within it.
@@ -31,7 +34,7 @@ class Shown:
     """A cell that shows `content`, such as a control, and exports `value`."""
 
     content: Any
-    value: str | float | None = None
+    value: str | float | dt.datetime | None = None
 
 
 Cell = str | float | Shown | None
@@ -56,7 +59,7 @@ def table_html(table: Table, number: int) -> html.Div:
             whole = isinstance(content, int | np.integer)
             text = f"{content:,}" if whole else rounded(content, table.digits)  # type: ignore[arg-type]
             return kind(text, className="number", **more)
-        numeric = isinstance(value, Shown) and _is_number(value.value)
+        numeric = isinstance(value, Shown) and isinstance(value.value, Real | dt.datetime)
         return kind(
             with_subscripts(content) if isinstance(content, str) else content,
             className="number" if numeric else None,
@@ -176,3 +179,25 @@ def _field(cell: Any) -> str:
 def cell(text: str) -> Shown:
     """Return text as a table's cell."""
     return Shown(with_subscripts(text), text)
+
+
+def people_cell(scenario: Scenario, amount: float | None) -> Cell:
+    """Return an amount in the model's units as a cell that counts people."""
+    if amount is None or scenario.scale == 1:
+        return amount
+    return Shown(headcount(scenario, amount), amount * scenario.scale)
+
+
+def time_cell(scenario: Scenario, time: float | None) -> Cell:
+    """Return a time as a cell, which is a date if the scenario has a calendar."""
+    if time is None:
+        return None
+    instant = instant_of(time, scenario.start_date, scenario.model.time_unit)
+    return Shown(time_name(scenario, time), instant) if instant else time
+
+
+def measure_cell(scenario: Scenario, measure: str, value: float | None) -> Cell:
+    """Return one of the results that `measure_labels` names as a cell."""
+    if measure == "reproduction":
+        return value
+    return (time_cell if measure == "peak_day" else people_cell)(scenario, value)

@@ -15,6 +15,7 @@ from qcore.model import Intervention, Model, Quantity, Scenario
 from qcore.model.calendar import days_in, instant_of
 from qcore.wording import counted, low_digits
 
+UNDER_ONE = "under 1"
 _MONTHS = (
     "January", "February", "March", "April", "May", "June",
     "July", "August", "September", "October", "November", "December",
@@ -151,16 +152,20 @@ def dated(scenario: Scenario, message: str) -> str:
     return _TIME_IN_A_MESSAGE.sub(in_dates, message)
 
 
+def span_name(scenario: Scenario | Model, start: float, end: float, digits: int = 4) -> str:
+    """Return 'from 14 March to 1 April 2020', or 'from day 10 to 20'."""
+    first, last = time_name(scenario, start), time_name(scenario, end, digits)
+    if first[0].isdigit() and last[0].isdigit():
+        return f"from {first.removesuffix(' ' + last.split()[2])} to {last}"
+    return f"from {first} to {last if first[0].isdigit() else rounded(end, digits)}"
+
+
 def headcount(scenario: Scenario, amount: float | None, digits: int = 4) -> str:
     """Return an amount in the model's units as people, who are whole once there is a scale."""
     if amount is None or scenario.scale == 1 or not math.isfinite(amount):
         return rounded(amount, digits)
     count = amount * scenario.scale
-    if 0 < abs(count) < 0.5:
-        return "under 1"
-    return rounded(
-        float(f"{count:.{digits}g}") if abs(count) >= 10**digits else round(count), digits
-    )
+    return UNDER_ONE if 0 < abs(count) < 0.5 else rounded(round(count), digits)
 
 
 def per_time(model: Model) -> str:

@@ -4,14 +4,23 @@ import math
 from dataclasses import dataclass
 
 from components.ui.labels import ORDINALS
-from components.ui.text import duration, moment, percent, rounded, rounded_apart, time_name
+from components.ui.text import (
+    UNDER_ONE,
+    duration,
+    headcount,
+    moment,
+    percent,
+    rounded,
+    rounded_apart,
+    time_name,
+)
 from qcore import limits
 from qcore.analysis.long_run.course import Course, keeps_importing, keeps_switching
 from qcore.analysis.long_run.outlook import Outlook
 from qcore.analysis.runs.sampling import finely_sampled, peak
 from qcore.analysis.runs.simulation import simulate
 from qcore.model import Model
-from qcore.model.calendar import DAYS_IN
+from qcore.model.calendar import DAYS_IN, date_of
 from qcore.wording import counted
 
 _LITTLE, _SOME, _MANY = 0.01, 0.1, 0.25  # shares of the population
@@ -90,8 +99,8 @@ def beyond_reproduction(found: Course, R: float | None) -> str:
 def _closed_outbreak(found: Course, ahead: Outlook, days: float) -> tuple[str, str]:
     share = found.attack_rate
     who = f"{percent(share, 2)} of people are"
-    if found.people >= 1000 and share < _LITTLE:
-        count = _count(share * found.people)
+    if found.people * found.run.scenario.scale >= 1000 and share < _LITTLE:
+        count = _count(found, share * found.people)
         who = f"{counted(count, 'people')} ({percent(share, 2)}) {'is' if count == '1' else 'are'}"
     when = (
         "in the end"
@@ -114,12 +123,12 @@ def _open_outbreak(found: Course, ahead: Outlook, days: float) -> tuple[str, str
     day, height = sampled.peak(scenario.model.infected)
     if found.ending != "goes on" and infected.max() > 1.01 * height:  # it comes after the plot ends
         day, height = peak(scenario, min(found.run.t[-1], limits.MAX_TIME), scenario.model.infected)
-    top = f"a peak of {_count(height)} infected {moment(scenario.model, _round(day, 3))}"
-    shown = f"{_are(sampled.end.infected[0])} infected {moment(scenario.model, days)}"
+    top = f"a peak of {_count(found, height)} infected {moment(scenario, _roughly(found, day, 3))}"
+    shown = f"{_are(found, sampled.end.infected[0])} infected {moment(scenario, days)}"
     if found.ending == "ends":
         # So many turn the verdict red, which the words must then explain.
         many = found.new_infections >= _MANY * found.people
-        toll = counted(_count(found.new_infections), "new infections")
+        toll = counted(_count(found, found.new_infections), "new infections")
         if not found.grows:
             return "the infection fades", f", after {toll}" if many else ""
         end = "dies out" if ahead.fate == "dies out" else "fades"
@@ -147,9 +156,9 @@ def _open_outbreak(found: Course, ahead: Outlook, days: float) -> tuple[str, str
         if high > 1.01 * low:
             return (
                 "the infection settles into a cycle",
-                f" of {_count(low)} to {_count(high)} infected{after}",
+                f" of {_count(found, low)} to {_count(found, high)} infected{after}",
             )
-        return "the infection settles", f" at {_count(high)} infected{after}"
+        return "the infection settles", f" at {_count(found, high)} infected{after}"
     if ahead.oscillates and found.grows:
         return "the infection comes in waves", f", with {top}"
     if ahead.fate == "persists" and sampled.end.infected[0] > infected[0]:
@@ -188,12 +197,16 @@ def _time_scale(found: Course, days: float) -> str:
         century = 100 * DAYS_IN["year"] / DAYS_IN.get(model.time_unit, math.nan)
         if time > century:
             left = simulate(found.run.scenario, [century]).infected[0]
-            return f"It takes {length} to end: {_are(left)} still infected after a century."
+            return f"It takes {length} to end: {_are(found, left)} still infected after a century."
         return f"It takes {length} to end."
     if not found.level:
-        return f"After {length}, {_are(found.run.infected[-1])} still infected."
+        return f"After {length}, {_are(found, found.run.infected[-1])} still infected."
     low, high = found.level
-    level = f"{_count(low)} to {_count(high)}" if high > 1.01 * low else _count(high)
+    level = (
+        f"{_count(found, low)} to {_count(found, high)}"
+        if high > 1.01 * low
+        else _count(found, high)
+    )
     if found.ending == "goes on":
         return f"After {length} it has still not settled at its endemic level of {level}."
     before, after = found.population(days), found.population(time)
@@ -228,16 +241,25 @@ def _length(model: Model, time: float) -> str:
 
 
 def _when(found: Course, time: float) -> str:
-    return time_name(found.run.scenario.model, _round(time))
+    return time_name(found.run.scenario, _roughly(found, time))
+
+
+def _roughly(found: Course, time: float, digits: int = 2) -> float:
+    """Round a time, unless it is told as a date, which would then be another one."""
+    scenario = found.run.scenario
+    dated = date_of(time, scenario.start_date, scenario.model.time_unit)
+    return time if dated else _round(time, digits)
 
 
 def _round(value: float, digits: int = 2) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def _are(people: float) -> str:
-    return counted(_count(people), "are")
+def _are(found: Course, amount: float) -> str:
+    count = _count(found, amount)
+    return "fewer than one person is" if count == UNDER_ONE else counted(count, "are")
 
 
-def _count(people: float) -> str:
-    return rounded(_round(people, 3), 3)
+def _count(found: Course, amount: float) -> str:
+    scenario = found.run.scenario
+    return headcount(scenario, _round(amount * scenario.scale, 3) / scenario.scale, 3)

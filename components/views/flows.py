@@ -13,8 +13,8 @@ from components.ui.flow_diagram.grid import links_of
 from components.ui.flow_diagram.layout import flow_title
 from components.ui.formulas import formula_text, sides_text
 from components.ui.palette import colour_of
-from components.ui.table import Table, cell
-from components.ui.text import moment, per_time, rounded
+from components.ui.table import Table, cell, people_cell
+from components.ui.text import headcount, moment, per_time
 from qcore import limits
 from qcore.analysis.runs.sampling import peak
 from qcore.analysis.runs.simulation import simulate
@@ -49,11 +49,13 @@ def _rates_at(scenario: Scenario, time: float | None, days: float) -> Rates:
 
 def drawings(context: Context, *shapes: bool) -> tuple[list[str], list[str]]:
     """Return the diagram for each value of `tall`, and the reason if its arrows have no values."""
-    model, captions, notes = context.model, {}, []
+    scenario, model, captions, notes = context.scenario, context.model, {}, []
     try:
         found = rates_of(context)
-        unit = f"{per_time(model)} {moment(model, found.time)}"
-        captions = {name: f"{rounded(rate)} {unit}" for name, rate in found.rates.items()}
+        unit = f"{per_time(model)} {moment(scenario, found.time)}"
+        captions = {
+            name: f"{headcount(scenario, rate)} {unit}" for name, rate in found.rates.items()
+        }
     except QcoreError as error:
         notes.append(f"The arrows show formulas alone. {error}")
     colours = {name: colour_of(model, name) for name in model.outline.compartments}
@@ -89,19 +91,19 @@ def _about_parts(model: Model) -> str:
 
 
 def _table(context: Context) -> Answer:
-    model, found = context.model, rates_of(context)
+    scenario, model, found = context.scenario, context.model, rates_of(context)
     rows = [
         (
             flow_title(flow),
             cell(sides_text(model, flow)),
             cell(formula_text(model, flow.rate)),
-            found.rates[name],
-            found.totals[name],
+            people_cell(scenario, found.rates[name]),
+            people_cell(scenario, found.totals[name]),
         )
         for name, flow in model.outline.flows.items()
     ]
     columns = "Flow", "Route", "Formula", f"Rate {per_time(model)}", "Total until then"
-    return Answer(blocks=[Table(f"Flows {moment(model, found.time)}", columns, rows)])
+    return Answer(blocks=[Table(f"Flows {moment(scenario, found.time)}", columns, rows)])
 
 
 VIEW = View(

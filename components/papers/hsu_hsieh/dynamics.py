@@ -11,8 +11,8 @@ from components.state.link import initial_key
 from components.ui import palette
 from components.ui.chart import Axis, Chart, Mark, Trace, current_mark, line, points, with_gaps
 from components.ui.controls import button, row
-from components.ui.table import Table
-from components.ui.text import rounded, time_title
+from components.ui.table import Table, people_cell
+from components.ui.text import headcount, moment, rounded, time_title
 from qcore.analysis.long_run.final_state import susceptibles_left
 from qcore.analysis.long_run.outlook import Outlook, outlook
 from qcore.analysis.reproduction.number import reproduction_number
@@ -104,7 +104,8 @@ def _ratios(context: Context) -> Answer:
             trend = "steady: the susceptible and the infectious change at one pace"
         elif last < earlier:
             trend = "falling: the susceptible are losing ground"
-        summary = f"On day {rounded(t[known[-1]])}, S/I is {rounded(last)} and {trend}."
+        when = moment(context.scenario, t[known[-1]])
+        summary = f"{when[0].upper()}{when[1:]}, S/I is {rounded(last)} and {trend}."
         # Ratios that start from 0 or grow for ever would flatten the rest.
         low = max(min(np.nanmin(ratios["S"]), 1e-2), 1 / _WIDEST)
         high = min(max(np.nanmax(ratios["S"]), 10), _WIDEST * ratios["S"][known[0]] + 10)
@@ -125,8 +126,9 @@ def _without_quarantine(context: Context) -> Answer:
     ]
     people = sum(current.initial.values())
     with_it, without = (current.initial["S"] - susceptibles_left(x)[0]["S"] for x in runs.values())
-    summary = f"In the end the number infected is {rounded(with_it)} with quarantine, and "
-    summary += f"{rounded(without)} without it." if current.parameters["q_1"] else "there is none."
+    count, other = headcount(current, with_it), headcount(current, without)
+    summary = f"In the end the number infected is {count} with quarantine, and "
+    summary += f"{other} without it." if current.parameters["q_1"] else "there is none."
     if outlooks[0].fate != outlooks[1].fate:
         summary += (
             f" With it, {_VERDICTS[outlooks[0].fate]}; without, {_VERDICTS[outlooks[1].fate]}."
@@ -142,7 +144,7 @@ def _without_quarantine(context: Context) -> Answer:
         ["", *runs],
         [
             ["R_Q at the start", *(reproduction_number(x).value for x in runs.values())],
-            ["Infected in the end", with_it, without],
+            ["Infected in the end", people_cell(current, with_it), people_cell(current, without)],
         ],
     )
     x, y = (

@@ -22,7 +22,7 @@ from components.state.context import Context
 from components.state.options import Choice, Toggle
 from components.ui import palette
 from components.ui.chart import Axis, Chart, Mark, current_mark, decoration, line, parameter_axis
-from components.ui.text import percent, rounded, symbol_of
+from components.ui.text import headcount, percent, rounded, symbol_of
 from qcore.analysis.axis import ParameterAxis
 from qcore.analysis.long_run.final_state import final_sizes, final_state
 from qcore.analysis.reproduction.number import reproduction_number
@@ -169,7 +169,8 @@ def _infected(context: Context, scale: _Scale) -> Answer:
     chart = Chart(traces, scale.axis, side, marks=[current_mark(scale.current)])
     caption = (
         f"The size of the whole outbreak for each {scale.symbol}. At the current values, "
-        f"{rounded(size, 3)} are infected and {rounded(end['S'], 3)} escape."
+        f"{headcount(scenario, size, 3)} are infected and "
+        f"{headcount(scenario, end['S'], 3)} escape."
     )
     gaps = ["The curve has gaps where the outbreak's end could not be found."]
     preview = marker_preview(sweep, [Rail(0, values, dot)], direct=scale.kind == "parameter")

@@ -15,7 +15,7 @@ from components.ui.chart import (
     points,
 )
 from components.ui.table import Table
-from components.ui.text import per_time, rounded, symbol_of
+from components.ui.text import headcount, per_time, rounded, symbol_of
 from qcore.analysis.bifurcation.direction import (
     BifurcationDirection,
     Direction,
@@ -76,8 +76,9 @@ def _draw(context: Context) -> Answer:
     where = (
         f"It changes at {symbol} = {changes}." if changes else f"No {symbol} shown changes that."
     )
+    case = "case" if context.scenario.scale == 1 else f"{headcount(context.scenario, 1)} cases"
     rows = [
-        [f"a (per case, {per_time(model)})", current.a],
+        [f"a (per {case}, {per_time(model)})", current.a],
         [f"b ({per_time(model)})", current.b],
         ["Factor on transmission that makes R = 1", current.scale],
         *([f"{symbol} at which the direction changes", value] for value in curve.changes),

@@ -10,12 +10,12 @@ from components.panels.panel import Answer, Panel, has_equilibria
 from components.state.context import Context
 from components.ui import palette
 from components.ui.chart import Axis, Chart, Mark, Trace, decoration, points
-from components.ui.table import Cell, Shown, Table
+from components.ui.table import Cell, Shown, Table, people_cell
 from components.ui.text import duration, named, per_time, rounded
 from qcore.analysis.equilibria.find import Equilibrium, equilibria
 from qcore.analysis.groups import by_group
 from qcore.arrays import Floats
-from qcore.model import Model
+from qcore.model import Model, Scenario
 
 _STYLES = (
     (palette.PERSISTS, "diamond"),
@@ -38,19 +38,20 @@ def _table(context: Context) -> Answer:
     found = equilibria(context.scenario)
     rows: list[list[Cell]] = [["Stability", *(_right(_stability(each)) for each in found)]]
     rows += [
-        [named(quantity), *(each.state[name] for each in found)]
+        [named(quantity), *(people_cell(context.scenario, each.state[name]) for each in found)]
         for name, quantity in context.model.outline.compartments.items()
     ]
     table = Table("States at rest", ["", *titles_of(found)], rows, digits=5)
-    shares = [_by_group(context.model, found, grouping) for grouping in context.model.layout.groups]
+    shares = [_by_group(context.scenario, found, each) for each in context.model.layout.groups]
     return Answer(None, _count(found), [table, *filter(None, shares)], found.notes)
 
 
-def _by_group(model: Model, found: Sequence[Equilibrium], grouping: str) -> Table | None:
+def _by_group(scenario: Scenario, found: Sequence[Equilibrium], grouping: str) -> Table | None:
     """Return how many of each group are infected at the endemic equilibria."""
+    model = scenario.model
     endemic = {title: x for title, x in zip(titles_of(found), found, strict=True) if x.endemic}
     rows: list[list[Cell]] = [
-        [label, *(sum(each.state[name] for name in names) for each in endemic.values())]
+        [label, *(people_cell(scenario, sum(x.state[k] for k in names)) for x in endemic.values())]
         for label, names in by_group(model, model.infected, grouping).items()
         if names and endemic
     ]

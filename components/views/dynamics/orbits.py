@@ -26,8 +26,8 @@ from components.ui.chart import (
     points,
 )
 from components.ui.labels import ALL_INFECTED, ORDINALS, orbit_label, swing_labels
-from components.ui.table import Table
-from components.ui.text import named, percent, rounded, symbol_of, time_title, with_unit
+from components.ui.table import Table, people_cell
+from components.ui.text import headcount, named, percent, rounded, symbol_of, time_title, with_unit
 from qcore.analysis.axis import ParameterAxis, axis_around
 from qcore.analysis.bifurcation.branches import Branch, Diagram
 from qcore.analysis.bifurcation.diagram import bifurcation_diagram
@@ -110,18 +110,21 @@ def _multiplier_chart(orbit: Orbit) -> Chart:
 
 
 def _orbit(context: Context) -> Answer:
-    model, orbit = context.model, _current_orbit(context)
+    scenario, model, orbit = context.scenario, context.model, _current_orbit(context)
     name = "I" if "I" in model.outline.compartments else briefly(model, model.infected)[0]
     least, greatest = _extremes(orbit, name)
     span = "every period" if orbit.repeats == 1 else f"every {orbit.repeats} periods"
     summary = (
         f"In {span}, compartment {symbol_of(model.quantity(name))} goes from "
-        f"{rounded(least)} to {rounded(greatest)} and back. "
+        f"{headcount(scenario, least)} to {headcount(scenario, greatest)} and back. "
         + ("Nearby runs settle on this orbit." if orbit.stable else "The orbit is unstable.")
     )
     if orbit.repeats > 1:
         summary = f"The waves repeat only every {ORDINALS[orbit.repeats]} period. {summary}"
-    rows = [(named(x), *_extremes(orbit, k)) for k, x in model.outline.compartments.items()]
+    rows = [
+        (named(x), *(people_cell(scenario, size) for size in _extremes(orbit, k)))
+        for k, x in model.outline.compartments.items()
+    ]
     table = Table("The orbit's extremes", ["Compartment", "Least", "Greatest"], rows)
     return Answer(orbit_chart(orbit), summary, [table], orbit.notes)
 
@@ -252,11 +255,13 @@ def _range(context: Context) -> Answer:
             traces.append(_curve(f"Least{over}", branch, least, span, width=1.3))
     if ends := [(x.values.max(), x) for x in diagram.branches if x.endemic]:
         value, branch = max(ends, key=lambda end: (end[0], end[1].stable, -end[1].repeats))
-        low, high = (x[branch.values.argmax()] for x in branch.swing(column))
+        low, high = (
+            headcount(context.scenario, x[branch.values.argmax()]) for x in branch.swing(column)
+        )
         summary = (
             f"At {symbol_of(context.model.parameters[span.name])} = {rounded(value)}, the "
             f"{'' if branch.stable else 'unstable '}{orbit_label(branch.repeats).lower()} "
-            f"swings between {rounded(low)} and {rounded(high)}."
+            f"swings between {low} and {high}."
         )
     return Answer(_chart(context, diagram, span, traces, "over a period"), summary)
 

@@ -24,7 +24,15 @@ from components.ui.chart import (
     with_gaps,
 )
 from components.ui.labels import compartment_labels
-from components.ui.text import duration, paragraph, rounded, symbol_of, time_title, with_unit
+from components.ui.text import (
+    duration,
+    headcount,
+    paragraph,
+    rounded,
+    symbol_of,
+    time_title,
+    with_unit,
+)
 from qcore.analysis.equilibria.support import is_closed
 from qcore.analysis.groups import briefly, without_stages
 from qcore.analysis.long_run.portrait import Portrait, Trajectory, Window, phase_portrait
@@ -97,7 +105,7 @@ def _draw(context: Context) -> Answer:
     chart, flat, settable = portrait_chart(found), len(names) == 2, _settable(model, names)
     span = duration(model, rounded(found.duration, 3))
     end = [
-        f"{with_unit(symbol_of(x), x.label.lower())} = {rounded(size, 3)}"
+        f"{with_unit(symbol_of(x), x.label.lower())} = {headcount(context.scenario, size, 3)}"
         for name, size in zip(names, found.current.points[-1], strict=True)
         for x in [model.quantity(name)]
     ]
@@ -188,7 +196,7 @@ def _landmarks(found: Portrait, model: Model, names: list[str]) -> Iterator[Trac
             rows = np.array([[state[name] for name in names] for state in states])
             # An empty compartment has no place on a logarithmic axis but its edge.
             at_edge = np.where(rows == 0, 1.01 * found.window.low, rows)
-            text = [", ".join(map(rounded, row)) for row in rows]
+            text = [", ".join(headcount(found.scenario, size) for size in row) for row in rows]
             more = {"hovertext": text, "hoverinfo": "text+name"}
             dots = _dots(title, at_edge, palette.INK, hollow=not stable, size=11, **more)
             yield exported(dots, None, None, **dict(zip("xyz", rows.T, strict=False)))

@@ -19,11 +19,12 @@ from components.ui.chart import (
     points,
 )
 from components.ui.table import Cell, Table
-from components.ui.text import percent, rounded, symbol_of, time_title, with_unit
+from components.ui.text import duration, moment, percent, rounded, symbol_of, time_title, with_unit
 from qcore.analysis.axis import axis_around
 from qcore.analysis.periodic import seasons
 from qcore.analysis.reproduction.number import reproduction_number
-from qcore.model import Model, Quantity
+from qcore.model import Model, Quantity, Scenario
+from qcore.model.calendar import date_of
 
 RELATIVE = Toggle("rates.relative", "Relative to each mean")
 
@@ -74,9 +75,16 @@ def _rates(context: Context) -> Answer:
         summary = (
             f"{rate_label(model, varying[0])} swings between {rounded(first.min())} and "
             f"{rounded(first.max())}{' times its mean' if rates.of_flows else ''}, and is highest "
-            f"at t = {rounded(rates.t[first.argmax()], 3)} in a period of {rounded(rates.t[-1])}."
+            f"{_in_the_period(context.scenario, rates.t[first.argmax()], rates.t[-1])}."
         )
     return Answer(chart, summary)
+
+
+def _in_the_period(scenario: Scenario, time: float, period: float) -> str:
+    model = scenario.model
+    if date_of(time, scenario.start_date, model.time_unit):
+        return f"{moment(scenario, time)}, and again every {duration(model, rounded(period))}"
+    return f"at t = {rounded(time, 3)} in a period of {rounded(period)}"
 
 
 def _rate_table(context: Context) -> Answer:

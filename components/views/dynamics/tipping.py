@@ -13,12 +13,13 @@ from components.ui import palette
 from components.ui.chart import Axis, Chart, decade_ticks, line
 from components.ui.controls import button, row
 from components.ui.labels import compartment_labels
-from components.ui.text import exact, percent, rounded, symbol_of, time_title, with_unit
+from components.ui.text import exact, headcount, percent, rounded, symbol_of, time_title, with_unit
 from qcore.analysis.groups import total_of
 from qcore.analysis.long_run.outlook import outlook
 from qcore.analysis.long_run.tipping import TippingPoint, tipping_point
 from qcore.errors import NotApplicableError, QcoreError
 from qcore.model import Model
+from qcore.wording import counted
 
 VARY = Choice(
     "tipping.vary",
@@ -99,9 +100,15 @@ def _caption(found: TippingPoint, start: str, fates: tuple[str, str], current: f
     holds_above = total_of(found.taking_hold.scenario, found.compartment) > found.value
     below, above = fates if holds_above else fates[::-1]
     return (
-        f"The tipping point is {start} = {rounded(found.value)}. Below it {below}, and above it "
-        f"{above}. The current start is {rounded(current)}."
+        f"The tipping point is {start} = {_size(found, found.value)}. Below it {below}, and above "
+        f"it {above}. The current start is {_size(found, current)}."
     )
+
+
+def _size(found: TippingPoint, amount: float) -> str:
+    """Return an initial value as its slider has it, and in people if that differs."""
+    people = counted(headcount(found.scenario, amount), "people")
+    return rounded(amount) + f" ({people})" * (found.scenario.scale != 1)
 
 
 def _without_tipping(context: Context, start: str) -> Answer:

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import repeat
 
 from components.panels.panel import Answer, Panel
 from components.panels.pins import pin_controls
 from components.state.baselines import PINS, baselines
 from components.state.context import Context
 from components.state.goal import has_controls
+from components.state.link import PEOPLE
 from components.ui.controls import button, row
 from components.ui.interventions import described
 from components.ui.labels import measure_labels
-from components.ui.table import Cell, Shown, Table
+from components.ui.table import Cell, Shown, Table, measure_cell, time_cell
 from components.ui.text import duration, exact, named, symbol_of
 from qcore.analysis.reproduction.number import reproduction_number
 from qcore.analysis.runs.outcomes import outcomes
@@ -32,9 +34,10 @@ def _compare(context: Context) -> Answer:
         columns.append(found)
         notes += [f"{name}: {failure}" for failure in failures] if pinned else []
     rows: list[Sequence[Cell]] = []
-    for key, label in measure_labels(context.model).items():
-        if any(column.get(key) is not None for column in columns):
-            rows.append([label, *(column.get(key) for column in columns)])
+    for key, label in measure_labels(context.scenario).items():
+        values = [column.get(key) for column in columns]
+        if any(value is not None for value in values):
+            rows.append([label, *map(measure_cell, scenarios, repeat(key), values)])
     rows += _differences(scenarios)
     span = duration(context.model, exact(context.days))
     table = Table(f"Outcomes over {span}", ["Quantity", *names], rows)
@@ -64,12 +67,16 @@ def _differences(scenarios: list[Scenario]) -> Iterator[list[Cell]]:
                     yield [f"{label}: {len(differing)} entries differ, and all add up to", *sums]
                 else:
                     yield [label, *(Shown(exact(each[name]), each[name]) for each in values)]
+    if len({each.start_date for each in scenarios}) > 1:
+        yield ["Start date", *(time_cell(x, 0) if x.start_date else None for x in scenarios)]
+    if len({each.scale for each in scenarios}) > 1:
+        yield [PEOPLE.label, *(each.scale for each in scenarios)]
     if len({each.interventions for each in scenarios}) > 1:
         yield ["Interventions", *map(_interventions, scenarios)]
 
 
 def _interventions(scenario: Scenario) -> str:
-    return "; ".join(described(scenario.model, each) for each in scenario.interventions) or "none"
+    return "; ".join(described(scenario, each) for each in scenario.interventions) or "none"
 
 
 def _outcomes(scenario: Scenario, days: float) -> tuple[dict[str, float | None], list[str]]:

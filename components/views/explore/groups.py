@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from components.panels.panel import Answer, Panel
 from components.state.context import Context
 from components.ui.labels import measure_labels
-from components.ui.table import Cell, Table
+from components.ui.table import Cell, Table, measure_cell, people_cell
 from components.ui.text import duration, exact, percent, rounded
 from qcore.analysis.runs.outcomes import GroupOutcomes, infected_groupings, outcomes_by_group
 
@@ -14,7 +14,7 @@ _MEASURES = ("peak", "peak_day", "peak_hospital", "deaths")
 
 def _draw(context: Context) -> Answer:
     model, tables, said = context.model, [], []
-    labels, span = measure_labels(model), duration(model, exact(context.days))
+    labels, span = measure_labels(context.scenario), duration(model, exact(context.days))
     for grouping in infected_groupings(model):
         found = outcomes_by_group(context.scenario, context.days, grouping)
         groups, everyone = found.groups, found.everyone
@@ -22,10 +22,10 @@ def _draw(context: Context) -> Answer:
         rows: list[list[Cell]] = [
             [
                 label,
-                each.people,
-                each.cases,
+                people_cell(context.scenario, each.people),
+                people_cell(context.scenario, each.cases),
                 None if each.attack_rate is None else 100 * each.attack_rate,
-                *(getattr(each, name) for name in measures),
+                *(measure_cell(context.scenario, name, getattr(each, name)) for name in measures),
             ]
             for label, each in (*groups.items(), ("Everyone", everyone))
         ]

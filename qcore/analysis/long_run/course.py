@@ -80,7 +80,7 @@ class Course:
         """The time from which the infected stay near their endemic level, or are all but gone."""
         infected = self.run.infected
         if self.ending == "ends":
-            few = max(min(1.0, infected.max() / 100), VANISHED)
+            few = max(min(1 / self.run.scenario.scale, infected.max() / 100), VANISHED)
             return self._last_above_zero(np.log(np.maximum(infected, VANISHED) / few))
         if self.ending == "settles" and self.level:
             low, high = (1 - _NEAR) * self.level[0], (1 + _NEAR) * self.level[1]
@@ -90,7 +90,8 @@ class Course:
     @property
     def fade_out(self) -> float | None:
         """When fewer than one person is first infected, in a trough that the equations survive."""
-        if self.ending == "ends" or self.people < WHOLE_PEOPLE or self.imported:
+        people = self.people * self.run.scenario.scale
+        if self.ending == "ends" or people < WHOLE_PEOPLE or self.imported:
             return None
         if not (row := _first_below_one(self.run)):
             return None
@@ -135,7 +136,8 @@ class Course:
 
 def _first_below_one(run: Run) -> int:
     """Return the first row with less than one infected after there were more, or else 0."""
-    return int(((run.infected < 1) & (np.maximum.accumulate(run.infected) >= 1)).argmax())
+    infected = run.infected * run.scenario.scale
+    return int(((infected < 1) & (np.maximum.accumulate(infected) >= 1)).argmax())
 
 
 def course(scenario: Scenario, days: float, ahead: Outlook) -> Course:
