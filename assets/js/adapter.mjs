@@ -8,7 +8,8 @@ import { find, mark, pause } from "./dom.mjs";
  * @typedef {{data: Trace[], layout: Record<string, any>}} Figure
  * @typedef {HTMLElement & Figure & {on(name: string, listener: (event: any) => void): void}} Plot
  * @typedef {[number, number]} Range On a logarithmic axis, in powers of ten.
- * @typedef {{range: Range, log: boolean, offset: number, length: number}} DrawnAxis In pixels.
+ * @typedef {{origin: number, unit: number}} Calendar t = 0 and one unit of time, in milliseconds.
+ * @typedef {{range: Range, log: boolean, offset: number, length: number, calendar?: Calendar}} DrawnAxis In pixels.
  */
 
 /** @type {string} The path under which the app is served. */
@@ -110,12 +111,12 @@ export function plotOf(panel) {
 const fullLayout = (plot) => /** @type {any} */ (plot)?._fullLayout ?? {};
 
 /**
- * Returns the size and the axes of a flat plot as it is drawn, or null.
+ * Returns the size and the axes of a flat plot as it is drawn, with dates as the model's times.
  * @param {Plot | null} plot
  * @returns {{x: DrawnAxis, y: DrawnAxis, width: number, height: number, meaning: string} | null}
  */
 export function drawnAxes(plot) {
-  const { xaxis, yaxis, width, height, uirevision } = fullLayout(plot);
+  const { xaxis, yaxis, width, height, uirevision, meta } = fullLayout(plot);
   if (!xaxis?._length || !yaxis?._length || !uirevision) return null;
   const [x, y] = [xaxis, yaxis].map((axis) => ({
     range: /** @type {Range} */ ([...axis.range]),
@@ -123,6 +124,9 @@ export function drawnAxes(plot) {
     offset: axis._offset,
     length: axis._length,
   }));
+  const calendar = meta?.calendar;
+  const time = (/** @type {unknown} */ end) => (xaxis.r2l(end) - calendar.origin) / calendar.unit;
+  if (calendar) Object.assign(x, { calendar, range: x.range.map(time) });
   return { x, y, width, height, meaning: uirevision };
 }
 

@@ -9,6 +9,7 @@ from plotly.graph_objects import Figure
 from components.notebook import summaries
 from components.notebook.theme import themed
 from components.panels import diagram, time_series
+from components.ui.axes import with_dates
 from components.ui.chart import Chart
 from components.ui.figure import figure
 from components.ui.map_charts import curves_chart
@@ -81,4 +82,6 @@ def chart_of(result: Result, options: Mapping[str, Any]) -> Chart:
 
 def figure_of(result: Result, options: Mapping[str, Any]) -> Figure:
     """Return a result's chart as a figure that needs no page."""
-    return Figure(themed(figure(chart_of(result, options), packed=False)))
+    chart = chart_of(result, options)
+    drawn = figure(chart, packed=False)
+    return Figure(themed(with_dates(drawn, chart.x.calendar) if chart.x.calendar else drawn))

@@ -1,6 +1,5 @@
 """Axes of dates and of people. A chart holds the model's own numbers, and its axes say the rest."""
 
-import datetime as dt
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -12,7 +11,7 @@ from components.ui.chart import EXPORTED, Axis, Calendar, Chart, Mark, Trace
 from components.ui.labels import described
 from components.ui.text import time_title, with_unit
 from qcore.model import Scenario
-from qcore.model.calendar import DAYS_IN, date_of
+from qcore.model.calendar import days_in, instant_of
 from qcore.model.scale import scale_of
 
 DAY = 86_400_000  # milliseconds
@@ -21,9 +20,8 @@ DAY = 86_400_000  # milliseconds
 def calendar_of(scenario: Scenario, last: float, title: str = "Date") -> Calendar | None:
     """Return the calendar of a scenario, if its times up to `last` have dates."""
     start, unit = scenario.start_date, scenario.model.time_unit
-    if start is None or date_of(last, start, unit) is None:
-        return None
-    return Calendar(dt.datetime.combine(start, dt.time()), DAYS_IN[unit or "day"], title)
+    first, days = instant_of(0, start, unit), days_in(unit)
+    return Calendar(first, days, title) if first and days and instant_of(last, start, unit) else None
 
 
 def time_axis(
@@ -64,6 +62,25 @@ def moments(calendar: Calendar, times: ArrayLike) -> NDArray[np.datetime64]:
     """Return times of a model as moments, to the millisecond. A gap stays a gap."""
     elapsed = np.round(np.asarray(times, dtype=float) * calendar.days * DAY)
     return np.datetime64(calendar.start, "ms") + elapsed.astype("timedelta64[ms]")
+
+
+def with_dates(figure: Mapping[str, Any], calendar: Calendar) -> dict[str, Any]:
+    """Return an unpacked figure with its times as dates. See assets/js/plots/dates.mjs."""
+
+    def dated(part: Mapping[str, Any], *keys: str) -> dict[str, Any]:
+        own = [key for key in keys if key in part and part.get("xref") != "paper"]
+        return {**part, **{key: moments(calendar, part[key]).tolist() for key in own}}
+
+    layout = figure["layout"]
+    return {
+        "data": [dated(trace, "x") for trace in figure["data"]],
+        "layout": layout
+        | {
+            "xaxis": dated(layout["xaxis"], "range"),
+            "shapes": [dated(shape, "x0", "x1") for shape in layout["shapes"]],
+            "annotations": [dated(label, "x") for label in layout["annotations"]],
+        },
+    }
 
 
 def date_texts(calendar: Calendar, times: ArrayLike) -> list[str | None]:

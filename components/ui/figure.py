@@ -77,7 +77,7 @@ def _meta(chart: Chart) -> dict[str, Any]:
     meta: dict[str, Any] = {"click": chart.click, "also": dict(chart.click_also)}
     if calendar := chart.x.calendar:
         origin = (calendar.start - dt.datetime(1970, 1, 1)) / dt.timedelta(milliseconds=1)
-        meta["calendar"] = {"origin": origin, "unit": calendar.days * DAY}
+        meta["calendar"] = {"origin": origin, "unit": round(calendar.days * DAY)}
     if (scales := [chart.x.scale, chart.y.scale]) != [1, 1]:
         meta["scales"] = scales
     return meta

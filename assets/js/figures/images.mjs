@@ -1,6 +1,7 @@
 // Turns a figure into an SVG or a PNG of a given size on paper.
 
 import { plotly } from "../adapter.mjs";
+import { dated } from "../plots/dates.mjs";
 import { fromBase64 } from "../state/fragment.mjs";
 
 /** @import { Figure } from "../adapter.mjs" */
@@ -11,7 +12,7 @@ const AFTER_HEADER = 33; // bytes of a PNG's signature and first chunk
 
 /** Returns a figure as a data URL. @param {Figure} figure @param {"svg" | "png"} format @param {Size} pixels */
 export async function imageOf(figure, format, pixels, scale = 1) {
-  return (await plotly()).toImage(figure, { format, ...pixels, scale });
+  return (await plotly()).toImage(dated(figure), { format, ...pixels, scale });
 }
 
 /** @param {string} url */

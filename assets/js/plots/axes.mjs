@@ -1,6 +1,7 @@
 // An axis's range and ticks during a drag. The ticks are those that Plotly will choose at rest.
 
 import { numbersOf } from "../adapter.mjs";
+import { dateTicks } from "./dates.mjs";
 
 /** @import { DrawnAxis, Figure, Range } from "../adapter.mjs" */
 
@@ -88,12 +89,13 @@ function written(value, largest) {
 }
 
 /**
- * Returns an axis's ticks. A `small` one is a digit between two powers of ten.
+ * Returns an axis's ticks. A `small` one is a digit between two powers of ten, and `below` is a second line.
  * @param {DrawnAxis} axis @param {"x" | "y"} name @param {number} [decades] Between a log axis's ticks.
- * @returns {{place: number, text: string, small?: boolean}[]}
+ * @returns {{place: number, text: string, small?: boolean, below?: string}[]}
  */
-export function ticksOf({ range: [low, high], length, log }, name, decades) {
+export function ticksOf({ range: [low, high], length, log, calendar }, name, decades) {
   const count = Math.min(Math.max(length / (name === "y" ? 40 : 80), 4), 9) + 1;
+  if (calendar) return dateTicks(calendar, [low, high], count);
   const rough = (high - low) / count;
   if (!log || (high - low < 1 && !decades)) {
     const [first, last] = log ? [10 ** low, 10 ** high] : [low, high];

@@ -188,9 +188,10 @@ export class Painter {
   xAxis({ dtick }) {
     const { pen, box, look } = this;
     pen.beginPath();
-    for (const { place, text, small } of ticksOf(this.sheet.x, "x", dtick)) {
+    for (const { place, text, small, below } of ticksOf(this.sheet.x, "x", dtick)) {
       const at = placed(this.scales.x, place);
       this.text(text, at, box.bottom + look.size + 1, look.size * (small ? 0.75 : 1), 0.5);
+      if (below) this.text(below, at, box.bottom + 2.3 * look.size + 1, look.size, 0.5);
       if (at < box.left + 1) continue; // the axis's own line
       pen.moveTo(Math.floor(at) + 0.5, box.top);
       pen.lineTo(Math.floor(at) + 0.5, box.bottom);

@@ -5,6 +5,7 @@ import { around, element, find } from "../dom.mjs";
 import { step } from "../state/link.mjs";
 import { on, stateOf } from "../state/store.mjs";
 import { valueAtPixel } from "./axes.mjs";
+import { DAY, linkDate } from "./dates.mjs";
 import { isLocked } from "./framing.mjs";
 
 /** @import { Plot } from "../adapter.mjs" */
@@ -59,15 +60,18 @@ export function watchClicks(panel, plot, unzoom) {
     if (!press || distance(up, press.down) > SLACK) return;
     if (press.second) return unzoom();
     if (plot.layout.scene) return hovered && choose(hovered);
-    const [axes, { click, also }] = [drawnAxes(plot), plot.layout.meta ?? {}];
+    const [axes, { click, also, scales = [1, 1] }] = [drawnAxes(plot), plot.layout.meta ?? {}];
     if (!axes || !click || !area) return;
-    const x = valueAtPixel(axes.x, up.clientX - area.left);
-    const y = valueAtPixel(axes.y, area.bottom - up.clientY);
+    // The axes may show people, and the link holds the model's units.
+    const x = valueAtPixel(axes.x, up.clientX - area.left) / scales[0];
+    const y = valueAtPixel(axes.y, area.bottom - up.clientY) / scales[1];
     if (click[1])
       return choose({ ...also, [click[0]]: +x.toPrecision(4), [click[1]]: +y.toPrecision(4) });
     // A time alone, which ends an intervention. Whole days will do where there are many.
-    const isLong = x - valueAtPixel(axes.x, up.clientX - area.left - area.width) >= LONG_SPAN;
-    const time = isLong ? Math.round(x) : +x.toPrecision(4);
+    const { calendar, range } = axes.x;
+    const isLong = (range[1] - range[0]) * (calendar ? calendar.unit / DAY : 1) >= LONG_SPAN;
+    const number = isLong ? Math.round(x) : +x.toPrecision(4);
+    const time = calendar ? linkDate(calendar, x, isLong) : number;
     choose({ [click[0]]: `${also[click[0]]}${time}` });
   }
 

@@ -4,6 +4,7 @@ import { plotOf, setProps } from "../adapter.mjs";
 import { find, findAll } from "../dom.mjs";
 import { stateOf } from "../state/store.mjs";
 import { refitted } from "./axes.mjs";
+import { dated } from "./dates.mjs";
 import { frame, framingOf, hiddenIn, lockedRanges, zoomOf } from "./framing.mjs";
 import { NARROW, themed } from "./theme.mjs";
 
@@ -44,7 +45,7 @@ export function draw(panel) {
   }
   state.handed = (state.handed ?? 0) + 1;
   layout.meta = { ...layout.meta, handed: state.handed };
-  setProps(panel.dataset.panel ?? "", { figure });
+  setProps(panel.dataset.panel ?? "", { figure: dated(figure) });
 }
 
 /** Whether Plotly has the newest figure. @param {HTMLElement} panel */

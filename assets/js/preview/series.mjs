@@ -14,7 +14,8 @@ import { NoPreview } from "./tape.mjs";
  * @property {"series"} kind
  * @property {Program} program
  * @property {Setup} setup
- * @property {Setup[]} baselines
+ * @property {number} scale People shown for each of the curves' units.
+ * @property {{setup: Setup, scale: number, shift: number}[]} baselines Each begins at t = shift.
  * @property {string[]} keys The link's key for each parameter, and then for each compartment.
  * @property {number} days
  * @property {Trace | null} peak The dot on the first curve's peak, with no place yet.
@@ -34,6 +35,9 @@ export function setupWith({ setup, keys }, slid) {
     following: setup.following.filter((k) => !slid.has(keys[first + k])),
   };
 }
+
+/** @param {number[]} values @param {number} scale */
+const scaled = (values, scale) => (scale === 1 ? values : values.map((each) => each * scale));
 
 /** Returns a curve's height at a time. @param {number[]} t @param {number[]} y @param {number} time */
 function heightAt(t, y, time) {
@@ -68,14 +72,22 @@ function shading({ shapes, annotations }, { setup, days: before }, days) {
 export function previewSeries({ data, layout }, preview, slid) {
   const { program, baselines } = preview;
   const days = slid.get("days") ?? preview.days;
-  const { t, curves } = solve(program, setupWith(preview, slid), days);
+  const { t, curves: solved } = solve(program, setupWith(preview, slid), days);
+  const curves = solved.map((y) => scaled(y, preview.scale));
   /** @type {Trace[]} */
   const traces = curves.map((y, k) => ({ ...data[k], mode: "lines", x: t, y }));
-  baselines.forEach((setup, k) => {
+  baselines.forEach(({ setup, scale, shift }, k) => {
     const trace = data[curves.length + k];
-    const longer = days > preview.days && solve(program, setup, days);
-    traces.push(longer ? { ...trace, x: longer.t, y: longer.curves[0] } : trace);
+    const longer = days > preview.days && solve(program, setup, days - shift);
+    if (!longer) traces.push(trace);
+    else
+      traces.push({
+        ...trace,
+        x: longer.t.map((time) => time + shift),
+        y: scaled(longer.curves[0], scale),
+      });
   });
+  traces.push(...data.filter(({ meta }) => meta?.counts));
 
   // The markers along a curve keep the times that Plotly gave them.
   const times = numbersOf(data[0].x);
