@@ -1,16 +1,18 @@
 """Charts of the results that the page gives as words or tables, or as part of another chart."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from components.panels.time_series import series_chart
 from components.ui import palette
+from components.ui.axes import people_axis
 from components.ui.chart import Axis, Chart, Mark
 from components.ui.labels import described
 from components.ui.map_charts import map_chart
 from components.ui.statistical_charts import BLUE, bars, ranked_axis
-from components.ui.text import named, symbol_of, with_unit
+from components.ui.text import named, symbol_of
 from components.views.dynamics.equilibria import eigenvalue_chart
 from qcore.analysis.equilibria.find import Equilibria, Equilibrium
 from qcore.analysis.long_run.contours import Contours
@@ -75,7 +77,8 @@ def _who_infects_whom(found: NextGenerationMatrix) -> Chart:
 def _final_state(found: FinalState) -> Chart:
     model = found.scenario.model
     sizes = {named(each): found[name] for name, each in model.outline.compartments.items()}
-    return _bars(sizes, with_unit("At the end", described(model, "")[1]))
+    x = people_axis(found.scenario, "At the end", described(model, "")[1], from_zero=True)
+    return replace(_bars(sizes, x.title), x=x)
 
 
 def _outcomes(found: Outcomes, show: str | None = None, log: bool = False) -> Chart:

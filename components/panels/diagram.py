@@ -14,6 +14,7 @@ from components.state.context import Context
 from components.state.link import initial_key, parameter_key
 from components.state.options import Choice, OptionalNumber, parameter_choices, shown_choice
 from components.ui import palette
+from components.ui.axes import people_axis
 from components.ui.chart import (
     Axis,
     Chart,
@@ -30,7 +31,7 @@ from components.ui.chart import (
 )
 from components.ui.figure import for_canvas
 from components.ui.labels import compartment_labels, orbit_label, swing_labels
-from components.ui.text import rounded, rounded_apart, symbol_of, with_unit
+from components.ui.text import rounded, rounded_apart, symbol_of
 from qcore.analysis.axis import ParameterAxis, axis_around, axis_between
 from qcore.analysis.bifurcation.branches import Branch, Diagram, SpecialPoint
 from qcore.analysis.bifurcation.diagram import bifurcation_diagram, misses_an_equilibrium
@@ -196,7 +197,7 @@ def _drawn(
         if plane.by_reproduction
         else parameter_axis(scenario.model, sweep)
     )
-    y = Axis(with_unit(f"{height}, {when}", shown.unit), range=_heights_shown(traces))
+    y = people_axis(scenario, f"{height}, {when}", shown.unit, range=_heights_shown(traces))
     return Chart(traces, x, y, marks=marks, layout={"showlegend": True}), rails, notes
 
 
@@ -433,6 +434,6 @@ def _final_chart(
     return Chart(
         traces,
         reproduction_axis(model, sweep) if by_R else parameter_axis(model, sweep),
-        Axis(with_unit(title, model.quantity(parts[0]).unit), from_zero=True),
+        people_axis(curve.scenario, title, model.quantity(parts[0]).unit, from_zero=True),
         marks=marks,
     )

@@ -12,12 +12,13 @@ from components.state.context import Context
 from components.state.link import initial_key, parameter_key
 from components.state.options import Choice, Toggle, shown_choice
 from components.ui import palette
+from components.ui.axes import people_axis, start_on, time_axis
 from components.ui.chart import Axis, Chart, Trace, decoration, intervention_marks, line, points
 from components.ui.controls import menu, tick
 from components.ui.figure import for_canvas
 from components.ui.interventions import histories
 from components.ui.labels import described, group_curves
-from components.ui.text import moment, named, rounded, symbol_of, time_title, with_unit
+from components.ui.text import headcount, moment, named, symbol_of, with_unit
 from qcore.analysis.groups import briefly, by_group
 from qcore.analysis.runs.outcomes import running_total
 from qcore.analysis.runs.program import program_of, setup_of
@@ -25,8 +26,9 @@ from qcore.analysis.runs.sampling import SampledRun, finely_sampled, times_to_dr
 from qcore.analysis.runs.simulation import Run, simulate
 from qcore.arrays import Floats
 from qcore.errors import QcoreError, unknown
-from qcore.model import Model
+from qcore.model import Model, Scenario
 from qcore.model.groups import split
+from qcore.model.scale import scale_of
 
 _DASHES = ("dash", "dot", "dashdot")
 _GROUP_DASHES = ("solid", "dash", "dot", "dashdot")
@@ -91,6 +93,9 @@ class _Curve:
             return running_total(run, *self.parts)
         return np.sum([run[part] for part in self.parts], axis=0)  # type: ignore[no-any-return]
 
+    def scale(self, scenario: Scenario) -> float:
+        return scale_of(scenario, self.parts[0])
+
     def height(self, sampled: SampledRun) -> float:
         return float(self.of(sampled.end)[-1]) if self.running else sampled.peak(self.parts)[1]
 
@@ -139,10 +144,13 @@ def _chart(run: Run, plot: _Plot, top_day: float, log: bool, others: Sequence[Tr
     traces += others
     if t[0] < top_day < end:
         traces.append(decoration(_peak_dot(headline, top_day, values[t.searchsorted(top_day)])))
+    y = people_axis(run.scenario, plot.title, headline.unit)
+    if headline.scale(run.scenario) == 1:
+        y = Axis(with_unit(plot.title, headline.unit))
     return Chart(
         traces,
-        Axis(time_title(run.scenario.model), range=(float(t[0]), end) if t[0] < end else None),
-        Axis(with_unit(plot.title, headline.unit), log, _log_range(traces) if log else None, True),
+        time_axis(run.scenario, t[0], end),
+        replace(y, log=log, range=_log_range(traces) if log else None, from_zero=True),
         marks=list(intervention_marks(run.scenario, end)) if end else [],
         layout={"showlegend": True},
     )
@@ -169,8 +177,12 @@ def _draw(context: Context) -> Answer:
     times = np.union1d(sampled.polyline(), [top_day])
     pinned = []
     for baseline in baselines(context):
+        if (start := start_on(scenario, baseline.scenario)) >= days:
+            notes.append(f"{baseline.name} starts only {moment(baseline.scenario, 0)}.")
+            continue
         try:
-            times = np.union1d(times, times_to_draw(baseline.scenario, days))
+            own = times_to_draw(baseline.scenario, days - start) + start
+            times = np.union1d(times, own[(own >= 0) & (own <= days)])
             pinned.append(baseline)
         except QcoreError as error:
             notes.append(f"{baseline.name} cannot be drawn. {error}")
@@ -180,16 +192,24 @@ def _draw(context: Context) -> Answer:
     top = float(values[np.searchsorted(times, top_day)])
     traces = []
     for baseline in pinned:
-        earlier = headline.of(simulate(baseline.scenario, times))
+        earlier = _beside(scenario, baseline.scenario, headline, times)
         dash = _DASHES[baseline.slot.number - 1]
         traces.append(line(baseline.name, times, earlier, palette.MUTED, dash=dash, opacity=0.75))
     chart, dot = _chart(run, plot, top_day, log, traces), _peak_dot(headline, top_day, top)
-    summary = opening + _caption(model, headline, (top_day, top), (days, float(values[-1])))
+    summary = opening + _caption(scenario, headline, (top_day, top), (days, float(values[-1])))
     if show == "outbreak" and not opening:
         first, last = np.sum([run[name][[0, -1]] for name in names], axis=0)
-        summary += f" Susceptible: {_left(last, first)} by then."
+        summary += f" Susceptible: {_left(scenario, last, first)} by then."
     preview = _preview(context, [headline, *curves], pinned, dot)
     return Answer(chart, summary, histories(scenario, days), [*run.notes, *notes], preview=preview)
+
+
+def _beside(scenario: Scenario, other: Scenario, curve: _Curve, times: Floats) -> Floats:
+    """Return a curve of `other` in the times and the units of `scenario`, with a gap before it."""
+    own, places = np.unique(times - start_on(scenario, other), return_inverse=True)
+    values = np.full(len(own), np.nan)
+    values[own >= 0] = curve.of(simulate(other, own[own >= 0]))
+    return values[places] * (curve.scale(other) / curve.scale(scenario))
 
 
 def _preview(
@@ -213,7 +233,15 @@ def _preview(
         "kind": "series",
         "program": program,
         "setup": setups[0],
-        "baselines": setups[1:],
+        "scale": headline.scale(context.scenario),
+        "baselines": [
+            {
+                "setup": setup,
+                "scale": headline.scale(each.scenario),
+                "shift": start_on(context.scenario, each.scenario),
+            }
+            for setup, each in zip(setups[1:], pinned, strict=True)
+        ],
         "keys": [
             *map(parameter_key, model.parameters),
             *map(initial_key, model.compartments),
@@ -287,27 +315,30 @@ def _by_group(
 
 def _log_range(traces: list[Trace]) -> tuple[float, float] | None:
     """Fit the headline curve. Others rise from 0 and would stretch the axis without end."""
-    main, highest = traces[0]["y"], max(trace["y"].max() for trace in traces)
+    main, highest = traces[0]["y"], max(np.nanmax(trace["y"]) for trace in traces)
     if not (main > 0).any():
         return None
     return max(main[main > 0].min() / 100, highest * 10.0**-_MOST_DECADES), 2 * highest
 
 
-def _left(amount: float, most: float) -> str:
-    return "almost none" if 0 < amount < min(_NEXT_TO_NONE * most, 0.1) else rounded(amount)
+def _left(scenario: Scenario, amount: float, most: float) -> str:
+    few = 0 < amount < min(_NEXT_TO_NONE * most, 0.1 / scenario.scale)
+    return "almost none" if few else headcount(scenario, amount)
 
 
 def _caption(
-    model: Model, headline: _Curve, top: tuple[float, float], end: tuple[float, float]
+    scenario: Scenario, headline: _Curve, top: tuple[float, float], end: tuple[float, float]
 ) -> str:
-    last = f"{_left(end[1], top[1])} {moment(model, end[0])}"
+    scenario = scenario.with_scale(headline.scale(scenario))
+    most = headcount(scenario, top[1])
+    last = f"{_left(scenario, end[1], top[1])} {moment(scenario, end[0])}"
     if headline.running:
         return f"{headline.label}: {last}."
     if top[0] == end[0]:
         return f"{headline.label}: highest at the end, {last}."
     if top[0] == 0:
-        return f"{headline.label}: {rounded(top[1])} at the start, never more, and {last}."
-    return f"{headline.label}: a peak of {rounded(top[1])} {moment(model, top[0])}, and {last}."
+        return f"{headline.label}: {most} at the start, never more, and {last}."
+    return f"{headline.label}: a peak of {most} {moment(scenario, top[0])}, and {last}."
 
 
 SERIES = Panel("time-series", "Time series", _draw, "live", options=(SHOW, LOG, SPLIT), reads=PINS)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from components.ui.chart import EXPORTED, Axis, Calendar, Chart, Mark, Trace
 from components.ui.labels import described
 from components.ui.text import time_title, with_unit
+from qcore.arrays import Floats
 from qcore.model import Scenario
 from qcore.model.calendar import days_in, instant_of
 from qcore.model.scale import scale_of
@@ -21,21 +22,35 @@ def calendar_of(scenario: Scenario, last: float, title: str = "Date") -> Calenda
     """Return the calendar of a scenario, if its times up to `last` have dates."""
     start, unit = scenario.start_date, scenario.model.time_unit
     first, days = instant_of(0, start, unit), days_in(unit)
-    return Calendar(first, days, title) if first and days and instant_of(last, start, unit) else None
+    return (
+        Calendar(first, days, title) if first and days and instant_of(last, start, unit) else None
+    )
 
 
 def time_axis(
-    scenario: Scenario, first: float, last: float, titles: tuple[str, str] | None = None
+    scenario: Scenario, first: float | None, last: float, titles: tuple[str, str] | None = None
 ) -> Axis:
-    """Return an axis between two times, in dates if it can be. `titles` go without and with."""
+    """Return an axis of time, in dates if it can be. With no `first`, Plotly chooses the range.
+
+    `titles` are those for numbers and for dates.
+    """
     plain, dated = titles or (time_title(scenario.model), "Date")
-    span = (float(first), float(last)) if first < last else None
+    span = (float(first), float(last)) if first is not None and first < last else None
     return Axis(plain, range=span, calendar=calendar_of(scenario, last, dated))
 
 
-def people_axis(scenario: Scenario, label: str, unit: str, **settings: Any) -> Axis:
-    """Return an axis that counts people, in `unit` without a scale. `settings` are an `Axis`'s."""
-    return Axis(with_unit(label, unit_at_scale(scenario, unit)), scale=scenario.scale, **settings)
+def start_on(scenario: Scenario, other: Scenario) -> float:
+    """Return the time of `scenario` at which `other` starts: 0 unless both have a calendar."""
+    days = days_in(scenario.model.time_unit)
+    if not (days and scenario.start_date and other.start_date):
+        return 0.0
+    return (other.start_date - scenario.start_date).days / days
+
+
+def people_axis(scenario: Scenario, label: str, unit: str | None = None, **settings: Any) -> Axis:
+    """Return an axis that counts people. `unit` is the model's, and `settings` are an `Axis`'s."""
+    title = label if unit is None else with_unit(label, unit_at_scale(scenario, unit))
+    return Axis(title, scale=scenario.scale, **settings)
 
 
 def curve_axis(scenario: Scenario, name: str, label: str = "", **settings: Any) -> Axis:
@@ -90,6 +105,11 @@ def date_texts(calendar: Calendar, times: ArrayLike) -> list[str | None]:
     whole = (seconds == seconds.astype("datetime64[D]"))[known].all()
     texts = np.datetime_as_string(seconds, unit="D" if whole else "s").tolist()
     return [x.replace("T", " ") if ok else None for x, ok in zip(texts, known, strict=True)]
+
+
+def shown_values(axis: Axis, values: Floats) -> Any:
+    """Return values as an axis shows them, for a further column of a CSV."""
+    return date_texts(axis.calendar, values) if axis.calendar else values * axis.scale
 
 
 def in_people(chart: Chart) -> Chart:

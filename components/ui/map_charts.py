@@ -166,7 +166,7 @@ def _shading(cells: OutcomeMap, rates: Floats) -> Trace:
 def _contours(found: BifurcationCurves, contours: Contours) -> Iterator[Trace]:
     measure = measure_labels(found.scenario.model)[contours.measure]
     for k, (level, lines) in enumerate(contours.lines.items()):
-        rows, name = with_gaps(lines, 2), f"{measure}: {rounded(level)}"
+        rows, name = with_gaps(lines, 2), f"{measure}: {rounded(level * contours.scale)}"
         trace = line(measure, rows[:, 0], rows[:, 1], palette.INK, width=0.9, opacity=0.75)
         trace["line"] |= {"shape": "spline", "smoothing": 0.6}
         listed = {"legendgroup": "contours", "showlegend": k == 0}
@@ -212,4 +212,6 @@ def _contour_labels(
             )
             if k == 0 or (len(rows) > 4 and room.max() > 0.08):
                 taken = np.vstack([taken, places[room.argmax()]])
-                yield _label(_briefly(level), *rows[room.argmax()], font={"size": 11})
+                yield _label(
+                    _briefly(level * contours.scale), *rows[room.argmax()], font={"size": 11}
+                )

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from components.ui import palette
+from components.ui.axes import curve_axis
 from components.ui.chart import Axis, Trace, band, exported, line
 from components.ui.text import plot_text
 from qcore.analysis.statistics import Bands, Estimate
 from qcore.arrays import Floats
+from qcore.model import Scenario
 
 BLUE, ORANGE, GREY = palette.SERIES[0], palette.SERIES[1], palette.SERIES[-1]
 LEGEND = {"showlegend": True, "legend": {"traceorder": "normal"}}
@@ -27,9 +29,10 @@ def band_traces(t: Floats, bands: Bands) -> list[Trace]:
     ]
 
 
-def height_axis(title: str, highest: float, least: float, *, log: bool) -> Axis:
+def height_axis(scenario: Scenario, name: str, highest: float, least: float, *, log: bool) -> Axis:
     """Return the axis of a curve's height. On a log scale it goes no lower than `least`."""
-    return Axis(title, log, (least, 2 * highest) if log and highest > least > 0 else None, True)
+    span = (least, 2 * highest) if log and highest > least > 0 else None
+    return curve_axis(scenario, name, log=log, range=span, from_zero=True)
 
 
 def short_labels(labels: Mapping[str, str]) -> dict[str, str]:

@@ -95,5 +95,7 @@ export function dateTicks({ origin, unit }, range, count) {
       if (gap >= DAY) return { place, text: day, below: year };
       return { place, text: at.toISOString().slice(11, 16), below: `${day} ${year}` };
     });
-  return lines.map((each, k) => (each.below === lines[k - 1]?.below ? { ...each, below: "" } : each));
+  return lines.map((each, k) =>
+    each.below === lines[k - 1]?.below ? { ...each, below: "" } : each,
+  );
 }

@@ -9,10 +9,11 @@ from components.panels.panel import Answer, Panel, Question
 from components.state.context import Context
 from components.state.link import initial_key
 from components.ui import palette
+from components.ui.axes import people_axis, time_axis
 from components.ui.chart import Axis, Chart, Mark, Trace, current_mark, line, points, with_gaps
 from components.ui.controls import button, row
 from components.ui.table import Table, people_cell
-from components.ui.text import headcount, moment, rounded, time_title
+from components.ui.text import headcount, moment, rounded
 from qcore.analysis.long_run.final_state import susceptibles_left
 from qcore.analysis.long_run.outlook import Outlook, outlook
 from qcore.analysis.reproduction.number import reproduction_number
@@ -110,7 +111,7 @@ def _ratios(context: Context) -> Answer:
         low = max(min(np.nanmin(ratios["S"]), 1e-2), 1 / _WIDEST)
         high = min(max(np.nanmax(ratios["S"]), 10), _WIDEST * ratios["S"][known[0]] + 10)
         y = Axis(y.title, True, (low / 2, 2 * high))
-    x = Axis(time_title(model), range=(0, context.days))
+    x = time_axis(context.scenario, 0, context.days)
     return Answer(Chart(traces, x, y, layout={"showlegend": True}), summary)
 
 
@@ -148,8 +149,8 @@ def _without_quarantine(context: Context) -> Answer:
         ],
     )
     x, y = (
-        Axis(time_title(current.model)),
-        Axis("Infected since the start (people)", from_zero=True),
+        time_axis(current, None, context.days),
+        people_axis(current, "Infected since the start (people)", from_zero=True),
     )
     return Answer(Chart(traces, x, y), summary, [table], notes)
 

@@ -21,6 +21,7 @@ from components.panels.panel import Answer, Panel
 from components.state.context import Context
 from components.state.options import Choice, Toggle
 from components.ui import palette
+from components.ui.axes import people_axis
 from components.ui.chart import Axis, Chart, Mark, current_mark, decoration, line, parameter_axis
 from components.ui.text import headcount, percent, rounded, symbol_of
 from qcore.analysis.axis import ParameterAxis
@@ -165,7 +166,7 @@ def _infected(context: Context, scale: _Scale) -> Answer:
     if _is_compared(context, scale):
         bare = sizes_of(scenario.replace(_NO_QUARANTINE))
         traces.append(line("Without quarantine", *bare, palette.MUTED, dash="dot"))
-    side = Axis("Ever infected (people)", from_zero=True)
+    side = people_axis(scenario, "Ever infected (people)", from_zero=True)
     chart = Chart(traces, scale.axis, side, marks=[current_mark(scale.current)])
     caption = (
         f"The size of the whole outbreak for each {scale.symbol}. At the current values, "

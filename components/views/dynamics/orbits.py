@@ -10,6 +10,7 @@ from components.state.context import Context
 from components.state.link import initial_key, parameter_key
 from components.state.options import Choice, OptionalNumber, main_infected, parameter_choices
 from components.ui import palette
+from components.ui.axes import people_axis, time_axis
 from components.ui.chart import (
     Axis,
     Chart,
@@ -27,7 +28,7 @@ from components.ui.chart import (
 )
 from components.ui.labels import ALL_INFECTED, ORDINALS, orbit_label, swing_labels
 from components.ui.table import Table, people_cell
-from components.ui.text import headcount, named, percent, rounded, symbol_of, time_title, with_unit
+from components.ui.text import headcount, named, percent, rounded, symbol_of, time_title
 from qcore.analysis.axis import ParameterAxis, axis_around
 from qcore.analysis.bifurcation.branches import Branch, Diagram
 from qcore.analysis.bifurcation.diagram import bifurcation_diagram
@@ -88,10 +89,13 @@ def orbit_chart(orbit: Orbit, multipliers: bool = False) -> Chart:
         )
         for name in briefly(model, model.infected)
     ]  # fmt: skip
-    y = Axis(with_unit("Infected", model.quantity(main_infected(model)).unit), from_zero=True)
+    unit = model.quantity(main_infected(model)).unit
+    y = people_axis(orbit.scenario, "Infected", unit, from_zero=True)
+    # Only seasons tie an orbit to the calendar.
+    x = time_axis(orbit.scenario, None, orbit.period) if model.periodic else Axis(time_title(model))
     starts = orbit.period * np.arange(1, orbit.repeats) / orbit.repeats
     marks = [Mark(f"period {k + 2}", start) for k, start in enumerate(starts)]
-    return Chart(traces, Axis(time_title(model)), y, marks=marks, layout={"showlegend": True})
+    return Chart(traces, x, y, marks=marks, layout={"showlegend": True})
 
 
 def _multiplier_chart(orbit: Orbit) -> Chart:
@@ -198,7 +202,7 @@ def _chart(
     ]
     if span.low <= (current := context.scenario.parameters[span.name]) <= span.high:
         marks.append(replace(current_mark(current), row=6))
-    y = Axis(with_unit(f"{symbol} {when}", shown.unit), from_zero=True)
+    y = people_axis(context.scenario, f"{symbol} {when}", shown.unit, from_zero=True)
     return Chart(
         listed, parameter_axis(context.model, span), y, marks=marks, layout={"showlegend": True}
     )

@@ -102,9 +102,8 @@ def _contours_in_words(context: Context, lines: Contours) -> str:
         subject += f" within {duration(context.model, rounded(context.days))} of the current start"
         subject += ", without interventions" * bool(context.scenario.interventions)
     if not lines.lines:
-        return (
-            f"There are no contours of {subject}: it is about {rounded(lines.least, 3)} throughout."
-        )
+        level = rounded(lines.scale * lines.least, 3)
+        return f"There are no contours of {subject}: it is about {level} throughout."
     return f"The thin, numbered lines give {subject}."
 
 

@@ -10,6 +10,7 @@ from components.state.context import Context
 from components.state.link import initial_key
 from components.state.options import Choice, main_infected
 from components.ui import palette
+from components.ui.axes import people_axis
 from components.ui.chart import (
     Axis,
     Chart,
@@ -127,9 +128,11 @@ def _axis(model: Model, found: Portrait, name: str, k: int) -> Axis:
     log, ends = bool(found.window.logarithmic[k]), (found.window.low[k], found.window.high[k])
     if len(found.window.low) == 3:
         # A curve that leaves a box is hard to follow, so the box grows to hold it where it can.
-        return Axis(title, log, ends if log else None, from_zero=True, more={"nticks": 5})
-    title = with_unit(f"{title}, {quantity.label}" if quantity.label else title, quantity.unit)
-    return Axis(title, log, ends, more=decade_ticks(*ends) if log else {})
+        box = {"range": ends if log else None, "more": {"nticks": 5}}
+        return people_axis(found.scenario, title, log=log, from_zero=True, **box)
+    title = f"{title}, {quantity.label}" if quantity.label else title
+    ticks = decade_ticks(*ends) if log else {}
+    return people_axis(found.scenario, title, quantity.unit, log=log, range=ends, more=ticks)
 
 
 def _placed(trace: Trace, rows: Floats) -> Trace:

@@ -8,6 +8,7 @@ from components.panels.panel import Answer, Panel, is_periodic
 from components.state.context import Context
 from components.state.options import Choice, Toggle, parameter_choices
 from components.ui import palette
+from components.ui.axes import time_axis
 from components.ui.chart import (
     Axis,
     Chart,
@@ -19,7 +20,7 @@ from components.ui.chart import (
     points,
 )
 from components.ui.table import Cell, Table
-from components.ui.text import duration, moment, percent, rounded, symbol_of, time_title, with_unit
+from components.ui.text import duration, moment, percent, rounded, symbol_of, with_unit
 from qcore.analysis.axis import axis_around
 from qcore.analysis.periodic import seasons
 from qcore.analysis.reproduction.number import reproduction_number
@@ -63,7 +64,8 @@ def rates_chart(rates: seasons.Rates, relative: bool = False) -> Chart:
     units = {x.unit if (x := _baseline_of(model, name)) else "" for name in varying}
     title = with_unit("Value", ", or ".join(sorted(units - {""})))
     y_axis = Axis("Multiple of its mean" if relative else title, from_zero=True)
-    return Chart(traces, Axis(time_title(model)), y_axis, layout={"showlegend": True})
+    x_axis = time_axis(rates.scenario, None, rates.t[-1])
+    return Chart(traces, x_axis, y_axis, layout={"showlegend": True})
 
 
 def _rates(context: Context) -> Answer:

@@ -10,10 +10,11 @@ from components.state.context import Context
 from components.state.link import initial_key
 from components.state.options import Choice, main_infected
 from components.ui import palette
-from components.ui.chart import Axis, Chart, decade_ticks, line
+from components.ui.axes import people_axis, time_axis
+from components.ui.chart import Chart, decade_ticks, line
 from components.ui.controls import button, row
 from components.ui.labels import compartment_labels
-from components.ui.text import exact, headcount, percent, rounded, symbol_of, time_title, with_unit
+from components.ui.text import exact, headcount, percent, rounded, symbol_of
 from qcore.analysis.groups import total_of
 from qcore.analysis.long_run.outlook import outlook
 from qcore.analysis.long_run.tipping import TippingPoint, tipping_point
@@ -79,8 +80,9 @@ def tipping_chart(found: TippingPoint) -> Chart:
     top = 2 * heights.max() or 1.0
     ends = max(heights.min() / 2, 1e-7 * lasting, 1e-24 * top), top
     unit = model.quantity(main_infected(model)).unit
-    y = Axis(with_unit(label, unit), True, ends, more=decade_ticks(*ends))
-    return Chart(traces, Axis(time_title(model)), y, layout={"showlegend": True})
+    y = people_axis(found.scenario, label, unit, log=True, range=ends, more=decade_ticks(*ends))
+    x = time_axis(found.scenario, None, max(trace["x"][-1] for trace in traces))
+    return Chart(traces, x, y, layout={"showlegend": True})
 
 
 def _fates(found: TippingPoint) -> tuple[str, str]:

@@ -11,10 +11,11 @@ from components.panels.panel import Answer, Panel
 from components.state.context import Context
 from components.state.options import Choice, shown_choice
 from components.ui import palette
+from components.ui.axes import curve_axis, people_axis, time_axis
 from components.ui.chart import Axis, Chart, Mark, Trace, intervention_marks, line
 from components.ui.controls import row
 from components.ui.interventions import histories
-from components.ui.labels import ALL_INFECTED, curve_labels, measure_labels, series_title
+from components.ui.labels import ALL_INFECTED, curve_labels, measure_labels
 from components.ui.table import Cell, Table
 from components.ui.text import (
     duration,
@@ -24,7 +25,6 @@ from components.ui.text import (
     person_time,
     rounded,
     time_name,
-    time_title,
     time_units,
     with_unit,
 )
@@ -58,7 +58,7 @@ SHOW = Choice("policy.show", "Show", lambda model: curve_labels(model, "only:", 
 def effect_chart(result: Effect, show: str | None = None) -> Chart:
     """Return a curve with the interventions, and without."""
     scenario, days = result.intervened.scenario, result.intervened.days
-    model, show = scenario.model, shown_choice(SHOW, scenario.model, show)
+    show = shown_choice(SHOW, scenario.model, show)
     nothing = scenario.without_interventions()
     peaks = [result.nothing.peak_day, result.intervened.peak_day]
     t = np.unique([*times_to_draw(scenario, days), *times_to_draw(nothing, days), *peaks])
@@ -71,8 +71,8 @@ def effect_chart(result: Effect, show: str | None = None) -> Chart:
     traces = [_baseline(t, curve(simulate(nothing, t))), line(_WITH, t, curve(run), width=2.6)]
     return Chart(
         traces,
-        Axis(time_title(model), range=(0, days)),
-        Axis(series_title(model, name), range=_with_headroom(traces)),
+        time_axis(scenario, 0, days),
+        curve_axis(scenario, name, range=_with_headroom(traces)),
         marks=list(intervention_marks(scenario, days)),
     )
 
@@ -167,7 +167,7 @@ def effective_chart(result: EffectiveReproduction) -> Chart:
     traces.append(line(_WITH if traces else "Effective R", t, result.values, width=width))
     return Chart(
         traces,
-        Axis(time_title(model), range=(float(t[0]), end) if t[0] < end else None),
+        time_axis(scenario, t[0], end),
         Axis("New cases caused by one case", range=_with_headroom(traces, 1)),
         marks=[*(intervention_marks(scenario, end) if end else ()), Mark("", 1, axis="y")],
     )
@@ -222,7 +222,7 @@ def delay_chart(cost: DelayCost, show: str | None = None) -> Chart:
     return Chart(
         [line("By the whole delay", cost.delays, added, width=2.6), each],
         Axis(with_unit("Delay of every intervention", time_units(model))),
-        Axis(with_unit(f"Added {noun}", people(model)), from_zero=True),
+        people_axis(cost.scenario, f"Added {noun}", people(model), from_zero=True),
     )
 
 

@@ -14,6 +14,7 @@ from components.state.context import Context
 from components.state.interventions import WHICH
 from components.state.options import Choice, Number, shown_choice
 from components.ui import palette
+from components.ui.axes import people_axis, time_axis
 from components.ui.chart import Axis, Chart, Mark, Trace, band, line
 from components.ui.controls import button, menu, row
 from components.ui.interventions import described
@@ -165,7 +166,8 @@ def _chart(
     title = "Day of lifting" if units == "days" else with_unit("Time of lifting", units)
     if (planned := planned or measure.planned) and t[0] <= planned <= t[-1]:
         marks += (Mark("planned", planned, colour=palette.ACCENT, dash="solid", row=1),)
-    return Chart(traces, Axis(title, range=(t[0], t[-1])), y, marks=marks)
+    x = time_axis(measure.kept, t[0], t[-1], (title, "Date of lifting"))
+    return Chart(traces, x, y, marks=marks)
 
 
 def chance_chart(found: ReboundChance, planned: float | None = None) -> Chart:
@@ -241,7 +243,8 @@ def size_chart(found: ReboundSize, show: str | None = None, planned: float | Non
         line("Keeping it", t, getattr(found.kept, count), palette.MUTED, dash="dash"),
         line("Lifting it", t, getattr(found.lifted, count), width=2.6),
     ]
-    y = Axis(with_unit(f"{_counts(model)[count]} from then on", people(model)), from_zero=True)
+    label = f"{_counts(model)[count]} from then on"
+    y = people_axis(found.measure.kept, label, people(model), from_zero=True)
     return _chart(found.measure, planned, traces, y)
 
 

@@ -26,12 +26,14 @@ from components.state.goal import (
 )
 from components.state.interventions import addition
 from components.ui import palette
+from components.ui.axes import people_axis
 from components.ui.chart import Axis, Chart, Mark, current_point, decoration, line, points
 from components.ui.controls import button, row
 from components.ui.table import Cell, Shown, Table
 from components.ui.text import (
     exact,
     named,
+    people,
     percent,
     rounded,
     rounded_apart,
@@ -104,18 +106,21 @@ def need_chart(need: Requirement) -> Chart:
     return Chart(
         traces,
         Axis(with_unit(named(quantity), quantity.unit), log_x, (low, high)),
-        measure_axis(model, need.goal, y),
+        measure_axis(need.scenario, need.goal, y),
         marks=marks,
         layout={"showlegend": True},
     )
 
 
-def measure_axis(model: Model, goal: Goal, y: Floats) -> Axis:
+def measure_axis(scenario: Scenario, goal: Goal, y: Floats) -> Axis:
     """Return an axis on which the crossing of a goal's limit can be seen."""
     top, positive = max(np.nanmax(y), goal.limit), y[y > 0]
     log = bool(top > _LOG_ABOVE * goal.limit and len(positive))
     bottom = max(min(positive.min(), goal.limit) / 2, goal.limit / 1e3) if log else 0
-    return Axis(measure_title(model, goal), log, (bottom, top * (2 if log else 1.15)))
+    name, span = measure_name(scenario.model, goal), (bottom, top * (2 if log else 1.15))
+    if not goal.needs_run:
+        return Axis(name, log, span)
+    return people_axis(scenario, name, people(scenario.model), log=log, range=span)
 
 
 def _in_practice(scenario: Scenario, need: Requirement) -> Iterator[Any]:

@@ -9,11 +9,12 @@ from components.state.cost import effort_unit
 from components.state.goal import control_symbol
 from components.state.interventions import removal
 from components.ui import palette
-from components.ui.chart import Axis, Chart, Mark, Trace, exported, line
+from components.ui.axes import curve_axis, time_axis
+from components.ui.chart import Chart, Mark, Trace, exported, line
 from components.ui.controls import button
 from components.ui.interventions import all_infected, watched_quantities
-from components.ui.labels import ALL_INFECTED, series_title
-from components.ui.text import duration, exact, percent, rounded, symbol_of, time_name, time_title
+from components.ui.labels import ALL_INFECTED
+from components.ui.text import duration, exact, percent, rounded, symbol_of, time_name
 from components.views.policy.effect import SHOW
 from qcore.analysis.control.plans import Plan
 from qcore.analysis.control.problem import Control, Problem
@@ -78,8 +79,8 @@ def plans_chart(plans: Mapping[str, Plan], watched: str, rebound: Rebound | None
         for k, control in enumerate(problem.controls)
     }
     lower = {"domain": [0, 1 - count * share]}
-    y = Axis(series_title(model, curve), from_zero=True, more=lower)
-    x = Axis(time_title(model), range=(0, end))
+    y = curve_axis(problem.scenario, curve, from_zero=True, more=lower)
+    x = time_axis(problem.scenario, 0, end)
     return Chart(traces[::-1], x, y, marks=marks, layout=layout)  # the schedule is drawn on top
 
 

@@ -11,6 +11,7 @@ from components.state import link
 from components.state.context import Context
 from components.state.options import Text
 from components.ui import palette
+from components.ui.axes import people_axis
 from components.ui.chart import Axis, Chart, clickable, line
 from components.ui.controls import button, choice_button, row
 from components.ui.interventions import all_infected
@@ -70,7 +71,7 @@ def trade_off_chart(found: TradeOff) -> Chart:
     return Chart(
         [best, line("Best constant", *_points(found.constants), palette.OSCILLATES, dash="dot")],
         Axis(effort_title(model), from_zero=True),
-        Axis(f"{name.capitalize()} by {by}", from_zero=True),
+        people_axis(problem.scenario, f"{name.capitalize()} by {by}", from_zero=True),
     )
 
 

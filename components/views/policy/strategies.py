@@ -16,6 +16,7 @@ from components.state.cost import Cost, CostChoice, costs_of_measures
 from components.state.goal import control_symbol, usual_control
 from components.state.options import Choice
 from components.ui import palette
+from components.ui.axes import people_axis
 from components.ui.chart import Axis, Chart, decoration, exported, line, points
 from components.ui.controls import button, row
 from components.ui.interventions import described
@@ -289,7 +290,7 @@ def strategies_chart(compared: StrategyComparison) -> Chart:
             traces.append(exported(dots, columns={"Strategy": [names[k] for k in among]}))
     return Chart(
         traces,
-        Axis(harm.averted, range=_padded(x, 0.08)),
+        people_axis(next(iter(compared.scenarios.values())), harm.averted, range=_padded(x, 0.08)),
         Axis(with_unit("Added cost", _unit(compared)), range=_padded(y, 0.14)),
         layout={"showlegend": True, "hovermode": "closest"},
     )

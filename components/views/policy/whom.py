@@ -186,6 +186,6 @@ def whom_chart(found: RequirementsByGroup) -> Chart:
         Axis(
             with_unit(named(quantity), quantity.unit), quantity.logarithmic and low > 0, (low, high)
         ),
-        measure_axis(model, goal, np.concatenate(heights)),
+        measure_axis(every.scenario, goal, np.concatenate(heights)),
         marks=[Mark(f"limit: {rounded(goal.limit, 6)}", goal.limit, axis="y", dash="dash")],
     )

@@ -10,10 +10,11 @@ from components.state.options import Choice, Toggle, shown_choice
 from components.state.ranges import runs_asked, seed_of
 from components.ui import palette
 from components.ui import statistical_charts as charts
+from components.ui.axes import time_axis
 from components.ui.chart import Axis, Chart, exported, line, points
-from components.ui.labels import ALL_INFECTED, chance_with_interval, curve_labels, series_title
+from components.ui.labels import ALL_INFECTED, chance_with_interval, curve_labels
 from components.ui.table import Cell, Table
-from components.ui.text import moment, named, percent, symbol_of, time_title
+from components.ui.text import moment, named, percent, symbol_of
 from qcore.analysis.groups import without_stages
 from qcore.analysis.runs.sampling import times_to_draw
 from qcore.analysis.runs.simulation import simulate
@@ -88,7 +89,6 @@ def ensemble_chart(found: Ensemble, show: str | None = None, log: bool = False) 
 
 
 def _paths_chart(scenario: Scenario, found: _Paths, series: str, log: bool) -> Chart:
-    model = scenario.model
     run, t = simulate(scenario, found.t), found.t
     equations = run.infected if series == ALL_INFECTED else run[series]
     faint = palette.faded(charts.ORANGE, 0.6)
@@ -107,9 +107,9 @@ def _paths_chart(scenario: Scenario, found: _Paths, series: str, log: bool) -> C
         line("Without chance", t, equations, palette.INK, dash="dash"),
     ]
     highest = max(found.bands.highest.max(), found.examples.max(), equations.max())
-    y = charts.height_axis(series_title(model, series), highest, min(0.5, highest / 100), log=log)
-    x = Axis(time_title(model), range=(t[0], t[-1]) if t[0] < t[-1] else None)
-    return Chart(traces, x, y, layout=charts.LEGEND)
+    least = min(0.5 / scenario.scale, highest / 100)
+    y = charts.height_axis(scenario, series, highest, least, log=log)
+    return Chart(traces, time_axis(scenario, t[0], t[-1]), y, layout=charts.LEGEND)
 
 
 def paths_shown(context: Context) -> _Paths:

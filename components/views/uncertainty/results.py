@@ -9,17 +9,12 @@ from components.state.context import Context
 from components.state.options import Choice, Option, Toggle
 from components.state.ranges import sampling_arguments
 from components.ui import controls, palette
+from components.ui.axes import people_axis, shown_values, time_axis
 from components.ui.chart import Axis, Chart, Mark, band, exported, line
-from components.ui.labels import (
-    ALL_INFECTED,
-    curve_labels,
-    in_sentence,
-    measure_labels,
-    series_title,
-)
+from components.ui.labels import ALL_INFECTED, curve_labels, in_sentence, measure_labels
 from components.ui.statistical_charts import BLUE, EDGES_95, GREY, LEGEND, band_traces, height_axis
 from components.ui.table import Cell, Table
-from components.ui.text import moment, percent, rounded, time_title
+from components.ui.text import moment, percent, rounded
 from components.views.uncertainty.range_notice import placeholder_caution, without_range_notes
 from qcore.analysis.statistics import Bands, histograms
 from qcore.analysis.uncertainty.propagation import Spread, uncertainty_bands
@@ -109,7 +104,7 @@ def spread_chart(found: Spread, result: str | None = None, log: bool = False) ->
 
 
 def _bands_chart(found: Spread, name: str, log: bool) -> Chart:
-    model, t, bands = found.scenario.model, found.t, found.bands
+    scenario, t, bands = found.scenario, found.t, found.bands
     traces, highest = band_traces(t, bands), bands.highest.max()
     if found.baseline:
         other = found.baseline.bands
@@ -118,8 +113,8 @@ def _bands_chart(found: Spread, name: str, log: bool) -> Chart:
         traces = [*behind, *traces, line(f"{name}, median", t, other.median, GREY, dash="dash")]
         highest = max(highest, other.highest.max())
     least = max(bands.lowest[bands.lowest > 0].min(initial=highest) / 2, highest / 10**_DECADES)
-    y = height_axis(series_title(model, found.series or ALL_INFECTED), highest, least, log=log)
-    return Chart(traces, Axis(time_title(model), range=(0, t[-1])), y, layout=LEGEND)
+    y = height_axis(scenario, found.series or ALL_INFECTED, highest, least, log=log)
+    return Chart(traces, time_axis(scenario, 0, t[-1]), y, layout=LEGEND)
 
 
 def _bands(context: Context) -> Answer:
@@ -146,13 +141,22 @@ def _histogram(spread: Spread, name: str, baseline: str) -> Chart:
         for (label, (_, colour)), share in zip(samples.items(), shares, strict=True)
     ]
     half = (middles[1] - middles[0]) / 2
-    bins = {"Bin from": middles - half, "Bin to": middles + half}
+    x = _result_axis(spread.scenario, name, middles[-1] + half)
+    edges = {"Bin from": middles - half, "Bin to": middles + half}
+    bins = {title: shown_values(x, edge) for title, edge in edges.items()}
     traces = [exported(trace, columns=bins) for trace in traces]
     marks = [Mark("median", float(spread.summary(name).median), colour=palette.INK)]
     if name == "reproduction" and middles[0] < 1 < middles[-1]:
         marks = [Mark(f"{labels[name]} = 1", 1, colour=palette.INK, dash="solid")]
     layout = {"barmode": "overlay", "bargap": 0.05, "showlegend": len(samples) > 1}
-    return Chart(traces, Axis(labels[name]), Axis("Draws (%)"), marks=marks, layout=layout)
+    return Chart(traces, x, Axis("Draws (%)"), marks=marks, layout=layout)
+
+
+def _result_axis(scenario: Scenario, name: str, greatest: float) -> Axis:
+    label = measure_labels(scenario.model)[name]
+    if name == "peak_day":
+        return time_axis(scenario, None, greatest, (label, measure_labels(scenario)[name]))
+    return Axis(label) if name == "reproduction" else people_axis(scenario, label)
 
 
 def _distribution(context: Context) -> Answer:

@@ -42,6 +42,11 @@ class Contours(Result):
     x: ParameterAxis
     y: ParameterAxis
 
+    @property
+    def scale(self) -> float:
+        """The factor with which the levels are shown, and at which they are round."""
+        return _scale_of(self.scenario, self.measure)
+
     def _facts(self) -> Facts:
         found = {"levels": list(self.lines), "least": self.least, "greatest": self.greatest}
         return {"measure": self.measure, "x": self.x, "y": self.y, **found}
@@ -53,6 +58,10 @@ class Contours(Result):
         x, y = np.vstack([np.empty((0, 2)), *(line for _, line in lines)]).T
         own = {"line": np.repeat(np.arange(len(lines)), lengths), "level": levels}
         return beside(own, {self.x.name: x, self.y.name: y})
+
+
+def _scale_of(scenario: Scenario, measure: str) -> float:
+    return 1.0 if measure == "reproduction" else scenario.scale
 
 
 def contour_measures(model: Model) -> tuple[str, ...]:
@@ -133,7 +142,9 @@ def contours(
         level: tuple(
             map(plane.at, level_lines(grid > level, known, nodes, partial(crossing, level)))
         )
-        for level in _levels(grid[known], ratio=measure == "reproduction")
+        for level in _levels(
+            grid[known], _scale_of(scenario, measure), ratio=measure == "reproduction"
+        )
     }
     notes = [] if known.all() else ["The contours have gaps where there is no result."]
     if not exact:
@@ -179,7 +190,7 @@ def _sampled(value_at: Callable[[Floats], float]) -> tuple[Floats, Floats, float
     return nodes, grid, spent / grid.size
 
 
-def _levels(values: Floats, *, ratio: bool) -> list[float]:
+def _levels(values: Floats, scale: float, *, ratio: bool) -> list[float]:
     """Return round levels that are spread over both the map and the range of the values."""
     low, high = np.quantile(values, [0.02, 0.98])
     if high - low <= 1e-6 * abs(high):
@@ -188,6 +199,6 @@ def _levels(values: Floats, *, ratio: bool) -> list[float]:
         return usual[:: 1 + len(usual) // 8]
     even = low + _SHARES * (high - low)
     wanted = (even + np.quantile(values[values > low + _FLAT * (high - low)], _SHARES)) / 2
-    rounds = np.array(ParameterAxis("", low, high).round_values(8))
+    rounds = np.array(ParameterAxis("", scale * low, scale * high).round_values(8)) / scale
     nearest = rounds[np.abs(rounds - wanted[:, None]).argmin(axis=1)]
     return sorted({x for x in nearest.tolist() if low < x < high and not (ratio and x == 1)})

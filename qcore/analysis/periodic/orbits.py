@@ -30,13 +30,18 @@ class Orbit(Result):
     multipliers: Complexes
     stable: bool
     notes: tuple[str, ...]
-    model: Model
+    scenario: Scenario
     repeats: int = 1  # periods of a periodic model in one of the orbit: 2 or 4 past a doubling
 
     _headline = "period", "stable", "least", "greatest"
 
     def __getitem__(self, name: str) -> Floats:
         return self.states[:, columns_of(self.least, name)].sum(axis=1)  # type: ignore[no-any-return]
+
+    @property
+    def model(self) -> Model:
+        """The scenario's model."""
+        return self.scenario.model
 
     @property
     def period(self) -> float:
@@ -48,7 +53,7 @@ class Orbit(Result):
         return {"t": self.t} | {name: self[name] for name in names}
 
 
-def orbit_of(solution: Solution) -> Orbit:
+def orbit_of(solution: Solution, scenario: Scenario) -> Orbit:
     """Sample a solution of the shooting equations over its period."""
     period, shooting = solution.period, solution.shooting
     names = list(period.system.model.compartments)
@@ -61,9 +66,7 @@ def orbit_of(solution: Solution) -> Orbit:
         if k not in shooting.used and states[:, k].any()
     ]
     stability = solution.multipliers, solution.stable
-    return Orbit(
-        t, states, least, greatest, *stability, tuple(notes), period.system.model, shooting.repeats
-    )
+    return Orbit(t, states, least, greatest, *stability, tuple(notes), scenario, shooting.repeats)
 
 
 def periodic_orbit(scenario: Scenario) -> Orbit | None:
@@ -91,12 +94,12 @@ def periodic_orbit(scenario: Scenario) -> Orbit | None:
     """
     if not scenario.model.periodic:
         cycle = limit_cycle(scenario)
-        return orbit_of(cycle) if cycle else None
+        return orbit_of(cycle, scenario) if cycle else None
     sweep = scaling(scenario)
     require_repeating_rates(period_of(sweep.system, sweep.p))
     nearest = next(from_runs(sweep), None)
     if nearest and nearest.stable:
-        return orbit_of(nearest)
+        return orbit_of(nearest, scenario)
     orbits = periodic_orbits(scenario)
     return max(reversed(orbits), key=lambda x: (x.stable, x.stable or -x.repeats), default=None)
 
@@ -104,5 +107,6 @@ def periodic_orbit(scenario: Scenario) -> Orbit | None:
 def periodic_orbits(scenario: Scenario) -> Listing[Orbit]:
     """Return a periodic model's endemic orbits, by rising prevalence."""
     infected, found = system_of(scenario.model).infected, find_orbits(scenario)
-    orbits = sorted(map(orbit_of, found.orbits), key=lambda orbit: (orbit.states @ infected).mean())
+    orbits = [orbit_of(each, scenario) for each in found.orbits]
+    orbits.sort(key=lambda orbit: (orbit.states @ infected).mean())
     return Listing(orbits, found.notes)
