@@ -21,6 +21,7 @@ BUILT_IN = tuple(sorted(path.stem for path in _FOLDER.glob("*.toml")))
 STARTERS = {
     "sir": "SIR",
     "seir": "SEIR",
+    "seir-deaths": "SEIR with deaths",
     "seir-quarantine": "SEIR with quarantine",
     "seir-vaccine": "SEIR with a leaky vaccine",
     "seir-ages": "SEIR in three ages (illustrative)",
