@@ -163,9 +163,10 @@
       return linesOf(row).map(([name, value]) => cells("td", [name, meaning.slice(0, meaning.length - unit.length).trim(), unit, value]));
     });
     for (const [key, value] of qlab.interventions()) {
-      rows.push(cells("td", [key, "Intervention (parameter, change, amount, start, end)", "", value.replaceAll(":", " ").replaceAll(",", ", ")]));
+      rows.push(cells("td", [key, "Intervention (parameter, change, amount, start, end)", "", value.replace(/(-\d\dT\d\d:)|:/g, (_, hour) => hour ?? " ").replaceAll(",", ", ")]));
     }
     if (qlab.get("calendar.start")) rows.push(cells("td", ["calendar.start", "Date of t = 0", "", qlab.get("calendar.start")]));
+    if (qlab.get("people.scale")) rows.push(cells("td", ["people.scale", "People for each unit of the inputs above", "", document.getElementsByName("people.scale")[0].ariaInvalid ? "1 (in place of an invalid entry)" : qlab.get("people.scale")]));
     return element("table", {}, element("thead", {}, cells("th", ["Name", "Meaning", "Unit", "Value"])), element("tbody", {}, ...rows));
   }
 

@@ -41,8 +41,15 @@ class Tabular:
             cls.__repr__ = Tabular.__repr__  # type: ignore[method-assign]
 
     def to_frame(self) -> "DataFrame":
-        """Return the numbers as a pandas DataFrame, at full precision."""
-        return frame_of(self._columns())
+        """Return the numbers as a pandas DataFrame, at full precision and in the model's units.
+
+        With a start date, the column "t" is followed by "date".
+        """
+        return frame_of(_with_dates(self._columns(), self._scenario()))
+
+    def _scenario(self) -> Any:
+        """Return the scenario by whose calendar the times are read, if there is one."""
+        return getattr(self, "scenario", None)
 
     def _facts(self) -> Facts:
         return {name: getattr(self, name) for name in self._headline}
@@ -167,6 +174,14 @@ def _cut(text: str, length: int) -> str:
 def beside(own: Columns, named: Columns) -> dict[str, Any]:
     """Join a table's own columns to those that a model names. Where names clash, ours gets a _."""
     return {name + "_" * (name in named): each for name, each in own.items()} | dict(named)
+
+
+def _with_dates(columns: Columns, scenario: Any) -> Columns:
+    if not (scenario and "t" in columns) or (dates := scenario.dates_at(columns["t"])) is None:
+        return columns
+    own = list(columns.items())
+    own.insert(list(columns).index("t") + 1, ("date" + "_" * ("date" in columns), dates))
+    return dict(own)
 
 
 def by_rows(rows: Sequence[Facts], names: Iterable[str] = ()) -> Columns:

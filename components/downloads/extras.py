@@ -11,6 +11,7 @@ from components.views.flows import drawings
 from components.views.uncertainty.results import sampled
 from qcore.errors import InputError
 from qcore.io.latex.document import equations_latex
+from qcore.io.remarks import remarks_on
 
 MAX_LINK_LENGTH = 2_000  # a denser code cannot be read from a screen
 
@@ -38,7 +39,8 @@ def _draws(context: Context) -> File:
 
 
 def _document(context: Context) -> File:
-    return File(f"{context.model.id or 'model'}.tex", equations_latex(context.model).encode())
+    text = equations_latex(context.model, remarks_on(context.scenario))
+    return File(f"{context.model.id or 'model'}.tex", text.encode())
 
 
 def _svg(context: Context) -> File:

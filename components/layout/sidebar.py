@@ -11,14 +11,24 @@ from dash import html
 from components.layout.tabs import card
 from components.layout.tracks import REGIMES
 from components.panels.contacts import CONTACTS, how_it_is_read, sides_of
-from components.state.link import by_key, initial_key, parameter_key
+from components.state.link import PEOPLE, SCALE, START_DATE, by_key, initial_key, parameter_key
 from components.state.options import preset_view
 from components.state.sliders import Slider, sliders_of
-from components.ui.controls import action, attributes, box, button, choice_button, slider
+from components.ui.controls import (
+    action,
+    attributes,
+    box,
+    button,
+    choice_button,
+    date_box,
+    row,
+    slider,
+)
 from components.ui.text import exact, symbol_of, with_subscripts
 from qcore.analysis.contacts import matrices, mixing_of
 from qcore.io.matrix import MAX_BYTES
 from qcore.model import Model, Preset, Quantity
+from qcore.model.calendar import days_in
 
 _MOST_ROWS = 5  # groups that get a slider each. More share one, below a heat map
 
@@ -41,6 +51,7 @@ def sidebar(model: Model) -> html.Aside:
         *(_setting(model, name) for name in lead if name not in square),
         slider_row(sliders_of(model)["days"]),
         _key_to_tracks(),
+        _reading(model),
         *([_matrices(model)] if square else []),
         *(html.Details([html.Summary(title.strip()), *rows]) for title, rows in folded.items()),
     ]
@@ -74,6 +85,17 @@ def _presets(model: Model) -> html.Div:
         ],
         className="preset-box",
     )
+
+
+def _reading(model: Model) -> html.Details:
+    """Return the start date and the scale. assets/js/controls/calendar.mjs unfolds them."""
+    fields = [box(SCALE, PEOPLE.label, placeholder="1")]
+    if days := days_in(model.time_unit):
+        clear = action("×", "clearStart", value=exact(days), title="Clear the start date")
+        fields.insert(0, row(date_box(START_DATE, "Start date", days=days), clear))
+    hint = html.P("Results are in people. Inputs stay in the model's units.", className="hint")
+    title = "Start date and scale" if days else "Scale"
+    return html.Details([html.Summary(title), *fields, hint], id="reading")
 
 
 def _setting(model: Model, name: str, above: Any = None, below: Any = None) -> html.Div:

@@ -31,7 +31,7 @@ from components.ui.chart import (
 )
 from components.ui.figure import for_canvas
 from components.ui.labels import compartment_labels, orbit_label, swing_labels
-from components.ui.text import rounded, rounded_apart, symbol_of
+from components.ui.text import headcount, rounded, rounded_apart, symbol_of
 from qcore.analysis.axis import ParameterAxis, axis_around, axis_between
 from qcore.analysis.bifurcation.branches import Branch, Diagram, SpecialPoint
 from qcore.analysis.bifurcation.diagram import bifurcation_diagram, misses_an_equilibrium
@@ -389,7 +389,7 @@ def _final_size_plot(
     symbol = symbol_of(model.parameters[sweep.name])
     caption = [
         "No infection can last here, so the plot shows where the outbreak ends.",
-        f"{title}: {rounded(left)} at the current values.",
+        f"{title}: {headcount(scenario, left)} at the current values.",
         *(
             f"Threshold at {symbol} = {rounded(each.value, 3)}."
             for each in diagram.points[:_MOST_NAMED]

@@ -1,5 +1,6 @@
 """One intervention as a sentence of fields: what changes, for whom, from when and until when."""
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
@@ -8,16 +9,18 @@ from dash import html
 
 from components.state import link
 from components.state.context import Context
-from components.ui.controls import box, menu
+from components.ui.controls import box, date_box, menu
 from components.ui.interventions import Dates, all_infected, watched_quantities
-from components.ui.text import exact, named, parse_number, time_units
+from components.ui.text import exact, headcount, named, parse_number, time_name, time_units
 from qcore.analysis.policy.interventions import usual_start
 from qcore.analysis.runs.sampling import peak
 from qcore.errors import QcoreError
 from qcore.io.links.query import comparison_in
 from qcore.model import Model
-from qcore.model.calendar import date_of, time_of
+from qcore.model.calendar import date_of, days_in, time_of
 from qcore.model.groups import indexed, split
+from qcore.model.scale import scale_of
+from qcore.wording import counted
 
 _NAME, _HOW, _AMOUNT, _START, _END = range(5)
 _CHANGES = {"times": "is multiplied by", "to": "is set to"}
@@ -41,11 +44,14 @@ def sentence(context: Context, key: str, dates: Dates) -> Iterator[Any]:
         kind, options = link.kind_of(text), kinds(context, *fields[_START:])
         if kind == "comparison" and _watched(model, text) is None:
             kind = "formula"
+        if kind == "time" and _date_for(context, part, text):
+            kind = "date"
+        chosen = "ever" if not text and "ever" in options else kind
         # What is written stays on offer, valid or not.
-        options[kind] = (options.get(kind, (f"by {kind}",))[0], text)
+        options[chosen] = (options.get(chosen, (f"by {kind}",))[0], text)
         label = "How it starts" if part == _START else "How it ends"
-        kinds_menu = _menu(key, label, options, kind, part, "kind")
-        yield _clause(kinds_menu, *_moment(model, key, part, kind, text, dates))
+        kinds_menu = _menu(key, label, options, chosen, part, "kind")
+        yield _clause(kinds_menu, *_moment(context, key, part, kind, text, dates))
 
 
 def _clause(*fields: Any) -> html.Div:
@@ -103,9 +109,10 @@ def _watched(model: Model, condition: str) -> dict[str, str] | None:
 
 
 def _moment(
-    model: Model, key: str, part: int, kind: link.Kind, text: str, dates: Dates
+    context: Context, key: str, part: int, kind: link.Kind, text: str, dates: Dates
 ) -> Iterator[Any]:
     """Yield the fields of a start or an end, after the menu that says which kind it is."""
+    model = context.model
     word, unit = "from" if part == _START else "until", _unit(model)
     if kind == "comparison":
         which = "starts" if part == _START else "ends"
@@ -113,6 +120,7 @@ def _moment(
         yield menu(key, f"What {which} it", choices, part=part, piece="left", bare=True)
         yield menu(key, f"Side that {which} it", _SIGNS, part=part, piece="sign", bare=True)
         yield box(key, f"Level that {which} it", part=part, piece="right", bare=True)
+        yield from _level_in_people(context, text)
     elif kind == "formula":
         yield box(
             key, f"Formula that {'starts' if part == _START else 'ends'} it",
@@ -123,13 +131,39 @@ def _moment(
         yield box(key, "Duration", part=part, piece="duration", prefix=link.FOR, bare=True)
         yield html.Span(time_units(model))
     elif kind == "date":
-        yield box(key, f"{word} the date", part=part, piece="date", numeric=False, bare=True)
+        date = "" if link.kind_of(text) == "date" else _date_for(context, part, text)
+        timed = "T" in (date or text) or (days_in(model.time_unit) or 1) < 1
+        yield date_box(key, f"{word} the date", date, part=part, timed=timed, bare=True)
+        if date:  # it is written as a time, and so moves with the start date
+            yield html.Span(time_name(model, _time(context, text, 0)), className="hint")
+    elif not text and _has_calendar(context):
+        return
     elif dates:
         ever = {"": "for ever"} if part == _END else {}
         yield menu(key, word, {text: f"{unit} {text or 0}", **ever, **dates}, part=part, bare=True)
     else:
         empty = "0" if part == _START else "for ever"
         yield box(key, f"{word} {unit}", placeholder=empty, part=part, bare=True)
+
+
+def _has_calendar(context: Context) -> bool:
+    return bool(date_of(0, context.scenario.start_date, context.model.time_unit))
+
+
+def _date_for(context: Context, part: int, text: str) -> str:
+    """Return the date of a start or an end that is written as a time, if it has one."""
+    time = _time(context, text or "0" * (part == _START), math.inf)
+    written = link.time_text(context.scenario, time)
+    return written if link.kind_of(written) == "date" else ""
+
+
+def _level_in_people(context: Context, condition: str) -> Iterator[html.Span]:
+    """Yield what a level, which is in the model's units, comes to under a scale."""
+    name, _, right = comparison_in(condition) or ("", "", "")
+    with suppress(QcoreError):
+        level = parse_number(right, "")
+        if level is not None and scale_of(context.scenario, name) != 1:
+            yield html.Span(counted(headcount(context.scenario, level), "people"), className="hint")
 
 
 def _unit(model: Model) -> str:
@@ -141,8 +175,7 @@ def _starts(context: Context, start: str, end: str) -> Options:
     time = _time(context, start, min(usual_start(context.days), _time(context, end, 1e99) / 2))
     condition = _condition(start) or _rising(context)
     return {
-        "time": (f"from {_unit(context.model)}", exact(time)),
-        **_dated(context, "from the date", time),
+        **_timed(context, "from", time),
         "comparison": (
             "when",
             condition if _watched(context.model, condition) else _rising(context),
@@ -160,8 +193,8 @@ def _ends(context: Context, start: str, end: str) -> Options:
         falling = _falling(_rising(context))
     length = usual_start(context.days) if _condition(start) else max(time - since, 0)
     return {
-        "time": (f"until {_unit(context.model)}", exact(time)),
-        **_dated(context, "until the date", time),
+        **_timed(context, "until", time),
+        **({"ever": ("for ever", "")} if _has_calendar(context) else {}),
         "duration": ("for", f"{link.FOR}{length:.6g}"),
         "comparison": ("until", condition if _watched(context.model, condition) else falling),
         "formula": ("until the formula", link.WHEN + condition),
@@ -178,9 +211,12 @@ def _time(context: Context, text: str, otherwise: float) -> float:
     return otherwise
 
 
-def _dated(context: Context, label: str, time: float) -> Options:
-    date = date_of(time, context.scenario.start_date, context.model.time_unit)
-    return {"date": (label, date.isoformat())} if date else {}
+def _timed(context: Context, word: str, time: float) -> Options:
+    """Return the way to name a time: by its date, if it has one."""
+    text = link.time_text(context.scenario, time)
+    if link.kind_of(text) == "date":
+        return {"date": (f"{word} the date", text)}
+    return {"time": (f"{word} {_unit(context.model)}", text)}
 
 
 def _condition(text: str) -> str:

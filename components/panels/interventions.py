@@ -11,15 +11,14 @@ from components.state import link
 from components.state.context import Context
 from components.state.goal import usual_control
 from components.state.interventions import EDITING, FREE, addition, removal
-from components.ui.controls import attributes, box, button, row
+from components.ui.controls import attributes, button, row
 from components.ui.interventions import Dates, Spells, described, history, how_often
-from components.ui.text import exact, named, paragraph, time_name, with_subscripts
+from components.ui.text import exact, named, paragraph, with_subscripts
 from qcore import limits
 from qcore.analysis.groups import values_in_groups
 from qcore.analysis.policy.interventions import usual_start
 from qcore.analysis.runs.simulation import spans_of
 from qcore.errors import ChatterError, QcoreError
-from qcore.model.calendar import DAYS_IN
 
 _EXPLANATION = (
     "Overlapping factors multiply. R and the equilibria are for the values without interventions."
@@ -62,9 +61,6 @@ def _footer(context: Context, count: int) -> Iterator[Any]:
     if count > 1:
         changes = removal(model, context.query, link.intervention_keys(context.query))
         yield button("Remove all", changes, name="Remove all interventions")
-    if model.time_unit in DAYS_IN or link.START_DATE in context.query:
-        label = f"Date of {time_name(model, 0)}"
-        yield box(link.START_DATE, label, placeholder="yyyy-mm-dd", numeric=False)
     yield html.Span(_EXPLANATION, className="hint")
 
 
@@ -78,8 +74,8 @@ def add_button(context: Context, label: str, *, primary: bool = False) -> html.B
         change = "times:2"
     else:
         change = f"to:{exact(sum(quantity.slider) / 2)}"
-    start, end = usual_start(context.days), link.usual_end(context.days)
-    text = f"{name}:{change}:{exact(start)}:{exact(end)}"
+    times = usual_start(context.days), link.usual_end(context.days)
+    text = ":".join([name, change, *(link.time_text(context.scenario, each) for each in times)])
     return button(label, addition(context.query, text), primary=primary)
 
 

@@ -48,6 +48,25 @@ def box(
     )  # fmt: skip
 
 
+def date_box(
+    key: str,
+    label: str,
+    default: str = "",
+    *,
+    part: int | None = None,
+    timed: bool = False,
+    days: float | None = None,
+    bare: bool = False,
+) -> html.Div:
+    """Return the browser's own field for a date, with a time of day if it is `timed`.
+
+    It shows `default` where the link has a number. A start date needs the `days` in a time unit.
+    """
+    return _control(
+        "date", key, label, default=default, part=part, timed=timed, days=days, bare=bare
+    )
+
+
 def menu(
     key: str,
     label: str,

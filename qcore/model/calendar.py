@@ -4,6 +4,9 @@ import datetime as dt
 import re
 from contextlib import suppress
 
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
 from qcore.errors import InputError
 
 DAYS_IN = {
@@ -55,8 +58,8 @@ def time_of(date: object, start: dt.date | None, unit: str) -> float:
     day = instant.date()
     if start is None:
         raise InputError(
-            f"The date {day} needs the date of t = 0. Give it with with_start_date, or as "
-            "calendar.start in a link."
+            f"The date {day} needs the date of t = 0. Set the start date: beside the time span, as "
+            "calendar.start in a link, or with with_start_date."
         )
     if day < start:
         raise InputError(f"The date {day} is before the scenario starts, on {start}.")
@@ -82,6 +85,16 @@ def instant_of(time: float, start: dt.date | None, unit: str) -> dt.datetime | N
         return checked_instant(start) + dt.timedelta(seconds=round(time * days * 86_400))
     except (OverflowError, ValueError):
         return None
+
+
+def instants_of(
+    times: ArrayLike, start: dt.date | None, unit: str
+) -> NDArray[np.datetime64] | None:
+    """Return `instant_of` for many times, or None without a calendar."""
+    if not (start and (days := days_in(unit))):
+        return None
+    seconds = np.rint(np.asarray(times, dtype=float) * days * 86_400)
+    return np.datetime64(start, "s") + seconds.astype("timedelta64[s]")
 
 
 def date_of(time: float, start: dt.date | None, unit: str) -> dt.date | None:

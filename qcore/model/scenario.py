@@ -16,11 +16,14 @@ from typing import TYPE_CHECKING, Any
 from qcore import limits
 from qcore.errors import InputError, NotApplicableError, UnknownNameError
 from qcore.formulas.evaluation import evaluate_at_start
-from qcore.model.calendar import checked_date, is_date, time_of
+from qcore.model.calendar import checked_date, instants_of, is_date, time_of
 from qcore.model.conditions import condition_in
 from qcore.model.interventions import Intervention
 
 if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import ArrayLike, NDArray
+
     from qcore.model.model import Kind, Model, Quantity
 
 Moment = float | dt.date | str  # a time, a date, or for a rule a condition
@@ -107,6 +110,10 @@ class Scenario:
     def with_start_date(self, date: dt.date | str | None) -> Scenario:
         """Return a new scenario in which t = 0 falls on a date. Interventions keep their times."""
         return replace(self, start_date=None if date is None else checked_date(date))
+
+    def dates_at(self, times: ArrayLike) -> NDArray[np.datetime64] | None:
+        """Return the date and time of day of each time, or None without a calendar."""
+        return instants_of(times, self.start_date, self.model.time_unit)
 
     def with_scale(self, people: float) -> Scenario:
         """Return a new scenario whose pages and plots count so many people for each unit."""

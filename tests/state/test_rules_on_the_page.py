@@ -72,7 +72,7 @@ def test_a_model_may_call_a_compartment_when_or_for():
 def test_an_intervention_keeps_its_date_when_the_start_date_moves_and_in_a_baseline():
     (each,) = link.read(SIR, DATED | {"calendar.start": "2020-02-20"}).scenario.interventions
     assert (each.start, each.end) == (20, 41)
-    assert "from 2020-03-11 to 2020-04-01" in words(panel(SIR, DATED, "interventions"))
+    assert "from 11 March to 1 April 2020" in words(panel(SIR, DATED, "interventions"))
     pinned = {"pin.1": packed(link.read(SIR, DATED))}
     assert pressed(SIR, pinned, "compare", "Restore Baseline 1").items() >= DATED.items()
 
@@ -98,10 +98,11 @@ def test_a_faulty_intervention_names_its_cause_beside_its_fields(query, cause):
 
 
 @pytest.mark.parametrize("text", ["beta:times:0.2:10:40", RULE, "beta:to:0:when I > R:for 5"])
-def test_every_kind_that_the_editor_offers_is_valid(text):
-    query = {"calendar.start": "2020-03-01", "do.1": text}
+@pytest.mark.parametrize("start", ["", "2020-03-01"])
+def test_every_kind_that_the_editor_offers_is_valid(text, start):
+    query = {"calendar.start": start, "do.1": text}
     controls = fields(SIR, query)
-    for label, count in [("How it starts", 4), ("How it ends", 5)]:
+    for label, count in [("How it starts", 3), ("How it ends", 5 if start else 4)]:
         spec = controls[label]
         assert len(spec["writes"]) == count
         assert spec["writes"][spec["default"]] == text.split(":")[spec["part"]]
@@ -165,7 +166,7 @@ def test_a_schedule_is_one_short_entry_that_loses_no_digit(days, longest):
     query = link.write(weekly(days), SIR.preset(), days)
     assert link.read(SIR, query).scenario == weekly(days)
     assert sum(map(len, query.values())) < longest
-    assert list(fields(SIR, query)) == ["Date of day 0"]
+    assert not fields(SIR, query)
     assert words(panel(SIR, query, "interventions")).count("in 52 steps") == 2
     assert "do.1" not in pressed(SIR, query, "interventions", "Remove intervention 1")
 

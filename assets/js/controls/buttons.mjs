@@ -9,10 +9,12 @@ import { rest } from "../state/hand.mjs";
 import { attach, get, isPaused, isPlaceKey, link, set, step } from "../state/link.mjs";
 import { preset, view } from "../state/page.mjs";
 import { on, stateOf } from "../state/store.mjs";
+import { clearStart, READING } from "./calendar.mjs";
 
 /** @type {Record<string, (value: string, button: HTMLElement) => unknown>} By `data-action`. */
 export const actions = {
   reset: () => step({ preset: get("preset") ? preset().name || null : null }, { fresh: true }),
+  clearStart,
   detach: (name) => attach(name, null),
 };
 
@@ -63,6 +65,8 @@ async function press(button) {
   const alike = buttons.filter((each) => (each["aria-label"] ?? textIn(each.children)) === name);
   if (alike.length === 1) ({ "data-set": written, "data-fresh": fresh } = alike[0]);
   const changes = JSON.parse(written);
+  if (fresh && Object.keys(changes).join() === "preset")
+    for (const key of READING.filter(get)) changes[key] = get(key);
   // During a pause the button's own card still answers it.
   if (panel && isPaused()) stateOf(panel).pressed = true;
   (fresh || isStep(changes) ? step : set)(changes, { fresh: !!fresh });

@@ -6,6 +6,7 @@ import { fromBase64 } from "../state/fragment.mjs";
 import { attach, attachment, get, set } from "../state/link.mjs";
 import { preset } from "../state/page.mjs";
 import { on } from "../state/store.mjs";
+import { clearStart, makeDate, partsOf, START } from "./calendar.mjs";
 import { makeSlider } from "./sliders.mjs";
 
 /** @import { Scale } from "./sliders.mjs" */
@@ -23,6 +24,8 @@ import { makeSlider } from "./sliders.mjs";
  * @property {string} [placeholder]
  * @property {boolean} [numeric]
  * @property {boolean} [bare]
+ * @property {boolean} [timed] A date has a time of day.
+ * @property {number} [days] In the model's unit of time.
  * @property {[string, string][]} [choices]
  * @property {string} [accept]
  * @property {number} most Bytes in a file.
@@ -58,10 +61,6 @@ const fallback = (spec) => preset().values.get(spec.key) ?? spec.default;
 
 /** @param {Spec} spec */
 const written = (spec) => get(spec.key) ?? preset().values.get(spec.key);
-
-/** The colon of 2020-03-14T13:40 parts no fields. */
-const partsOf = (text = "") =>
-  Array.from(`${text}:`.matchAll(/(\d{4}-\d\d-\d\dT\d\d:\d\d|[^:]*):/g), (found) => found[1]);
 
 /** @param {string} text */
 const sidesOf = (text) => (COMPARISON.exec(text) ?? []).slice(1).map((side) => side.trim());
@@ -173,6 +172,17 @@ const makers = {
     return input;
   },
   /** @param {Field} field */
+  date(field) {
+    const { input, show } = makeDate(!!field.spec.timed, (date) =>
+      date || field.spec.key !== START
+        ? commit(field.spec, date)
+        : clearStart(`${field.spec.days}`),
+    );
+    boxes.set(input, () => false);
+    field.show = (value) => show(value, field.spec.default);
+    return input;
+  },
+  /** @param {Field} field */
   menu(field) {
     const options = (field.spec.choices ?? []).map(([value, label]) =>
       element("option", { value }, label),
@@ -262,6 +272,7 @@ function fill(host) {
     key,
     part,
     spec.piece,
+    spec.timed,
     label,
     choices,
     placeholder,

@@ -84,7 +84,7 @@ export function showProblems(problems) {
     list,
     messages.map((message) => htmlBlock("P", { children: withSubscripts(message) })),
   );
-  for (const input of findAll(".parameter input[name]")) {
+  for (const input of findAll(":is(.parameter, #reading) input[name]")) {
     const invalid = Object.hasOwn(problems, input.getAttribute("name") ?? "");
     mark(input, "aria-invalid", invalid ? "true" : null);
     if (invalid) mark(input.closest("details"), "open", "");

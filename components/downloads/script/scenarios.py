@@ -34,6 +34,9 @@ def making(variable: str, settings: Settings) -> Iterator[str]:
         yield call(start, *chosen, **changes)
     if scenario.start_date:
         yield call(f"{changing}with_start_date", scenario.start_date.isoformat())
+    if scenario.scale != 1:
+        yield "# Plots count people, as the page does. Printed numbers are in the model's units."
+        yield call(f"{changing}with_scale", scenario.scale)
     for place, each in enumerate(scenario.interventions):
         yield _adding(changing, each, settings.dates_of(place) if settings.texts else {})
 

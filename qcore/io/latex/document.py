@@ -38,13 +38,14 @@ _ESCAPES = {
 _LATIN = frozenset("ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝßàáâãäåæçèéêëìíîïñòóôõöøùúûüýÿ")
 
 
-def equations_latex(model: Model) -> str:
+def equations_latex(model: Model, remarks: Sequence[str] = ()) -> str:
     """Return a document with the equations, F, V and the meaning of each symbol."""
     body = [rf"\section*{{{_text(model.name)}}}", _aligned(equations_tex(model))]
     if definitions := definitions_tex(model):
         body += ["where", _aligned(definitions)]
     if notation := notation_of(model):
         body.append(_text(notation))
+    body += ["", _text(" ".join(remarks))] if remarks else []
     body += [r"\subsection*{New infections and transfers}", *_matrices(model)]
     body += [r"\subsection*{Symbols}", _symbols(model)]
     text = "\n".join(body)

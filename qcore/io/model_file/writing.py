@@ -1,6 +1,7 @@
 """Write model files: a new one from its entries, or an old one with some entries changed."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,9 +10,11 @@ from tomlkit.exceptions import TOMLKitError
 
 from qcore.errors import ModelError
 from qcore.io.model_file.interventions import intervention_entries
+from qcore.io.remarks import OPENINGS, remarks_on
 from qcore.model import Model, Scenario
 
 _SHORTHANDS = {"compartments": "initial", "parameters": "value"}
+_OLD_REMARKS = re.compile(rf"\A(# ({'|'.join(OPENINGS)}) .*\n)+")
 
 
 def written(
@@ -30,7 +33,8 @@ def written(
 def with_values(scenario: Scenario, days: float | None = None) -> str:
     """Return the model's file with the scenario in place of its own values and of its presets."""
     model = scenario.model
-    document = editable(model.text)
+    remarks = [f"# {each}" for each in remarks_on(scenario)]
+    document = editable(_OLD_REMARKS.sub("", model.text) if remarks else model.text)
     document.pop("presets", None)
     places = model.layout.compartments
     for whole in places.wholes:
@@ -55,7 +59,7 @@ def with_values(scenario: Scenario, days: float | None = None) -> str:
         document.pop("interventions", None)
         if scenario.interventions:
             added += ["", "[interventions]", *_lines(intervention_entries(scenario))]
-    return "\n".join([tomlkit.dumps(document).rstrip(), *added, ""])
+    return "\n".join([*remarks, tomlkit.dumps(document).rstrip(), *added, ""])
 
 
 def _initial(scenario: Scenario, whole: str, document: Any) -> Any:

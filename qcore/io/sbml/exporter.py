@@ -11,6 +11,7 @@ import libsbml
 from qcore.formulas.parser import NAME, Expression
 from qcore.io.model_file.interventions import intervention_entries
 from qcore.io.model_file.writing import needs_limits, with_values
+from qcore.io.remarks import remarks_on
 from qcore.io.sbml.elements import Element, annotate
 from qcore.io.sbml.switching import Switching, as_events, as_switches
 from qcore.io.sbml.trees import logic_tree, syntax_tree, trigger_tree
@@ -28,6 +29,8 @@ def export(scenario: Scenario, days: float) -> str:
     writer.declare(scenario)
     writer.add_reactions()
     writer.add_events()
+    if remarks := remarks_on(scenario):
+        writer.sbml.setNotes(f'<p xmlns="http://www.w3.org/1999/xhtml">{" ".join(remarks)}</p>')
     annotate(writer.sbml, _annotation(scenario, days, writer))
     return str(libsbml.writeSBMLToString(document))
 
