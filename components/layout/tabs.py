@@ -126,6 +126,7 @@ def card(panel: Panel, reads: frozenset[str], model: Model) -> html.Section:
         "attachments": list(panel.attachments),
     }
     spec |= {"eager": True} if panel.eager else {}
+    spec |= {"ignores": panel.ignores} if panel.ignores else {}
     return html.Section(
         [
             html.Header(head),

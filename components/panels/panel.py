@@ -22,6 +22,8 @@ class Answer:
     notes: Sequence[str] = ()  # warnings, and why an answer is partial
     unfinished: bool = False  # a partial answer, to be asked for again in the slow lane
     preview: Mapping[str, Any] | None = None  # how the chart follows a drag: see assets/js/preview/
+    # A toggle's key, and the chart to show while it is on, so that no job runs again for it.
+    toggled: tuple[str, Chart] | None = None
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Panel:
     finer: Sequence[Option[Any]] = ()  # folded away under "More"
     reads: Sequence[Option[Any]] = ()  # shown elsewhere, or by the panel's own blocks
     attachments: Sequence[str] = ()
+    ignores: tuple[str, ...] = ()  # keys, or prefixes with their dot, that never put it out of date
     applies: Callable[[Model], bool] = lambda model: True
     button: str = "Run"  # starts a long job
     eager: bool = False  # the job also starts by itself, when its card is first opened

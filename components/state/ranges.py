@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from components.state.context import Context
-from components.state.link import read_number
+from components.state.link import fields_of, read_number, time_text
 from components.state.options import Number, OptionalNumber
 from components.ui.text import exact
 from qcore.analysis.statistics import checked_count
@@ -15,9 +15,10 @@ from qcore.analysis.uncertainty.distributions import (
     default_ranges,
     range_around,
 )
-from qcore.analysis.uncertainty.draws import LEAST_DRAWS, Uncertainty
+from qcore.analysis.uncertainty.draws import LEAST_DRAWS, Uncertainty, range_end
 from qcore.errors import InputError
-from qcore.model.inputs import quantity_of
+from qcore.model import Scenario
+from qcore.model.inputs import is_timing, quantity_of
 
 RANGE_PREFIX, JOINT_KEY, DEFAULTS_KEY = "range.", "ranges.joint", "ranges.defaults"
 OFF = "off"  # removes a default range
@@ -44,8 +45,10 @@ class Entry:
     distribution: str
 
     @classmethod
-    def of(cls, given: Range) -> "Entry":
-        return cls(given.name, exact(given.low), exact(given.high), given.distribution)
+    def of(cls, scenario: Scenario, given: Range) -> "Entry":
+        ends = given.low, given.high
+        low, high = (time_text(scenario, x) if is_timing(given.name) else exact(x) for x in ends)
+        return cls(given.name, low, high, given.distribution)
 
     @property
     def key(self) -> str:
@@ -59,7 +62,8 @@ class Entry:
         """Return the range, or raise an error that names it."""
         quantity = quantity_of(context.scenario, self.name)
         try:
-            low, high = read_number(self.low, quantity), read_number(self.high, quantity)
+            ends = (range_end(context.scenario, self.name, text) for text in (self.low, self.high))
+            low, high = (read_number(x, quantity) if isinstance(x, str) else x for x in ends)
         except InputError as error:
             raise InputError(f"In the range of {quantity.written}: {error}") from None
         found = Range(self.name, low, high, self.distribution)
@@ -69,7 +73,7 @@ class Entry:
 
 def suggested(context: Context, name: str) -> Entry:
     """Return the range that an input gets when it is added."""
-    return Entry.of(range_around(context.scenario, name))
+    return Entry.of(context.scenario, range_around(context.scenario, name))
 
 
 def is_placeholder(context: Context, entry: Entry) -> bool:
@@ -85,7 +89,8 @@ def defaults(context: Context) -> dict[str, Entry]:
     """Return the ranges that hold unless the link changes them. A fit's own replace them."""
     if context.query.get(JOINT_KEY) or context.query.get(DEFAULTS_KEY) == "0":
         return {}
-    return {each.name: Entry.of(each) for each in default_ranges(context.scenario)}
+    scenario = context.scenario
+    return {each.name: Entry.of(scenario, each) for each in default_ranges(scenario)}
 
 
 def entries(context: Context) -> list[Entry]:
@@ -132,7 +137,8 @@ def seed_of(context: Context) -> int:
 
 
 def _fields(text: str) -> list[str]:
-    return [*text.split(":", 2), "", ""][:3]
+    low, high, *rest = fields_of(text)
+    return [low, high, ":".join(rest).rstrip(":")]
 
 
 def write_joint(joint: Joint) -> str:

@@ -9,7 +9,9 @@ from components.ui.text import (
     per_time,
     percent,
     person_time,
+    rounded,
     symbol_of,
+    time_name,
     time_units,
     with_unit,
 )
@@ -20,7 +22,7 @@ from qcore.analysis.uncertainty.monte_carlo import measure_names
 from qcore.model import Model, Quantity, Scenario
 from qcore.model.calendar import date_of
 from qcore.model.groups import indexed, split
-from qcore.model.inputs import quantity_of
+from qcore.model.inputs import is_timing, quantity_of
 
 ALL_INFECTED = "(infected)"  # no compartment can have this name
 ORDINALS = {2: "second", 4: "fourth"}  # of the periods after which an orbit repeats
@@ -117,6 +119,11 @@ def _input(scenario: Scenario, name: str) -> Quantity:
 
 def input_symbol(scenario: Scenario, name: str) -> str:
     return "the fitted inputs" if name == JOINT else symbol_of(_input(scenario, name))
+
+
+def input_value(scenario: Scenario, name: str, value: float) -> str:
+    """Return an input's value, which for an intervention's start or end may be a date."""
+    return time_name(scenario, value) if is_timing(name) else rounded(value)
 
 
 def input_labels(scenario: Scenario, names: Iterable[str]) -> dict[str, str]:

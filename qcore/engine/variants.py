@@ -12,7 +12,7 @@ from qcore.engine.initial_state import initial_formulas
 from qcore.engine.system import system_of
 from qcore.lazy import cached_property
 from qcore.model import Quantity, Scenario
-from qcore.model.inputs import INITIAL, INTERVENTION, quantity_of, with_inputs
+from qcore.model.inputs import INITIAL, INTERVENTION, is_timing, quantity_of, with_inputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +43,15 @@ class Variants:
         """Divide the rows evenly, with at most `most` in a batch."""
         return np.array_split(np.arange(len(self)), -(-len(self) // most))
 
+    @cached_property
+    def switch_apart(self) -> bool:
+        """Whether each one's interventions switch at times of its own, so that no lanes suit it."""
+        return self.scenario.reactive or any(map(is_timing, self.names))
+
     def vectors(self, time: float | None = None) -> Floats:
         """Return each one's parameter vector: in force at `time`, or without interventions."""
+        if time is not None and any(map(is_timing, self.names)):
+            raise ValueError("Variants whose interventions differ in time are solved singly.")
         scenario, stacked = self.scenario, self._stacked
         p = np.tile(system_of(scenario.model).vector(scenario.parameters), (len(self), 1))
         values = stacked.parameters if time is None else stacked.parameters_at(time)
@@ -74,22 +81,28 @@ class Variants:
         for _, values in stacked.scaled_values():
             for name, value in values.items():
                 valid &= _admits(parameters[name], value)
+        changed = self._changed_entries
+        if any(map(is_timing, self.names)) and len(set(changed)) < len(changed):
+            valid[:] = False  # two interventions on one parameter may come to overlap
         return valid
 
     @cached_property
     def zeros(self) -> frozenset[int]:
         """The places of the parameters that are 0 at all times, whatever the values."""
         scenario = self.scenario
-        changed = {
-            x for each in scenario.interventions for x in scenario.entries_of(each.parameter)
-        }
-        changed.update(self.names)
+        changed = {*self._changed_entries, *self.names}
         values = enumerate(scenario.parameters.items())
         return frozenset(k for k, (name, value) in values if not value and name not in changed)
 
+    @property
+    def _changed_entries(self) -> list[str]:
+        """The single parameters that interventions change, once for each intervention."""
+        scenario = self.scenario
+        return [x for each in scenario.interventions for x in scenario.entries_of(each.parameter)]
+
     @cached_property
     def _stacked(self) -> Scenario:
-        """An unchecked scenario with an array in place of each number that varies."""
+        """An unchecked scenario with an array in place of each number that varies, bar times."""
         scenario = self.scenario
         columns: dict[str, Any] = dict(zip(self.names, self.values.T, strict=True))
         interventions = [

@@ -11,6 +11,8 @@ from dataclasses import replace
 
 from qcore import limits
 from qcore.errors import InputError
+from qcore.model.calendar import date_of
+from qcore.model.interventions import Intervention
 from qcore.model.model import Preset, Quantity
 from qcore.model.scenario import Scenario
 
@@ -41,9 +43,25 @@ def timings_of(scenario: Scenario) -> dict[str, float]:
     return found
 
 
+def values_of(scenario: Scenario) -> dict[str, float]:
+    """Return all that can be given a range: the inputs, and the times that are finite."""
+    times = {name: time for name, time in timings_of(scenario).items() if math.isfinite(time)}
+    return inputs_of(scenario) | times
+
+
+def intervention_of(scenario: Scenario, name: str) -> Intervention:
+    """Return the intervention whose strength, start or end an input is."""
+    return scenario.interventions[int(name.split(".")[1]) - 1]
+
+
 def is_timing(name: str) -> bool:
     """Whether an input is an intervention's start or end."""
     return name.startswith(INTERVENTION) and name.endswith((".start", ".end"))
+
+
+def told(scenario: Scenario, time: float) -> str:
+    """Return a time as 2020-03-14, or without a calendar as 't = 13.5'."""
+    return str(date_of(time, scenario.start_date, scenario.model.time_unit) or f"t = {time:g}")
 
 
 def quantity_of(scenario: Scenario, name: str) -> Quantity:
@@ -57,13 +75,15 @@ def quantity_of(scenario: Scenario, name: str) -> Quantity:
         if name not in (timings_of if is_timing(name) else inputs_of)(scenario):
             raise InputError(f"The scenario has no intervention that '{name[:80]}' could mean.")
         _, number, *edge = name.split(".")
-        each = scenario.interventions[int(number) - 1]
+        each = intervention_of(scenario, name)
         if edge:
             symbol = f"{edge[0].capitalize()} of intervention {number}"
             return Quantity(name, 1.0, symbol=symbol, limits=(0.0, limits.MAX_TIME))
         kind = "Factor on" if each.value is None else "Value of"
         changed = model.quantity(each.parameter)
-        when = f"when {each.start_when}" if each.start_when else f"from t = {each.start:g}"
+        when = (
+            f"when {each.start_when}" if each.start_when else f"from {told(scenario, each.start)}"
+        )
         label, symbol = f"{kind} {changed.written} {when}", f"Intervention {number}"
         limited = Quantity(name, 1.0) if each.value is None else changed
         return replace(limited, name=name, label=label, symbol=symbol)

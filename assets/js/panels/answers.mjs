@@ -4,6 +4,7 @@ import { htmlBlock, setProps, showBlocks } from "../adapter.mjs";
 import { find, findAll, mark, write } from "../dom.mjs";
 import { showProse, termsIn, withTerms } from "../glossary/terms.mjs";
 import { plot } from "../plots/plots.mjs";
+import { get } from "../state/link.mjs";
 import { facts, viewIsShown } from "../state/page.mjs";
 import { emit, on, stateOf } from "../state/store.mjs";
 import { drawGauge } from "./gauge.mjs";
@@ -46,6 +47,10 @@ export function showSummary(panel) {
   for (const gauge of findAll(".gauge", host)) drawGauge(gauge);
 }
 
+/** @param {Answer} answer */
+const figureOf = ({ figure = null, toggled }) =>
+  toggled && get(toggled[0]) === "1" ? toggled[1] : figure;
+
 /**
  * Shows an answer, or its error and nothing else.
  * @param {HTMLElement} panel @param {Answer} answer @param {string} inputs Those it was computed from.
@@ -60,7 +65,7 @@ export function show(panel, answer, inputs) {
   mark(failure, "role", answer.invalid ? "alert" : "status");
   showProse(failure, answer.error ?? "");
   showCaption(panel, answer.summary ?? "");
-  if (partOf(panel, "plot")) plot(panel, answer.figure ?? null);
+  if (partOf(panel, "plot")) plot(panel, figureOf(answer));
   const met = termsAbove(panel);
   if (key === SUMMARY) showSummary(panel);
   else {
@@ -117,3 +122,9 @@ export function markStale() {
 }
 
 on("previewed", markStale);
+on("change", ({ slid }) => {
+  for (const panel of slid ? [] : panels()) {
+    const { answer, figure } = stateOf(panel);
+    if (answer?.toggled && figure !== figureOf(answer)) plot(panel, figureOf(answer));
+  }
+});

@@ -6,7 +6,7 @@ import { attachment, isPaused } from "../state/link.mjs";
 import { facts, page, workbench } from "../state/page.mjs";
 import { stateOf, store } from "../state/store.mjs";
 
-/** @typedef {{lane: "live" | "slow" | "long", reads: string[], attachments: string[]}} Spec */
+/** @typedef {{lane: "live" | "slow" | "long", reads: string[], attachments: string[], ignores?: string[]}} Spec */
 
 /** @type {Map<unknown, any> | null} What has been looked up in this frame, by who asked. */
 let found = null;
@@ -50,13 +50,14 @@ export function isFrozen(panel) {
 
 /** Returns text that changes whenever a panel's inputs do. @type {(panel: HTMLElement) => string} */
 export const inputsOf = onceAFrame((panel) => {
-  const { reads, attachments } = specOf(panel);
+  const { reads, attachments, ignores = [] } = specOf(panel);
   const { options = [], views = [] } = bench().facts ?? {};
   const entries = [...store.query].filter(
     ([key, value]) =>
       reads.includes(key) ||
       !(
         options.includes(key) ||
+        ignores.some((each) => (each.endsWith(".") ? key.startsWith(each) : key === each)) ||
         /^(lock|plots)\./.test(key) ||
         (key === "view" && views.includes(value))
       ),

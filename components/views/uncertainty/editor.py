@@ -8,16 +8,17 @@ from dash import html
 from components.panels.panel import Answer, Panel
 from components.state import ranges
 from components.state.context import Context
+from components.state.link import time_text
 from components.state.options import Choice, parameter_choices, start_choices
 from components.state.ranges import DEFAULTS_KEY, JOINT_KEY, OFF, Entry
 from components.ui import controls
-from components.ui.labels import input_symbol
+from components.ui.labels import input_symbol, input_value
 from components.ui.table import Cell, Shown, Table
 from components.ui.text import named, parse_number, with_subscripts
 from components.views.uncertainty.range_notice import range_notice
 from qcore.analysis.uncertainty.distributions import DISTRIBUTIONS, Joint
 from qcore.errors import InputError
-from qcore.model.inputs import INITIAL, INTERVENTION, inputs_of, quantity_of
+from qcore.model.inputs import INITIAL, INTERVENTION, is_timing, quantity_of, values_of
 
 # The choices depend on the scenario, so the panel draws this menu itself.
 _ADD = Choice("ranges.add", "Another input", parameter_choices)
@@ -58,10 +59,14 @@ def _draw(context: Context) -> Answer:
 
 
 def _row(context: Context, entry: Entry, *, has_default: bool) -> list[Cell]:
-    current, key = inputs_of(context.scenario).get(entry.name), entry.key
+    current, key = values_of(context.scenario).get(entry.name), entry.key
     label = _label(context, entry.name)
+    numeric = not (is_timing(entry.name) and context.scenario.start_date)
     ends = [
-        Shown(controls.box(key, f"{entry.name} {word}", text, part=k, bare=True), _exported(text))
+        Shown(
+            controls.box(key, f"{entry.name} {word}", text, part=k, numeric=numeric, bare=True),
+            _exported(text),
+        )
         for k, (word, text) in enumerate((("from", entry.low), ("to", entry.high)))
     ]
     shapes = {each: each for each in DISTRIBUTIONS}
@@ -70,7 +75,15 @@ def _row(context: Context, entry: Entry, *, has_default: bool) -> list[Cell]:
     )
     gone = OFF if has_default else None
     remove = controls.button("×", {key: gone}, name=f"Remove the range of {entry.name}")
-    return [label, current, *ends, Shown(menu, entry.distribution), Shown(remove)]
+    now = None if current is None else _value(context, entry.name, current)
+    return [label, now, *ends, Shown(menu, entry.distribution), Shown(remove)]
+
+
+def _value(context: Context, name: str, value: float) -> Cell:
+    scenario = context.scenario
+    if is_timing(name) and scenario.start_date:
+        return Shown(input_value(scenario, name, value), time_text(scenario, value))
+    return value
 
 
 def _exported(text: str) -> str | float:
@@ -82,13 +95,13 @@ def _exported(text: str) -> str | float:
 
 
 def _label(context: Context, name: str) -> str:
-    known = name in inputs_of(context.scenario)
+    known = name in values_of(context.scenario)
     return named(quantity_of(context.scenario, name)) if known else name[:80]
 
 
 def _joint_table(context: Context, joint: Joint) -> Table:
     rows: list[list[Cell]] = [
-        [_label(context, name), centre, low, high]
+        [_label(context, name), *(_value(context, name, x) for x in (centre, low, high))]
         for name, centre, (low, high) in zip(
             joint.names, joint.centre, joint.intervals, strict=True
         )
@@ -98,9 +111,9 @@ def _joint_table(context: Context, joint: Joint) -> Table:
 
 def _adding(context: Context, taken: set[str]) -> Iterator[Any]:
     scenario = context.scenario
-    strengths = [name for name in inputs_of(scenario) if name.startswith(INTERVENTION)]
+    theirs = sorted(name for name in values_of(scenario) if name.startswith(INTERVENTION))
     names = sorted(
-        [*_ADD.among(context.model), *start_choices(context.model), *strengths],
+        [*_ADD.among(context.model), *start_choices(context.model), *theirs],
         key=lambda name: name.startswith(INITIAL),
     )
     if free := {name: _label(context, name) for name in names if name not in taken}:
@@ -132,9 +145,10 @@ def _caption(context: Context, entries: list[Entry], joint: Joint | None) -> str
     if not entries:
         return "Nothing is uncertain yet. Choose an input, and add its range."
     if any(ranges.is_placeholder(context, entry) for entry in entries):
+        week = ", or a week for a time" * any(is_timing(entry.name) for entry in entries)
         return (
-            "A range starts as the current value give or take a fifth: a placeholder, not an "
-            "estimate. Put in what you know."
+            f"A range starts as the current value give or take a fifth{week}: a placeholder, not "
+            "an estimate. Put in what you know."
         )
     return "Each input is drawn from its range, independently of the others."
 

@@ -9,11 +9,11 @@ from dash import html
 from components.state import link, ranges
 from components.state.context import Context
 from components.ui.controls import button
-from components.ui.labels import input_symbol
-from components.ui.text import paragraph, rounded
+from components.ui.labels import input_symbol, input_value
+from components.ui.text import paragraph
 from qcore.analysis.uncertainty.draws import OUTSIDE_ITS_RANGE
 from qcore.errors import InputError
-from qcore.model.inputs import INTERVENTION, inputs_of, quantity_of
+from qcore.model.inputs import INTERVENTION, quantity_of, values_of
 
 _MOST_NAMED = 6
 _ROUNDING = 1e-5  # of a fit's estimates, on their way to the sliders
@@ -38,15 +38,16 @@ def placeholder_caution(context: Context, besides: str = "") -> str:
 def range_notice(context: Context) -> list[Any]:
     """Return a notice if the ranges describe other values than the current ones, or nothing."""
     scenario, changes, parts = context.scenario, {}, []
-    current, defaults = inputs_of(scenario), ranges.defaults(context)
+    current, defaults = values_of(scenario), ranges.defaults(context)
     for key, name, low, high in _spans(context):
         value = current.get(name)
         if value is None or low <= value <= high:
             continue
         if not math.isclose(value, min(max(value, low), high), rel_tol=_ROUNDING):
+            now, least, most = (input_value(scenario, name, x) for x in (value, low, high))
             parts.append(
-                f"{input_symbol(scenario, name)} is {rounded(value)}, but is drawn from "
-                f"{rounded(low)} to {rounded(high)}{' by the fit' * (key == ranges.JOINT_KEY)}"
+                f"{input_symbol(scenario, name)} is {now}, but is drawn from "
+                f"{least} to {most}{' by the fit' * (key == ranges.JOINT_KEY)}"
             )
             goes = key == ranges.JOINT_KEY or name in defaults
             changes[key] = None if goes else ranges.suggested(context, name).text
@@ -82,7 +83,9 @@ def _spans(context: Context) -> Iterator[tuple[str, str, float, float]]:
 def _renumbered(context: Context) -> Iterator[str]:
     """Ranges count the valid interventions, so a faulty one shifts them until it is mended."""
     every = link.intervention_keys(context.query)
-    uncertain = {name for _, name, _, _ in _spans(context)}
+    uncertain = {
+        name.removesuffix(".start").removesuffix(".end") for _, name, _, _ in _spans(context)
+    }
     for k, key in enumerate(link.valid_keys(context.query, context.settings)):
         if key != every[k] and (name := f"{INTERVENTION}{k + 1}") in uncertain:
             yield (

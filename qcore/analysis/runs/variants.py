@@ -64,7 +64,7 @@ def measure_runs(
     """Return each variant's outcomes up to t[-1], and its `series` at `t` if one is given."""
     work, left = _Work(variants, t, series), np.arange(len(variants))
     report = progress and (lambda _: progress(work.share_done))
-    if not variants.scenario.reactive:
+    if not variants.switch_apart:
         batches = variants.batches(work.batch_size)
         left = np.concatenate(in_threads(work.side_by_side, batches, threads, report))
     pieces = [left[k : k + _SINGLY] for k in range(0, len(left), _SINGLY)]
@@ -164,7 +164,7 @@ class _Work:
     def _switches(self, days: float) -> list[float]:
         """Return the times of the switches that the variants are likely to share."""
         scenario = self.variants.scenario
-        if scenario.reactive:  # each has its own
+        if self.variants.switch_apart:
             return []
         try:
             return [each.start for each in stretches_of(self.system, scenario, 0.0, days)]
@@ -174,7 +174,7 @@ class _Work:
     def _solve(self, scenario: Scenario) -> tuple[Solved, _Grid]:
         system, grid, kernel = self.system, self.grid, kernel_with_totals(self.model).kernel
         stretches = list(stretches_of(system, scenario, 0.0, self.t[-1]))
-        if scenario.reactive:
+        if self.variants.switch_apart:
             grid = _Grid.of(self.t, np.array([each.start for each in stretches]))
         t = grid.times
         start = np.append(initial_state(scenario), np.zeros(len(self.rates)))
@@ -219,7 +219,7 @@ class _Work:
         bent &= (days > 0) & (days < t[-1])
         corner = np.isin(t[k], grid.corners) & (cuts == t[k, None]).any(axis=1) & bent
         days[corner], heights[corner] = t[k[corner]], curves[corner, k[corner]]
-        if self.variants.scenario.reactive:  # which is solved alone
+        if self.variants.switch_apart:  # and so each is solved alone
             days[0] = first_reached(t, curves[0], grid.corners, days[0])
         for place in np.flatnonzero((bent | ~resolved) & ~corner).tolist():
             row = int(rows[place])

@@ -13,12 +13,14 @@ from qcore.analysis.statistics import Z_95
 from qcore.arrays import Floats
 from qcore.errors import InputError, unknown
 from qcore.model import Scenario
+from qcore.model.calendar import days_in
 from qcore.model.groups import split
-from qcore.model.inputs import inputs_of, quantity_of
+from qcore.model.inputs import is_timing, quantity_of, told, values_of
 
 DISTRIBUTIONS = ("uniform", "log-uniform", "triangular", "normal", "log-normal")
 
 _DEFAULT_SPREAD = 0.2
+_DEFAULT_DAYS = 7
 _MOST_DEFAULT_RANGES = 5
 MAX_JOINT_INPUTS = 30
 
@@ -46,9 +48,11 @@ class Range:
             raise InputError(f"In the range of {quantity.written}: {error}") from None
         if low >= high:
             fault = "is reversed" if low > high else "has no width"
+            ends = [told(scenario, x) if is_timing(self.name) else f"{x:.12g}" for x in (low, high)]
+            order = "must be the earlier" if is_timing(self.name) else "number must be the smaller"
             raise InputError(
-                f"The range of {quantity.written} {fault}: it runs from {low:.12g} to {high:.12g}. "
-                "The first number must be the smaller."
+                f"The range of {quantity.written} {fault}: it runs from {ends[0]} to {ends[1]}. "
+                f"The first {order}."
             )
         if self.logarithmic and low <= 0:
             raise InputError(
@@ -77,8 +81,15 @@ class Range:
 
 
 def range_around(scenario: Scenario, name: str) -> Range:
-    """Return a range to start from: a fifth either way, or a fifth of the slider from 0."""
-    quantity, current = quantity_of(scenario, name), inputs_of(scenario)[name]
+    """Return a range to start from: a fifth either way, or a fifth of the slider from 0.
+
+    A time has a week either way.
+    """
+    quantity, current = quantity_of(scenario, name), values_of(scenario)[name]
+    if is_timing(name):
+        days = days_in(scenario.model.time_unit) or 1
+        day = math.floor(current * days)
+        return Range(name, max(day - _DEFAULT_DAYS, 0) / days, (day + _DEFAULT_DAYS) / days)
     reach = _DEFAULT_SPREAD * abs(current)
     if not reach:
         low, high = quantity.slider

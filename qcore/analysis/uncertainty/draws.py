@@ -17,7 +17,15 @@ from qcore.arrays import Floats
 from qcore.engine.variants import Variants
 from qcore.errors import InputError, NotApplicableError
 from qcore.model import Scenario
-from qcore.model.inputs import inputs_of, quantity_of
+from qcore.model.calendar import is_date, time_of
+from qcore.model.inputs import (
+    INTERVENTION,
+    intervention_of,
+    is_timing,
+    quantity_of,
+    told,
+    values_of,
+)
 
 LEAST_DRAWS, MAX_DRAWS = 10, 20_000
 MAX_RANGES = 60
@@ -84,8 +92,18 @@ def uncertainty_from(scenario: Scenario, ranges: Ranges, joint: JointGiven) -> U
             raise InputError(
                 f"The range of {str(name)[:80]} must be (low, high) or (low, high, distribution)."
             )
-    listed = tuple(Range(name, *ends) for name, ends in (ranges or {}).items())
+    listed = tuple(
+        Range(name, *(range_end(scenario, name, end) for end in ends))
+        for name, ends in (ranges or {}).items()
+    )
     return Uncertainty(listed, _joint_from(joint))
+
+
+def range_end(scenario: Scenario, name: str, given: Any) -> Any:
+    """Return one end of a range as it was given, or as a time if it is an intervention's date."""
+    if is_timing(name) and is_date(given):
+        return time_of(given, scenario.start_date, scenario.model.time_unit)
+    return given
 
 
 def _joint_from(given: object) -> Joint | None:
@@ -144,18 +162,39 @@ class Draws:
 
         Otherwise a range would wipe out the very difference that is being compared.
         """
-        here, there = inputs_of(source), inputs_of(target)
-        # The other scenario may lack an intervention, or have another one in its place.
+        here, there = values_of(source), values_of(target)
         kept = [
             k
             for k, name in enumerate(self.names)
-            if name in there and quantity_of(source, name).label == quantity_of(target, name).label
+            if name in here and name in there and self._is_alike(source, target, name)
         ]
         names, values = tuple(self.names[k] for k in kept), self.values[:, kept]
         for k, name in enumerate(names):
             if (new := there[name]) != (old := here[name]):
-                values[:, k] = values[:, k] * (new / old) if old else values[:, k] + new
+                shifts = is_shifted(name, old)
+                values[:, k] = values[:, k] + (new - old) if shifts else values[:, k] * (new / old)
         return Draws(names, values, self.seed)
+
+    def _is_alike(self, source: Scenario, target: Scenario, name: str) -> bool:
+        """Whether an input means the same in both. Another intervention may have its place."""
+        if not name.startswith(INTERVENTION):
+            return True
+        start_varies = ".".join([*name.split(".")[:2], "start"]) in self.names
+        ours, theirs = (
+            (x.parameter, x.value is None, x.start_when or start_varies or x.start)
+            for x in (intervention_of(source, name), intervention_of(target, name))
+        )
+        return ours == theirs
+
+
+def is_shifted(name: str, value: float) -> bool:
+    """Whether an input's draws follow a change of its value by a shift, and not in proportion."""
+    return is_timing(name) or not value
+
+
+def value_text(scenario: Scenario, name: str, value: float) -> str:
+    """Return an input's value for a note."""
+    return told(scenario, value).removeprefix("t = ") if is_timing(name) else f"{value:.6g}"
 
 
 def draw(scenario: Scenario, uncertainty: Uncertainty, count: int = 1000, seed: int = 1) -> Draws:
@@ -170,14 +209,14 @@ def draw(scenario: Scenario, uncertainty: Uncertainty, count: int = 1000, seed: 
 
 def range_notes(scenario: Scenario, draws: Draws, ignored: Collection[str] = ()) -> tuple[str, ...]:
     """Point out the inputs whose current value lies outside their draws."""
-    current = inputs_of(scenario)
-    names = [name for name in draws.names if name not in ignored]
+    current = values_of(scenario)
+    names = [name for name in draws.names if name in current and name not in ignored]
     outside = [n for n in names if not draws[n].min() <= current[n] <= draws[n].max()]
     # An end of the range itself is never drawn.
     reach = {name: 2 * np.ptp(draws[name]) / len(draws) for name in outside}
     return tuple(
-        f"The current {quantity_of(scenario, name).written} = {current[name]:.6g} "
-        f"{OUTSIDE_ITS_RANGE}"
+        f"The current {quantity_of(scenario, name).written} = "
+        f"{value_text(scenario, name, current[name])} {OUTSIDE_ITS_RANGE}"
         for name in outside
         if np.abs(draws[name] - current[name]).min() > reach[name]
     )

@@ -15,17 +15,19 @@ from qcore.analysis.uncertainty.draws import (
     Ranges,
     Uncertainty,
     draw,
+    is_shifted,
     placeholder_notes,
     range_notes,
     uncertainty_from,
     usual_draws,
+    value_text,
 )
 from qcore.analysis.uncertainty.monte_carlo import measure_reproduction, times_for
 from qcore.arrays import Floats
 from qcore.engine.threads import Progress, part_of
 from qcore.errors import InputError, SolverError, unknown
 from qcore.model import Scenario
-from qcore.model.inputs import inputs_of, quantity_of
+from qcore.model.inputs import quantity_of, values_of
 from qcore.results import Columns, Facts, Result, beside, frame_of
 
 if TYPE_CHECKING:
@@ -201,10 +203,12 @@ def compare(
         change[np.abs(change) <= _SAME * np.abs(theirs[name])] = 0
         if np.isfinite(change).any():
             differences[name] = change
-    here, there = inputs_of(scenario), inputs_of(baseline)
+    here, there = values_of(scenario), values_of(baseline)
     notes = tuple(
-        f"The baseline has {quantity_of(scenario, name).written} = {there[name]:.6g} in place of "
-        f"{here[name]:.6g}, so its draws are {'scaled' if here[name] else 'shifted'} to match."
+        f"The baseline has {quantity_of(scenario, name).written} = "
+        f"{value_text(baseline, name, there[name])} in place of "
+        f"{value_text(scenario, name, here[name])}, so its draws are "
+        f"{'shifted' if is_shifted(name, here[name]) else 'scaled'} to match."
         for name in moved.names
         if there[name] != here[name]
     )
