@@ -17,6 +17,8 @@ import "./js/lesson/homework.mjs";
 import "./js/lesson/sight.mjs";
 import "./js/glossary/tooltip.mjs";
 import "./js/manual.mjs";
+import "./js/panels/counts.mjs";
+import "./js/panels/fit.mjs";
 import "./js/panels/lanes.mjs";
 import "./js/plots/gestures.mjs";
 import "./js/preview/frames.mjs";

@@ -22,8 +22,8 @@ class Answer:
     notes: Sequence[str] = ()  # warnings, and why an answer is partial
     unfinished: bool = False  # a partial answer, to be asked for again in the slow lane
     preview: Mapping[str, Any] | None = None  # how the chart follows a drag: see assets/js/preview/
-    # A toggle's key, and the chart to show while it is on, so that no job runs again for it.
-    toggled: tuple[str, Chart] | None = None
+    # The first of these whose keys have those values replaces `chart`, and no job runs again.
+    variants: Sequence[tuple[Mapping[str, str], Chart]] = ()
 
 
 @dataclass(frozen=True)

@@ -168,7 +168,7 @@ def _drawn(view: View, panel: Panel, context: Context) -> Reply:
             blocks.append(html.P(with_subscripts(block)) if isinstance(block, str) else block)
     return {
         "figure": figure(answer.chart) if answer.chart else None,
-        "toggled": answer.toggled and [answer.toggled[0], figure(answer.toggled[1])],
+        "variants": [[dict(keys), figure(chart)] for keys, chart in answer.variants],
         "summary": answer.summary,
         "blocks": blocks,
         "notes": [dated(context.scenario, note) for note in dict.fromkeys(answer.notes)],

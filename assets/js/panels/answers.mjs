@@ -48,8 +48,8 @@ export function showSummary(panel) {
 }
 
 /** @param {Answer} answer */
-const figureOf = ({ figure = null, toggled }) =>
-  toggled && get(toggled[0]) === "1" ? toggled[1] : figure;
+const figureOf = ({ figure = null, variants = [] }) =>
+  variants.find(([keys]) => Object.entries(keys).every(([key, value]) => get(key) === value))?.[1] ?? figure;
 
 /**
  * Shows an answer, or its error and nothing else.
@@ -125,6 +125,6 @@ on("previewed", markStale);
 on("change", ({ slid }) => {
   for (const panel of slid ? [] : panels()) {
     const { answer, figure } = stateOf(panel);
-    if (answer?.toggled && figure !== figureOf(answer)) plot(panel, figureOf(answer));
+    if (answer?.variants?.length && figure !== figureOf(answer)) plot(panel, figureOf(answer));
   }
 });

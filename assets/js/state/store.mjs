@@ -8,7 +8,7 @@
  * @property {string} [error]
  * @property {boolean} [invalid] The error lies in what the user gave.
  * @property {Figure | null} [figure]
- * @property {[string, Figure] | null} [toggled] A toggle's key, and the figure while it is on.
+ * @property {[Record<string, string>, Figure][]} [variants] The figures for some options' values.
  * @property {string} [summary]
  * @property {Block} [blocks]
  * @property {string[]} [notes]

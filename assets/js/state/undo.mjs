@@ -17,7 +17,7 @@ import { on, store } from "./store.mjs";
 const MOST_STEPS = 200;
 const WHEEL_REST = 1000; // milliseconds, after which the wheel begins another step
 const PAUSE = "plots.paused";
-const KEPT_APART = ["lesson", "answers"]; // attachments that are nobody's slip
+const KEPT_APART = ["lesson", "answers", "counts"]; // attachments that are nobody's slip
 
 /** @returns {State} */
 const snapshot = () => ({ query: new Map(store.query), attachments: new Map(store.attachments) });

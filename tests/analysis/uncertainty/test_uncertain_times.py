@@ -25,7 +25,7 @@ def test_each_draw_peaks_on_its_own_date():
     ranges = {START: ("2020-03-09", "2020-03-17")}
     found = uncertainty_bands(LOCKED, ranges, days=30, draws=20)
     starts = found.draws[START]
-    assert 8 < starts.min() < 8.4 and 15.6 < starts.max() < 16
+    assert (np.floor((np.sort(starts) - 8) / 0.4) == np.arange(20)).all()
     assert found["peak_day"] == pytest.approx(starts, abs=1e-9)
     assert found["peak"] == pytest.approx(10 * np.exp(0.2 * starts), rel=1e-5)
 
@@ -62,7 +62,7 @@ def test_the_page_shows_dates_and_keeps_them_with_their_intervention():
         "view": "uncertainty",
         "calendar.start": "2020-03-01",
         "do.1": "phi:times:2:1:2",
-        "do.2": "beta:times:0.5:2020-03-14T12:00:2020-04-01",
+        "do.2": "theta:times:0.5:2020-03-14T12:00:2020-04-01",
         "ranges.joint": joint,
         "range.intervention.2.end": "2020-03-28T06:00:2020-04-05",
     }
