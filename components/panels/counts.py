@@ -8,7 +8,7 @@ import json
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from components.state.comparison import Plan, Series, plan_of
 from components.state.context import Context, File
 from components.state.counts import required_sources
 from components.ui import palette
-from components.ui.chart import Trace, points
+from components.ui.chart import Chart, Trace, points
 from components.ui.labels import ALL_INFECTED, curve_labels
 from components.ui.text import moment, rounded
 from qcore.analysis.fitting.observations import Observations
@@ -52,6 +52,13 @@ class Overlay(NamedTuple):
 
     traces: list[Trace]
     words: str
+
+    def onto(self, chart: Chart) -> Chart:
+        """Return a chart with the counts after its curves, and with room for them."""
+        y = chart.y
+        if self.traces and y.range:
+            y = replace(y, range=(y.range[0], max(y.range[1], 1.05 * self.traces[0]["y"].max())))
+        return replace(chart, traces=[*chart.traces, *self.traces], y=y)
 
 
 def extract(context: Context) -> File:
@@ -101,6 +108,7 @@ def _curve_for(model: Model, observe: str) -> str | None:
 def counts_beside(context: Context, parts: Sequence[str], *, running: bool = False) -> Overlay:
     """Return the counts of the sum of `parts`, or of its running total, in the model's units."""
     model, labels = context.model, []
+    parts = model.infected if list(parts) == [ALL_INFECTED] else parts
     # The extract may be another model's, until the page has replaced it.
     with suppress(QcoreError, KeyError, TypeError, ValueError):
         for each in _extracts(context):
@@ -147,7 +155,7 @@ def _overlay(context: Context, series: _Extract, running: bool) -> Overlay:
         sizes = np.diff(firsts, append=len(t))
         t, values = (np.add.reduceat(each, firsts) / sizes for each in (t, values))
         done.append(f"averaged {merged} at a time")
-    dots = points(name, t, values, palette.PERSISTS, size=5 if len(t) < 150 else 4)
+    dots = points(name, t, values, palette.MUTED, size=5 if len(t) < 150 else 4)
     dots["marker"]["line"]["width"] = 0
     words = f" The counts are {_joined(done)}." if done else ""
     words += " Downward revisions are not drawn." * bool((inside & ~kept).any())

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from components.panels.counts import EXTRACT, counts_beside
 from components.panels.panel import Answer, Panel
 from components.state.baselines import PINS, Baseline, baselines
 from components.state.context import Context
@@ -201,6 +202,8 @@ def _draw(context: Context) -> Answer:
         first, last = np.sum([run[name][[0, -1]] for name in names], axis=0)
         summary += f" Susceptible: {_left(scenario, last, first)} by then."
     preview = _preview(context, [headline, *curves], pinned, dot)
+    counts = counts_beside(context, headline.parts, running=headline.running)
+    chart, summary = counts.onto(chart), summary + counts.words
     return Answer(chart, summary, histories(scenario, days), [*run.notes, *notes], preview=preview)
 
 
@@ -341,4 +344,7 @@ def _caption(
     return f"{headline.label}: a peak of {most} {moment(scenario, top[0])}, and {last}."
 
 
-SERIES = Panel("time-series", "Time series", _draw, "live", options=(SHOW, LOG, SPLIT), reads=PINS)
+SERIES = Panel(
+    "time-series", "Time series", _draw, "live",
+    options=(SHOW, LOG, SPLIT), reads=PINS, attachments=[EXTRACT],
+)  # fmt: skip

@@ -49,7 +49,9 @@ export function showSummary(panel) {
 
 /** @param {Answer} answer */
 const figureOf = ({ figure = null, variants = [] }) =>
-  variants.find(([keys]) => Object.entries(keys).every(([key, value]) => get(key) === value))?.[1] ?? figure;
+  variants.find(([keys]) =>
+    Object.entries(keys).every(([key, value]) => get(key) === value),
+  )?.[1] ?? figure;
 
 /**
  * Shows an answer, or its error and nothing else.

@@ -30,7 +30,10 @@ function source() {
 /** @param {string} from */
 async function fetchExtract(from) {
   busyLanes.add(EXTRACT);
-  const asked = { ...request("download", [EXTRACT], FILES), priority: /** @type {const} */ ("card") };
+  const asked = {
+    ...request("download", [EXTRACT], FILES),
+    priority: /** @type {const} */ ("card"),
+  };
   const reply = await ask(asked, { obsolete: () => source() !== from });
   busyLanes.delete(EXTRACT);
   // Counts that cannot be read are left out here, and the Fit view says why.

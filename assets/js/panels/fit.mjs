@@ -92,7 +92,7 @@ function besides(inputs, changes) {
 
 actions.adopt = (json, button) => {
   const panel = /** @type {HTMLElement} */ (around(button, "[data-panel]"));
-  const [{ answer, inputs = "" }, { changes, message }] = [stateOf(panel), JSON.parse(json)];
+  const [{ answer, inputs = "" }, changes] = [stateOf(panel), JSON.parse(json)];
   if (!answer) return;
   // Whatever the move overwrites may have changed: the outcome is the fitted scenario all the same.
   const held = holdsFor.get(answer) ?? new Set([inputs]);
@@ -105,5 +105,5 @@ actions.adopt = (json, button) => {
   step(changes);
   holdsFor.set(answer, held.add(inputsOf(panel)));
   renew();
-  notify(message);
+  notify("The sliders now hold the estimates.");
 };

@@ -36,18 +36,22 @@ def hand_overs(context: Context, plan: Plan, found: Fit) -> Any:
     changes = _scenario_in_link(context, plan, found)
     changes |= {key: shows[key] for key in shows.keys() & opened}
     # An earlier fit's uncertainty does not belong to these estimates.
-    moved, said = changes | {JOINT_KEY: None}, "The sliders now hold the estimates."
-    buttons = [_button("Move the estimates to the sliders", moved, said, className="primary")]
+    moved = changes | {JOINT_KEY: None}
+    buttons = [_button("Move the estimates to the sliders", moved, className="primary")]
     if joint := found.joint:
         changes |= dict.fromkeys(RANGE_PREFIX + name for name in joint.names)
         changes |= {key: shows[key] for key in shows.keys() & {"bands.show"}}
-        changes |= {JOINT_KEY: write_joint(joint), "view": "uncertainty", "uncertainty.ask": "bands"}
-        buttons.append(_button("Carry their uncertainty to the forecast", changes, said))
+        changes |= {
+            JOINT_KEY: write_joint(joint),
+            "view": "uncertainty",
+            "uncertainty.ask": "bands",
+        }
+        buttons.append(_button("Carry their uncertainty to the forecast", changes))
     return row(*buttons)
 
 
-def _button(label: str, changes: Changes, message: str, **more: Any) -> html.Button:
-    value = json.dumps({"changes": changes, "message": message})
+def _button(label: str, changes: Changes, **more: Any) -> html.Button:
+    value = json.dumps(changes)
     return html.Button(
         label, type="button", **attributes(data_action="adopt", data_value=value), **more
     )
@@ -106,18 +110,9 @@ def _interventions(
 
 def _days(context: Context, found: Fit) -> float:
     """Return a time span that covers the counts and the look ahead. The user's own may do."""
-    last = 0.0
-    for each in found.series.values():
-        data, cases = each.observations, each.cases
-        end = float(data.ends[-1])
-        if each.projection is None:
-            last = max(last, end)
-            continue
-        first, final = data.rows[[0, -1]]
-        units_a_day = (end - data.starts[0]) / (cases.ends[final] - cases.starts[first])
-        last = max(last, end + units_a_day * (each.projection.times[-1] - cases.times[final]))
+    last = float(found.observations.ends[-1])
     if link.DAYS.name in context.query and context.days >= last:
         return context.days
-    last *= 1 if any(each.projection for each in found.series.values()) else _FURTHER
+    last *= _FURTHER
     step = min(10.0 ** math.floor(math.log10(last) - 1), 1)
     return min(float(f"{step * math.ceil(last / step - 1e-9):.12g}"), limits.MAX_TIME)

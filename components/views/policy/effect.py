@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from dash import html
 
+from components.panels.counts import EXTRACT, counts_beside
 from components.panels.interventions import add_button
 from components.panels.panel import Answer, Panel
 from components.state.context import Context
@@ -85,7 +86,8 @@ def _draw_effect(context: Context) -> Answer:
     chart = effect_chart(result := intervention_effect(scenario, days), show)
     notes = [*result.notes, *simulate(scenario, chart.traces[-1]["x"]).notes]
     blocks = [*histories(scenario, days), _table(model, result)]
-    return Answer(chart, _verdict(model, result, days), blocks, notes)
+    counts = counts_beside(context, [show.removeprefix("only:") if ":" in show else ALL_INFECTED])
+    return Answer(counts.onto(chart), _verdict(model, result, days) + counts.words, blocks, notes)
 
 
 def _invitation(context: Context, promise: str) -> Answer:
@@ -194,7 +196,14 @@ def _draw_reproduction(context: Context) -> Answer:
     return Answer(chart, text, [_EFFECTIVE], result.notes)
 
 
-EFFECT = Panel("effect", "Against doing nothing", _draw_effect, width="full", options=[SHOW])
+EFFECT = Panel(
+    "effect",
+    "Against doing nothing",
+    _draw_effect,
+    width="full",
+    options=[SHOW],
+    attachments=[EXTRACT],
+)
 EFFECTIVE_R = Panel(
     "effective-r", "Effective reproduction number", _draw_reproduction, width="full"
 )

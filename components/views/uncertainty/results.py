@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from components.panels.counts import EXTRACT, counts_beside
 from components.panels.panel import Answer, Panel, has_infection
 from components.state.baselines import PINS, SLOTS, baselines
 from components.state.context import Context
@@ -126,7 +127,8 @@ def _bands(context: Context) -> Answer:
         f"The band is widest {moment(model, t[k])}, where 95 % of draws lie between "
         f"{rounded(bands.lowest[k], 3)} and {rounded(bands.highest[k], 3)}. {found.source}"
     )
-    return Answer(chart, summary, notes=found.notes)
+    counts = counts_beside(context, [context[SHOW]])
+    return Answer(counts.onto(chart), summary + counts.words, notes=found.notes)
 
 
 def _histogram(spread: Spread, name: str, baseline: str) -> Chart:
@@ -216,7 +218,7 @@ def _failures(spread: Spread) -> Table:
 
 BANDS = Panel(
     "bands", "How far could the outbreak differ?", _bands,
-    options=(SHOW, LOG), finer=(AGAINST,), reads=READS,
+    options=(SHOW, LOG), finer=(AGAINST,), reads=READS, attachments=[EXTRACT],
 )  # fmt: skip
 DISTRIBUTION = Panel(
     "distribution",
