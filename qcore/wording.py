@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 
+ONE = "1", "under 1"  # the amounts that take a singular
+
 _SINGULAR = {"people": "person", "are": "is"}
 _LOW_DIGITS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
@@ -10,7 +12,7 @@ _LOW_DIGITS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 def counted(amount: int | str, plural: str) -> str:
     """Return "2 people are" or "1 person is". An amount that is text is one already rounded."""
     written = amount if isinstance(amount, str) else f"{amount:,}"
-    if written == "1":
+    if written in ONE:
         plural = re.sub(r"\w+", lambda word: _singular(word[0]), plural)
     return f"{written} {plural}".strip()
 

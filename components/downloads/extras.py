@@ -6,9 +6,9 @@ import segno
 
 from components.panels.panel import Download
 from components.state.context import Context, File
-from components.ui.table import Cell, Table, table_csv
+from components.ui.table import Cell, Table, measure_cell, table_csv
 from components.views.flows import drawings
-from components.views.uncertainty.results import sampled
+from components.views.uncertainty.results import draw_cells, sampled
 from qcore.errors import InputError
 from qcore.io.latex.document import equations_latex
 from qcore.io.remarks import remarks_on
@@ -19,20 +19,20 @@ MAX_LINK_LENGTH = 2_000  # a denser code cannot be read from a screen
 def _draws(context: Context) -> File:
     found = sampled(context)
     spread, draws = found.spread, found.spread.draws
-    results = {f"result.{name}": values for name, values in spread.measures.items()}
+    results = {f"result.{name}": (name, values) for name, values in spread.measures.items()}
     failures = {"failure": spread.failures}
     if baseline := spread.baseline:
-        results |= {f"baseline.{name}": values for name, values in baseline.measures.items()}
+        results |= {f"baseline.{name}": (name, x) for name, x in baseline.measures.items()}
         failures["baseline.failure"] = baseline.failures
     rows: list[list[Cell]] = [
         [
             draws.seed,
             k + 1,
-            *inputs,
-            *(values[k] for values in results.values()),
+            *draw_cells(spread, k),
+            *(measure_cell(context.scenario, name, values[k]) for name, values in results.values()),
             *(reasons.get(k, "") for reasons in failures.values()),
         ]
-        for k, inputs in enumerate(draws.values.tolist())
+        for k in range(len(draws))
     ]
     table = Table("", ["seed", "draw", *draws.names, *results, *failures], rows)
     return File(f"{context.model.id or 'model'}-draws.csv", table_csv(table).encode("utf-8-sig"))

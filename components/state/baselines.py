@@ -34,6 +34,13 @@ class Baseline:
     settings: link.Settings  # as they were pinned
     scenario: Scenario  # with the current start date and scale, where it has none of its own
 
+    def cautions(self, context: Context) -> list[str]:
+        """Say what a comparison on the current calendar and scale makes of this one's own."""
+        own, now = self.scenario, context.scenario
+        differs = {"start date": own.start_date != now.start_date, "scale": own.scale != now.scale}
+        what = " and ".join(name for name in differs if differs[name])
+        return [f"“{self.name}” takes the current {what} here, in place of its own."] * bool(what)
+
 
 SLOTS = tuple(Slot(k, Text(f"pin.{k}"), Text(f"pin.{k}.name")) for k in (1, 2, 3))
 PINS = tuple(option for slot in SLOTS for option in (slot.scenario, slot.name))

@@ -9,7 +9,7 @@ from dash import html
 from components.state.context import Context
 from components.state.options import Choice, Text
 from components.ui import controls
-from components.ui.text import person_time, time_units
+from components.ui.text import exact, person_time, rounded, time_units
 from qcore.errors import InputError
 from qcore.model import Model
 
@@ -22,6 +22,13 @@ class Cost(NamedTuple):
     formula: str  # "{effort}" stands for the effort at each moment, until the cost is chosen
     label: str
     unit: str = ""
+    of_people: bool = False  # it adds up people, in the model's units
+
+    def at_scale(self, scale: float) -> "Cost":
+        """Return the cost with a formula that counts single people."""
+        if scale == 1 or not self.of_people:
+            return self
+        return self._replace(formula=f"{exact(scale)} * ({self.formula})", of_people=False)
 
 
 @dataclass(frozen=True)
@@ -48,7 +55,7 @@ class CostChoice:
     def chosen(self, context: Context, **blanks: str) -> Cost:
         """Return the cost, with the blanks of a ready formula filled in, such as `effort`."""
         if (kind := context[self]) != OWN:
-            cost = self.ready(context.model)[kind]
+            cost = self.ready(context.model)[kind].at_scale(context.scenario.scale)
             return cost._replace(formula=cost.formula.format(**blanks))
         if not (formula := (context[self.typed] or "").strip()):
             raise InputError(
@@ -56,6 +63,12 @@ class CostChoice:
                 f"the model's names, such as {_example(context.model)}."
             )
         return Cost(formula, "Cost")
+
+    def cautions(self, context: Context) -> list[str]:
+        """Say what a formula of the user's own counts, where the results are in people."""
+        if context[self] != OWN or (scale := context.scenario.scale) == 1:
+            return []
+        return [f"Your formula is in the model's own units, each of {rounded(scale, 6)} people."]
 
     def _menu(self, model: Model) -> Choice:
         labels = {kind: cost.label for kind, cost in self.ready(model).items()}
@@ -66,10 +79,14 @@ def costs_of_measures(model: Model) -> dict[str, Cost]:
     """Return the ready costs of a strategy, the usual one first."""
     unit, costs = person_time(model), {}
     if "quarantined" in model.outputs:
-        costs["quarantine"] = Cost("quarantined", f"{unit.capitalize()} in quarantine", unit)
+        costs["quarantine"] = Cost(
+            "quarantined", f"{unit.capitalize()} in quarantine", unit, of_people=True
+        )
     costs["effort"] = Cost("{effort}", "Effort", effort_unit(model))
     if "hospital" in model.outputs:
-        costs["hospital"] = Cost("hospital", f"{unit.capitalize()} in hospital", unit)
+        costs["hospital"] = Cost(
+            "hospital", f"{unit.capitalize()} in hospital", unit, of_people=True
+        )
     return costs | ({"lost": time_lost(model)} if model.infected else {})
 
 
@@ -79,7 +96,7 @@ def time_lost(model: Model) -> Cost:
     names = [name for name in model.compartments if name in (*model.infected, *held)]
     where = "infected or in quarantine" if len(names) > len(model.infected) else "infected"
     unit = person_time(model)
-    return Cost(sum_of(model, names), f"{unit.capitalize()} {where}", unit)
+    return Cost(sum_of(model, names), f"{unit.capitalize()} {where}", unit, of_people=True)
 
 
 def effort_unit(model: Model) -> str:

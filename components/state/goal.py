@@ -6,8 +6,19 @@ from typing import Any, Generic, TypeVar, cast
 from components.state.context import Context
 from components.state.link import parameter_key
 from components.state.options import Choice, OptionalNumber, parameter_choices
+from components.ui.chart import Mark
 from components.ui.labels import measure_labels
-from components.ui.text import exact, named, people, rounded, symbol_of, time_name, with_unit
+from components.ui.table import Shown
+from components.ui.text import (
+    exact,
+    named,
+    people,
+    rounded,
+    rounded_apart,
+    symbol_of,
+    time_name,
+    with_unit,
+)
 from qcore.analysis.policy.goals import Goal, goal_kinds, goal_of
 from qcore.analysis.policy.practical import quarantine_control
 from qcore.model import Model, Scenario
@@ -57,9 +68,36 @@ def setting(model: Model, name: str, value: float) -> dict[str, str]:
     return {parameter_key(each): exact(value) for each in model.members(name, "parameter")}
 
 
-def held_limit(goal: Goal) -> dict[str, str]:
+def in_people(scenario: Scenario, goal: Goal, value: float) -> float:
+    """Return a value of a goal's measure as the page shows it."""
+    return scenario.scale * value if goal.needs_run else value
+
+
+def typed_limit(scenario: Scenario, goal: Goal) -> float:
+    """Return a goal's limit as its box holds it, without the error of scaling it twice."""
+    limit = in_people(scenario, goal, goal.limit)
+    return limit if limit == goal.limit else float(f"{limit:.15g}")
+
+
+def against_limit(scenario: Scenario, goal: Goal, value: float) -> str:
+    """Return a measure with enough digits to show on which side of the limit it lies."""
+    return rounded_apart(in_people(scenario, goal, value), in_people(scenario, goal, goal.limit), 4)
+
+
+def measure_shown(scenario: Scenario, goal: Goal, value: float) -> Shown:
+    """Return the same for a table."""
+    return Shown(against_limit(scenario, goal, value), in_people(scenario, goal, value))
+
+
+def limit_mark(scenario: Scenario, goal: Goal) -> Mark:
+    """Return the line of a goal's limit."""
+    label = f"limit: {rounded(typed_limit(scenario, goal), 6)}"
+    return Mark(label, goal.limit, axis="y", dash="dash")
+
+
+def held_limit(scenario: Scenario, goal: Goal) -> dict[str, str]:
     """Return the change that fixes a limit. An empty one would move away as soon as it was met."""
-    return {LIMIT.key: exact(goal.limit)} if goal.needs_run else {}
+    return {LIMIT.key: exact(typed_limit(scenario, goal))} if goal.needs_run else {}
 
 
 def usual_control(model: Model) -> str:
@@ -115,10 +153,10 @@ SECOND = Blank[str]("and", Choice("pair.y", "Second control", control_choices, _
 
 
 def read_goal(context: Context) -> Goal:
-    """Return the chosen goal. Only that of a run has a limit to choose."""
+    """Return the chosen goal. Only that of a run has a limit to choose, which is in people."""
     kind, days = context[GOAL], context.days
     limit = context[LIMIT] if Goal(kind, days=days).needs_run else None
-    return goal_of(context.scenario, kind, limit, days)
+    return goal_of(context.scenario, kind, limit and limit / context.scenario.scale, days)
 
 
 def goal_arguments(context: Context) -> dict[str, Any]:
@@ -127,13 +165,14 @@ def goal_arguments(context: Context) -> dict[str, Any]:
     return {"goal": goal.kind, "limit": goal.limit, "days": goal.days}
 
 
-def aim(model: Model, goal: Goal) -> str:
+def aim(scenario: Scenario, goal: Goal) -> str:
     """Return the words that complete 'To ...'."""
     if goal.kind == "reproduction":
-        return f"keep {model.reproduction_symbol} below 1"
+        return f"keep {scenario.model.reproduction_symbol} below 1"
     if goal.days is None:
         return _AIMS[goal.kind]
-    return f"{_AIMS[goal.kind]} below {rounded(goal.limit, 6)} up to {time_name(model, goal.days)}"
+    limit, end = rounded(typed_limit(scenario, goal), 6), time_name(scenario, goal.days)
+    return f"{_AIMS[goal.kind]} below {limit} up to {end}"
 
 
 def measured(model: Model, goal: Goal) -> str:
@@ -159,6 +198,6 @@ def measure_name(model: Model, goal: Goal) -> str:
     return measure_labels(model)[goal.outcome]
 
 
-def measure_title(model: Model, goal: Goal) -> str:
+def measure_title(scenario: Scenario, goal: Goal) -> str:
     """Return that name with its unit, for an axis."""
-    return with_unit(measure_name(model, goal), people(model) if goal.needs_run else "")
+    return with_unit(measure_name(scenario.model, goal), people(scenario) if goal.needs_run else "")

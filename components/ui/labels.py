@@ -46,9 +46,9 @@ def measure_labels(scenario: Scenario | Model) -> dict[str, str]:
     return {name: labels[name] for name in measure_names(model)}
 
 
-def in_sentence(model: Model, measure: str) -> str:
+def in_sentence(scenario: Scenario | Model, measure: str) -> str:
     """Return a result's name as it stands inside a sentence."""
-    label = measure_labels(model)[measure]
+    label = measure_labels(scenario)[measure]
     return label if measure == "reproduction" else f"the {label[0].lower()}{label[1:]}"
 
 

@@ -17,9 +17,11 @@ from components.ui.chart import Axis, Chart, Mark, Trace, intervention_marks, li
 from components.ui.controls import row
 from components.ui.interventions import histories
 from components.ui.labels import ALL_INFECTED, curve_labels, measure_labels
-from components.ui.table import Cell, Table
+from components.ui.measures import change_cell
+from components.ui.table import Cell, Table, measure_cell
 from components.ui.text import (
     duration,
+    headcount,
     moment,
     people,
     percent,
@@ -40,8 +42,8 @@ from qcore.analysis.reproduction.effective import EffectiveReproduction, effecti
 from qcore.analysis.runs.sampling import times_to_draw
 from qcore.analysis.runs.simulation import Run, simulate
 from qcore.arrays import Floats
-from qcore.model import Model
-from qcore.wording import counted
+from qcore.model import Model, Scenario
+from qcore.wording import ONE, counted
 
 _WITH, _WITHOUT = "With the interventions", "Doing nothing"
 _KEPT = 0.9  # the share of cases that must stay averted for none to be called postponed
@@ -79,15 +81,16 @@ def effect_chart(result: Effect, show: str | None = None) -> Chart:
 
 
 def _draw_effect(context: Context) -> Answer:
-    scenario, model, days = context.scenario, context.model, context.days
+    scenario, days = context.scenario, context.days
     show = context[SHOW]
     if not scenario.interventions:
         return _invitation(context, "the cases and deaths that it averts")
     chart = effect_chart(result := intervention_effect(scenario, days), show)
     notes = [*result.notes, *simulate(scenario, chart.traces[-1]["x"]).notes]
-    blocks = [*histories(scenario, days), _table(model, result)]
+    blocks = [*histories(scenario, days), _table(scenario, result)]
     counts = counts_beside(context, [show.removeprefix("only:") if ":" in show else ALL_INFECTED])
-    return Answer(counts.onto(chart), _verdict(model, result, days) + counts.words, blocks, notes)
+    summary = _verdict(scenario, result, days) + counts.words
+    return Answer(counts.onto(chart), summary, blocks, notes)
 
 
 def _invitation(context: Context, promise: str) -> Answer:
@@ -109,7 +112,11 @@ def _with_headroom(traces: list[Trace], least: float = 0) -> tuple[float, float]
     return (low, 1.2 * high) if high > 0 else None
 
 
-def _changes(averted: Iterable[float | None], totals: Iterable[float | None] = (None, None)) -> str:
+def _changes(
+    scenario: Scenario,
+    averted: Iterable[float | None],
+    totals: Iterable[float | None] = (None, None),
+) -> str:
     """Return 'avert 12 cases (3 %) and 2 deaths (1 %)', or its like."""
     parts: list[str] = []
     for noun, count, total in zip(("cases", "deaths"), averted, totals, strict=True):
@@ -117,40 +124,48 @@ def _changes(averted: Iterable[float | None], totals: Iterable[float | None] = (
             share = f" ({percent(abs(count / total))})" if total else ""
             verb = "avert " if count > 0 else "add "
             verb = "" if parts and parts[0].startswith(verb) else verb
-            parts.append(f"{verb}{counted(rounded(abs(count)), noun)}{share}")
+            parts.append(f"{verb}{counted(headcount(scenario, abs(count)), noun)}{share}")
     return " and ".join(parts)
 
 
-def _verdict(model: Model, result: Effect, days: float) -> str:
+def _verdict(scenario: Scenario, result: Effect, days: float) -> str:
+    model, end = scenario.model, time_name(scenario, days)
     before, after = result.nothing, result.intervened
     averted = result.cases_averted, result.deaths_averted
-    what = _changes(averted, (before.cases, before.deaths))
+    what = _changes(scenario, averted, (before.cases, before.deaths))
     if not what and difference(before.peak, after.peak):
-        what = f"move the peak from {rounded(before.peak)} to {rounded(after.peak)}"
+        peaks = (headcount(scenario, each.peak) for each in (before, after))
+        what = f"move the peak from {' to '.join(peaks)}"
     what = what or "change neither the totals nor the peak"
-    text = f"By {time_name(model, days)} the interventions {what}."
-    when = "in the end" if math.isinf(result.horizon) else f"by {time_name(model, result.horizon)}"
+    text = f"By {end} the interventions {what}."
+    horizon = result.horizon
+    when = "in the end" if math.isinf(horizon) else f"by {time_name(scenario, horizon)}"
     for noun, now, later in zip(("cases", "deaths"), averted, result.lasting, strict=True):
         if now and now > 0 and later is not None and later < _KEPT * now:
-            verb = "is" if rounded(now) == "1" else "are"
-            fewer = counted(rounded(now), f"fewer {noun}")
+            verb = "is" if headcount(scenario, now) in ONE else "are"
+            fewer = counted(headcount(scenario, now), f"fewer {noun}")
             text = (
-                f"By {time_name(model, days)} there {verb} {fewer}, but "
+                f"By {end} there {verb} {fewer}, but "
                 f"{'most' if later < now / 2 else 'some'} are only postponed: {when} the "
-                f"interventions {_changes(result.lasting) or 'avert none'}."
+                f"interventions {_changes(scenario, result.lasting) or 'avert none'}."
             )
             break
     if added := result.added_quarantine_days:
         more = "more" if added > 0 else "fewer"
         unit = person_time(model) if time_units(model) else "units of person-time"
-        text += f" They mean {counted(rounded(abs(added)), f'{more} {unit}')} in quarantine."
+        amount = counted(headcount(scenario, abs(added)), f"{more} {unit}")
+        text += f" They mean {amount} in quarantine."
     return text
 
 
-def _table(model: Model, result: Effect) -> Table:
+def _table(scenario: Scenario, result: Effect) -> Table:
     rows: list[list[Cell]] = [
-        [title, before, after, difference(after, before)]
-        for field, title in measure_labels(model).items()
+        [
+            title,
+            *(measure_cell(scenario, field, x) for x in (before, after)),
+            change_cell(scenario, field, difference(after, before)),
+        ]
+        for field, title in measure_labels(scenario).items()
         if field != "reproduction"
         for before, after in [(getattr(result.nothing, field), getattr(result.intervened, field))]
         if before is not None
@@ -192,7 +207,7 @@ def _draw_reproduction(context: Context) -> Answer:
         text = f"In the last quarter of the run it lies between {low} and {high}."
     elif (first := result.first_below_one) is not None:
         falls = "first falls" if values[0] >= 1 else "rises above 1, and falls back"
-        text += f" It {falls} below 1 {moment(model, first)}."
+        text += f" It {falls} below 1 {moment(scenario, first)}."
     return Answer(chart, text, [_EFFECTIVE], result.notes)
 
 
@@ -248,10 +263,12 @@ def _draw(context: Context) -> Answer:
     )
 
     def change(k: int) -> str:
-        amount = counted(rounded(abs(added[k])), f"{'fewer' if added[k] < 0 else 'more'} {noun}")
+        amount = counted(
+            headcount(scenario, abs(added[k])), f"{'fewer' if added[k] < 0 else 'more'} {noun}"
+        )
         return f"of {duration(model, rounded(cost.delays[k]))} means {amount}"
 
-    text = f"By {time_name(model, days)}, a delay {change(1)}"
+    text = f"By {time_name(scenario, days)}, a delay {change(1)}"
     text += f", and one {change(-1)}." if len(added) > 2 else "."
     if not added.any():
         longest = duration(model, rounded(cost.delays[-1]))

@@ -18,9 +18,11 @@ from components.ui.axes import people_axis, time_axis
 from components.ui.chart import Axis, Chart, Mark, Trace, band, line
 from components.ui.controls import button, menu, row
 from components.ui.interventions import described
+from components.ui.measures import TIME, measure_text
 from components.ui.text import (
     duration,
-    exact,
+    headcount,
+    moment,
     people,
     percent,
     rounded,
@@ -34,8 +36,7 @@ from qcore.analysis.lifting.measure import Measure, chosen_measure, liftable
 from qcore.analysis.lifting.size import ReboundSize, rebound_size
 from qcore.analysis.policy.interventions import difference
 from qcore.errors import InputError, QcoreError
-from qcore.model import Model
-from qcore.model.calendar import date_of
+from qcore.model import Model, Scenario
 from qcore.wording import counted
 
 _HARDLY, _WHOLE_PEOPLE = 0.01, 10
@@ -90,7 +91,7 @@ class _Subject:
         return ":".join([*link.fields_of(self.text)[:4], ""])
 
     def lifting_on(self, day: float) -> dict[str, str]:
-        return {self.key: self.without_end + exact(day)}
+        return {self.key: self.without_end + link.time_text(self.measure.kept, day)}
 
 
 def _places(context: Context) -> dict[str, int]:
@@ -127,36 +128,25 @@ def _number(context: Context, places: dict[str, int]) -> str:
 
 
 def _choose(context: Context) -> Answer:
-    model, scenario, places = context.model, context.scenario, _places(context)
+    scenario, places = context.scenario, _places(context)
     if not places:
         try:
             subject = _subject(context)
         except QcoreError:  # the cards say why
             return Answer(blocks=[row(add_button(context, "Add an intervention", primary=True))])
-        trial = described(model, subject.measure.kept.interventions[-1])
+        trial = described(scenario, subject.measure.kept.interventions[-1])
         words = with_subscripts(f"With no measure to lift yet, this supposes a lockdown: {trial}.")
         return Answer(blocks=[row(html.Span(words), button("Add it", {subject.key: subject.text}))])
     blocks: list[Any] = []
     if len(places) > 1:
         choices = {
-            number: described(model, scenario.interventions[k], context.settings.dates_of(k))
-            for number, k in places.items()
+            number: described(scenario, scenario.interventions[k]) for number, k in places.items()
         }
         blocks += [menu(WHICH.key, "Lift", choices), html.Span("The others stay as they are.")]
     chosen = scenario.interventions[places[_number(context, places)]]
     if chosen.start_when and (chosen.end_when or math.isfinite(chosen.duration)):
         blocks.append(html.Span("Here the rule comes on once at most, and stays off when lifted."))
     return Answer(blocks=[row(*blocks)] if blocks else [])
-
-
-def _day(context: Context, time: float) -> str:
-    """Return 'day 84', with its date if the scenario has a calendar."""
-    date = date_of(time, context.scenario.start_date, context.model.time_unit)
-    return time_name(context.model, time) + (f" ({date})" if date else "")
-
-
-def _on(context: Context, time: float) -> str:
-    return f"{'on' if time_units(context.model) == 'days' else 'at'} {_day(context, time)}"
 
 
 def _chart(
@@ -186,21 +176,21 @@ def chance_chart(found: ReboundChance, planned: float | None = None) -> Chart:
 
 
 def _draw_chance(context: Context) -> Answer:
-    risk, subject = context[ACCEPTED] / 100, _subject(context)
+    scenario, risk, subject = context.scenario, context[ACCEPTED] / 100, _subject(context)
     # Without its end the measure is the same wherever a click has put that, and so is cached.
     kept, number = subject.measure.kept, subject.measure.place + 1
     found = context.cached(when_to_lift, kept, context.days, intervention=number, risk=risk)
     blocks: list[Any] = [html.P(_DEFINITION, className="hint")]
     if (safe := found.safe_day) is not None and safe != subject.planned:
-        blocks.insert(0, row(button(f"Lift it {_on(context, safe)}", subject.lifting_on(safe))))
-    summary = _verdict(context, found)
+        blocks.insert(0, row(button(f"Lift it {moment(scenario, safe)}", subject.lifting_on(safe))))
+    summary = _verdict(scenario, found)
     if (planned := subject.planned) and planned != safe:
         if (chance := found.on(planned)) is not None:
-            summary += f" Lifting {_on(context, planned)}, as planned, gives {_about(chance)}."
+            summary += f" Lifting {moment(scenario, planned)}, as planned, gives {_about(chance)}."
         elif safe is not None and planned > safe:
-            summary += f" Lifting {_on(context, planned)}, as planned, is later than need be."
+            summary += f" Lifting {moment(scenario, planned)}, as planned, is later than need be."
     chart = subject.clickable(chance_chart(found, subject.planned))
-    return Answer(chart, summary, blocks, [*_doubts(context, found), *found.notes])
+    return Answer(chart, summary, blocks, [*_doubts(scenario, found), *found.notes])
 
 
 def _about(chance: float) -> str:
@@ -209,21 +199,23 @@ def _about(chance: float) -> str:
     return f"a chance of {'under 0.1 %' if chance < 0.001 else percent(chance, 2)}"
 
 
-def _verdict(context: Context, found: ReboundChance) -> str:
-    risk, last, safe = percent(found.risk), _day(context, found.t[-1]), found.safe_day
+def _verdict(scenario: Scenario, found: ReboundChance) -> str:
+    risk, last, safe = percent(found.risk), time_name(scenario, found.t[-1]), found.safe_day
     one = found.from_one[found.t.searchsorted(safe or 0)]
-    why = _REASONS[found.reason].format(one=_about(one), left=rounded(found.infected[-1], 3))
+    left = headcount(scenario, found.infected[-1], 3)
+    why = _REASONS[found.reason].format(one=_about(one), left=left)
     if safe is not None:
-        return f"From {_day(context, safe)} on, the chance of a rebound is {risk} or less: {why}."
+        first = time_name(scenario, safe)
+        return f"From {first} on, the chance of a rebound is {risk} or less: {why}."
     if (brief := found.t[found.chance <= found.risk]).size:
         return (
             f"The chance of a rebound is {risk} or less on some days, first "
-            f"{_on(context, brief[0])}, but does not stay so up to {last}: {why}."
+            f"{moment(scenario, brief[0])}, but does not stay so up to {last}: {why}."
         )
     return f"No day up to {last} brings the chance of a rebound down to {risk}: {why}."
 
 
-def _doubts(context: Context, found: ReboundChance) -> Iterator[str]:
+def _doubts(scenario: Scenario, found: ReboundChance) -> Iterator[str]:
     """Say so if there were too few runs to place the safe day well."""
     early, late = found.safe_between
     if found.safe_day is None or early is None:
@@ -232,7 +224,8 @@ def _doubts(context: Context, found: ReboundChance) -> Iterator[str]:
     if late is None:
         yield f"{runs} are too few to be sure of so small a risk."
     elif late - early > 0.1 * (found.t[-1] - found.t[0]):
-        yield f"{runs} place the safe day only between {rounded(early)} and {rounded(late)}."
+        ends = (measure_text(scenario, TIME, each) for each in (early, late))
+        yield f"{runs} place the safe day only between {' and '.join(ends)}."
 
 
 def size_chart(found: ReboundSize, show: str | None = None, planned: float | None = None) -> Chart:
@@ -256,9 +249,10 @@ def _draw_size(context: Context) -> Answer:
     if subject.planned:
         found = rebound_size(kept, days, intervention=number, times=[subject.planned])
     opening = "If the infection comes back, lifting" if _is_a_trace(found) else "Lifting"
-    summary = f"{opening} {_on(context, found.t[0])} {_outcome(found, count)}."
+    summary = f"{opening} {moment(kept, found.t[0])} {_outcome(found, count)}."
     if not subject.planned:
-        summary += f" {_on(context, t[-1]).capitalize()} it means {_added(found, -1, count)}."
+        last = moment(kept, t[-1])
+        summary += f" {last[0].upper()}{last[1:]} it means {_added(found, -1, count)}."
     when = "until the outbreak is over"
     if math.isfinite(found.window):
         when = f"for {duration(model, rounded(found.window))} after lifting"
@@ -268,21 +262,24 @@ def _draw_size(context: Context) -> Answer:
 
 def _is_a_trace(found: ReboundSize) -> bool:
     """Whether the first day's rebound grows to whole people from less than one."""
-    return bool(found.infected[0] < 1 and found.lifted.peak[0] > _WHOLE_PEOPLE)
+    scale = found.measure.kept.scale
+    return bool(scale * found.infected[0] < 1 and scale * found.lifted.peak[0] > _WHOLE_PEOPLE)
 
 
 def _added(found: ReboundSize, k: int, count: str) -> str:
     """Return '820 more cases', or its like."""
     noun = "deaths" if count == "deaths" else "cases"
     added = difference(getattr(found.lifted, noun)[k], getattr(found.kept, noun)[k]) or 0
-    if abs(added) < _HARDLY:
+    scenario = found.measure.kept
+    if scenario.scale * abs(added) < _HARDLY:
         return f"{'hardly any' if added else 'no'} more {noun}"
-    return counted(rounded(abs(added), 3), f"{'fewer' if added < 0 else 'more'} {noun}")
+    return counted(headcount(scenario, abs(added), 3), f"{'fewer' if added < 0 else 'more'} {noun}")
 
 
 def _outcome(found: ReboundSize, count: str) -> str:
     top, other, now = (
-        rounded(x[0], 3) for x in (found.lifted.peak, found.kept.peak, found.infected)
+        headcount(found.measure.kept, x[0], 3)
+        for x in (found.lifted.peak, found.kept.peak, found.infected)
     )
     rise = "does not rise again" if top == now else f"rises from {now} to {top}"
     rise += f" (to {other} if it is kept)" * (other != now)

@@ -7,18 +7,23 @@ from typing import Any
 import numpy as np
 
 from components.panels.panel import Answer, Panel
+from components.state import link
 from components.state.context import Context
 from components.state.goal import (
     CONTROL,
     FIRST,
     QUESTION,
     SECOND,
+    against_limit,
     aim,
     control_symbol,
     goal_arguments,
     held_limit,
+    in_people,
     interventions_note,
+    limit_mark,
     measure_name,
+    measure_shown,
     measure_title,
     measured,
     partner,
@@ -26,17 +31,15 @@ from components.state.goal import (
 )
 from components.state.interventions import addition
 from components.ui import palette
-from components.ui.axes import people_axis
 from components.ui.chart import Axis, Chart, Mark, current_point, decoration, line, points
 from components.ui.controls import button, row
 from components.ui.table import Cell, Shown, Table
 from components.ui.text import (
     exact,
+    headcount,
     named,
-    people,
     percent,
     rounded,
-    rounded_apart,
     symbol_of,
     time_name,
     time_units,
@@ -76,7 +79,7 @@ def _draw(context: Context) -> Answer:
 def need_chart(need: Requirement) -> Chart:
     """Return the goal's measure against the control."""
     model = need.scenario.model
-    quantity, limit = model.quantity(need.parameter), need.goal.limit
+    quantity = model.quantity(need.parameter)
     low, high = need.window
     shown = (need.values >= low) & (need.values <= high)
     x, y = need.values[shown], need.measures[shown]
@@ -102,7 +105,7 @@ def need_chart(need: Requirement) -> Chart:
         for a, b in need.sufficient
         if (ends := (max(a, low), min(b, high)))[0] < ends[1]
     ]
-    marks.append(Mark(f"limit: {rounded(limit, 6)}", limit, axis="y", dash="dash"))
+    marks.append(limit_mark(need.scenario, need.goal))
     return Chart(
         traces,
         Axis(with_unit(named(quantity), quantity.unit), log_x, (low, high)),
@@ -117,10 +120,8 @@ def measure_axis(scenario: Scenario, goal: Goal, y: Floats) -> Axis:
     top, positive = max(np.nanmax(y), goal.limit), y[y > 0]
     log = bool(top > _LOG_ABOVE * goal.limit and len(positive))
     bottom = max(min(positive.min(), goal.limit) / 2, goal.limit / 1e3) if log else 0
-    name, span = measure_name(scenario.model, goal), (bottom, top * (2 if log else 1.15))
-    if not goal.needs_run:
-        return Axis(name, log, span)
-    return people_axis(scenario, name, people(scenario.model), log=log, range=span)
+    span = bottom, top * (2 if log else 1.15)
+    return Axis(measure_title(scenario, goal), log, span, scale=in_people(scenario, goal, 1))
 
 
 def _in_practice(scenario: Scenario, need: Requirement) -> Iterator[Any]:
@@ -145,8 +146,8 @@ def _in_practice(scenario: Scenario, need: Requirement) -> Iterator[Any]:
             ),
         ],
         [
-            measure_title(model, need.goal),
-            *(Shown(_measure(need, y), y) for _, y in cases.values()),
+            measure_title(scenario, need.goal),
+            *(measure_shown(scenario, need.goal, y) for _, y in cases.values()),
         ],
     ]
     flow, start, stages = terms[0].flow, terms[0].source, terms[0].stages
@@ -178,8 +179,12 @@ def _buttons(context: Context, need: Requirement) -> list[Any]:
         return [row(sure)]
     if need.advice is None:
         return [row(*_second_control(context.model, need.parameter), sure)]
-    enough, start = exact(need.advice.value), exact(usual_start(context.days))
-    held, value = held_limit(need.goal), setting(context.model, need.parameter, need.advice.value)
+    scenario, enough = context.scenario, exact(need.advice.value)
+    start, held = (
+        link.time_text(scenario, usual_start(context.days)),
+        held_limit(scenario, need.goal),
+    )
+    value = setting(context.model, need.parameter, need.advice.value)
     timed = addition(context.query, f"{need.parameter}:to:{enough}:{start}:")
     return [
         row(
@@ -222,7 +227,7 @@ def bound_text(need: Requirement) -> str:
 def answer_text(scenario: Scenario, need: Requirement) -> str:
     """Return the answer to the user's question."""
     model = scenario.model
-    symbol, goal = control_symbol(model, need.parameter), aim(model, need.goal)
+    symbol, goal = control_symbol(model, need.parameter), aim(scenario, need.goal)
     if need.advice is None:
         if need.already_met and not need.sufficient:
             return f"The current values are enough to {goal}, but no one value of {symbol} is."
@@ -251,7 +256,7 @@ def _cautions(scenario: Scenario, need: Requirement, days: float) -> Iterator[st
         value, jumped = need.advice.jump
         across = control_symbol(model, need.parameter, _figure(value))
         yield (
-            f"That is at a tipping point: with {across}, {name} jumps to {_figure(jumped)}. "
+            f"That is at a tipping point: with {across}, {name} jumps to {_height(need, jumped)}. "
             "Leave a margin."
         )
     if not (need.advice or need.already_met):
@@ -319,25 +324,25 @@ def _short_of_ending(scenario: Scenario, need: Requirement, days: float) -> Iter
         if cases > susceptible / 2 > 0:
             yield (
                 "R describes a small outbreak, and this one is not small: the cases still reach "
-                f"{rounded(cases)} by {time_name(model, days)}, from "
-                f"{rounded(susceptible)} susceptible at the start."
+                f"{headcount(scenario, cases)} by {time_name(scenario, days)}, from "
+                f"{headcount(scenario, susceptible)} susceptible at the start."
             )
 
 
 def _best(model: Model, need: Requirement) -> str:
     symbol, name = control_symbol(model, need.parameter), measured(model, need.goal)
     if need.uneven and need.best_measure > need.current_measure * (1 + _SAME):
-        now = _figure(need.current_measure)
+        now = _height(need, need.current_measure)
         return f"No one value does as well as the current ones, where {name} is {now}."
     if np.nanmax(need.measures) - need.best_measure <= _SAME * need.best_measure:
-        return f"It has no effect on {name}, which stays at {_figure(need.current_measure)}."
+        return f"It has no effect on {name}, which stays at {_height(need, need.current_measure)}."
     if need.best_value == need.current and not need.uneven:
-        return f"No other value does better, and {name} is at {_figure(need.best_measure)}."
+        return f"No other value does better, and {name} is at {_height(need, need.best_measure)}."
     where = f"with {control_symbol(model, need.parameter, rounded(need.best_value))}"
     if need.best_is_open:
         far = need.best_value > need.current
         where = f"with {symbol} as {'large' if far else 'small'} as {rounded(need.best_value)}"
-    best, current = _figure(need.best_measure), _figure(need.current_measure)
+    best, current = _height(need, need.best_measure), _height(need, need.current_measure)
     if best == current:
         return f"No other value does noticeably better, and {name} stays at {current}."
     return f"At best, {where}, it lowers {name} from {current} to {best}."
@@ -372,5 +377,8 @@ def _whole(value: float) -> str:
 
 
 def _measure(need: Requirement, value: float) -> str:
-    """Return a measure with enough digits to show on which side of the limit it lies."""
-    return rounded_apart(value, need.goal.limit, 4)
+    return against_limit(need.scenario, need.goal, value)
+
+
+def _height(need: Requirement, value: float) -> str:
+    return _figure(in_people(need.scenario, need.goal, value))

@@ -13,15 +13,18 @@ from components.state.goal import (
     GOAL,
     LIMIT,
     SECOND,
+    against_limit,
     aim,
     control_choices,
     control_symbol,
     goal_arguments,
     held_limit,
     interventions_note,
+    measure_shown,
     measure_title,
     measured,
     setting,
+    typed_limit,
 )
 from components.state.options import OptionalNumber
 from components.ui import palette
@@ -38,7 +41,7 @@ from components.ui.chart import (
 )
 from components.ui.controls import button, row
 from components.ui.table import Cell, Shown, Table
-from components.ui.text import exact, rounded, rounded_apart
+from components.ui.text import exact, rounded
 from qcore.analysis.policy.pairs import Combination, Combinations, needed_combinations
 from qcore.model import Model
 
@@ -60,7 +63,7 @@ def _draw(context: Context) -> Answer:
     goal = found.goal
     blocks: list[object] = [*interventions_note(scenario, goal)]
     if found.nearest and not found.already_met:
-        changes = _settings(model, found, found.nearest) | held_limit(goal)
+        changes = _settings(model, found, found.nearest) | held_limit(scenario, goal)
         blocks.append(row(button("Use these values", changes), "or click on the plot."))
     if found.examples:
         blocks.append(_table(model, found))
@@ -96,14 +99,14 @@ def _settings(model: Model, found: Combinations, chosen: Combination) -> dict[st
 
 def _answer(model: Model, found: Combinations) -> str:
     x, y = (control_symbol(model, axis.name) for axis in (found.x, found.y))
-    goal, name = aim(model, found.goal), measured(model, found.goal)
+    goal, name = aim(found.scenario, found.goal), measured(model, found.goal)
 
     def at(each: Combination, digits: int = 6) -> str:
         values = (
             control_symbol(model, axis.name, rounded(value, digits))
             for axis, value in ((found.x, each.x), (found.y, each.y))
         )
-        there = rounded_apart(each.measure, found.goal.limit, 4)
+        there = against_limit(found.scenario, found.goal, each.measure)
         return f"{' with '.join(values)}, where {name} is {there}"
 
     if found.already_met:
@@ -127,26 +130,24 @@ def _table(model: Model, found: Combinations) -> Table:
     rows: list[list[Cell]] = [
         [
             *(Shown(exact(value), value) for value in each[:2]),
-            Shown(rounded_apart(each.measure, found.goal.limit, 4), each.measure),
+            measure_shown(found.scenario, found.goal, each.measure),
         ]
         for each in found.examples
     ]
     symbols = [control_symbol(model, axis.name) for axis in (found.x, found.y)]
-    return Table("Others that are just enough", [*symbols, measure_title(model, found.goal)], rows)
+    columns = [*symbols, measure_title(found.scenario, found.goal)]
+    return Table("Others that are just enough", columns, rows)
 
 
 def pair_chart(found: Combinations) -> Chart:
     """Return the region in which the goal is met."""
     model = found.scenario.model
     keys = [list(setting(model, axis.name, 0)) for axis in (found.x, found.y)]
-    held = held_limit(found.goal)
+    held, limit = held_limit(found.scenario, found.goal), typed_limit(found.scenario, found.goal)
 
     def choices(name: str, values: list[tuple[float, float]], **style: object) -> Trace:
         x, y = np.transpose(values)
-        sets = [
-            [a] * len(keys[0]) + [b] * len(keys[1]) + [found.goal.limit] * len(held)
-            for a, b in values
-        ]
+        sets = [[a] * len(keys[0]) + [b] * len(keys[1]) + [limit] * len(held) for a, b in values]
         trace = points(name, x, y, palette.DIES_OUT) | style
         return decoration(clickable(trace, [*keys[0], *keys[1], *held], sets))
 

@@ -10,24 +10,26 @@ from components.ui.chart import Chart
 from components.ui.controls import action, row
 from components.ui.interventions import all_infected, watched_quantities
 from components.ui.labels import measure_labels
-from components.ui.table import Cell, Table
+from components.ui.table import Cell, Table, people_cell
 from components.ui.text import exact, paragraph, person_time, rounded, rounded_apart, time_name
 from components.views.policy import schedule_question as question
 from components.views.policy.schedule_shown import (
     NOTHING,
     apply_button,
+    cost_words,
     effort_title,
     effort_words,
+    level_words,
     plans_chart,
     postponement,
     quantity_words,
     terms,
 )
 from qcore.analysis.control.plans import Plan
-from qcore.analysis.control.problem import Measure
+from qcore.analysis.control.problem import Measure, Problem
 from qcore.analysis.control.schedule import Schedule, optimal_schedule
 from qcore.analysis.runs.outcomes import outcomes
-from qcore.model import Model
+from qcore.model.scale import scale_of
 from qcore.wording import counted, enumerated
 
 _SAME, _NOISE = 1e-3, 1e-7
@@ -67,7 +69,8 @@ def _draw(context: Context) -> Answer:
         counting = json.dumps({question.AFTER.key: exact(plan.rebound.after)})
         buttons.append(action("Count what follows", "run", value=counting))
     blocks = [row(*buttons), _table(plans), paragraph(" ".join(_small_print(plan)), "terms")]
-    return Answer(schedule_chart(plan), summary, blocks, plan.cautions)
+    units = question.COST.cautions(context) if "cost" in aim else []
+    return Answer(schedule_chart(plan), summary, blocks, [*plan.cautions, *units])
 
 
 SCHEDULE = Panel(
@@ -92,10 +95,10 @@ def _is_needed(plan: Schedule) -> bool:
 def _answer(plan: Schedule) -> str:
     problem, constant, nothing = plan.problem, plan.constant, plan.nothing
     model, aim = problem.scenario.model, problem.aim
-    by = time_name(model, problem.horizon)
+    by = time_name(problem.scenario, problem.horizon)
     capacities = enumerated(
         [
-            f"{quantity_words(model, each.name)} under {rounded(level, 6)}"
+            f"{quantity_words(model, each.name)} under {level_words(problem, each, level)}"
             for each, level in problem.limits
             if each.kind == "peak"
         ]
@@ -104,7 +107,7 @@ def _answer(plan: Schedule) -> str:
     if not _is_needed(plan) and aim.kind == "effort":
         return f"No effort is needed: doing nothing keeps {capacities} up to {by}."
     if not _is_needed(plan):
-        what = f"{rounded(nothing.cost)} {aim.name if aim.kind == 'count' else 'in total cost'}"
+        what = f"{cost_words(nothing)} {aim.name if aim.kind == 'count' else 'in total cost'}"
         return f"No schedule was found to beat doing nothing: {what} by {by}."
     if aim.kind == "effort":
         text = f"Keeping {capacities} up to {by} takes {effort_words(model, plan.effort)}."
@@ -117,27 +120,30 @@ def _answer(plan: Schedule) -> str:
     keeping = capacities and f", with {capacities},"
     if aim.kind == "count":
         each, level = problem.limits[-1]
-        fewest = counted(rounded(plan.cost), aim.name)
-        budget = _amount(model, each, level, 6)
+        fewest = counted(cost_words(plan), aim.name)
+        budget = _budget(problem, each, level)
         text = f"For {budget}{keeping or ','} the best found is {fewest} by {by}"
     else:
-        text = f"The least total cost up to {by}{keeping} is {rounded(plan.cost)}"
-    text += f", against {rounded(nothing.cost)} for doing nothing"
+        text = f"The least total cost up to {by}{keeping} is {cost_words(plan)}"
+    text += f", against {cost_words(nothing)} for doing nothing"
     if constant.feasible:
-        return f"{text} and {rounded(constant.cost)} for the best constant effort."
+        return f"{text} and {cost_words(constant)} for the best constant effort."
     return f"{text}. No constant effort was found to keep to the limits."
 
 
 def _shortfall(plan: Schedule) -> str:
-    model = plan.scenario.model
+    model, problem = plan.scenario.model, plan.problem
     aims, bests = [], []
     for each, level, reached in plan.broken:
-        shown = rounded_apart(reached, level, 4)
+        scale = each.scale(problem.scenario)
+        shown = rounded_apart(scale * reached, scale * level, 4)
         if each.kind == "peak":
-            aims.append(f"{quantity_words(model, each.name)} under {rounded(level, 6)}")
+            aims.append(
+                f"{quantity_words(model, each.name)} under {level_words(problem, each, level)}"
+            )
             bests.append(f"peaks at {shown}")
         else:
-            aims.append(f"within {_amount(model, each, level, 6)}")
+            aims.append(f"within {_budget(problem, each, level)}")
             bests.append(f"needs {shown}")
     return (
         f"No schedule within these bounds was found to keep {enumerated(aims)}. The nearest "
@@ -145,30 +151,34 @@ def _shortfall(plan: Schedule) -> str:
     )
 
 
-def _amount(model: Model, measure: Measure, amount: float, digits: int) -> str:
+def _budget(problem: Problem, measure: Measure, amount: float) -> str:
+    model = problem.scenario.model
     if measure.kind == "effort":
-        return effort_words(model, amount, digits)
-    return f"{counted(rounded(amount, digits), person_time(model))} in quarantine"
+        return effort_words(model, amount, 6)
+    return f"{counted(level_words(problem, measure, amount), person_time(model))} in quarantine"
 
 
 def _table(plans: dict[str, Plan]) -> Table:
     problem = next(iter(plans.values())).problem
-    model = problem.scenario.model
+    scenario, model = problem.scenario, problem.scenario.model
     labels, watchable = measure_labels(model), watched_quantities(model, by_group=True)
     rows: dict[str, list[Any]] = {effort_title(model): [each.effort for each in plans.values()]}
     if problem.aim.kind != "effort":
         counts = problem.aim.kind == "count"
         title = labels.get(problem.aim.name, "Total cases") if counts else "Total cost"
-        rows[title] = [each.cost for each in plans.values()]
+        rows[title] = [people_cell(scenario, x.cost) if counts else x.cost for x in plans.values()]
     for name in next(iter(plans.values())).peaks:
-        rows[f"{watchable[name]}, at the peak"] = [each.peaks[name] for each in plans.values()]
+        peaks = [scale_of(scenario, name) * each.peaks[name] for each in plans.values()]
+        rows[f"{watchable[name]}, at the peak"] = peaks
     results = [outcomes(each.scenario, problem.horizon) for each in plans.values()]
     for field in ("cases", "deaths", "quarantine_days"):
         if getattr(results[0], field) is not None:
-            rows.setdefault(labels[field], [getattr(each, field) for each in results])
+            rows.setdefault(
+                labels[field], [people_cell(scenario, getattr(x, field)) for x in results]
+            )
     cells: list[list[Cell]] = [[title, *values] for title, values in rows.items()]
     columns = ["Outcome", *(title.split()[-1].capitalize() for title in plans)]
-    return Table(f"Up to {time_name(model, problem.horizon)}", columns, cells)
+    return Table(f"Up to {time_name(scenario, problem.horizon)}", columns, cells)
 
 
 def _small_print(plan: Schedule) -> Iterator[str]:

@@ -89,7 +89,12 @@ def _costs(model: Model) -> dict[str, Cost]:
     rates = {"cases": sum_of(model, model.new_infections)} if model.new_infections else {}
     rates |= {x: x for x in ("cases", "deaths") if x in model.outputs and model.outputs[x].of_flows}
     costs = {
-        name: Cost(f"{rate} + {{price}} * ({{squares}})", f"{name.capitalize()} and effort", name)
+        name: Cost(
+            f"{rate} + {{price}} * ({{squares}})",
+            f"{name.capitalize()} and effort",
+            name,
+            of_people=True,
+        )
         for name, rate in rates.items()
     }
     return costs | {"lost": time_lost(model)}
@@ -160,7 +165,9 @@ def read_aim(context: Context, changes: Changes) -> dict[str, Any]:
     aim, given = context[AIM], (context.scenario, changes.controls, changes.days)
 
     def limit(typed: float | None, measure: Measure) -> float:
-        return context.cached(usual_limit, *given, measure) if typed is None else typed
+        if typed is None:
+            return context.cached(usual_limit, *given, measure)
+        return typed / measure.scale(context.scenario)
 
     capacities = [(context[WATCHED], context[CAPACITY])] if aim == "capacity" else []
     capacities += [(name, context[ALSO_UNDER]) for name in [context[ALSO]] if name != NONE]
@@ -193,5 +200,5 @@ def _cost(context: Context, changes: Changes) -> Cost:
         f"{abs(each.strict - each.lax):.12g})^2"
         for each in controls
     ]
-    price = price if (typed := context[PRICE]) is None else typed
+    price = price if (typed := context[PRICE]) is None else typed / context.scenario.scale
     return COST.chosen(context, price=exact(price), squares=" + ".join(squares))

@@ -14,10 +14,10 @@ from components.ui.chart import Chart, Mark, Trace, exported, line
 from components.ui.controls import button
 from components.ui.interventions import all_infected, watched_quantities
 from components.ui.labels import ALL_INFECTED
-from components.ui.text import duration, exact, percent, rounded, symbol_of, time_name
+from components.ui.text import duration, exact, headcount, percent, rounded, symbol_of, time_name
 from components.views.policy.effect import SHOW
 from qcore.analysis.control.plans import Plan
-from qcore.analysis.control.problem import Control, Problem
+from qcore.analysis.control.problem import Control, Measure, Problem
 from qcore.analysis.control.rebound import Rebound
 from qcore.analysis.groups import mean_value
 from qcore.analysis.long_run.course import WHOLE_PEOPLE
@@ -26,6 +26,7 @@ from qcore.analysis.runs.simulation import simulate
 from qcore.arrays import Floats
 from qcore.model import Model
 from qcore.model.groups import split
+from qcore.model.scale import scale_of
 from qcore.wording import enumerated
 
 NOTHING = "Doing nothing"
@@ -58,7 +59,14 @@ def plans_chart(plans: Mapping[str, Plan], watched: str, rebound: Rebound | None
             traces.append(exported(steps, f"{title}: {control_symbol(model, control.name)}"))
 
     marks = [
-        Mark(f"capacity: {rounded(level, 6)}", level, None, palette.PERSISTS, "y", "solid")
+        Mark(
+            f"capacity: {level_words(problem, each, level)}",
+            level,
+            None,
+            palette.PERSISTS,
+            "y",
+            "solid",
+        )
         for each, level in problem.limits
         if each.kind == "peak" and each.name == watched
     ]
@@ -111,6 +119,16 @@ def quantity_words(model: Model, name: str) -> str:
     return f"“{watched_quantities(model, by_group=True).get(name, name)}”"
 
 
+def level_words(problem: Problem, measure: Measure, level: float) -> str:
+    """Return a capacity or a budget as its box holds it."""
+    return rounded(measure.scale(problem.scenario) * level, 6)
+
+
+def cost_words(plan: Plan) -> str:
+    """Return what a plan has of its aim."""
+    return headcount(plan.scenario.with_scale(plan.problem.cost_scale), plan.cost)
+
+
 def effort_words(model: Model, effort: float, digits: int = 3) -> str:
     """Return '13.1 days at full strength', or its like."""
     return f"{duration(model, rounded(effort, digits))} at full strength"
@@ -130,15 +148,16 @@ def terms(problem: Problem) -> str:
         for each in problem.controls
     ]
     every = duration(model, rounded(problem.every, 6))
-    return f"{enumerated(spans)}, changing every {every} up to {time_name(model, problem.days)}."
+    end = time_name(problem.scenario, problem.days)
+    return f"{enumerated(spans)}, changing every {every} up to {end}."
 
 
 def postponement(problem: Problem, rebound: Rebound) -> str:
     """Return the warning that an outbreak is only pushed past the horizon."""
-    model = problem.scenario.model
+    scenario, end = problem.scenario, time_name(problem.scenario, problem.horizon)
+    heights = {name: scale_of(scenario, name) * x for name, (_, x) in rebound.broken.items()}
     effects = [
-        f"{quantity_words(model, name)} reaches {rounded(height)}"
-        for name, (_, height) in rebound.broken.items()
+        f"{quantity_words(scenario.model, x)} reaches {rounded(heights[x])}" for x in heights
     ]
     if rebound.postponed:
         share = "all" if rebound.postponed > 0.995 else f"{percent(rebound.postponed, 2)} of"
@@ -146,10 +165,9 @@ def postponement(problem: Problem, rebound: Rebound) -> str:
     warning = (
         "The schedule pushes the outbreak past" if rebound.postponed else "That holds only up to"
     )
-    text = (
-        f"{warning} the horizon: after {time_name(model, problem.horizon)}, {enumerated(effects)}."
-    )
-    if rebound.lowest < 1 and sum(problem.scenario.initial.values()) >= WHOLE_PEOPLE:
+    text = f"{warning} the horizon: after {end}, {enumerated(effects)}."
+    population = scenario.scale * sum(scenario.initial.values())
+    if scenario.scale * rebound.lowest < 1 and population >= WHOLE_PEOPLE:
         text += " That needs less than one infected person to restart it, so it might not happen."
     return text
 

@@ -20,6 +20,7 @@ from components.views.policy import schedule_question as question
 from components.views.policy.schedule_shown import (
     NOTHING,
     apply_button,
+    cost_words,
     effort_title,
     effort_words,
     plans_chart,
@@ -37,13 +38,14 @@ _SHARED = (*question.CHANGES, question.COUNTED)
 
 
 def _draw_curve(context: Context) -> Answer:
-    model, name, after = context.model, context[question.COUNTED], context[question.AFTER] or 0.0
+    name, after = context[question.COUNTED], context[question.AFTER] or 0.0
     changes = question.read_changes(context)
     found = context.cached(
         trade_off, context.scenario, *changes, name, after=after, progress=context.progress
     )
     problem = found.plans[0].problem
-    by, small_print = time_name(model, problem.horizon), paragraph(terms(problem), "terms")
+    by = time_name(problem.scenario, problem.horizon)
+    small_print = paragraph(terms(problem), "terms")
     if len(found.plans) < 2:
         text = f"There is no trade-off: no constant effort averts any {name} by {by}."
         return Answer(summary=text, blocks=[small_print])
@@ -65,7 +67,7 @@ def trade_off_chart(found: TradeOff) -> Chart:
     """Return the count against the effort, for the best schedules and the best constants."""
     problem = found.plans[0].problem
     model, name = problem.scenario.model, problem.aim.name
-    by = time_name(model, problem.horizon)
+    by = time_name(problem.scenario, problem.horizon)
     dots = {"mode": "lines+markers", "marker": {"size": 11, "color": palette.ACCENT}}
     best = line("Best schedule", *_points(found.plans), width=2.6, cliponaxis=False) | dots
     return Chart(
@@ -84,7 +86,7 @@ def _answer(found: TradeOff, name: str, by: str) -> str:
     model, averted = first.scenario.model, first.cost - last.cost
     text = (
         f"{effort_words(model, last.effort)} can lower the {name} by {by} from "
-        f"{rounded(first.cost)} to {rounded(last.cost)}."
+        f"{cost_words(first)} to {cost_words(last)}."
     )
     half = next(each for each in plans if first.cost - each.cost >= averted / 2)
     if half is last:
@@ -131,10 +133,11 @@ def _draw_picked(context: Context) -> Answer:
         return Answer(summary="The schedule that was picked has other controls, bounds or steps.")
     model, name, problem = context.model, context[question.COUNTED], plan.problem
     constant, nothing, rebound = levelled(plan), plan_of(problem, None), rebound_of(plan)
+    by = time_name(problem.scenario, problem.horizon)
     summary = (
         f"For {effort_words(model, plan.effort)}, this schedule gives "
-        f"{counted(rounded(plan.cost), name)} by {time_name(model, problem.horizon)}, against "
-        f"{rounded(nothing.cost)} for doing nothing and {rounded(constant.cost)} for the same "
+        f"{counted(cost_words(plan), name)} by {by}, against "
+        f"{cost_words(nothing)} for doing nothing and {cost_words(constant)} for the same "
         "effort spread evenly."
     )
     watched = all_infected(model)

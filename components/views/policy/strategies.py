@@ -86,7 +86,7 @@ def _draw(context: Context) -> Answer:
     compared = context.cached(
         compare_strategies, scenarios[0], others, cost.formula, kind, days=days, reference=names[0]
     )
-    found, harms = list(compared.appraisals.values()), list(compared.harms)
+    found = [each.per_person(context.scenario.scale) for each in compared.appraisals.values()]
     blocks = [
         _table(context, names, found, cost),
         _meanings(context, names[0], scenarios[0]),
@@ -96,8 +96,9 @@ def _draw(context: Context) -> Answer:
     notes = [f"{each.name}: {text}" for each in pinned for text in each.settings.problems.values()]
     if len({context.settings.preset.name, *(each.settings.preset.name for each in pinned)}) > 1:
         notes.append("These come from different presets, which may differ in more than policy.")
+    notes += [*PRICE.cautions(context), *(x for each in pinned for x in each.cautions(context))]
     if kind == "cases":
-        notes += _postponed(context, strategies, harms)
+        notes += _postponed(context, strategies, list(compared.harms))
     summary = _answer(names, found, cost, _HARMS[kind])
     return Answer(strategies_chart(compared), summary, blocks, notes)
 
@@ -123,8 +124,10 @@ def strategies_of(context: Context, pinned: Sequence[Baseline]) -> dict[str, Sce
     else:
         every = [context.scenario, *(each.scenario for each in pinned)]
         listed.insert(0, (_NOTHING, doing_nothing(every, context.settings.preset)))
-    if all(scenario != context.scenario for _, scenario in listed):
-        listed.append(("Current", context.scenario))
+    now = context.scenario
+    listed = [(name, replace(x, start_date=now.start_date, scale=now.scale)) for name, x in listed]
+    if all(scenario != now for _, scenario in listed):
+        listed.append(("Current", now))
     named: dict[str, Scenario] = {}
     for k, (name, scenario) in enumerate(listed):
         named[f"{name} ({k})" if name in named else name] = scenario
@@ -199,7 +202,7 @@ def _table(context: Context, names: list[str], found: Sequence[Appraisal], cost:
         name = names[k] if each.same_as is None else f"{names[k]}, same as {names[each.same_as]}"
         rows.append([name, each.cost, each.effect, icer, acer])
     columns = ["Strategy", "Added cost", _HARMS[context[EFFECT]].averted, "ICER", "ACER"]
-    title = f"{cost.label} against effect, to {time_name(context.model, context.days)}"
+    title = f"{cost.label} against effect, to {time_name(context.scenario, context.days)}"
     return Table(title, columns, rows, 3)
 
 
@@ -233,7 +236,7 @@ def _contents(strategies: dict[str, Scenario]) -> html.Ul:
             for key, value in own.items()
             if value != usual[key]
         ]
-        changes += [described(model, each) for each in scenario.interventions]
+        changes += [described(scenario, each) for each in scenario.interventions]
         text = "; ".join([*changes[:_MOST_NAMED], "and more"] if changes[_MOST_NAMED:] else changes)
         items.append(html.Li(with_subscripts(f"{name}: {text or 'no interventions'}.")))
     return html.Ul(items, className="hint contents")
@@ -248,7 +251,7 @@ def _postponed(context: Context, strategies: dict[str, Scenario], cases: list[fl
             with suppress(QcoreError):
                 if context.cached(measure_in_the_end, scenario, goal):
                     late.append(f"“{name}”")
-    end = time_name(context.model, context.days)
+    end = time_name(context.scenario, context.days)
     text = f"Under {enumerated(late)} the outbreak goes on after {end}, uncounted."
     return [text] if late else []
 
@@ -257,7 +260,7 @@ def _unit(compared: StrategyComparison) -> str:
     """Return the cost's unit, if it is one of the ready ones."""
     reference, *others = compared.scenarios.values()
     effort = effort_among(reference, others)
-    ready = costs_of_measures(reference.model).values()
+    ready = (x.at_scale(reference.scale) for x in costs_of_measures(reference.model).values())
     return next((x.unit for x in ready if x.formula.format(effort=effort) == compared.cost), "")
 
 

@@ -12,21 +12,24 @@ from components.state.goal import (
     GOAL,
     LIMIT,
     Blank,
+    against_limit,
     aim,
     goal_arguments,
     grouped_controls,
     held_limit,
     interventions_note,
+    limit_mark,
     measure_name,
+    measure_shown,
     measured,
     setting,
 )
 from components.state.options import Choice
 from components.ui import palette
-from components.ui.chart import Axis, Chart, Mark, current_point, decoration, line
+from components.ui.chart import Axis, Chart, current_point, decoration, line
 from components.ui.controls import button, row
 from components.ui.table import Cell, Shown, Table
-from components.ui.text import named, paragraph, rounded, rounded_apart, symbol_of, with_unit
+from components.ui.text import named, paragraph, rounded, symbol_of, with_unit
 from components.views.policy.need import bound_text, current_text, measure_axis
 from qcore.analysis.policy.critical import Requirement, RequirementsByGroup, needed_effort_by_group
 from qcore.model import Model, Scenario
@@ -116,11 +119,11 @@ def _span(model: Model, need: Requirement) -> str:
 
 
 def _answer(model: Model, needs: Mapping[str, Requirement], every: Requirement) -> str:
-    symbol, goal = symbol_of(model.quantity(every.parameter)), aim(model, every.goal)
+    symbol, goal = symbol_of(model.quantity(every.parameter)), aim(every.scenario, every.goal)
     name, now = measured(model, every.goal), every.current_measure
     least = min(need.best_on_slider for need in needs.values())
     leaders = [label for label, need in needs.items() if need.best_on_slider <= least * (1 + _SAME)]
-    before, after = (rounded_apart(x, every.goal.limit, 4) for x in (now, least))
+    before, after = (against_limit(every.scenario, every.goal, x) for x in (now, least))
     most = (
         f"It does the most in {_some(leaders)}, where it can lower {name} from {before} to {after}."
     )
@@ -150,13 +153,13 @@ def _table(scenario: Scenario, needs: list[tuple[str, Requirement]]) -> Table:
     for label, need in needs:
         enough: Cell = "any value" if need.sufficient else "none"
         if need.advice:
-            changes = setting(model, need.parameter, need.advice.value) | held_limit(goal)
+            changes = setting(model, need.parameter, need.advice.value) | held_limit(scenario, goal)
             use = button(bound_text(need), changes, name=f"{label}: set it {bound_text(need)}")
             enough = Shown(use, need.advice.value)
         else:
             enough = Shown(enough, np.nan)
         now = Shown(current_text(scenario, need), np.nan if need.uneven else need.current)
-        best = Shown(rounded_apart(need.best_on_slider, goal.limit, 4), need.best_on_slider)
+        best = measure_shown(scenario, goal, need.best_on_slider)
         rows.append([label, now, enough, best])
     columns = ["Group", "Current", "Enough", f"{measure_name(model, goal)}, at best"]
     return Table("One group at a time", columns, rows)
@@ -187,5 +190,5 @@ def whom_chart(found: RequirementsByGroup) -> Chart:
             with_unit(named(quantity), quantity.unit), quantity.logarithmic and low > 0, (low, high)
         ),
         measure_axis(every.scenario, goal, np.concatenate(heights)),
-        marks=[Mark(f"limit: {rounded(goal.limit, 6)}", goal.limit, axis="y", dash="dash")],
+        marks=[limit_mark(every.scenario, goal)],
     )

@@ -41,7 +41,7 @@ def _goal(context: Context) -> Answer:
     change = button("Change the goal", {"view": "policy", "policy.ask": "need"})
     try:
         control = named(context.model.quantity(context[CONTROL]))
-        words = f"to {aim(context.model, read_goal(context))}, by changing {control}."
+        words = f"to {aim(context.scenario, read_goal(context))}, by changing {control}."
     except QcoreError as error:
         words = str(error)
     goal = row(html.B("Goal"), html.Span(with_subscripts(words)), change)
@@ -61,7 +61,7 @@ def _draw(context: Context) -> Answer:
         f"{_uncertain(scenario, uncertainty, name)} The same {found.draws:,} draws at every "
         f"effort, {failed} failed, seed {found.seed}."
     )
-    caption = _caption(found, symbol_of(quantity), aim(model, found.goal))
+    caption = _caption(found, symbol_of(quantity), aim(scenario, found.goal))
     summary = f"{caption} {placeholder_caution(context, name)}".strip()
     return Answer(assurance_chart(found), summary, [source], without_range_notes(found.notes))
 

@@ -127,7 +127,7 @@ def _paths(context: Context) -> Answer:
         f"The plot has {counted(found.runs, 'runs')} of the current values, {method}, seed {seed}."
     )
     if model.infected:
-        end = moment(model, context.days)
+        end = moment(context.scenario, context.days)
         fate = f"In {percent(found.free)} of runs, nobody is infected {end}."
         summary = f"{fate if found.free else f'Every run still has infection {end}.'} {summary}"
     return Answer(chart, summary, [_LUCK], found.notes)

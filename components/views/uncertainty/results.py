@@ -13,14 +13,17 @@ from components.ui import controls, palette
 from components.ui.axes import people_axis, shown_values, time_axis
 from components.ui.chart import Axis, Chart, Mark, band, exported, line
 from components.ui.labels import ALL_INFECTED, curve_labels, in_sentence, measure_labels
+from components.ui.measures import change_cell, measure_text
 from components.ui.statistical_charts import BLUE, EDGES_95, GREY, LEGEND, band_traces, height_axis
-from components.ui.table import Cell, Table
-from components.ui.text import moment, percent, rounded
+from components.ui.table import Cell, Table, measure_cell, time_cell
+from components.ui.text import dated, headcount, moment, percent
 from components.views.uncertainty.range_notice import placeholder_caution, without_range_notes
 from qcore.analysis.statistics import Bands, histograms
 from qcore.analysis.uncertainty.propagation import Spread, uncertainty_bands
 from qcore.errors import NotApplicableError
 from qcore.model import Scenario
+from qcore.model.inputs import is_timing
+from qcore.model.scale import scale_of
 
 AGAINST = Choice(
     "random.against",
@@ -45,6 +48,7 @@ class Sampled:
     spread: Spread
     caution: str  # of placeholder ranges
     baseline_name: str = ""
+    baseline_cautions: tuple[str, ...] = ()
 
     @property
     def source(self) -> str:
@@ -60,7 +64,11 @@ class Sampled:
         theirs = [
             each for each in without_range_notes(self.spread.baseline.notes) if each not in own
         ]
-        return [*own, *(f"{self.baseline_name}: {each}" for each in theirs)]
+        return [
+            *own,
+            *(f"{self.baseline_name}: {each}" for each in theirs),
+            *self.baseline_cautions,
+        ]
 
 
 def source_of(caution: str, draws: int, failed: int, seed: int) -> str:
@@ -81,7 +89,9 @@ def sampled(context: Context, series: str = ALL_INFECTED) -> Sampled:
         days=context.days,
         **asked,
     )
-    return Sampled(found, placeholder_caution(context), name)
+    pinned = (each for each in baselines(context) if (each.name, each.scenario) == (name, baseline))
+    cautions = tuple(text for each in pinned for text in each.cautions(context))
+    return Sampled(found, placeholder_caution(context), name, cautions)
 
 
 def chosen_baseline(context: Context) -> tuple[str, Scenario] | None:
@@ -119,20 +129,22 @@ def _bands_chart(found: Spread, name: str, log: bool) -> Chart:
 
 
 def _bands(context: Context) -> Answer:
-    model, found = context.model, sampled(context, context[SHOW])
+    scenario, found = context.scenario, sampled(context, context[SHOW])
     t, bands = found.spread.t, found.spread.bands
     chart = _bands_chart(found.spread, found.baseline_name, context[LOG])
     k = int((bands.highest - bands.lowest).argmax())
+    counted = scenario.with_scale(scale_of(scenario, context[SHOW]))
+    low, high = (headcount(counted, edge[k], 3) for edge in (bands.lowest, bands.highest))
     summary = (
-        f"The band is widest {moment(model, t[k])}, where 95 % of draws lie between "
-        f"{rounded(bands.lowest[k], 3)} and {rounded(bands.highest[k], 3)}. {found.source}"
+        f"The band is widest {moment(scenario, t[k])}, where 95 % of draws lie between "
+        f"{low} and {high}. {found.source}"
     )
     counts = counts_beside(context, [context[SHOW]])
     return Answer(counts.onto(chart), summary + counts.words, notes=found.notes)
 
 
 def _histogram(spread: Spread, name: str, baseline: str) -> Chart:
-    labels = measure_labels(spread.scenario.model)
+    labels = measure_labels(spread.scenario)
     samples = {"Current scenario": (spread[name], BLUE)}
     if spread.baseline and spread.differs(name):
         samples[baseline] = (spread.baseline[name], GREY)
@@ -162,16 +174,13 @@ def _result_axis(scenario: Scenario, name: str, greatest: float) -> Axis:
 
 
 def _distribution(context: Context) -> Answer:
-    model, found, name = context.model, sampled(context), context[RESULT]
-    spread, labels = found.spread, measure_labels(context.model)
+    scenario, found, name = context.scenario, sampled(context), context[RESULT]
+    spread, labels = found.spread, measure_labels(context.scenario)
     if name not in spread.measures:
         return Answer(summary=f"{labels[name]} is undefined here.", notes=found.notes)
     middle = spread.summary(name)
-    low, high = float(middle.lowest), float(middle.highest)
-    summary = (
-        f"In 95 % of draws, {in_sentence(model, name)} is between {rounded(low, 3)} and "
-        f"{rounded(high, 3)}."
-    )
+    low, high = (measure_text(scenario, name, float(x), 3) for x in (middle.lowest, middle.highest))
+    summary = f"In 95 % of draws, {in_sentence(scenario, name)} is between {low} and {high}."
     if name == "reproduction":
         below = spread.share_below(name, 1).value
         summary += f" It is below 1 in {percent(below) if below else 'none'} of them."
@@ -182,9 +191,15 @@ def _distribution(context: Context) -> Answer:
 
 
 def _tables(context: Context) -> Answer:
-    found, labels = sampled(context), measure_labels(context.model)
+    found, labels = sampled(context), measure_labels(context.scenario)
     spread = found.spread
-    rows = [[labels[name], *_cells(spread.summary(name))] for name in spread.measures]
+    rows = [
+        [
+            labels[name],
+            *(measure_cell(spread.scenario, name, x) for x in _quantiles(spread.summary(name))),
+        ]
+        for name in spread.measures
+    ]
     blocks: list[Any] = [Table("Results over the draws", ["Result", *_QUANTILES], rows, 3)]
     if spread.baseline:
         blocks.append(_differences(found, labels))
@@ -194,7 +209,7 @@ def _tables(context: Context) -> Answer:
     return Answer(summary=found.source, blocks=blocks)
 
 
-def _cells(bands: Bands) -> list[Cell]:
+def _quantiles(bands: Bands) -> list[float]:
     ordered = bands.median, bands.lowest, bands.lower, bands.upper, bands.highest
     return [float(each) for each in ordered]
 
@@ -202,16 +217,31 @@ def _cells(bands: Bands) -> list[Cell]:
 def _differences(found: Sampled, labels: dict[str, str]) -> Table:
     spread = found.spread
     rows: list[list[Cell]] = [
-        [labels[name], *_cells(spread.difference(name)), 100 * spread.share_lower(name).value]
+        [
+            labels[name],
+            *(
+                change_cell(spread.scenario, name, x, 3)
+                for x in _quantiles(spread.difference(name))
+            ),
+            100 * spread.share_lower(name).value,
+        ]
         for name in spread.differences
     ]
     columns = ["Difference", *_QUANTILES, "Lower in (% of draws)"]
     return Table(f"Change from {found.baseline_name}, draw by draw", columns, rows, 3)
 
 
+def draw_cells(spread: Spread, k: int) -> list[Cell]:
+    """Return the inputs of one draw, for a table."""
+    inputs = zip(spread.draws.names, spread.draws.values[k].tolist(), strict=True)
+    return [time_cell(spread.scenario, x) if is_timing(name) else x for name, x in inputs]
+
+
 def _failures(spread: Spread) -> Table:
     first = list(spread.failures.items())[:_MOST_FAILURES]
-    rows: list[list[Cell]] = [[k + 1, *spread.draws.values[k].tolist(), why] for k, why in first]
+    rows: list[list[Cell]] = [
+        [k + 1, *draw_cells(spread, k), dated(spread.scenario, why)] for k, why in first
+    ]
     title = "Failed draws" if len(first) == len(spread.failures) else "The first failed draws"
     return Table(title, ["Draw", *spread.draws.names, "Why"], rows)
 

@@ -128,7 +128,7 @@ def prcc_chart(found: RankCorrelations) -> Chart:
 def _prcc(context: Context) -> Answer:
     scenario, name, asked = context.scenario, context[PRCC_OF], sampling_arguments(context)
     found = context.cached(prcc, scenario, result=name, days=context.days, **asked)
-    result, indices, ranked = in_sentence(context.model, name), found.indices, found.ranked
+    result, indices, ranked = in_sentence(scenario, name), found.indices, found.ranked
     labels = input_labels(scenario, ranked)
     summary = f"No range has an effect on {result} that stands out from noise."
     if _sign(top := indices[ranked[0]]):
@@ -168,7 +168,7 @@ def _sobol(context: Context) -> Answer:
         sobol_indices, scenario, result=name, days=context.days, progress=context.progress, **asked
     )
     chart, ranked, labels = sobol_chart(found), found.ranked, input_labels(scenario, found.ranked)
-    result, share = in_sentence(context.model, name), found.first_order[ranked[0]]
+    result, share = in_sentence(scenario, name), found.first_order[ranked[0]]
     summary = f"No range on its own explains the spread of {result} beyond noise."
     if _sign(share) > 0:
         summary = (

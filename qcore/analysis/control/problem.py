@@ -21,6 +21,7 @@ from qcore.formulas.operators import Comparison
 from qcore.formulas.parser import TIME, Expression
 from qcore.model import Model, Scenario
 from qcore.model.groups import split
+from qcore.model.scale import scale_of
 
 EFFORT = "effort"  # as a cost or a budget, unless the model declares this name
 _DIGITS = 6  # of a schedule's values, which a link has to hold
@@ -67,6 +68,10 @@ class Measure:
             return counting_rate(model, self.name)
         return checked_formula(model, self.name, "capacity" if self.kind == "peak" else "cost")
 
+    def scale(self, scenario: Scenario) -> float:
+        """Return the factor with which it is shown: the scenario's scale, if it counts people."""
+        return 1.0 if self.kind == "effort" else scale_of(scenario, self.name)
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -95,6 +100,11 @@ class Problem:
     def horizon(self) -> float:
         """The time up to which costs and limits count."""
         return self.days + self.after
+
+    @property
+    def cost_scale(self) -> float:
+        """The factor with which the aim is shown. A formula's total is shown as it is."""
+        return self.scenario.scale if self.aim.kind == "count" else 1.0
 
     @property
     def held_constant(self) -> "Problem":

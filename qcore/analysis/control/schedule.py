@@ -247,7 +247,7 @@ def _without_idle_end(search: Search, best: Point) -> Point:
 
 
 def _figure(value: float, digits: int = 4) -> str:
-    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:.{digits}g}"
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:,.{digits}g}"
 
 
 def _agree(costs: tuple[float, ...]) -> bool:
@@ -261,7 +261,7 @@ def _cautions(
         yield "The search stopped before it had settled, so a somewhat better schedule may exist."
     if not _agree(costs) and len(costs) > 1:
         found = sorted(each for each in costs if math.isfinite(each))
-        ends = list(dict.fromkeys(_figure(each, 5) for each in found))
+        ends = list(dict.fromkeys(_figure(problem.cost_scale * each, 5) for each in found))
         ends += ["no schedule within the limits"] * (len(found) < len(costs))
         yield (
             f"The search's {counted(len(costs), 'starts')} differ: they led to {enumerated(ends)}. "

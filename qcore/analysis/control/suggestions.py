@@ -46,14 +46,15 @@ def usual_limit(scenario: Scenario, controls: Bounds, days: float, measure: Meas
         return _round(days / 8)
     problem = problem_of(scenario, controls, days, days, "0")
     problem = replace(problem, aim=measure)
-    lax, *others = (plan_of(problem, np.full(len(controls), x)).cost for x in (0, 0.1, 0.3, 1))
+    scale, strengths = measure.scale(scenario), (0, 0.1, 0.3, 1)  # the limit is round in people
+    lax, *others = (scale * plan_of(problem, np.full(len(controls), x)).cost for x in strengths)
     if not max(lax, *others) > 0:
         raise NotApplicableError(f"{measure.name} stays at 0 in this run. Type a limit.")
     if measure.kind != "peak":
-        return rounded_towards((lax + max(others)) / 2, True, 2)
+        return rounded_towards((lax + max(others)) / 2, True, 2) / scale
     level = max(lax / 2, (lax + min(others)) / 2) if lax > 0 else max(others) / 2
     choices = (rounded_towards(level, True, digits) for digits in (2, 3))
-    return next((each for each in choices if each < lax), rounded_towards(level, True, 2))
+    return next((each for each in choices if each < lax), rounded_towards(level, True, 2)) / scale
 
 
 def usual_price(
@@ -62,7 +63,8 @@ def usual_price(
     """Return the price at which full strength throughout costs what it averts, and the controls."""
     problem = problem_of(scenario, controls, days, days, fewest=counted)
     lax, strict = (plan_of(problem, np.full(len(controls), x)).cost for x in (0, 1))
-    return _round(abs(lax - strict) / (days * len(controls))) or 1.0, problem.controls
+    price = _round(scenario.scale * abs(lax - strict) / (days * len(controls))) or 1.0
+    return price / scenario.scale, problem.controls
 
 
 def _round(value: float) -> float:

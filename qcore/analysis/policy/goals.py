@@ -81,7 +81,7 @@ def goal_of(scenario: Scenario, kind: str, limit: float | None, days: float | No
     if not goal.needs_run:
         return Goal(kind, 1.0 if limit is None else limit)
     if limit is None:
-        limit = float(f"{measure(scenario, goal) / 2:.2g}")
+        limit = float(f"{scenario.scale * measure(scenario, goal) / 2:.2g}") / scenario.scale
         if not 0 < limit <= limits.MAX_MAGNITUDE:
             raise NotApplicableError("The current run gives nothing to halve. Type a limit.")
     return replace(goal, limit=limit)

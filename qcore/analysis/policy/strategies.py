@@ -1,7 +1,7 @@
 """Which strategies are worth their cost? Incremental cost-effectiveness analysis."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Literal
 
@@ -40,6 +40,10 @@ class Appraisal:
     def acer(self) -> float | None:
         """The cost of each unit averted, if any is."""
         return self.cost / self.effect if self.effect > 0 else None
+
+    def per_person(self, scale: float) -> "Appraisal":
+        """Return the same with its effect in people, of whom each unit stands for `scale`."""
+        return replace(self, effect=scale * self.effect, icer=self.icer and self.icer / scale)
 
 
 @dataclass(frozen=True, eq=False)
