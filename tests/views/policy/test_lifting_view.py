@@ -37,7 +37,7 @@ def test_one_of_several_is_chosen_and_a_schedule_is_not_on_offer():
     chosen = cards(SIR, query | {"lift.which": "7"})[1]
     assert list(first["figure"]["layout"]["meta"]["also"]) == ["do.2"]
     assert chosen["figure"]["layout"]["meta"]["also"] == {"do.7": "beta:times:0.1:2020-03-06:"}
-    assert re.match(r"From day \d+ \(2020-0\d-\d\d\) on", chosen["summary"])
+    assert re.match(r"From \d+ [A-Z]\w+ 2020 on", chosen["summary"])
     after = pressed(SIR, query | {"lift.which": "7"}, "interventions", "Remove intervention 7")
     assert "lift.which" not in after
 
