@@ -106,7 +106,8 @@ def _subject(context: Context) -> _Subject:
         if any(key.startswith("do.") for key in context.settings.problems):
             raise InputError("Mend the faulty intervention above, or remove it.")
         trial = context.cached(chosen_measure, scenario, None, days)
-        text = link.intervention_text(trial.kept.interventions[-1])
+        what = link.fields_of(link.intervention_text(trial.kept.interventions[-1]))[:3]
+        text = ":".join([*what, link.time_text(scenario, trial.start), ""])
         (key,) = link.addition(context.query, text)
         return _Subject(trial, key, text)
     number = _number(context, places)

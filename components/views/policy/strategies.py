@@ -100,7 +100,7 @@ def _draw(context: Context) -> Answer:
     if kind == "cases":
         notes += _postponed(context, strategies, list(compared.harms))
     summary = _answer(names, found, cost, _HARMS[kind])
-    return Answer(strategies_chart(compared), summary, blocks, notes)
+    return Answer(_chart(compared, cost), summary, blocks, notes)
 
 
 STRATEGIES = Panel(
@@ -256,16 +256,23 @@ def _postponed(context: Context, strategies: dict[str, Scenario], cases: list[fl
     return [text] if late else []
 
 
-def _unit(compared: StrategyComparison) -> str:
-    """Return the cost's unit, if it is one of the ready ones."""
+def _cost_of(compared: StrategyComparison) -> Cost:
+    """Return the cost with its unit, if it is one of the ready ones."""
     reference, *others = compared.scenarios.values()
-    effort = effort_among(reference, others)
-    ready = (x.at_scale(reference.scale) for x in costs_of_measures(reference.model).values())
-    return next((x.unit for x in ready if x.formula.format(effort=effort) == compared.cost), "")
+    effort, plain = effort_among(reference, others), costs_of_measures(reference.model).values()
+    ready = [*plain, *(each.at_scale(reference.scale) for each in plain)]
+    matches = (each for each in ready if each.formula.format(effort=effort) == compared.cost)
+    return next(matches, Cost(compared.cost, "Cost"))
 
 
 def strategies_chart(compared: StrategyComparison) -> Chart:
     """Return each strategy's cost against its effect, and the frontier of the efficient."""
+    return _chart(compared, _cost_of(compared))
+
+
+def _chart(compared: StrategyComparison, cost: Cost) -> Chart:
+    reference = next(iter(compared.scenarios.values()))
+    scale = reference.scale if cost.of_people else 1.0
     names, found = list(compared.appraisals), list(compared.appraisals.values())
     harm = _HARMS[compared.effect]
     order = _order(found)
@@ -293,8 +300,8 @@ def strategies_chart(compared: StrategyComparison) -> Chart:
             traces.append(exported(dots, columns={"Strategy": [names[k] for k in among]}))
     return Chart(
         traces,
-        people_axis(next(iter(compared.scenarios.values())), harm.averted, range=_padded(x, 0.08)),
-        Axis(with_unit("Added cost", _unit(compared)), range=_padded(y, 0.14)),
+        people_axis(reference, harm.averted, range=_padded(x, 0.08)),
+        Axis(with_unit("Added cost", cost.unit), range=_padded(y, 0.14), scale=scale),
         layout={"showlegend": True, "hovermode": "closest"},
     )
 

@@ -21,7 +21,7 @@ from components.ui.chart import (
     points,
 )
 from components.ui.controls import button, row
-from components.ui.labels import chance_with_interval, input_symbol
+from components.ui.labels import chance_with_interval, input_symbol, input_value
 from components.ui.statistical_charts import BLUE, LEGEND
 from components.ui.text import exact, named, percent, rounded, symbol_of, with_subscripts, with_unit
 from components.views.uncertainty.range_notice import placeholder_caution, without_range_notes
@@ -91,9 +91,10 @@ def _caption(found: Assurance, symbol: str, aim: str) -> str:
 
 def _uncertain(scenario: Scenario, uncertainty: Uncertainty, control: str) -> str:
     parts = [
-        f"{input_symbol(scenario, each.name)} from {rounded(each.low)} to {rounded(each.high)}"
+        f"{input_symbol(scenario, each.name)} from {low} to {high}"
         for each in uncertainty.ranges
         if each.name != control
+        for low, high in [[input_value(scenario, each.name, x) for x in (each.low, each.high)]]
     ]
     if uncertainty.joint:
         symbols = (input_symbol(scenario, name) for name in uncertainty.joint.names)

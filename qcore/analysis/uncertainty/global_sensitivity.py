@@ -296,7 +296,7 @@ def variance_shares(
         raise SolverError(failed[0])
     first_order, total = _estimates(table, name, random)
     if is_constant(table, name):
-        notes += (f"This result is {table[0, 0]:.6g} in every draw: no range affects it.",)
+        notes += ("This result is the same in every draw: no range affects it.",)
     if JOINT in groups:
         notes += ("The fitted inputs depend on each other, so they share one Sobol index.",)
     return SobolIndices(

@@ -1,5 +1,7 @@
 """A model in shares with a scale says what the same model says in people, and says it in dates."""
 
+import base64
+import csv
 import re
 from functools import cache
 
@@ -133,6 +135,26 @@ def test_a_limit_is_held_in_people_and_a_trial_starts_on_a_date():
     assert tried["do.2"].endswith(":2020-03-09:")
 
 
+def test_the_core_s_messages_name_dates():
+    late = link(PEOPLE, {"view": "policy", "do.1": "beta:times:0.2:2020-08-01:"})
+    (note,) = answers(model(PEOPLE), late, ["effect"])["panels"]["effect"]["notes"]
+    assert "starts on 1 August 2020, and the run ends on 29 June 2020" in note
+
+
+def test_a_formula_and_a_baseline_of_another_scale_are_pointed_out():
+    own = {"strategies.cost": "own", "strategies.cost.formula": "Q", "view": "policy"}
+    query = link(PEOPLE, own | {"pin.1": "beta:0.3,people.scale:10"})
+    notes = answers(model(PEOPLE), query, ["strategies"])["panels"]["strategies"]["notes"]
+    assert notes[:2] == [
+        "Your formula is in the model's own units, each of 3,000,000 people.",
+        "“Baseline 1” takes the current scale here, in place of its own.",
+    ]
+
+
+def test_a_schedule_writes_its_numbers_alike():
+    assert "under 3,200 up to" in said(1, "schedule", PLAN | {"schedule.keep.under": "3200"})
+
+
 def test_csvs_have_people_and_dates():
     def rows(scale):
         query = link(scale, {"view": "policy"})
@@ -143,4 +165,14 @@ def test_csvs_have_people_and_dates():
     assert [*map(float, shares["Total cases"])] == pytest.approx(
         [*map(float, people["Total cases"])], rel=1e-5
     )
-    assert shares["Date of the peak"][0].startswith("2020-0")
+    assert shares["Date of the peak"][0].startswith("2020-04-28")
+
+
+def test_the_draws_have_people_and_dates():
+    def first(scale):
+        file = answers(model(scale), link(scale, FEW), ["draws"], "download")["content"]
+        return next(csv.DictReader(base64.b64decode(file).decode("utf-8-sig").splitlines()))
+
+    people, shares = first(1), first(PEOPLE)
+    assert float(shares["result.cases"]) == pytest.approx(float(people["result.cases"]), rel=1e-4)
+    assert shares["result.peak_day"][:10] == people["result.peak_day"][:10] > "2020-03-01"
