@@ -216,8 +216,9 @@ def assured_effort(
         )
     certain = requirement(scenario, name, goal, part_of(progress, 0, 0.05))
     base = scenario if goal.needs_run else scenario.without_interventions()
+    kept = drawn.moved(scenario, base)  # without the draws of interventions that do not count
     trials = _Trials(
-        base, name, goal, drawn, level, checked_threads(threads), part_of(progress, 0.05, 1)
+        base, name, goal, kept, level, checked_threads(threads), part_of(progress, 0.05, 1)
     )
     anchors = [certain.current, *([] if certain.value is None else [certain.value])]
     valid = max(quantity.limits[0], 1e-9 * certain.window[1] if quantity.positive else -math.inf)

@@ -6,7 +6,7 @@ import pytest
 from components.server.answers import respond
 from components.state.interventions import removal
 from components.state.ranges import read_joint, write_joint
-from qcore import QcoreError, load_model, uncertainty_bands
+from qcore import QcoreError, assurance, load_model, uncertainty_bands
 from qcore.analysis.uncertainty.distributions import joint_of
 from tests.helpers.small_models import model
 
@@ -47,6 +47,12 @@ def test_a_baseline_a_week_earlier_has_every_draw_a_week_earlier():
     assert found.differences["peak_day"] == pytest.approx(7)
     assert (found.baseline.draws[FACTOR] == found.draws[FACTOR]).all()
     assert "2020-03-06 in place of 2020-03-13, so its draws are shifted" in " ".join(found.notes)
+
+
+def test_a_goal_for_r_sets_the_draws_of_interventions_aside():
+    ranges = {"beta": (0.2, 0.4), START: (10, 14), FACTOR: (0.05, 0.15)}
+    found = assurance(LOCKED, "gamma", ranges, level=0.95, draws=100)
+    assert found.value == pytest.approx(0.39, abs=0.002)
 
 
 def test_a_reversed_range_of_dates_is_named_in_dates():
