@@ -93,7 +93,9 @@ def _reading(model: Model) -> html.Details:
     if days := days_in(model.time_unit):
         clear = action("×", "clearStart", value=exact(days), title="Clear the start date")
         fields.insert(0, row(date_box(START_DATE, "Start date", days=days), clear))
-    hint = html.P("Results are in people. Inputs stay in the model's units.", className="hint")
+    words = "The scale multiplies results, and leaves inputs alone."
+    words += " With a date, time is in days." * (not model.time_unit)
+    hint = html.P(words, className="hint")
     title = "Start date and scale" if days else "Scale"
     return html.Details([html.Summary(title), *fields, hint], id="reading")
 

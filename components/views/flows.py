@@ -6,7 +6,7 @@ from dash import html
 
 from components.panels.panel import Answer, Panel, View
 from components.state.context import Context
-from components.state.options import OptionalNumber
+from components.state.options import OptionalNumber, Text
 from components.ui import controls
 from components.ui.flow_diagram.drawing import flow_svg
 from components.ui.flow_diagram.grid import links_of
@@ -14,14 +14,23 @@ from components.ui.flow_diagram.layout import flow_title
 from components.ui.formulas import formula_text, sides_text
 from components.ui.palette import colour_of
 from components.ui.table import Table, cell, people_cell
-from components.ui.text import headcount, moment, per_time
+from components.ui.text import exact, headcount, moment, per_time
 from qcore import limits
 from qcore.analysis.runs.sampling import peak
 from qcore.analysis.runs.simulation import simulate
 from qcore.errors import QcoreError
 from qcore.model import Model, Scenario
+from qcore.model.calendar import is_date, time_of
 
 WHEN = OptionalNumber("flows.time", "Rates at time", (0, limits.MAX_TIME), placeholder="the peak")
+
+
+def chosen_time(context: Context) -> float | None:
+    """Return the time in the box, which takes a date too."""
+    text, scenario = context[Text(WHEN.key)], context.scenario
+    if is_date(text):
+        text = exact(time_of(text, scenario.start_date, context.model.time_unit))
+    return WHEN.read(text, context.model)
 
 
 @dataclass(frozen=True)
@@ -35,7 +44,7 @@ class Rates:
 
 def rates_of(context: Context) -> Rates:
     """Return the rates at the chosen time, or else when most people are infected."""
-    return context.cached(_rates_at, context.scenario, context[WHEN], context.days)
+    return context.cached(_rates_at, context.scenario, chosen_time(context), context.days)
 
 
 def _rates_at(scenario: Scenario, time: float | None, days: float) -> Rates:
@@ -64,14 +73,15 @@ def drawings(context: Context, *shapes: bool) -> tuple[list[str], list[str]]:
 
 def _diagram(context: Context) -> Answer:
     pictures, notes = drawings(context, False, True)
+    invitation = "Point at an arrow, tap it or tab to it to see its rate."
+    if start := context.scenario.start_date:
+        invitation += f" The time may be a date, such as {start}."
     return Answer(
         summary="Thick arrows are new infections, dashed ones enter or leave the population, and "
         "the boxes with square corners are infected. A short label is the rate per person."
         + _about_parts(context.model),
         blocks=[
-            html.P(
-                "Point at an arrow, tap it or tab to it to see its rate.", className="invitation"
-            ),
+            html.P(invitation, className="invitation"),
             html.Div(className="flow-diagram", **controls.attributes(data_drawings=pictures)),
             controls.action("Download as SVG", "download", value="flows"),
         ],

@@ -94,7 +94,7 @@ def run_and_end(context: Context) -> Iterator[str]:
 
 @reproduces(*flows.VIEW.panels)
 def _flows(context: Context) -> Iterator[str]:
-    if (time := context[flows.WHEN]) is None and context.model.infected:
+    if (time := flows.chosen_time(context)) is None and context.model.infected:
         yield "time = qcore.outcomes(scenario, days).peak_day"
     else:
         yield f"time = {literal(time or 0.0)}"

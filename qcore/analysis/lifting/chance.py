@@ -99,6 +99,9 @@ class ReboundChance(Result):
         chance = float(np.exp(np.interp(day, self.t, np.log(self.chance.clip(1e-300)))))
         return chance if chance > 1e-100 else 0.0
 
+    def _scenario(self) -> Scenario:
+        return self.measure.kept
+
     def _columns(self) -> Columns:
         names = "t", "chance", "low", "high", "infected", "from_one"
         return {name: getattr(self, name) for name in names}

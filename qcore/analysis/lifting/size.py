@@ -54,6 +54,9 @@ class ReboundSize(Result):
     def _facts(self) -> Facts:
         return {**self._columns(), "window": self.window}
 
+    def _scenario(self) -> Scenario:
+        return self.measure.kept
+
     def _columns(self) -> Columns:
         return {"t": self.t, "infected": self.infected} | {
             f"{name}_{case}": values
