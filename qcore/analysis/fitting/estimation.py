@@ -1,41 +1,53 @@
 """The steps of a fit."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from numbers import Real
 
 import numpy as np
 
-from qcore.analysis.fitting.diagnostics import after_the_range, doubts, misfits, too_few_people
-from qcore.analysis.fitting.likelihoods import LEVEL, LIKELIHOODS, likelihood_of
-from qcore.analysis.fitting.observations import Moment, Observations, observations_of
-from qcore.analysis.fitting.profile import Profiler, profiled, reproduction_interval
-from qcore.analysis.fitting.result import Fit
-from qcore.analysis.fitting.search import DRAWS, PROFILES, SEARCH, Point, Problem, minima
-from qcore.analysis.fitting.unknowns import Unknowns
-from qcore.arrays import Floats, Named
+from qcore.analysis.fitting import diagnostics
+from qcore.analysis.fitting.clock import Clock, Moment, Range, clock_of
+from qcore.analysis.fitting.doubts import doubts, failed_search
+from qcore.analysis.fitting.draws import likely_points
+from qcore.analysis.fitting.likelihoods import LIKELIHOODS, likelihood_of
+from qcore.analysis.fitting.noise import WEEK, JointLikelihood, Part, days_of_the_week
+from qcore.analysis.fitting.observations import Comparison, Observations, checked_series, observed
+from qcore.analysis.fitting.problem import PROFILES, SEARCH, Problem
+from qcore.analysis.fitting.profile import profiled, reproduction_interval
+from qcore.analysis.fitting.projection import carried_on
+from qcore.analysis.fitting.reports import Delay, for_each, report_of
+from qcore.analysis.fitting.result import Fit, FittedSeries
+from qcore.analysis.fitting.search import minima
+from qcore.analysis.fitting.series import fitted_series
+from qcore.analysis.fitting.starts import natural_values
+from qcore.analysis.fitting.unknowns import DELAY, Unknowns, checked_names
+from qcore.arrays import Named
 from qcore.engine.threads import Progress
 from qcore.errors import InputError, QcoreError, unknown
 from qcore.io.cases import Cases
 from qcore.model import Scenario
 
 _MAX_DRAWS = 10_000
-_SWEEPS = 12
-_BAND_SAMPLES = 4_000
-_BAND_CELLS = 2_000_000
 
 
 def fit(
     scenario: Scenario,
-    cases: Cases,
-    observe: str,
-    free: Sequence[str],
+    cases: Cases | Mapping[str, Cases],
+    observe: str | None = None,
+    free: Sequence[str] = (),
     likelihood: str = "negative-binomial",
-    start: float | None = None,
+    start: Moment | None = None,
     *,
-    reporting: float = 1.0,
-    scale: float = 1.0,
-    between: tuple[Moment | None, Moment | None] = (None, None),
+    reporting: float | Mapping[str, float] = 1.0,
+    delay: Delay | Mapping[str, Delay] = 0.0,
+    weekly: bool | Collection[str] = False,
+    scale: float | None = None,
+    between: Range = (None, None),
+    hold_back: float = 0,
+    ahead: float = 0,
     bounds: Mapping[str, tuple[float, float]] | None = None,
     draws: int = 200,
     seed: int = 0,
@@ -44,24 +56,33 @@ def fit(
     """Estimate the `free` quantities by maximum likelihood, with 95 % profile-likelihood intervals.
 
     Args:
-        scenario: Gives the values that are held fixed, and the first guess of the others.
-        cases: What `read_cases` returns.
-        observe: A compartment, or a flow or output, which is summed over each reporting interval.
-        free: Parameters, and names such as "initial.I", "intervention.1" (its strength) and
-            "reporting.fraction".
+        scenario: Gives the values that are held fixed, and a first guess of the others.
+        cases: What `read_cases` returns, or a mapping to several such from what each observes.
+        observe: For one series: a compartment, or a flow or output, which is summed over each
+            reporting interval.
+        free: Parameters, and names such as "initial.I", "intervention.1" (its strength),
+            "intervention.1.start", "intervention.1.end", "reporting.deaths" and "delay.deaths".
+            "reporting.fraction" is the first series'.
         likelihood: "negative-binomial", "poisson" or "least-squares".
-        start: When t = 0 is, in days from the first observation.
-        reporting: The share of cases that is counted.
-        scale: The number of people that one of the model's stands for.
+        start: When t = 0 is: a date, or days from the first observation. By default it is the
+            scenario's start date, or else the start of the first count in the range.
+        reporting: The share of events that is counted, or a mapping with some series' own.
+        delay: The mean days from an event to its report, or those and their standard deviation,
+            which is otherwise half the mean. A mapping gives some series their own.
+        weekly: Whether daily counts have a factor for each day of the week, or which series do.
+        scale: The number of people that one of the model's stands for. By default the scenario's.
         between: The first and the last date to use.
+        hold_back: The days at the end of the range that are kept to test the projection.
+        ahead: The days past the range that the projection goes on for.
         bounds: The least and the greatest value of some free quantities.
         draws: How many sets of values that fit are drawn. With 0 there is no prediction band.
         seed: Of the random numbers.
         progress: Called with the share of the work that is done.
 
     Returns:
-        `.estimates` and `.intervals` by name, the `.scenario` with them in place, the `.expected`
-        counts of shape (n,), the `.aic`, and `.warnings`, which should be read first.
+        `.estimates` and `.intervals` by name, the `.scenario` with them in place, the `.aic`, and
+        `.warnings`, which should be read first. Each of `.series` has its `.expected` counts of
+        shape (n,), their `.band` and its `.projection`.
 
     Example:
         >>> import qcore
@@ -80,6 +101,74 @@ def fit(
         >>> round(found.estimates["beta"], 2)
         0.4
     """
+    _check_options(likelihood, draws, seed, hold_back, ahead)
+    series, names = _series_of(cases, observe), checked_names(free)
+    clock = clock_of(scenario, list(series.values()), start, between)
+    scenario = clock.set_on(scenario if scale is None else scenario.with_scale(scale))
+    fractions, delays = for_each(series, reporting, 1.0), for_each(series, delay, 0.0)
+    reports = {name: report_of(fractions[name], delays[name]) for name in series}
+
+    def up_to(last: float) -> list[Observations]:
+        cut, negative = replace(clock, last=last), likelihood == "least-squares"
+        return [observed(scenario, x, k, cut, keep_negative=negative) for k, x in series.items()]
+
+    data = up_to(clock.last - hold_back)
+    natural = natural_values(scenario, names, data)
+    last = max(float(each.ends[-1]) for each in data)
+    unknowns = Unknowns(scenario, reports, names, bounds, natural, last or 1.0, clock.unit)
+    comparison = Comparison(data, [x for x in series if reports[x].delay or DELAY + x in names])
+    joint = _joint(likelihood, comparison, series, weekly, len(names))
+    problem, rng = Problem(unknowns, comparison, joint, progress), np.random.default_rng(seed)
+
+    found = minima(problem, rng)
+    profiler, estimates = profiled(problem, found[0])
+    best, notes = profiler.best, [*_notes(scenario, clock, data, series, likelihood)]
+    fitted = unknowns.scenario_at(best.position)
+    during = {
+        name: reproduction_interval(profiler, place, notes)
+        for place in range(len(scenario.interventions))
+        if (name := f"intervention.{place + 1}") in names
+    }
+    reproduction = reproduction_interval(profiler, None, notes)
+    problem.report(SEARCH + PROFILES)
+
+    points = likely_points(profiler, draws, rng) if draws else []
+    drawn = unknowns.values(np.reshape([p.position for p in points], (-1, len(names))))
+    until, longer = clock.last + ahead, data
+    if hold_back or ahead:
+        pairs = zip(up_to(until), series.values(), strict=True)
+        longer = [carried_on(each, x, until - x.origin) for each, x in pairs]
+    results = fitted_series(problem, best, points, list(series.values()), longer, rng, notes)
+
+    failure = failed_search(profiler, found)
+    warnings = [*failure]
+    for each in results:
+        said = [*diagnostics.about_series(fitted, each, likelihood, searched=not failure)]
+        if between[1] is not None:
+            said += _after_the_range(fitted, each, clock)
+        warnings += _about(each.observations.observe, series, said)
+    warnings += doubts(profiler, estimates, found, searched=not failure)
+    means = joint.each(problem.expected(best.position), best.noise)
+    log_likelihood = sum(one.log_likelihood(mean, spread) for one, mean, spread in means)
+    nuisances = sum(part.estimated + (likelihood != "poisson") for part in joint.parts)
+    result = Fit(
+        scenario=fitted,
+        likelihood=likelihood,
+        intervals=Named(dict(zip(names, estimates, strict=True))),
+        reproduction=reproduction,
+        reproduction_during=Named({name: r for name, r in during.items() if r}),
+        log_likelihood=log_likelihood,
+        aic=2 * (len(names) + nuisances) - 2 * log_likelihood,
+        series=Named(dict(zip(series, results, strict=True))),
+        draws=Named(dict(zip(names, drawn.T, strict=True))),
+        warnings=tuple(warnings),
+        notes=tuple(dict.fromkeys(notes)),
+    )
+    problem.report(1.0)
+    return result
+
+
+def _check_options(likelihood: str, draws: int, seed: int, hold_back: float, ahead: float) -> None:
     if likelihood not in LIKELIHOODS:
         raise unknown("likelihood", likelihood, LIKELIHOODS)
     if (
@@ -89,128 +178,76 @@ def fit(
         raise InputError(
             f"The seed and draws must be whole numbers, with {_MAX_DRAWS:,} draws at most."
         )
-    squares = likelihood == "least-squares"
-    data = observations_of(
-        scenario.model, cases, observe, start, between, scale=scale, keep_negative=squares
+    for what, days in (("hold back", hold_back), ("look ahead", ahead)):
+        if not (isinstance(days, Real) and 0 <= days < math.inf):
+            raise InputError(f"The days to {what} must be 0 or more, not {str(days)[:40]}.")
+
+
+def _series_of(cases: Cases | Mapping[str, Cases], observe: str | None) -> Mapping[str, Cases]:
+    if isinstance(cases, Mapping):
+        if observe is not None:
+            raise InputError("The mapping's keys say what is observed. Give free=[...] by name.")
+        return checked_series(cases)
+    if not isinstance(observe, str):
+        raise InputError("Say what the counts are counts of, as in observe='cases'.")
+    return checked_series({observe: cases})
+
+
+def _joint(
+    likelihood: str,
+    comparison: Comparison,
+    series: Mapping[str, Cases],
+    weekly: bool | Collection[str],
+    free: int,
+) -> JointLikelihood:
+    """Return the likelihood of all the counts, if there are enough of them."""
+    named = [weekly] if isinstance(weekly, str) else weekly
+    chosen = for_each(
+        series, dict.fromkeys(named, True) if isinstance(named, Collection) else named, False
     )
-    unknowns = Unknowns(scenario, reporting, free, bounds)
-    estimated = len(unknowns.names) + (likelihood != "poisson")
-    _check_enough(data, len(unknowns.names))
-    rng = np.random.default_rng(seed)
-    problem = Problem(unknowns, data, likelihood_of(likelihood, data.counts), progress)
-
-    found = minima(problem, rng)
-    profiler, estimates = profiled(problem, found[0])
-    best = profiler.best
-    notes = [*data.notes, *_remarks(data, cases, likelihood)]
-    fitted, reporting = unknowns.apply(best.position)
-    during = {
-        name: reproduction_interval(profiler, place, notes)
-        for place in range(len(scenario.interventions))
-        if (name := f"intervention.{place + 1}") in unknowns.names
-    }
-    reproduction = reproduction_interval(profiler, None, notes)
-    problem.report(SEARCH + PROFILES)
-
-    expected = problem.expected(best.position)
-    residuals = problem.likelihood.standardised(expected, best.spread, rng)
-    log_likelihood = problem.likelihood.log_likelihood(expected, best.spread)
-    points = _draw(profiler, draws, rng) if draws else []
-    drawn = unknowns.values(np.reshape([p.position for p in points], (-1, len(unknowns.names))))
-    warnings = [*too_few_people(fitted, data, expected)]
-    warnings += misfits(data, expected, residuals, likelihood)
-    if between[1] is not None:
-        with suppress(QcoreError):  # the model need not be solvable that far
-            whole = observations_of(fitted.model, cases, observe, data.start, scale=scale)
-            warnings += after_the_range(whole, whole.expected(fitted, reporting), data.ends[-1])
-    warnings += doubts(profiler, estimates, [problem.point(each.position) for each in found])
-    result = Fit(
-        scenario=fitted,
-        reporting=reporting,
-        likelihood=likelihood,
-        intervals=Named(dict(zip(unknowns.names, estimates, strict=True))),
-        reproduction=reproduction,
-        reproduction_during=Named({name: r for name, r in during.items() if r}),
-        size=best.spread if likelihood == "negative-binomial" else None,
-        log_likelihood=log_likelihood,
-        aic=2 * estimated - 2 * log_likelihood,
-        observations=data,
-        expected=expected,
-        residuals=residuals,
-        band=_prediction_band(problem, points, expected, rng) if points else None,
-        draws=Named(dict(zip(unknowns.names, drawn.T, strict=True))),
-        warnings=tuple(warnings),
-        notes=tuple(dict.fromkeys(notes)),
-        cases=cases,
-    )
-    problem.report(1.0)
-    return result
-
-
-def _check_enough(data: Observations, free: int) -> None:
-    if len(data.counts) <= free:
+    parts = []
+    for data, place in zip(comparison.series, comparison.slices, strict=True):
+        name = data.observe
+        if not (data.counts > 0).any():
+            raise InputError(
+                f"No count of {name} in the range is above zero, so there is nothing to fit."
+            )
+        days = days_of_the_week(series[name], data.times) if chosen[name] else None
+        if days is not None and len(days) < 2 * WEEK:
+            raise InputError(f"A weekly pattern needs two weeks of counts, and {name} has fewer.")
+        own = free // len(series) + (0 if days is None else WEEK - 1)
+        parts.append(Part(likelihood_of(likelihood, data.counts, own), place, days))
+    if len(comparison.counts) <= (free := free + sum(part.estimated for part in parts)):
         raise InputError(
-            f"There must be more counts than free quantities, but there are {len(data.counts)} "
-            f"and {free}. Widen the range, or free fewer."
+            "There must be more counts than free quantities, but there are "
+            f"{len(comparison.counts)} and {free}. Widen the range, or free fewer."
         )
-    if not (data.counts > 0).any():
-        raise InputError("No count in the range is above zero, so there is nothing to fit.")
+    return JointLikelihood(parts)
 
 
-def _remarks(data: Observations, cases: Cases, likelihood: str) -> list[str]:
-    notes = []
-    if cases.kind != "prevalent" and not data.is_flow:
-        notes.append(
-            f"The counts were compared with the change in {data.observe} over each interval."
-            if data.is_change
-            else f"The counts were taken as the people in {data.observe} at each time. If they "
-            "are new cases, observe a flow instead."
-        )
-    if likelihood != "least-squares" and (data.counts % 1).any():
-        notes.append("Some counts are not whole numbers. For rates or averages, use least squares.")
-    return notes
+def _notes(
+    scenario: Scenario,
+    clock: Clock,
+    data: Sequence[Observations],
+    series: Mapping[str, Cases],
+    likelihood: str,
+) -> Iterator[str]:
+    if (unit := scenario.model.time_unit or "day") != "day" and clock.unit == 1:
+        yield f"One step of the counts' time was taken as one {unit} of the model."
+    for each in data:
+        said = [*each.notes, *diagnostics.remarks(each, series[each.observe], likelihood)]
+        yield from _about(each.observe, series, said)
 
 
-def _draw(profiler: Profiler, count: int, rng: np.random.Generator) -> list[Point]:
-    """Return points spread in proportion to their likelihood.
-
-    Where the cost is a parabola they are normal draws. Otherwise they walk on by differential
-    evolution (ter Braak 2006), which follows curved ridges and stops at bounds.
-    """
-    problem, best = profiler.problem, profiler.best
-    normal = rng.standard_normal((count, len(best.position)))
-    points = [_visit(problem, best.position + profiler.root @ z) for z in normal]
-    excess = np.array([point.cost for point in points]) - best.cost - (normal**2).sum(axis=1)
-    if np.mean(np.abs(excess) < 2) >= 0.9:
-        return [point for point in points if math.isfinite(point.cost)]
-
-    # The profiles' points already lie along any ridge.
-    trail = [point for point in profiler.trail if point.cost < best.cost + 2 * profiler.threshold]
-    for i in np.flatnonzero(~(excess < 4)).tolist():
-        points[i] = trail[rng.integers(len(trail))]
-    for sweep in range(_SWEEPS):
-        for i, point in enumerate(points):
-            one, other = (points[j].position for j in rng.integers(count, size=2))
-            jitter = profiler.root @ rng.standard_normal(len(one))
-            # Long steps suit a round cloud, and short ones a thin ridge.
-            step = 10 ** rng.uniform(-1.3, 0) * (one - other + 0.2 * jitter)
-            trial = _visit(problem, point.position + step)
-            if trial.cost - point.cost < 2 * rng.exponential():
-                points[i] = trial
-        problem.report(1 - DRAWS * (1 - sweep / _SWEEPS))
-    return points
+def _about(name: str, series: Collection[str], sentences: Sequence[str]) -> list[str]:
+    """Say which series each sentence is about, if there are several."""
+    return [f"{name}: {each}" if len(series) > 1 else each for each in sentences]
 
 
-def _visit(problem: Problem, position: Floats) -> Point:
-    inside = (problem.unknowns.low <= position) & (position <= problem.unknowns.high)
-    return problem.point(position) if inside.all() else Point(position, math.nan, math.inf)
-
-
-def _prediction_band(
-    problem: Problem, points: list[Point], best: Floats, rng: np.random.Generator
-) -> Floats:
-    """Return the limits of 95 % of counts, allowing for both the values and the scatter."""
-    curves = np.array([problem.expected(point.position) for point in points])
-    repeats = max(1, min(_BAND_SAMPLES // len(curves), _BAND_CELLS // curves.size))
-    counts = problem.likelihood.sample(np.tile(curves, (repeats, 1)), best, rng)
-    return np.quantile(counts, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0)
+def _after_the_range(scenario: Scenario, series: FittedSeries, clock: Clock) -> list[str]:
+    data = series.observations
+    with suppress(QcoreError):  # the model need not be solvable that far
+        whole = observed(scenario, series.cases, data.observe, replace(clock, last=math.inf))
+        expected = whole.expected(scenario, series.reporting, (series.delay, series.delay_sd))
+        return [*diagnostics.after_the_range(whole, expected, data.ends[-1])]
+    return []

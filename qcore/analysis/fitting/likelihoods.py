@@ -22,39 +22,51 @@ _LARGEST_RESIDUAL = 8.0
 
 @dataclass(frozen=True, eq=False)
 class Normal:
-    """Least squares. The spread is the standard deviation, and is not varied during a search."""
+    """Least squares. The spread is the standard deviation."""
 
     counts: Floats
-    first_spread: float
+    free: int  # the quantities that are fitted to them
 
     def residuals(self, expected: Floats, spread: float) -> Floats:
         """Return the terms whose squares the optimiser adds."""
         return (self.counts - expected) / spread
 
+    def variance(self, expected: Floats, spread: float) -> Floats:
+        """Return the variance of each count."""
+        return np.full(len(expected), spread**2)
+
     def best_spread(self, expected: Floats) -> float:
-        """Return the spread to go on with, given the model's curve."""
-        return self.first_spread
+        """Return the most likely deviation, given the model's curve."""
+        # Exact data would otherwise make the solver's own error the scatter.
+        least = 1e-4 * float(np.abs(self.counts).max())
+        return max(math.sqrt(np.mean((self.counts - expected) ** 2)), least)
 
     def cost(self, expected: Floats, spread: float) -> float:
         """Return -2 log L, up to a constant."""
-        return float((self.residuals(expected, spread) ** 2).sum())
+        squares = float((self.residuals(expected, spread) ** 2).sum())
+        return squares + 2 * len(expected) * math.log(spread)
 
     def log_likelihood(self, expected: Floats, spread: float) -> float:
         """Return log L in full, at the most likely variance."""
         variance = max(float(np.mean((self.counts - expected) ** 2)), 1e-300)
         return -len(expected) / 2 * (math.log(2 * math.pi * variance) + 1)
 
-    def threshold(self, free: int) -> float:
+    def threshold(self, counts: int, free: int) -> float:
         """Return the rise in cost at the ends of an interval. F allows for a small sample."""
-        return float(special.fdtri(1, len(self.counts) - free, LEVEL))
+        left = counts - free
+        return counts * math.log1p(special.fdtri(1, left, LEVEL) / left)
 
     def standardised(self, expected: Floats, spread: float, rng: np.random.Generator) -> Floats:
         """Return residuals that are standard normal if the model is right."""
-        return self.residuals(expected, spread)
+        return self.residuals(expected, self._unbiased(spread))
 
     def sample(self, curves: Floats, best: Floats, rng: np.random.Generator) -> Floats:
         """Return counts around each curve, with a spread that is likely given the `best` one."""
-        return curves + self.first_spread * rng.standard_t(len(best) - 1, (len(curves), 1))
+        spread = self._unbiased(self.best_spread(best))
+        return curves + spread * rng.standard_t(len(best) - 1, (len(curves), 1))
+
+    def _unbiased(self, spread: float) -> float:
+        return spread * math.sqrt(len(self.counts) / max(len(self.counts) - self.free, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +74,7 @@ class Counting:
     """Negative binomial, whose spread is its size; or Poisson, whose size is infinite."""
 
     counts: Floats
-    first_spread: float
+    poisson: bool
 
     def _mean(self, expected: Floats) -> Floats:
         # A case where the model has none must be unlikely, not impossible, for a search to go on.
@@ -77,9 +89,14 @@ class Counting:
         size: Floats = np.sqrt(2 * np.maximum(half, 0))
         return np.where(y < mean, -size, size)
 
+    def variance(self, expected: Floats, spread: float) -> Floats:
+        """Return the variance of each count."""
+        mean = self._mean(expected)
+        return mean + mean**2 / spread
+
     def best_spread(self, expected: Floats) -> float:
         """Return the most likely size, given the model's curve."""
-        if math.isinf(self.first_spread):
+        if self.poisson:
             return math.inf
         y, mean = self.counts, self._mean(expected)
 
@@ -107,7 +124,7 @@ class Counting:
             perfect += special.xlogy(y, y / (k + y)) - k * np.log1p(y / k)
         return float(perfect.sum() - (self.residuals(expected, k) ** 2).sum() / 2)
 
-    def threshold(self, free: int) -> float:
+    def threshold(self, counts: int, free: int) -> float:
         """Return the rise in cost at the ends of an interval."""
         return float(special.chdtri(1, 1 - LEVEL))
 
@@ -129,7 +146,7 @@ class Counting:
     def sample(self, curves: Floats, best: Floats, rng: np.random.Generator) -> Floats:
         """Return counts around each curve, with a spread that is likely given the `best` one."""
         mean = self._mean(curves)
-        if math.isfinite(self.first_spread):
+        if not self.poisson:
             sizes = np.geomspace(*SIZES, 150)
             # The weights make all coefficients of variation alike before the counts are seen.
             weights = [self.log_likelihood(best, size) - math.log(size) / 2 for size in sizes]
@@ -142,11 +159,9 @@ class Counting:
 Likelihood = Normal | Counting
 
 
-def likelihood_of(name: str, counts: Floats) -> Likelihood:
-    """Return one of `LIKELIHOODS`, ready for the first search."""
-    if name == "least-squares":
-        return Normal(counts, float(np.abs(counts).max()) / 100)
-    return Counting(counts, math.inf if name == "poisson" else 10.0)
+def likelihood_of(name: str, counts: Floats, free: int) -> Likelihood:
+    """Return one of `LIKELIHOODS`."""
+    return Normal(counts, free) if name == "least-squares" else Counting(counts, name == "poisson")
 
 
 def _divergence(y: Floats, mean: Floats) -> Floats:

@@ -1,22 +1,21 @@
 """Case counts on the model's clock, and what the model expects of each."""
 
-import datetime as dt
-import math
-from dataclasses import dataclass
-from functools import cached_property
-from numbers import Real
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qcore.analysis.fitting.clock import Clock, Moment, Range, clock_of
+from qcore.analysis.fitting.reports import Delay, Report, report_of
 from qcore.analysis.runs.simulation import Run, checked_times, simulate
 from qcore.arrays import Bools, Floats, Ints
 from qcore.errors import InputError
 from qcore.io.cases import Cases
 from qcore.io.tables.words import listed
-from qcore.model import Model, Scenario
+from qcore.model import Scenario
 
-Moment = dt.date | str | float
 MAX_COUNTS = 10_000
+_MOST_STEPS = 4_000  # of the grid on which a delay is applied
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,65 +25,121 @@ class Observations:
     observe: str
     is_flow: bool
     is_change: bool  # what is added during each interval, and not what is there at its end
-    start: float
+    start: float  # t = 0, in days from the first observation
+    unit: float  # days in one of the model's time
     scale: float  # people for each one of the model's
     rows: Ints
     labels: tuple[str, ...]
     counts: Floats
-    starts: Floats
+    times: Floats  # as in the `Cases`
+    starts: Floats  # in the model's time
     ends: Floats
     notes: tuple[str, ...]
 
-    @cached_property
-    def _edges(self) -> tuple[Floats, Ints]:
-        edges = [self.starts, self.ends] if self.is_change else [self.ends]
-        times, places = np.unique(np.concatenate(edges), return_inverse=True)
-        return checked_times(times), places.reshape(len(edges), -1)
-
-    def expected(self, scenario: Scenario, reporting: float = 1.0) -> Floats:
+    def expected(self, scenario: Scenario, reporting: float = 1.0, delay: Delay = 0.0) -> Floats:
         """Return the model's value for each count."""
-        times, places = self._edges
-        if self.is_flow:
+        report = report_of(reporting, delay)
+        comparison = Comparison([self], [self.observe] if report.delay else [])
+        return comparison.expected(comparison.levels(scenario), [report])
+
+    def part(self, chosen: Bools) -> "Observations":
+        """Return some of the counts."""
+        arrays = ("rows", "counts", "times", "starts", "ends")
+        labels = tuple(self.labels[i] for i in np.flatnonzero(chosen))
+        return replace(self, labels=labels, **{x: getattr(self, x)[chosen] for x in arrays})
+
+
+class Comparison:
+    """Several series against one run. Their counts stand in one vector, each in its `slices`."""
+
+    def __init__(self, series: Sequence[Observations], delayed: Collection[str]) -> None:
+        self.series, self.delayed = series, delayed
+        self.counts: Floats = np.concatenate([each.counts for each in series])
+        ends = np.cumsum([len(each.counts) for each in series]).tolist()
+        self.slices = [slice(a, b) for a, b in zip([0, *ends], ends, strict=False)]
+        self._grids = [_grid(each, delayed=each.observe in delayed) for each in series]
+        self._times = checked_times(np.unique(np.concatenate(self._grids)))
+        self._places = [self._times.searchsorted(grid) for grid in self._grids]
+
+    def levels(self, scenario: Scenario) -> list[Floats]:
+        """Solve the model, and return each series' running total or size on its grid."""
+        if all(each.is_flow for each in self.series):
             # A total comes from a solve of its own, so the states need not be solved for first.
-            level = Run(scenario, times, np.empty((0, 0))).total(self.observe)[places]
+            run = Run(scenario, self._times, np.empty((0, 0)))
         else:
-            level = simulate(scenario, times)[self.observe][places]
-        return reporting * self.scale * (level[1] - level[0] if self.is_change else level[0])  # type: ignore[no-any-return]
+            run = simulate(scenario, self._times)
+        return [
+            (run.total(each.observe) if each.is_flow else run[each.observe])[places]
+            for each, places in zip(self.series, self._places, strict=True)
+        ]
+
+    def expected(self, levels: Sequence[Floats], reports: Sequence[Report]) -> Floats:
+        """Return the model's value for each count."""
+        parts = []
+        for each, grid, level, report in zip(
+            self.series, self._grids, levels, reports, strict=True
+        ):
+            known = report.delayed(level, grid[1] * each.unit) if report.delay else level
+            before = np.interp(each.starts, grid, known) if each.is_change else 0
+            parts.append(
+                report.fraction * each.scale * (np.interp(each.ends, grid, known) - before)
+            )
+        return np.concatenate(parts)
+
+
+def _grid(data: Observations, *, delayed: bool) -> Floats:
+    """Return the times at which a series needs the model."""
+    if not delayed:
+        return np.union1d(data.starts, data.ends) if data.is_change else data.ends
+    step = min(float(np.median(data.ends - data.starts)) or np.inf, 1 / data.unit) / 4
+    while data.ends[-1] > _MOST_STEPS * step:
+        step *= 2
+    return step * np.arange(np.ceil(data.ends[-1] / step) + 2)  # type: ignore[no-any-return]
 
 
 def observations_of(
-    model: Model,
-    cases: Cases,
-    observe: str,
-    start: float | None = None,
-    between: tuple[Moment | None, Moment | None] = (None, None),
+    scenario: Scenario,
+    series: Mapping[str, Cases],
+    start: Moment | None = None,
+    between: Range = (None, None),
     *,
-    scale: float = 1.0,
+    scale: float | None = None,
     keep_negative: bool = True,
+) -> dict[str, Observations]:
+    """Choose the counts to compare, by what each series observes, as `fit` does."""
+    clock = clock_of(scenario, list(checked_series(series).values()), start, between)
+    scenario = scenario if scale is None else scenario.with_scale(scale)
+    return {
+        name: observed(scenario, cases, name, clock, keep_negative=keep_negative)
+        for name, cases in series.items()
+    }
+
+
+def checked_series(series: Mapping[str, Cases]) -> Mapping[str, Cases]:
+    """Return the series, if they are series."""
+    if not (series and all(isinstance(cases, Cases) for cases in series.values())):
+        raise InputError("The cases must be what read_cases returns, or a mapping of such.")
+    return series
+
+
+def observed(
+    scenario: Scenario, cases: Cases, observe: str, clock: Clock, *, keep_negative: bool = True
 ) -> Observations:
-    """Choose the counts to compare. By default t = 0 is the start of the first one's interval."""
-    if not isinstance(cases, Cases):
-        raise InputError("The cases must be what read_cases returns.")
-    if not (isinstance(scale, Real) and 0 < scale < math.inf):
-        raise InputError(f"The scale must be a number above 0, not {scale}.")
-    flow = model.is_rate(observe)
+    """Return the counts of one series that lie in the clock's range."""
+    flow = scenario.model.is_rate(observe)
     if flow and cases.kind == "prevalent":
         raise InputError(
             f"The counts are of people ill at each time, but {observe} counts new events. "
             "Observe a compartment, or correct what the counts mean."
         )
     change = flow or cases.kind == "cumulative"
-    used = _within(cases, between)
-    if start is None:
-        start = float(cases.starts[used][0])
-    elif not (isinstance(start, Real) and math.isfinite(start)):
-        raise InputError("The start must be a number of days from the first observation.")
+    used, start = clock.within(cases), clock.zero - cases.origin
 
     notes = []
     if cases.open_start and used[0]:
         used[0] = False
         notes.append("The first total holds every earlier case too, so it was left out.")
-    if (early := used & ((cases.starts if change else cases.ends) < start)).any():
+    if (early := used & ((cases.starts if change else cases.ends) < start - 1e-6)).any():
         used &= ~early
         notes.append(f"Counts from before t = 0 were left out: {_named(cases, early)}.")
     if (falls := used & (cases.counts < 0)).any():
@@ -101,49 +156,23 @@ def observations_of(
             f"{len(rows):,} counts lie in the range and after t = 0. Choose a range and a start "
             f"that leave between 1 and {MAX_COUNTS:,}."
         )
+    starts, ends = ((each[rows] - start) / clock.unit for each in (cases.starts, cases.ends))
     return Observations(
         observe,
         flow,
         change,
-        float(start),
-        float(scale),
+        start,
+        clock.unit,
+        scenario.scale,
         rows,
         tuple(cases.labels[row] for row in rows),
         cases.counts[rows],
-        cases.starts[rows] - start,
-        cases.ends[rows] - start,
+        cases.times[rows],
+        starts.clip(0) if change else starts,
+        ends.clip(0),
         tuple(notes),
     )
 
 
 def _named(cases: Cases, chosen: Bools) -> str:
     return listed(cases.labels[row] for row in np.flatnonzero(chosen))
-
-
-def _within(cases: Cases, between: tuple[Moment | None, Moment | None]) -> Bools:
-    if not isinstance(between, tuple | list) or len(between) != 2:
-        raise InputError("The range must be a pair: its first and its last date, or None.")
-    first, last = (
-        limit if moment is None else _days_in(cases, moment)
-        for moment, limit in zip(between, (-math.inf, math.inf), strict=True)
-    )
-    used = (first <= cases.times) & (cases.times <= last)
-    if not used.any():
-        raise InputError(
-            f"No count lies in the range. They run from {cases.labels[0]} to {cases.labels[-1]}."
-        )
-    return used
-
-
-def _days_in(cases: Cases, moment: Moment) -> float:
-    """Return a date, a count's label or a number of days, as days from the first observation."""
-    if isinstance(moment, Real):
-        return float(moment)
-    if isinstance(moment, str) and moment in cases.labels:
-        return float(cases.times[cases.labels.index(moment)])
-    try:
-        return dt.date.fromisoformat(str(moment)[:10]).toordinal() - cases.dates[0].toordinal()
-    except (ValueError, IndexError):
-        raise InputError(
-            f"The range needs times like '{cases.labels[0]}', not '{str(moment)[:40]}'."
-        ) from None

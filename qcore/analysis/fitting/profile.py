@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qcore.analysis.fitting.likelihoods import Normal
+from qcore.analysis.fitting.problem import PROFILES, SEARCH, Point, Problem
 from qcore.analysis.fitting.result import Estimate
-from qcore.analysis.fitting.search import PROFILES, SEARCH, Point, Problem, polished
+from qcore.analysis.fitting.search import polished
 from qcore.analysis.reproduction.number import reproduction_number
 from qcore.arrays import Floats
 from qcore.errors import QcoreError
@@ -51,7 +51,7 @@ class Profiler:
         self.trail = [best]
         self.lost = False
         self.threshold = problem.likelihood.threshold(len(best.position))
-        self.jacobian = problem.jacobian(problem.residuals(best.spread), best.position, exact=True)
+        self.jacobian = problem.jacobian(problem.residuals(best.noise), best.position, exact=True)
         _, strengths, axes = np.linalg.svd(self.jacobian, full_matrices=False)
         # The covariance is root @ root.T
         self.root: Floats = axes.T / np.hypot(strengths, 1 / _WIDEST)
@@ -121,7 +121,7 @@ class Profiler:
         if not guess.cost + pull(guess.position)[0] ** 2 < last.cost + pull(last.position)[0] ** 2:
             guess = last
         # The optimiser's tolerance is relative to the sum of squares, which a bad fit makes large.
-        squares = float((problem.residuals(guess.spread)(guess.position) ** 2).sum())
+        squares = float((problem.residuals(guess.noise)(guess.position) ** 2).sum())
         return problem.descend(guess, pull, tolerance=1e-3 / max(squares, 10))
 
 
@@ -142,7 +142,7 @@ def profiled(problem: Problem, start: Point) -> tuple[Profiler, list[Estimate]]:
     unknowns = problem.unknowns
     free = len(unknowns.names)
     for _ in range(_RESTARTS):
-        profiler = Profiler(problem, _calibrated(problem, polished(problem, start)))
+        profiler = Profiler(problem, polished(problem, start))
         ends = []
         for i in range(free):
             ends.append(profiler.interval(_coordinate(i), unknowns.low[i], unknowns.high[i]))
@@ -164,17 +164,6 @@ def _coordinate(i: int) -> Callable[[Floats], float]:
     return lambda position: float(position[i])
 
 
-def _calibrated(problem: Problem, best: Point) -> Point:
-    """Give least squares the scatter that its best fit leaves, as the unit of its cost."""
-    if isinstance(problem.likelihood, Normal):
-        counts = problem.observations.counts
-        left = np.linalg.norm(counts - problem.expected(best.position))
-        deviation = left / math.sqrt(len(counts) - len(best.position))
-        # Exact data would otherwise make the solver's own error the scatter.
-        problem.likelihood = Normal(counts, max(float(deviation), 1e-4 * np.abs(counts).max()))
-    return problem.point(best.position, best.converged)
-
-
 def reproduction_interval(
     profiler: Profiler, place: int | None, notes: list[str]
 ) -> Estimate | None:
@@ -182,7 +171,7 @@ def reproduction_interval(
 
     @lru_cache(maxsize=64)
     def exactly(position: bytes) -> float:
-        scenario, _ = profiler.problem.unknowns.apply(np.frombuffer(position))
+        scenario = profiler.problem.unknowns.scenario_at(np.frombuffer(position))
         if place is not None:
             scenario = scenario.during(place)
         return reproduction_number(scenario).value

@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import odeint
 
 from qcore import QcoreError, fit, load_model
-from qcore.analysis.fitting import search
+from qcore.analysis.fitting import problem
 from qcore.io.model_file.reader import parse_model
 from tests.helpers.outbreaks import SIR, SIR_TEXT, as_cases, incidence, solve
 
@@ -89,7 +89,7 @@ def test_a_likelihood_that_understates_the_scatter_is_pointed_out():
 
 
 def test_an_optimiser_that_runs_out_of_steps_says_so(monkeypatch):
-    monkeypatch.setattr(search, "_MAX_STEPS", 1)
+    monkeypatch.setattr(problem, "_MAX_STEPS", 1)
     assert "optimiser failed" in warnings_of(noisy(incidence()))
 
 
