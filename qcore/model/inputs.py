@@ -98,21 +98,19 @@ def with_inputs(scenario: Scenario, values: Mapping[str, float]) -> Scenario:
     )
     interventions = list(scenario.interventions)
     for place, each in enumerate(interventions):
-        if (name := f"{INTERVENTION}{place + 1}") in values and not each.steps:
+        name, changes = f"{INTERVENTION}{place + 1}", {}
+        if name in values and not each.steps:
             kind = "factor" if each.value is None else "value"
             checked = result.checked_strength(each.parameter, **{kind: values[name]})
-            each = replace(each, value=checked[0], factor=checked[1])
-        times = {
-            edge: quantity_of(scenario, key).checked(values[key])
-            for edge in ("start", "end")
-            if (key := f"{name}.{edge}") in values
-        }
-        if times:
+            changes["value"], changes["factor"] = checked
+        if f"{name}.start" in values or f"{name}.end" in values:
+            start, end = (
+                quantity_of(scenario, key).checked(values[key]) if key in values else time
+                for key, time in ((f"{name}.start", each.start), (f"{name}.end", each.end))
+            )
             # Where the two times pass each other, it lasts no time at all.
-            start = times.get("start", each.start)
-            end = max(times.get("end", each.end), math.nextafter(start, math.inf))
-            each = replace(each, start=start, end=end)
-        interventions[place] = each
+            changes |= {"start": start, "end": max(end, math.nextafter(start, math.inf))}
+        interventions[place] = replace(each, **changes)  # type: ignore[arg-type]
     return result.with_interventions(interventions) if interventions else result
 
 

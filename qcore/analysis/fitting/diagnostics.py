@@ -53,7 +53,12 @@ def about_series(
 
 
 def _misfits(
-    observations: Observations, expected: Floats, residuals: Floats, likelihood: str, *, searched: bool
+    observations: Observations,
+    expected: Floats,
+    residuals: Floats,
+    likelihood: str,
+    *,
+    searched: bool,
 ) -> Iterator[str]:
     """Yield a warning for each way in which the residuals are not mere noise."""
     counts = observations.counts

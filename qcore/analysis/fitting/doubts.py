@@ -31,10 +31,8 @@ def failed_search(profiler: Profiler, found: Sequence[Point]) -> list[str]:
         cause = "The search may have failed: no two of its starts led to the best fit."
     else:
         return []
-    return [
-        f"{cause} Better values may exist. Check those that are held fixed, above all the "
-        "initial state and the start, or change what is free."
-    ]
+    advice = "Check those that are held fixed, above all the initial state and the start."
+    return [f"{cause} Better values may exist. {advice}"]
 
 
 def doubts(

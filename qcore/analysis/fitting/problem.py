@@ -116,9 +116,7 @@ class Problem:
                 return point
         return replace(point, converged=False)
 
-    def _descend_at_one_noise(
-        self, start: Point, pull: Function | None, tolerance: float
-    ) -> Point:
+    def _descend_at_one_noise(self, start: Point, pull: Function | None, tolerance: float) -> Point:
         of_counts, unknowns = self.residuals(start.noise), self.unknowns
         # SciPy's first step is as long as its starting vector, so that vector is all ones.
         origin = start.position - 1

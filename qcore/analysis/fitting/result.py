@@ -159,7 +159,11 @@ class Fit(Result):
     def _spans(self) -> dict[str, str]:
         spans = {}
         for name, e in self._estimated.items():
-            value, low, high = self._dates(name) or (f"{e.value:.6g}", f"{e.low:.4g}", f"{e.high:.4g}")
+            value, low, high = self._dates(name) or (
+                f"{e.value:.6g}",
+                f"{e.low:.4g}",
+                f"{e.high:.4g}",
+            )
             spans[name] = f"{value} ({low} to {high})"
         return spans
 
@@ -177,7 +181,7 @@ class Fit(Result):
         rows = [{"name": name, **vars(each)} for name, each in self._estimated.items()]
         if any(dates := [self._dates(name) for name in self._estimated]):
             for row, own in zip(rows, dates, strict=True):
-                row |= zip(("date", "date_low", "date_high"), own or ("",) * 3, strict=True)
+                row.update(zip(("date", "date_low", "date_high"), own or ("",) * 3, strict=True))
         return by_rows(rows)
 
 

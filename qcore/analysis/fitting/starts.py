@@ -1,4 +1,4 @@
-"""Where a search begins: near the user's guess, and at values that the counts themselves suggest."""
+"""Where a search begins: near the user's guess, and at values that the counts suggest."""
 
 import math
 from collections.abc import Iterator, Sequence
