@@ -12,6 +12,7 @@ from qcore.analysis.fitting.sample import new_cases
 from qcore.analysis.groups import briefly
 from qcore.errors import InputError
 from qcore.io.cases import Cases
+from qcore.io.tables.words import mentions
 from qcore.model import Model, Scenario
 
 # The choices depend on the counts, so `plan_of` checks them.
@@ -25,6 +26,18 @@ COMPARISON = (
     SAMPLE, FIRST, LAST, SCALE, EARLIER, START_DAY,
     *(option for slot in SLOTS for option in slot.options),
 )  # fmt: skip
+
+_LONGEST_NAME = 24
+_CASES = frozenset({"case", "cases", "confirmed", "casos", "casi", "cas", "falle", "faelle"})
+_DEATHS = frozenset(
+    "death deaths dead died deceased fatalities mortality deces deceduti fallecidos defunciones"
+    " muertes obitos todesfall todesfalle todesfaelle".split()
+)
+_HOSPITAL = frozenset(
+    "admission admissions admitted hosp hospital hospitalised hospitalized hospitalisation"
+    " hospitalization hospitalisations hospitalizations hospitalizados ricoverati".split()
+)
+_SUBJECTS = {"deaths": _DEATHS, "hospital": _HOSPITAL}
 
 
 @dataclass(frozen=True)
@@ -115,18 +128,82 @@ def usual_scale(context: Context, source: Source) -> float:
 
 
 def observed(context: Context, sources: Sequence[Source]) -> list[str]:
-    """Return what each series observes: the user's choice, or else the likeliest."""
-    names: list[str] = []
-    for each in sources:
-        names.append(
-            context[each.slot.observe] or usual_observable(context.model, each.cases, names)
-        )
+    """Return what each series observes: the user's choice, or else the likeliest that is left."""
+    names = [context[each.slot.observe] or "" for each in sources]
+    for k, each in enumerate(sources):
+        names[k] = names[k] or usual_observable(context.model, each.cases, names)
     return names
 
 
 def usual_observable(model: Model, cases: Cases, taken: Collection[str] = ()) -> str:
     """Return what such counts most likely are counts of."""
-    if cases.kind != "prevalent":
-        return new_cases(model)
-    names = [*briefly(model, model.infected), *model.outline.compartments]
-    return "I" if "I" in names else names[0]
+    flows, subject = list(model.outline.flows), subject_of(cases)
+    if cases.kind == "prevalent":
+        infected = [*briefly(model, model.infected), *model.outline.compartments]
+        usual = [*(["I"] if "I" in infected else []), *infected]
+    elif subject:  # these come late in an illness
+        usual = [*_removals(model), *reversed(flows), new_cases(model)]
+    else:
+        usual = [new_cases(model), *flows]
+    names = [*namesakes(model, cases), *usual]
+    return next((name for name in names if name not in taken), names[0])
+
+
+def namesakes(model: Model, cases: Cases) -> list[str]:
+    """Return the outputs and flows that are named for the same subject as the counts."""
+    words = _SUBJECTS.get(subject_of(cases), frozenset())
+    return [
+        name
+        for name in (*model.outputs, *model.outline.flows)
+        if mentions(name, words)
+        and model.is_rate(name) != (cases.kind == "prevalent")
+        and (name in model.outputs or name in _removals(model) or words is not _DEATHS)
+    ]
+
+
+def _removals(model: Model) -> list[str]:
+    """Return the flows that end an infection."""
+    infected = set(model.infected)
+    return list(
+        model.declared(
+            name
+            for name, flow in model.flows.items()
+            if infected & set(flow.sources) and not infected & set(flow.targets)
+        )
+    )
+
+
+def subject_of(cases: Cases) -> str:
+    """Return "deaths" or "hospital" if a series' column, rows or file is named so, or else ""."""
+    reading = cases.reading
+    rows = " ".join(label for labels in reading.where.values() for label in labels)
+    for names in (reading.value, [rows], [reading.name]):
+        named = [key for key, words in _SUBJECTS.items() if all(mentions(x, words) for x in names)]
+        of_cases = any(mentions(name, _CASES) for name in names)
+        # A column of "confirmed deaths" holds deaths, but a file of "cases and deaths" may not.
+        if names and named and (names is reading.value or not of_cases):
+            return named[0]
+        if of_cases:
+            break
+    return ""
+
+
+def names_of(every: Sequence[Cases]) -> list[str]:
+    """Return a short name for each series, such as "Cases" and "Deaths". No two are alike."""
+    names: list[str] = []
+    for cases in every:
+        prevalent, subject = cases.kind == "prevalent", subject_of(cases)
+        if subject:
+            name = "Deaths" if subject == "deaths" else "In hospital" if prevalent else "Admissions"
+        elif names and len(cases.reading.value) == 1:
+            name = column_name(cases.reading.value[0]).capitalize()
+        else:
+            name = "People ill" if prevalent else "Cases"
+        names.append(f"{name} ({len(names) + 1})" if name in names else name)
+    return names
+
+
+def column_name(column: str) -> str:
+    """Return a column's name as a few words."""
+    text = column.replace("_", " ").strip()
+    return text if len(text) <= _LONGEST_NAME else f"{text[: _LONGEST_NAME - 1]}…"

@@ -9,7 +9,7 @@ from components.state.counts import FILE, MOST_BYTES
 from components.ui.controls import action, paste, row, upload
 from components.views.fit.counts import COUNTS
 from components.views.fit.results import RESULTS
-from components.views.fit.setup import DATED_INTERVENTIONS, SETUP
+from components.views.fit.setup import SETUP
 from qcore.io.cases import MAX_BYTES
 from qcore.model import Model
 
@@ -36,5 +36,5 @@ def _sources(model: Model) -> Any:
     )
 
 
-_PANELS = (DATED_INTERVENTIONS, COUNTS, SETUP, RESULTS)
+_PANELS = (COUNTS, SETUP, RESULTS)
 VIEW = View("fit", "Fit", 40, _PANELS, header=_sources, prefixes=("fit.",))

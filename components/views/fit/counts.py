@@ -1,15 +1,29 @@
-"""The counts as they were understood, with the fields that correct the reading."""
+"""The series of counts as they were understood, against the model at the sliders' values."""
 
+import json
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from dash import html
 
 from components.panels.panel import Answer, Panel
-from components.state.comparison import COMPARISON, plan_of
+from components.state.comparison import COMPARISON, column_name, names_of, plan_of
 from components.state.context import Context
-from components.state.counts import FILE, FILES, SLOTS, Source, source_of
-from components.ui import palette
+from components.state.counts import (
+    FILE,
+    FILES,
+    MOST_BYTES,
+    OWN_FILE,
+    SAME_FILE,
+    SLOTS,
+    Slot,
+    Source,
+    shares_file,
+    slots_in_use,
+    source_of,
+)
 from components.ui.chart import Chart, line
+from components.ui.controls import action, row, upload
 from components.ui.text import exact, rounded, symbol_of
 from components.views.fit import plots, reading
 from components.views.fit.plan import LOG
@@ -24,45 +38,114 @@ _INVITATION = (
     "Give a table with a time and a count in each row, a column for each date, or a row for each "
     "case. You will see how it was read before anything is fitted."
 )
+_MOST_OFFERED = 2  # columns with a button; the rest are in the new series' own menu
 
 
 def _show(context: Context) -> Answer:
+    slots = slots_in_use(context)
+    if not slots:
+        return Answer(blocks=[_INVITATION])
+    first = _read(context, SLOTS[0])
+    if not isinstance(first, Source):
+        return Answer(blocks=first)
+    read = {SLOTS[0]: first} | {slot: _read(context, slot) for slot in slots[1:]}
+    sources = [each for each in read.values() if isinstance(each, Source)]
+    names = names_of([each.cases for each in sources])
+    name_in = {each.slot: name for each, name in zip(sources, names, strict=True)}
+
+    blocks: list[Any] = [html.P(_account(first.cases, names[0]), id="case-account")]
+    if first.sample:
+        blocks += _about_sample(context, first.sample)
+    else:
+        blocks += reading.fields_for(context, first.slot, first.cases)
+        blocks += [_further(context, slot, read[slot], name_in.get(slot)) for slot in slots[1:]]
+        blocks += _offers(context, slots, sources)
+    chart, summary, notes = _over_the_model(context, sources, names)
+    own = [] if first.sample else _notes(sources, names)
+    return Answer(chart, summary, blocks, [*own, *notes])
+
+
+def _read(context: Context, slot: Slot) -> Source | list[Any]:
+    """Return a series, or else the fields that lead to it."""
     try:
-        source = source_of(context)
+        return source_of(context, slot) or []
     except AmbiguityError as asked:
-        return Answer(blocks=reading.question(context, SLOTS[0], asked))
+        return reading.question(context, slot, asked)
     except QcoreError as error:
         if not context.attachments.get(FILE):
             raise
         failure = html.P(str(error), className="failure", role="alert")
-        return Answer(blocks=[failure, *reading.remedies(context, SLOTS[0])])
-    if source is None:
-        return Answer(blocks=[_INVITATION])
-
-    cases = source.cases
-    blocks: list[Any] = [html.P(_account(cases), id="case-account")]
-    if source.sample:
-        blocks += _about_sample(context, source.sample)
-    else:
-        blocks += reading.fields_for(context, SLOTS[0], cases)
-    chart, summary, notes = _over_the_model(context, source)
-    return Answer(chart, summary, blocks, [*(() if source.sample else cases.notes), *notes])
+        return [failure, *reading.remedies(context, slot)]
 
 
-def _account(cases: Cases) -> list[Any]:
+def _notes(sources: Sequence[Source], names: Sequence[str]) -> list[str]:
+    """Return the readers' notes. One that is not true of every series names its own."""
+    return [
+        note if all(note in other.cases.notes for other in sources) else f"{name}. {note}"
+        for each, name in zip(sources, names, strict=True)
+        for note in each.cases.notes
+    ]
+
+
+def _account(cases: Cases, name: str, *, with_file: bool = True) -> list[Any]:
     top = int(cases.counts.argmax())
     peak = f"{_count(cases.counts[top])} ({cases.labels[top]})"
-    total = cases.total
-    size = f"peak {peak}" if total is None else f"{counted(_count(total), 'cases')} in all"
-    name = f"{cases.reading.name}: " if cases.reading.name else ""
+    total, things = cases.total, name.partition(" (")[0].lower()
+    size = f"peak {peak}" if total is None else f"{counted(_count(total), things)} in all"
+    file = f"{cases.reading.name}: " if cases.reading.name and with_file else ""
     span = f"{counted(len(cases), 'counts')} from {cases.labels[0]} to {cases.labels[-1]}"
     columns = cases.reading.value
     added = f" They are the sum of {listed(columns)}." if len(columns) > 1 else ""
-    return [name, html.Strong(f"{span}, {size}."), added]
+    return [file, html.Strong(f"{span}, {size}."), added]
 
 
 def _count(number: float) -> str:
     return f"{number:,.0f}" if number.is_integer() else rounded(number)
+
+
+def _further(context: Context, slot: Slot, read: Source | list[Any], name: str | None) -> Any:
+    """Return a series after the first, with its fields folded away once it has been read."""
+    name, shared = name or f"Series {slot.number}", shares_file(context, slot)
+    head = html.Div([html.H3(name), _series_button(context, "×", slot, {}, f"Remove {name}")])
+    body = [] if shared else [upload(slot.file, f"File of series {slot.number}", "", MOST_BYTES)]
+    if isinstance(read, Source):
+        fields = reading.fields_for(context, slot, read.cases)
+        account = html.P(_account(read.cases, name, with_file=not shared))
+        body += [account, html.Details([html.Summary("How it was read"), *fields])]
+    else:
+        body += read
+    return html.Div([head, *body], className="series", key=str(slot.number))
+
+
+def _offers(context: Context, slots: Sequence[Slot], sources: Sequence[Source]) -> Iterator[Any]:
+    """Yield the buttons that add a series: another column or other rows, or another file."""
+    slot = next((each for each in SLOTS if each not in slots), None)
+    if slot is None:
+        return
+    read = sources[0].cases.reading
+    alike = [each for each in sources if each is sources[0] or shares_file(context, each.slot)]
+    used = {column for each in alike for column in each.cases.reading.value}
+    columns = [column for column in read.value_columns if column not in used]
+    # Only a name that fits on a button is offered, as the others are mostly rates and codes.
+    offered = {column_name(x): [x] for x in columns if not column_name(x).endswith("…")}
+    if not offered and (columns or read.where):
+        offered = {"more of this file": columns[:1] or list(read.value)}
+    buttons = []
+    for label, value in list(offered.items())[:_MOST_OFFERED]:
+        chosen = {slot.correction_key("value"): json.dumps(value)} if value else {}
+        changes = {slot.origin.key: SAME_FILE, **chosen}
+        buttons.append(_series_button(context, f"Add {label}", slot, changes))
+    other = _series_button(context, "Add another file", slot, {slot.origin.key: OWN_FILE})
+    yield row(*buttons, other)
+
+
+def _series_button(
+    context: Context, label: str, slot: Slot, changes: Mapping[str, str], title: str | None = None
+) -> Any:
+    """Return a button that empties a slot of its file and its settings, and then sets `changes`."""
+    keys = [*(option.key for option in slot.options), *slot.correction_keys(context.query)]
+    value = {"file": slot.file, "changes": {**dict.fromkeys(keys), **changes}}
+    return action(label, "series", value=json.dumps(value), title=title)
 
 
 def _about_sample(context: Context, sample: Sample) -> list[str]:
@@ -82,32 +165,41 @@ def _about_sample(context: Context, sample: Sample) -> list[str]:
     return paragraphs
 
 
-def _over_the_model(context: Context, source: Source) -> tuple[Chart, str, list[str]]:
+def _over_the_model(
+    context: Context, sources: Sequence[Source], names: Sequence[str]
+) -> tuple[Chart, str, list[str]]:
     """Draw the counts even where the model cannot be set against them."""
-    cases, log = source.cases, context[LOG]
-    name = "Simulated counts" if source.sample else "Counts"
+    scenario, log, sample = context.scenario, context[LOG], sources[0].sample
+    dots, alone = "Simulated counts" if sample else "Counts", len(sources) == 1
     try:
-        plan = plan_of(context, [source])
-        (data,) = plan.observations(context.scenario).values()
-        expected = data.expected(context.scenario, plan.series[0].reporting)
+        plan = plan_of(context, sources)
+        every = list(plan.observations(scenario).values())
+        curves = [
+            data.expected(scenario, each.reporting, each.delay)
+            for data, each in zip(every, plan.series, strict=True)
+        ]
     except QcoreError as error:
-        chart = plots.cases_chart(cases, log, name)
+        chart = plots.counts_alone([each.cases for each in sources], log, dots)
         return chart, "The counts alone.", [f"The model is not drawn. {error}"]
-    x = plots.on_axis(cases, cases.times[data.rows])
-    curve = line("Model at the sliders' values", x, expected, palette.ACCENT, width=2.4)
-    chart = Chart(
-        [curve, *plots.count_traces(cases, data.rows, name)],
-        plots.time_axis(cases),
-        plots.count_axis(cases, expected, log=log),
-        layout=plots.intervention_marks(context.scenario, plan),
-    )
-    summary = (
-        f"At the sliders' values the model peaks at {rounded(expected.max(), 3)}, and the counts "
-        f"at {_count(data.counts.max())}."
-    )
-    # The sample comes from this population, whose people may be infected many times over.
-    notes = [] if source.sample else list(too_few_people(context.scenario, data, expected))
-    return chart, summary, notes
+
+    clock, rows, peaks, notes = plots.Clock(sources[0].cases), [], [], []
+    for k, (name, data, expected) in enumerate(zip(names, every, curves, strict=True)):
+        cases = sources[k].cases
+        x, colour = clock.of_counts(cases, cases.times), plots.colour_of(k, len(sources))
+        curve = line("Model at the sliders' values", x[data.rows], expected, colour, width=2.4)
+        y = plots.count_axis(
+            plots.count_title(cases, name, alone=alone), cases.counts, expected, log=log
+        )
+        rows.append(plots.Row(name, [curve, *plots.count_traces(x, cases, data.rows, dots)], y))
+        peaks.append(
+            f"{'' if alone else f'{name}: '}the model peaks at {rounded(expected.max(), 3)}, and "
+            f"the counts at {_count(data.counts.max())}."
+        )
+        # The sample comes from this population, whose people may be infected many times over.
+        notes += [] if sample else too_few_people(scenario, data, expected)
+    marks = plots.shading(scenario, clock, every[0], float(clock.first.times[-1]))
+    summary = f"At the sliders' values {peaks[0]}" if alone else " ".join(peaks)
+    return plots.stacked(rows, clock.axis(), marks), summary, notes[:1]
 
 
 COUNTS = Panel(

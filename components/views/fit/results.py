@@ -1,27 +1,31 @@
-"""The fit: its curve and residuals, and its estimates."""
+"""The fit: what it found in a few sentences, its estimates, and its projection."""
 
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from dash import html
 
 from components.panels.panel import Answer, Panel
-from components.state.comparison import COMPARISON, Plan, Series, plan_of
+from components.state import link
+from components.state.comparison import names_of, plan_of
 from components.state.context import Context
-from components.state.counts import FILES, SLOTS, required_sources
-from components.state.interventions import FREE
-from components.ui import palette
-from components.ui.chart import Chart, Trace, band, line, points
+from components.state.counts import FILES, required_sources
+from components.ui.chart import Chart
+from components.ui.controls import menu, row
 from components.ui.table import Cell, Shown, Table
-from components.ui.text import exact, rounded, symbol_of, with_subscripts
-from components.views.fit import plots
-from components.views.fit.hand_over import hand_overs
-from components.views.fit.plan import LIKELIHOOD, LOG, free_labels, free_names
+from components.ui.text import change_of, exact, moment, paragraph, rounded, symbol_of
+from components.views.fit.chart import baselines_of, fit_chart, short_time
+from components.views.fit.hand_over import IGNORED, hand_overs
+from components.views.fit.plan import BASELINE, LIKELIHOOD, LOG, SETTINGS, free_labels, keywords
+from components.views.fit.plots import count_time
 from qcore.analysis.fitting import Estimate, Fit, fit
-from qcore.errors import InputError, QcoreError
+from qcore.analysis.fitting.result import FittedSeries
+from qcore.errors import InputError
 from qcore.io.cases import AmbiguityError
+from qcore.model.inputs import is_timing
+from qcore.wording import counted, enumerated
 
-_BAND = palette.faded(palette.SERIES[0], 0.2)
+_MOST_TOLD = 2  # estimated times in the caption
 
 
 def _run(context: Context) -> Answer:
@@ -29,112 +33,150 @@ def _run(context: Context) -> Answer:
         sources = required_sources(context)
     except AmbiguityError as asked:
         raise InputError(f"First answer the question above. {asked.question}") from None
-    source, plan = sources[0], plan_of(context, sources)
-    first = plan.series[0]
-    found = fit(
-        context.scenario, first.cases, first.observe, free_names(context), context[LIKELIHOOD],
-        plan.start, reporting=first.reporting, scale=plan.scale, between=plan.between,
-        progress=context.progress,
-    )  # fmt: skip
-    notes = [*found.notes, "The intervals take the model, and every value held fixed, as exact."]
-    if source.sample:
-        symbol = symbol_of(context.model.parameters[source.sample.parameter])
+    plan, sample = plan_of(context, sources), sources[0].sample
+    given = {name: x for name, x in keywords(context, plan).items() if x is not None}
+    found = fit(context.scenario, plan.cases, **given, progress=context.progress)
+    notes = [
+        *_method(context, found),
+        *found.notes,
+        "The intervals take the model, and every value held fixed, as exact.",
+    ]
+    if sample:
+        symbol = symbol_of(context.model.parameters[sample.parameter])
         notes.append(
-            f"The true {symbol} is {exact(source.sample.truth)}. While cases are few, chance "
+            f"The true {symbol} is {exact(sample.truth)}. While cases are few, chance "
             "shifts the whole curve. The intervals do not allow for that, and can miss the truth."
         )
-    blocks = [_table(context, found), hand_overs(context, plan, found)]
-    blocks += [html.P(with_subscripts(note), className="hint") for note in notes]
-    chart = fit_chart(found, context[LOG], "Simulated counts" if source.sample else "Counts")
-    return Answer(chart, _summary(context, found), blocks, found.warnings)
+    blocks = [_estimates(found), hand_overs(context, plan, found), *_ahead(found)]
+    blocks += [paragraph(note, "hint") for note in notes]
+    *variants, (_, chart) = _charts(found, "Simulated counts" if sample else "Counts")
+    return Answer(chart, " ".join(_summary(found)), blocks, found.warnings, variants=variants)
 
 
-def fit_chart(found: Fit, log: bool = False, name: str = "Counts") -> Chart:
-    """Return the fitted curve and its band among the counts, above the residuals."""
-    cases, data, rows = found.cases, found.observations, found.observations.rows
-    between = data.labels[0], data.labels[-1]
-    plan = Plan(
-        (Series(SLOTS[0], cases, data.observe, found.reporting, 0, False),),
-        data.start,
-        between,
-        data.scale,
-    )
-    x = plots.on_axis(cases, cases.times[rows])
-    edges = found.band
-    traces = [
-        *([] if edges is None else band("95 % of counts", x, edges[0], edges[1], _BAND)),
-        line("Fitted model", x, found.expected, width=2.4),
-        *_continuation(found, plan),
-        *plots.count_traces(cases, rows, name),
-        points("Residual", x, found.residuals, palette.MUTED, size=3, yaxis="y2", showlegend=False),
+def _charts(found: Fit, dots: str) -> Iterator[tuple[Mapping[str, str], Chart]]:
+    """Yield the chart for each axis and baseline, with its keys. The usual one comes last."""
+    for baseline in (*list(baselines_of(found))[1:], None):
+        keys = {BASELINE: baseline} if baseline else {}
+        yield keys | {LOG.key: "1"}, fit_chart(found, True, dots, baseline)
+        yield keys, fit_chart(found, False, dots, baseline)
+
+
+def _named(found: Fit) -> list[tuple[str, FittedSeries]]:
+    every = list(found.series.values())
+    return list(zip(names_of([each.cases for each in every]), every, strict=True))
+
+
+def _summary(found: Fit) -> Iterator[str]:
+    scenario, every = found.scenario, _named(found)
+    fitted = sum(len(each.expected) for _, each in every)
+    timings = [name for name in found.intervals if is_timing(name)]
+    if not timings:
+        yield f"The model is fitted to {counted(fitted, 'counts')}."
+    for name in timings[:_MOST_TOLD]:
+        _, number, edge = name.split(".")
+        change = change_of(scenario.model, scenario.interventions[int(number) - 1], 3)
+        when = moment(scenario, found.intervals[name].value)
+        yield f"The best fit has {change} {'starting' if edge == 'start' else 'ending'} {when}."
+    ahead = [(name, each.projection) for name, each in every if each.projection]
+    if ahead:
+        yield "The dashed curve is a projection under the model's assumptions."
+    caught = [
+        f"{x.caught:,} of {x.held:,}" + f" for {name.lower()}" * (len(every) > 1)
+        for name, x in ahead
+        if x.held and x.band is not None
     ]
-    layout = plots.intervention_marks(found.scenario, plan)
-    usual = {"xref": "paper", "x0": 0, "x1": 1, "yref": "y2", "y0": -2, "y1": 2, "layer": "below"}
-    layout["shapes"].append(usual | {"type": "rect", "fillcolor": _BAND, "line": {"width": 0}})
-    reach = 1.15 * max(3, float(abs(found.residuals).max()))
-    layout["yaxis2"] = {
-        "domain": [0, 0.22],
-        "range": [-reach, reach],
-        "title": {"text": "Residual"},
-    }
-    y = plots.count_axis(
-        cases, found.expected if edges is None else edges[1], log=log, domain=[0.28, 1]
+    if caught:
+        yield f"Of the counts that the fit did not see, its band caught {enumerated(caught)}."
+    if found.warnings:
+        yield "Read the warnings before using these numbers."
+
+
+def _method(context: Context, found: Fit) -> Iterator[str]:
+    """Yield the likelihood and the AIC, and each series' scatter and weekly pattern."""
+    every = _named(found)
+    fitted = sum(len(each.expected) for _, each in every)
+    how = LIKELIHOOD.among(context.model)[found.likelihood]
+    sizes = "".join(
+        f", {_scatter(each)}" + f" for {name.lower()}" * (len(every) > 1)
+        for name, each in every
+        if each.size is not None
     )
-    return Chart(traces, plots.time_axis(cases, anchor="y2"), y, layout=layout)
+    yield f"{how} fit to {counted(fitted, 'counts')}: AIC {found.aic:,.1f}{sizes}."
+    for name, each in every:
+        if each.weekdays is not None:
+            factors = ", ".join(f"{factor:.2f}" for factor in each.weekdays)
+            days = "from Monday to Sunday" if each.cases.dates else "over each seven days"
+            yield f"{name} are reported at these multiples of their trend, {days}: {factors}."
 
 
-def _continuation(found: Fit, plan: Plan) -> Iterator[Trace]:
-    """Yield the fitted model over the counts after the range, which it was not shown."""
-    with suppress(QcoreError):
-        (whole,) = plan.observations(found.scenario, to_the_end=True).values()
-        later = whole.rows >= found.observations.rows[-1]
-        if later.sum() > 1:
-            x = plots.on_axis(found.cases, found.cases.times[whole.rows[later]])
-            expected = whole.expected(found.scenario, found.reporting)[later]
-            yield line("Carried on", x, expected, dash="dash")
+def _scatter(series: FittedSeries) -> str:
+    size = series.size or 0
+    poisson = size > min(1e5, 100 * series.expected.max())
+    return "no more scatter than Poisson" if poisson else f"size {rounded(size, 3)}"
 
 
-def _summary(context: Context, found: Fit) -> str:
-    how = (
-        f"{LIKELIHOOD.among(context.model)[found.likelihood]} fit to {len(found.expected):,} counts"
-    )
-    size = "" if found.size is None else f", size {rounded(found.size, 3)}"
-    if found.size is not None and found.size > min(1e5, 100 * found.expected.max()):
-        size = ", no more scatter than Poisson"
-    doubt = " Read the warnings before using these numbers." if found.warnings else ""
-    return f"{how}: AIC {found.aic:,.1f}{size}.{doubt}"
-
-
-def _table(context: Context, found: Fit) -> Table:
-    labels, symbol = free_labels(context.scenario), context.model.reproduction_symbol
-    rows = [(labels[name], estimate) for name, estimate in found.intervals.items()]
+def _estimates(found: Fit) -> Table:
+    scenario, symbol = found.scenario, found.scenario.model.reproduction_symbol
+    labels = free_labels(scenario, {name: each.cases for name, each in found.series.items()})
+    rows = [
+        (labels[name], *(_times(found, each) if is_timing(name) else _numbers(each)))
+        for name, each in found.intervals.items()
+    ]
     if found.reproduction:
-        rows.append(
-            (
-                f"{symbol} without interventions" if context.scenario.interventions else symbol,
-                found.reproduction,
-            )
-        )
+        label = f"{symbol} without interventions" if scenario.interventions else symbol
+        rows.append((label, *_numbers(found.reproduction)))
     rows += [
-        (f"{symbol} with the rates of {name.replace('.', ' ')}", estimate)
+        (f"{symbol} with the rates of {name.replace('.', ' ')}", *_numbers(estimate))
         for name, estimate in found.reproduction_during.items()
     ]
-    columns = ["Quantity", "Estimate", "95 % from", "95 % to"]
-    return Table("Estimates", columns, [(label, e.value, *_ends(e)) for label, e in rows], digits=5)
+    return Table("Estimates", ["Quantity", "Estimate", "95 % from", "95 % to"], rows, digits=5)
 
 
-def _ends(estimate: Estimate) -> tuple[Cell, Cell]:
+def _with_limits(estimate: Estimate) -> list[tuple[float, str]]:
     """Show an open end as the place where the search stopped, and not as a finding."""
-    low, high = estimate.low, estimate.high
-    return (
-        Shown(f"{rounded(low)} (no limit found)", low) if estimate.low_open else low,
-        Shown(f"{rounded(high)} (no limit found)", high) if estimate.high_open else high,
-    )
+    stopped = " (no limit found)"
+    return [
+        (estimate.value, ""),
+        (estimate.low, stopped * estimate.low_open),
+        (estimate.high, stopped * estimate.high_open),
+    ]
+
+
+def _numbers(estimate: Estimate) -> list[Cell]:
+    return [Shown(rounded(x) + note, x) if note else x for x, note in _with_limits(estimate)]
+
+
+def _times(found: Fit, estimate: Estimate) -> list[Cell]:
+    scenario = found.scenario
+    return [
+        Shown(short_time(scenario, x) + note, link.time_text(scenario, x))
+        for x, note in _with_limits(estimate)
+    ]
+
+
+def _ahead(found: Fit) -> Iterator[Any]:
+    """Yield the choice of a baseline, and what the projection and its baselines come to."""
+    baselines = baselines_of(found)
+    rows: list[list[Cell]] = []
+    for name, each in _named(found):
+        if not (ahead := each.projection):
+            continue
+        adds = each.observations.is_change
+        curves = [ahead.expected, *(ahead.baselines.get(key, ahead.expected) for key in baselines)]
+        sizes = [float(curve.sum() if adds else curve[-1]) for curve in curves]
+        first, last = (count_time(each.cases, float(time)) for time in ahead.times[[0, -1]])
+        rows.append([f"{name}, {first} to {last}" if adds else f"{name}, {last}", *sizes])
+    if rows:
+        yield Table(
+            "Projected counts", ["Series", "Projection", *baselines.values()], rows, digits=3
+        )
+    if len(baselines) > 1:
+        yield row(menu(BASELINE, "Baseline in the plot", baselines))
 
 
 RESULTS = Panel(
     "fit-result", "The fit", _run, "long",
-    width="two-thirds", reads=[*COMPARISON, FREE, LIKELIHOOD, LOG], attachments=FILES,
+    width="two-thirds", reads=SETTINGS, attachments=FILES, ignores=(*IGNORED, BASELINE),
     button="Run the fit",
     about="This finds the values with which the model best matches the counts.",
 )  # fmt: skip

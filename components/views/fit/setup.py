@@ -1,116 +1,243 @@
-"""The choices of a fit: what is observed, over which dates, and what is free."""
+"""The choices of a fit: what each series observes, over which dates, and what is free."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from dash import html
 
-from components.panels.interventions import INTERVENTIONS, strip
 from components.panels.panel import Answer, Panel
-from components.state import comparison as settings
 from components.state import link
-from components.state.comparison import COMPARISON, Plan
+from components.state.comparison import (
+    EARLIER,
+    FIRST,
+    LAST,
+    SCALE,
+    START_DAY,
+    Plan,
+    names_of,
+    namesakes,
+    observed,
+    plan_of,
+    subject_of,
+    usual_observable,
+    usual_scale,
+)
 from components.state.context import Context
-from components.state.counts import FILES, Source, source_of
-from components.state.interventions import EDITING, FREE, NOTHING, addition
-from components.state.link import valid_keys
-from components.ui.controls import box, button, menu
-from components.ui.text import exact, time_units, with_subscripts
-from components.views.fit.plan import LIKELIHOOD, free_labels, free_names, observables
+from components.state.counts import FILES, Source, slots_in_use, source_of
+from components.state.interventions import FREE
+from components.ui.controls import attributes, box, button, menu
+from components.ui.text import exact, rounded, time_units, with_subscripts
+from components.views.fit.plan import (
+    AHEAD,
+    HOLD_BACK,
+    LIKELIHOOD,
+    SETTINGS,
+    free_labels,
+    free_names,
+    free_text,
+    observables,
+    usual_weeks_ahead,
+)
 from qcore import limits
 from qcore.analysis.fitting.sample import transmission
 from qcore.errors import QcoreError
+from qcore.io.cases import Cases
 from qcore.model import Intervention
+from qcore.model.calendar import days_in
+from qcore.wording import counted
 
 _MOST_DATES = 1_000
+_BEFORE_THE_PEAK = 10  # days by which a measure is first guessed to precede the highest count
 
 
 def _choose(context: Context) -> Answer:
-    try:
-        source = source_of(context)
-    except QcoreError:
-        source = None  # the panel above says why
-    if source is None:
+    sources = list(_readable(context))
+    if not sources or sources[0].slot.number > 1:
         return Answer(
             blocks=[html.P("The choices appear once there are counts.", className="invitation")]
         )
-    blocks = [_comparison(context, source), html.H3("Estimate"), *_free(context)]
+    plan, failure = None, ""
     try:
-        plan = settings.plan_of(context, [source])
+        plan = plan_of(context, sources)
     except QcoreError as error:
-        return Answer(blocks=[html.P(str(error), className="failure", role="alert"), *blocks])
-    blocks += _adding(context, plan)
-    in_days = time_units(context.model) in ("days", "")
-    unit = f"One {context.model.time_unit} of the model is taken as one day of the counts."
-    return Answer(blocks=blocks, notes=[] if in_days else [unit])
-
-
-def _comparison(context: Context, source: Source) -> Any:
-    model, cases = context.model, source.cases
-    dates = {label: label for label in _thinned(cases.labels)}
-    usual = settings.usual_observable(model, cases)
-    fields = [
-        menu(source.slot.observe.key, "The counts are", observables(model), usual),
-        menu(settings.FIRST.key, "From", dates),
-        menu(settings.LAST.key, "To", dates, cases.labels[-1]),
-        LIKELIHOOD.control(model),
-        source.slot.reporting.control(model),
-        settings.EARLIER.control(model),
-        box(settings.SCALE.key, settings.SCALE.label, exact(settings.usual_scale(context, source))),
+        failure = str(error)
+    blocks = [
+        html.P(failure, className="failure", role="alert"),
+        html.Div(list(_series(context, sources))),
+        html.Div(list(_range(context, sources[0], plan)), className="fields"),
+        html.Div([html.H3("Estimate"), *_free(context, plan)] if plan else []),
+        html.Details(
+            [html.Summary("More"), html.Div(LIKELIHOOD.control(context.model), className="fields")],
+            open=True if LIKELIHOOD.key in context.query else None,
+        ),
     ]
-    return html.Div(fields, className="fields")
+    return Answer(blocks=blocks, notes=list(_notes(context, sources)))
 
 
-def _thinned(labels: list[str]) -> list[str]:
-    return list(dict.fromkeys([*labels[:: 1 + len(labels) // _MOST_DATES], labels[-1]]))
+def _readable(context: Context) -> Iterator[Source]:
+    for slot in slots_in_use(context):
+        with suppress(QcoreError):  # the panel above says why
+            if source := source_of(context, slot):
+                yield source
 
 
-def _listed(names: list[str]) -> str:
-    return ",".join(names) or NOTHING
+def _notes(context: Context, sources: Sequence[Source]) -> Iterator[str]:
+    model = context.model
+    converted = days_in(model.time_unit) and all(x.cases.reading.unit_known for x in sources)
+    if time_units(model) not in ("days", "") and not converted:
+        yield f"One {model.time_unit} of the model is taken as one day of the counts."
+    for each, name in zip(sources, observed(context, sources), strict=True):
+        guessed = subject_of(each.cases) and not context[each.slot.observe]
+        if guessed and name not in namesakes(model, each.cases) and each.cases.total is not None:
+            (what,) = names_of([each.cases])
+            yield (
+                f"The model has no {what.lower()}, so they are taken as a share of "
+                f"'{name.replace('_', ' ')}'. Set or estimate their reporting fraction and delay."
+            )
 
 
-def _free(context: Context) -> Iterator[Any]:
-    names, labels = free_names(context), free_labels(context.scenario)
+def _series(context: Context, sources: Sequence[Source]) -> Iterator[Any]:
+    """Yield what each series observes, above the folded fields of its reporting."""
+    model, seen = context.model, observed(context, sources)
+    names = names_of([each.cases for each in sources])
+    for k, each in enumerate(sources):
+        slot, alone = each.slot, len(sources) == 1
+        # What the menu would show with no choice of its own.
+        usual = usual_observable(
+            model, each.cases, [*seen[:k], *_chosen(context, sources[k + 1 :])]
+        )
+        label = "The counts are" if alone else names[k]
+        options = [slot.reporting, slot.delay, *([slot.weekly] if _is_daily(context, each) else [])]
+        fields = html.Div([option.control(model) for option in options], className="fields")
+        summary = html.Summary(f"Reporting: {_reporting(context, each)}")
+        observe = menu(slot.observe.key, label, observables(model), usual)
+        yield html.Div(
+            [html.Div(observe, className="fields"), html.Details([summary, fields])],
+            role="group",
+            key=str(slot.number),
+            **attributes(aria_label=names[k]),
+        )
+
+
+def _chosen(context: Context, sources: Sequence[Source]) -> list[str]:
+    return [name for each in sources if (name := context[each.slot.observe])]
+
+
+def _is_daily(context: Context, source: Source) -> bool:
+    """Whether a weekly pattern is on offer. One that is on stays, so that it can be turned off."""
+    cases = source.cases
+    return bool((cases.lengths == 1).all()) or source.slot.weekly.key in context.query
+
+
+def _reporting(context: Context, source: Source) -> str:
+    """Return a series' reporting in a few words."""
+    slot = source.slot
+    try:
+        fraction, delay, weekly = context[slot.reporting], context[slot.delay], context[slot.weekly]
+    except QcoreError:
+        return "needs mending"
+    words = [
+        "all" if fraction == 1 else f"{rounded(100 * fraction, 3)} %",
+        f"after {counted(rounded(delay, 3), 'days')}" if delay else "at once",
+    ]
+    return ", ".join([*words, *["by weekday"] * weekly])
+
+
+def _range(context: Context, source: Source, plan: Plan | None) -> Iterator[Any]:
+    model, cases = context.model, source.cases
+    chosen = [label for label in (context[FIRST], context[LAST]) if label in cases.labels]
+    dates = {label: label for label in _thinned(cases.labels, chosen)}
+    yield menu(FIRST.key, "From", dates)
+    yield menu(LAST.key, "To", dates, cases.labels[-1])
+    yield HOLD_BACK.control(model)
+    yield box(AHEAD.key, AHEAD.label, exact(usual_weeks_ahead(cases)))
+    yield from _start(context, cases, plan)
+    yield box(SCALE.key, SCALE.label, exact(usual_scale(context, source)))
+
+
+def _thinned(labels: list[str], chosen: Sequence[str | None]) -> list[str]:
+    step = 1 + len(labels) // _MOST_DATES
+    return [x for k, x in enumerate(labels) if k % step == 0 or x in (*chosen, labels[-1])]
+
+
+def _start(context: Context, cases: Cases, plan: Plan | None) -> Iterator[Any]:
+    """Yield the field of the model's start, and a way back to the first count in the range."""
+    key = link.START_DATE if cases.dates else START_DAY.key
+    fixed = key in context.query
+    if cases.dates:
+        date = plan and plan.start_date
+        yield box(key, "The model starts on", placeholder=str(date or "yyyy-mm-dd"), numeric=False)
+    elif fixed:
+        yield START_DAY.control(context.model)
+    if not fixed and (EARLIER.key in context.query or not cases.dates):
+        yield EARLIER.control(context.model)
+    if plan and fixed:
+        first = plan.between[0]
+        begins = float(cases.starts[cases.labels.index(first) if first else 0])
+        if begins != plan.start:
+            yield button("Start with the first count", _fixed_start(replace(plan, start=begins)))
+
+
+def _fixed_start(plan: Plan) -> dict[str, str | None]:
+    """Return the change that keeps the model's start where it is, whatever the range becomes."""
+    cases = plan.series[0].cases
+    if not cases.dates:
+        return {START_DAY.key: exact(cases.origin + plan.start), EARLIER.key: None}
+    date = replace(plan, start=float(math.floor(plan.start))).start_date
+    return {link.START_DATE: date.isoformat(), EARLIER.key: None} if date else {}
+
+
+def _free(context: Context, plan: Plan) -> Iterator[Any]:
+    names, labels = free_names(context, plan), free_labels(context.scenario, plan.cases)
     chosen = []
     for name in names:
-        without = {FREE.key: _listed([other for other in names if other != name])}
+        without = {FREE.key: free_text([other for other in names if other != name])}
         remove = button("×", without, name=f"Hold {labels[name]} fixed")
         chosen.append(html.Li([html.Span(with_subscripts(labels[name])), remove]))
     yield html.Ul(chosen, className="free")
-    more = {_listed([*names, name]): label for name, label in labels.items() if name not in names}
+    more = {free_text([*names, name]): label for name, label in labels.items() if name not in names}
     now = context[FREE] or ""
     yield menu(FREE.key, "Also estimate", {now: "Add…", **more}, "", bare=True)
+    with suppress(QcoreError):  # the panel above says why the model cannot meet the counts
+        yield from _adding(context, plan, names)
 
 
-def _adding(context: Context, plan: Plan) -> Iterator[Any]:
-    model, cases, names = context.model, plan.series[0].cases, free_names(context)
-    keys = valid_keys(context.query, context.settings)
-    if model.parameters and len(keys) < limits.MAX_INTERVENTIONS:
-        peak = max(float(cases.starts[cases.counts.argmax()]) - plan.start, 0)
-        new = Intervention(transmission(model), peak, float("inf"), None, 0.5)
-        freed = _listed([*names, f"intervention.{len(keys) + 1}"])
-        added = addition(context.query, link.intervention_text(new))
-        yield button("Add an intervention to fit", added | {FREE.key: freed})
+def _adding(context: Context, plan: Plan, names: list[str]) -> Iterator[Any]:
+    model, count = context.model, len(context.scenario.interventions)
+    if not model.parameters or count >= limits.MAX_INTERVENTIONS:
+        return
+    fixed, name = _fixed_start(plan), transmission(model)
+    scenario = context.scenario
+    if date := fixed.get(link.START_DATE):
+        scenario = scenario.with_start_date(date)
+    time = _likely_change(context, plan)
+    fields = link.fields_of(link.intervention_text(Intervention(name, time, math.inf, None, 0.5)))
+    fields[3] = link.time_text(scenario, time)
+    own = f"intervention.{count + 1}"
+    changes = fixed | link.addition(context.query, ":".join(fields))
+    yield button(
+        "Add an intervention to fit", changes | {FREE.key: free_text([*names, own, f"{own}.start"])}
+    )
 
 
-def _dated_strip(context: Context) -> Answer:
-    """Return the interventions, with their times as the dates of the counts if there are any."""
-    dates = {}
-    with suppress(QcoreError):  # the cards say why
-        if link.intervention_keys(context.query) and (source := source_of(context)):
-            plan, cases = settings.plan_of(context, [source]), source.cases
-            times = dict(zip(cases.labels, (cases.starts - plan.start).tolist(), strict=True))
-            dates = {exact(times[x]): x for x in _thinned(cases.labels) if times[x] >= 0}
-    return strip(context, dates)
+def _likely_change(context: Context, plan: Plan) -> float:
+    """Return a time among the fitted counts: before their peak, or well after the last change."""
+    data = next(iter(plan.observations(context.scenario).values()))
+    fitted = data.ends <= data.ends[-1] - 7 * context[HOLD_BACK] / data.unit
+    starts = data.starts[fitted | (data.ends == data.ends[0])].clip(0)
+    changes = [x.start for x in context.scenario.interventions if starts[0] < x.start < starts[-1]]
+    peak = starts[data.counts[: len(starts)].argmax()]
+    if changes or peak == starts[0]:
+        guess = (max(changes, default=starts[0]) + starts[-1]) / 2
+    else:
+        guess = max(peak - _BEFORE_THE_PEAK / data.unit, (starts[0] + peak) / 2)
+    return float(starts[starts.searchsorted(guess)])
 
 
-DATED_INTERVENTIONS = replace(
-    INTERVENTIONS, compute=_dated_strip, lane="slow",
-    reads=[*COMPARISON, FREE, EDITING], attachments=FILES,
-)  # fmt: skip
 SETUP = Panel(
     "fit-setup", "What to fit", _choose,
-    plot=False, width="third", reads=[*COMPARISON, FREE, LIKELIHOOD], attachments=FILES,
+    plot=False, width="third", reads=SETTINGS, attachments=FILES,
 )  # fmt: skip
