@@ -14,8 +14,8 @@ from components.ui.chart import Chart
 from components.ui.figure import figure
 from components.ui.map_charts import curves_chart
 from components.views.dynamics import direction, orbits, portrait, seasons, tipping
+from components.views.fit import chart as fits
 from components.views.fit import plots as counts
-from components.views.fit import results as fits
 from components.views.policy import (
     effect,
     length,

@@ -1,7 +1,8 @@
 """How the page's counts are set against the model: what each observes, and on which clock."""
 
 import datetime as dt
-from collections.abc import Collection, Sequence
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 from components.state.context import Context
@@ -14,6 +15,7 @@ from qcore.errors import InputError
 from qcore.io.cases import Cases
 from qcore.io.tables.words import mentions
 from qcore.model import Model, Scenario
+from qcore.model.calendar import checked_date, is_date
 
 # The choices depend on the counts, so `plan_of` checks them.
 FIRST, LAST = Text("local.fit.first"), Text("local.fit.last")
@@ -89,9 +91,7 @@ class Plan:
 def plan_of(context: Context, sources: Sequence[Source]) -> Plan:
     """Return the plan for one or more series."""
     cases = sources[0].cases
-    first, last = (
-        label if label in cases.labels else None for label in (context[FIRST], context[LAST])
-    )
+    first, last = _range(cases, context[FIRST], context[LAST])
     names = observed(context, sources)
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(
@@ -111,6 +111,25 @@ def plan_of(context: Context, sources: Sequence[Source]) -> Plan:
         (first, last),
         usual_scale(context, sources[0]) if scale is None else scale,
     )
+
+
+def _range(cases: Cases, first: str | None, last: str | None) -> tuple[str | None, str | None]:
+    """Return the labels of the first and the last count, given as labels or as any dates."""
+    dates = [date.isoformat() for date in cases.dates]
+
+    def row(text: str | None, among: Callable[[str], int]) -> int | None:
+        if text in cases.labels:
+            return cases.labels.index(text)
+        return among(checked_date(text).isoformat()) if text and dates and is_date(text) else None
+
+    low = row(first, lambda date: bisect_left(dates, date))
+    high = row(last, lambda date: bisect_right(dates, date) - 1)
+    if (low or 0) > (len(cases) - 1 if high is None else high):
+        raise InputError(
+            f"No count lies between From and To. They run from {cases.labels[0]} to "
+            f"{cases.labels[-1]}."
+        )
+    return None if low is None else cases.labels[low], None if high is None else cases.labels[high]
 
 
 def _start(context: Context, cases: Cases, first: str | None) -> float:

@@ -34,7 +34,7 @@ def figure(chart: Chart, *, packed: bool = True) -> dict[str, Any]:
     meaning, meta = _meaning(chart), _meta(chart)
     chart = in_people(chart)
     axes = {"xaxis": chart.x, "yaxis": chart.y} | ({"zaxis": chart.z} if chart.z else {})
-    drawn = {name: _axis(axis) for name, axis in axes.items()}
+    drawn = {name: axis_layout(axis) for name, axis in axes.items()}
     for name, axis in drawn.items():
         if (digits := _whole_digits(chart, name[0])) > 4:  # 403,867 reads better than 4.039e+5
             axis.setdefault("hoverformat", f",.{digits}~g")
@@ -83,7 +83,8 @@ def _meta(chart: Chart) -> dict[str, Any]:
     return meta
 
 
-def _axis(axis: Axis) -> dict[str, Any]:
+def axis_layout(axis: Axis) -> dict[str, Any]:
+    """Return an axis as Plotly's settings."""
     drawn: dict[str, Any] = {"title": {"text": plot_text((axis.calendar or axis).title)}}
     if axis.calendar:
         brief = axis.range and (axis.range[1] - axis.range[0]) * axis.calendar.days <= _FEW_DAYS

@@ -59,7 +59,8 @@ def _show(context: Context) -> Answer:
     else:
         blocks += reading.fields_for(context, first.slot, first.cases)
         blocks += [_further(context, slot, read[slot], name_in.get(slot)) for slot in slots[1:]]
-        blocks += _offers(context, slots, sources)
+        offers = list(_offers(context, slots, sources))
+        blocks.append(html.Div(offers, className=f"rows-{len(sources)}"))  # sizes the plot
     chart, summary, notes = _over_the_model(context, sources, names)
     own = [] if first.sample else _notes(sources, names)
     return Answer(chart, summary, blocks, [*own, *notes])

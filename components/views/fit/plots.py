@@ -88,8 +88,13 @@ def stacked(rows: Sequence[Row], x: Axis, marks: Sequence[Mark] = (), **layout: 
         y = replace(y, title="Count", more={**y.more, "title": {"text": y.title}})
     if lower:
         x = replace(x, more={**x.more, "anchor": f"y{len(rows)}"})
-    layout |= {f"yaxis{k}": axis_layout(axis) for k, axis in enumerate(lower, 2)}
+    layout |= {f"yaxis{k}": _lower(axis) for k, axis in enumerate(lower, 2)}
     return Chart(listed_once(traces), x, y, marks=marks, layout=layout | {"showlegend": True})
+
+
+def _lower(axis: Axis) -> dict[str, Any]:
+    """A chart's layout is escaped on its way out, so the title must not be yet."""
+    return axis_layout(axis) | {"title": {"text": axis.title}, "hoverformat": ",.6~g"}
 
 
 def colour_of(place: int, count: int) -> str:

@@ -48,7 +48,8 @@ def _run(context: Context) -> Answer:
             "shifts the whole curve. The intervals do not allow for that, and can miss the truth."
         )
     blocks = [_estimates(found), hand_overs(context, plan, found), *_ahead(found)]
-    blocks += [paragraph(note, "hint") for note in notes]
+    hints = [paragraph(note, "hint") for note in notes]
+    blocks.append(html.Div(hints, className=f"rows-{len(plan.series)}"))  # sizes the plot
     *variants, (_, chart) = _charts(found, "Simulated counts" if sample else "Counts")
     return Answer(chart, " ".join(_summary(found)), blocks, found.warnings, variants=variants)
 

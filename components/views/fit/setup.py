@@ -28,7 +28,7 @@ from components.state.comparison import (
 from components.state.context import Context
 from components.state.counts import FILES, Source, slots_in_use, source_of
 from components.state.interventions import FREE
-from components.ui.controls import attributes, box, button, menu
+from components.ui.controls import attributes, box, button, date_box, menu
 from components.ui.text import exact, rounded, time_units, with_subscripts
 from components.views.fit.plan import (
     AHEAD,
@@ -49,7 +49,7 @@ from qcore.model import Intervention
 from qcore.model.calendar import days_in
 from qcore.wording import counted
 
-_MOST_DATES = 1_000
+_MOST_LABELS = 1_000
 _BEFORE_THE_PEAK = 10  # days by which a measure is first guessed to precede the highest count
 
 
@@ -148,19 +148,20 @@ def _reporting(context: Context, source: Source) -> str:
 
 def _range(context: Context, source: Source, plan: Plan | None) -> Iterator[Any]:
     model, cases = context.model, source.cases
-    chosen = [label for label in (context[FIRST], context[LAST]) if label in cases.labels]
-    dates = {label: label for label in _thinned(cases.labels, chosen)}
-    yield menu(FIRST.key, "From", dates)
-    yield menu(LAST.key, "To", dates, cases.labels[-1])
+    if cases.dates:
+        yield date_box(FIRST.key, "From", cases.dates[0].isoformat())
+        yield date_box(LAST.key, "To", cases.dates[-1].isoformat())
+    else:
+        labels = [*cases.labels[:: 1 + len(cases) // _MOST_LABELS], cases.labels[-1]]
+        yield menu(FIRST.key, "From", {label: label for label in labels})
+        yield menu(LAST.key, "To", {label: label for label in labels}, cases.labels[-1])
     yield HOLD_BACK.control(model)
     yield box(AHEAD.key, AHEAD.label, exact(usual_weeks_ahead(cases)))
     yield from _start(context, cases, plan)
-    yield box(SCALE.key, SCALE.label, exact(usual_scale(context, source)))
-
-
-def _thinned(labels: list[str], chosen: Sequence[str | None]) -> list[str]:
-    step = 1 + len(labels) // _MOST_DATES
-    return [x for k, x in enumerate(labels) if k % step == 0 or x in (*chosen, labels[-1])]
+    if source.sample or SCALE.key in context.query:  # a scale for the fit alone
+        yield box(SCALE.key, SCALE.label, exact(usual_scale(context, source)))
+    else:
+        yield box(link.SCALE, SCALE.label, "1")
 
 
 def _start(context: Context, cases: Cases, plan: Plan | None) -> Iterator[Any]:
@@ -168,8 +169,8 @@ def _start(context: Context, cases: Cases, plan: Plan | None) -> Iterator[Any]:
     key = link.START_DATE if cases.dates else START_DAY.key
     fixed = key in context.query
     if cases.dates:
-        date = plan and plan.start_date
-        yield box(key, "The model starts on", placeholder=str(date or "yyyy-mm-dd"), numeric=False)
+        usual = "" if fixed or not plan else str(plan.start_date or "")
+        yield date_box(key, "The model starts", usual, days=days_in(context.model.time_unit) or 1)
     elif fixed:
         yield START_DAY.control(context.model)
     if not fixed and (EARLIER.key in context.query or not cases.dates):
