@@ -13,7 +13,7 @@ from qcore.analysis.fitting.sample import new_cases
 from qcore.analysis.groups import briefly
 from qcore.errors import InputError
 from qcore.io.cases import Cases
-from qcore.io.tables.words import mentions
+from qcore.io.tables.words import mentions, words
 from qcore.model import Model, Scenario
 from qcore.model.calendar import checked_date, is_date
 
@@ -32,12 +32,16 @@ COMPARISON = (
 _LONGEST_NAME = 24
 _CASES = frozenset({"case", "cases", "confirmed", "casos", "casi", "cas", "falle", "faelle"})
 _DEATHS = frozenset(
-    "death deaths dead died deceased fatalities mortality deces deceduti fallecidos defunciones"
-    " muertes obitos todesfall todesfalle todesfaelle".split()
+    words(
+        "death deaths dead died deceased fatalities mortality deces deceduti fallecidos defunciones"
+        " muertes obitos todesfall todesfalle todesfaelle"
+    )
 )
 _HOSPITAL = frozenset(
-    "admission admissions admitted hosp hospital hospitalised hospitalized hospitalisation"
-    " hospitalization hospitalisations hospitalizations hospitalizados ricoverati".split()
+    words(
+        "admission admissions admitted hosp hospital hospitalised hospitalized hospitalisation"
+        " hospitalization hospitalisations hospitalizations hospitalizados ricoverati"
+    )
 )
 _SUBJECTS = {"deaths": _DEATHS, "hospital": _HOSPITAL}
 
@@ -170,13 +174,13 @@ def usual_observable(model: Model, cases: Cases, taken: Collection[str] = ()) ->
 
 def namesakes(model: Model, cases: Cases) -> list[str]:
     """Return the outputs and flows that are named for the same subject as the counts."""
-    words = _SUBJECTS.get(subject_of(cases), frozenset())
+    vocabulary = _SUBJECTS.get(subject_of(cases), frozenset())
     return [
         name
         for name in (*model.outputs, *model.outline.flows)
-        if mentions(name, words)
+        if mentions(name, vocabulary)
         and model.is_rate(name) != (cases.kind == "prevalent")
-        and (name in model.outputs or name in _removals(model) or words is not _DEATHS)
+        and (name in model.outputs or name in _removals(model) or vocabulary is not _DEATHS)
     ]
 
 
@@ -197,7 +201,7 @@ def subject_of(cases: Cases) -> str:
     reading = cases.reading
     rows = " ".join(label for labels in reading.where.values() for label in labels)
     for names in (reading.value, [rows], [reading.name]):
-        named = [key for key, words in _SUBJECTS.items() if all(mentions(x, words) for x in names)]
+        named = [key for key, known in _SUBJECTS.items() if all(mentions(x, known) for x in names)]
         of_cases = any(mentions(name, _CASES) for name in names)
         # A column of "confirmed deaths" holds deaths, but a file of "cases and deaths" may not.
         if names and named and (names is reading.value or not of_cases):

@@ -15,8 +15,8 @@ from qcore.model import Model
 
 _PRIVACY = (
     f"CSV, TSV or Excel, up to {MOST_BYTES // 2**20} MB ({MAX_BYTES // 10**6} MB unpacked). Your "
-    "file stays in this tab. The server reads it for each result and does not keep it, and it "
-    "never goes in a link."
+    "file stays in this tab. The server reads it for each result and does not keep it, and its "
+    "counts never go in a link."
 )
 
 
