@@ -84,12 +84,7 @@ class Plan:
     ) -> dict[str, Observations]:
         """Return the counts in the range, and those after it if asked, by what they observe."""
         between = (self.between[0], None) if to_the_end else self.between
-        return {
-            name: observations_of(
-                scenario.model, cases, name, self.start, between, scale=self.scale
-            )
-            for name, cases in self.cases.items()
-        }
+        return observations_of(scenario, self.cases, self.start, between, scale=self.scale)
 
 
 def plan_of(context: Context, sources: Sequence[Source]) -> Plan:

@@ -10,7 +10,7 @@ from components.ui import palette
 from components.ui.chart import Axis, Chart, Mark, Trace, band, exported, line, points
 from components.ui.text import time_name
 from components.views.fit import plots
-from components.views.fit.plots import Clock, Row
+from components.views.fit.plots import Row, Timeline
 from qcore.analysis.fitting import Estimate, Fit
 from qcore.analysis.fitting.result import FittedSeries
 from qcore.arrays import Floats
@@ -37,23 +37,23 @@ def fit_chart(
     if baseline is not None and baseline not in offered:
         raise unknown("baseline", baseline, offered)
     baseline = baseline or next(iter(offered), None)
-    every, clock = list(found.series.values()), Clock(found.cases)
+    every, timeline = list(found.series.values()), Timeline(found.cases)
     rows, residuals, spans = [], [], []
     for k, (each, own) in enumerate(zip(every, names_of([x.cases for x in every]), strict=True)):
-        x = clock.of_counts(each.cases, each.observations.times)
+        x = timeline.of_counts(each.cases, each.observations.times)
         colour = plots.colour_of(k, len(every))
-        rows.append(_row(each, own, clock, k, len(every), name, baseline, log=log))
+        rows.append(_row(each, own, timeline, k, len(every), name, baseline, log=log))
         dots = points("Residual", x, each.residuals, colour, size=2.5, showlegend=False)
         residuals.append(exported(dots, f"{own}: Residual") if len(every) > 1 else dots)
-        spans += [x[0], clock.of_counts(each.cases, _last_time(each))]
+        spans += [x[0], timeline.of_counts(each.cases, _last_time(each))]
     reach = 1.15 * max(3, *(float(abs(each.residuals).max()) for each in every))
     y = Axis("Residual", range=(-reach, reach))
     rows.append(Row("", residuals, y, _RESIDUAL_HEIGHT * len(every) ** 0.5))
     usual = {"type": "rect", "fillcolor": _USUAL, "line": {"width": 0}, "layer": "below"}
     usual |= {"xref": "paper", "x0": 0, "x1": 1, "yref": f"y{len(rows)}", "y0": -2, "y1": 2}
     margin = (max(spans) - min(spans)) / 50 or 1
-    axis = replace(clock.axis(), range=(min(spans) - margin, max(spans) + margin))
-    return plots.stacked(rows, axis, list(_marks(found, clock)), shapes=[usual])
+    axis = replace(timeline.axis(), range=(min(spans) - margin, max(spans) + margin))
+    return plots.stacked(rows, axis, list(_marks(found, timeline)), shapes=[usual])
 
 
 def baselines_of(found: Fit) -> dict[str, str]:
@@ -71,7 +71,7 @@ def _last_time(series: FittedSeries) -> float:
 def _row(
     series: FittedSeries,
     own: str,
-    clock: Clock,
+    timeline: Timeline,
     place: int,
     count: int,
     dots: str,
@@ -80,7 +80,7 @@ def _row(
     log: bool,
 ) -> Row:
     cases, data, ahead = series.cases, series.observations, series.projection
-    x, every_x = clock.of_counts(cases, data.times), clock.of_counts(cases, cases.times)
+    x, every_x = timeline.of_counts(cases, data.times), timeline.of_counts(cases, cases.times)
     colour, fill = plots.colour_of(place, count), palette.faded(palette.SERIES[place], 0.2)
     within = (data.times[0] <= cases.times) & (cases.times <= data.times[-1])
     traces = [
@@ -93,7 +93,7 @@ def _row(
     ]
     counts, curves = [cases.counts[within]], [_top(series.expected, series.band)]
     if ahead:
-        traces += _projected(series, clock, colour, fill, baseline)
+        traces += _projected(series, timeline, colour, fill, baseline)
         counts.append(ahead.counts[np.isfinite(ahead.counts)])
         curves.append(_top(ahead.expected, ahead.band))
     traces += plots.count_traces(every_x, cases, data.rows, dots, within)
@@ -106,13 +106,13 @@ def _top(expected: Floats, edges: Floats | None) -> Floats:
 
 
 def _projected(
-    series: FittedSeries, clock: Clock, colour: str, fill: str, baseline: str | None
+    series: FittedSeries, timeline: Timeline, colour: str, fill: str, baseline: str | None
 ) -> Iterator[Trace]:
     """Yield the projection, its baselines and the counts that the fit did not see."""
     ahead = series.projection
     assert ahead
-    before = clock.of_counts(series.cases, series.observations.times)
-    x = clock.of_counts(series.cases, ahead.times)
+    before = timeline.of_counts(series.cases, series.observations.times)
+    x = timeline.of_counts(series.cases, ahead.times)
     if ahead.band is not None:
         for edge in band("95 % of counts", x, ahead.band[0], ahead.band[1], fill):
             yield exported(edge, f"Projection, {edge['exported']['name']}")
@@ -136,24 +136,25 @@ def _projected(
         yield unseen | {"cliponaxis": True}
 
 
-def _marks(found: Fit, clock: Clock) -> Iterator[Mark]:
+def _marks(found: Fit, timeline: Timeline) -> Iterator[Mark]:
     """Yield the interventions, their estimated times, and the start of the projection."""
     first = next(iter(found.series.values()))
     data, scenario = first.observations, found.scenario
-    zones = plots.shading(scenario, clock, data, _last_time(first))
+    zones = plots.shading(scenario, timeline, data, _last_time(first))
     yield from zones
     row = 1 + max((zone.row for zone in zones if zone.label), default=-1)
     for name, estimate in found.intervals.items():
         if is_timing(name):
             at, low, high = (
-                clock.of_model(data, time) for time in (estimate.value, estimate.low, estimate.high)
+                timeline.of_model(data, time)
+                for time in (estimate.value, estimate.low, estimate.high)
             )
             yield Mark("", low, high, palette.faded(_TIMING, 0.25))
             yield Mark(timing(scenario, estimate), at, colour=_TIMING, dash="solid", row=row)
             row += 1
     if first.projection:
         between = (data.times[-1] + first.projection.times[0]) / 2
-        at = float(clock.of_counts(first.cases, between))
+        at = float(timeline.of_counts(first.cases, between))
         yield Mark("Projection", at, colour=palette.INK, dash="dash")
 
 

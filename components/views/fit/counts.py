@@ -183,10 +183,10 @@ def _over_the_model(
         chart = plots.counts_alone([each.cases for each in sources], log, dots)
         return chart, "The counts alone.", [f"The model is not drawn. {error}"]
 
-    clock, rows, peaks, notes = plots.Clock(sources[0].cases), [], [], []
+    timeline, rows, peaks, notes = plots.Timeline(sources[0].cases), [], [], []
     for k, (name, data, expected) in enumerate(zip(names, every, curves, strict=True)):
         cases = sources[k].cases
-        x, colour = clock.of_counts(cases, cases.times), plots.colour_of(k, len(sources))
+        x, colour = timeline.of_counts(cases, cases.times), plots.colour_of(k, len(sources))
         curve = line("Model at the sliders' values", x[data.rows], expected, colour, width=2.4)
         y = plots.count_axis(
             plots.count_title(cases, name, alone=alone), cases.counts, expected, log=log
@@ -198,9 +198,9 @@ def _over_the_model(
         )
         # The sample comes from this population, whose people may be infected many times over.
         notes += [] if sample else too_few_people(scenario, data, expected)
-    marks = plots.shading(scenario, clock, every[0], float(clock.first.times[-1]))
+    marks = plots.shading(scenario, timeline, every[0], float(timeline.first.times[-1]))
     summary = f"At the sliders' values {peaks[0]}" if alone else " ".join(peaks)
-    return plots.stacked(rows, clock.axis(), marks), summary, notes[:1]
+    return plots.stacked(rows, timeline.axis(), marks), summary, notes[:1]
 
 
 COUNTS = Panel(

@@ -35,7 +35,7 @@ _GAP = 0.05  # between rows, as a share of the plot
 
 
 @dataclass(frozen=True)
-class Clock:
+class Timeline:
     """The x-axis of the `first` series: dates, or else the file's own numbers."""
 
     first: Cases
@@ -148,17 +148,17 @@ def dots(name: str, x: Floats, y: Floats, colour: str, **style: Any) -> Trace:
 
 def counts_alone(every: Sequence[Cases], log: bool, name: str) -> Chart:
     """Return a row for each series that can share the first one's axis."""
-    clock = Clock(every[0])
+    timeline = Timeline(every[0])
     rows = [
         Row(
             own,
-            list(count_traces(clock.of_counts(cases, cases.times), cases, None, name)),
+            list(count_traces(timeline.of_counts(cases, cases.times), cases, None, name)),
             count_axis(count_title(cases, own, alone=len(every) == 1), cases.counts, log=log),
         )
         for cases, own in zip(every, names_of(every), strict=True)
         if bool(cases.dates) == bool(every[0].dates)
     ]
-    return stacked(rows, clock.axis())
+    return stacked(rows, timeline.axis())
 
 
 def cases_chart(cases: Cases, log: bool = False, name: str = "Counts") -> Chart:
@@ -166,13 +166,15 @@ def cases_chart(cases: Cases, log: bool = False, name: str = "Counts") -> Chart:
     return counts_alone([cases], log, name)
 
 
-def shading(scenario: Scenario, clock: Clock, data: Observations, last: float) -> list[Mark]:
+def shading(scenario: Scenario, timeline: Timeline, data: Observations, last: float) -> list[Mark]:
     """Return the interventions' zones, up to `last` days from the first observation."""
     marks: list[Mark] = []
     with suppress(QcoreError):  # the counts are drawn even if the run fails
         marks = list(intervention_marks(scenario, (last - data.start) / data.unit))
     return [
-        replace(x, start=clock.of_model(data, x.start), end=clock.of_model(data, x.end or x.start))
+        replace(
+            x, start=timeline.of_model(data, x.start), end=timeline.of_model(data, x.end or x.start)
+        )
         for x in marks[:_MOST_SPELLS]
     ]
 
@@ -182,7 +184,7 @@ def count_time(cases: Cases, time: float) -> str:
     if cases.dates:
         return short_date(cases.dates[0] + dt.timedelta(days=round(time)))
     unit = "week" if cases.reading.time_unit == "week" else "day"
-    return f"{unit} {rounded(float(Clock(cases).of_counts(cases, time)), 6)}"
+    return f"{unit} {rounded(float(Timeline(cases).of_counts(cases, time)), 6)}"
 
 
 def short_date(date: dt.date, *, year: bool = True) -> str:

@@ -65,7 +65,8 @@ def test_an_upload_is_asked_about_fitted_and_moved_to_the_sliders(lab):
     assert float(lab.box("lambda").input_value()) == pytest.approx(0.9, rel=1e-3)
     assert lab.number("#reproduction-number") == pytest.approx(0.9 * 100 / 51 / 0.8, rel=1e-3)
     assert lab.page.locator("#fit-result-panel.stale").count() == 0
-    assert not any(word in lab.link() for word in ("Oslo", "Town", "secret", "2020"))
+    assert not any(word in lab.link() for word in ("Oslo", "Town", "secret", "2020-05-12"))
+    assert "calendar.start=2020-05-01" in lab.link()
 
     lab.press("Carry their uncertainty to the forecast")
     assert "view=uncertainty" in lab.link()
@@ -86,7 +87,7 @@ def test_a_users_own_model_can_be_fitted_with_an_intervention():
     answer = ask("fit-result", content, **query)
     buttons = answer["blocks"][1]["props"]["children"]
     changes = json.loads(buttons[0]["props"]["data-value"])
-    assert (changes["beta"], changes["do.4"]) == ("0.5", "beta:times:0.6:15:")
+    assert (changes["beta"], changes["do.4"]) == ("0.5", "beta:times:0.6:2020-03-16:")
 
 
 def test_the_counts_are_shown_even_where_the_model_cannot_be():
