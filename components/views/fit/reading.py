@@ -20,6 +20,8 @@ _LAYOUTS = {"long": "A count", "wide": "A series of counts", "line-list": "One c
 _MARKS = {"end": "The interval's end", "start": "The interval's start"}
 _REPEATS = {"sum": "Add them", "first": "Keep the first", "last": "Keep the last"}
 _UNITS = {"day": "Days", "week": "Weeks", "month": "Months", "year": "Years"}
+_WEEKS = {"iso": "ISO, from Monday", "cdc": "CDC, from Sunday"}
+_CENTURIES = {1800: "The 1800s", 1900: "The 1900s", 2000: "The 2000s"}
 _SEPARATORS = {",": "Comma", ";": "Semicolon", "\t": "Tab", "|": "Bar", " ": "Space"}
 
 
@@ -67,23 +69,40 @@ def fields_for(context: Context, slot: Slot, cases: Cases) -> list[Any]:
     if reading.layout != "line-list":
         main.append(_pick(context, slot, "kind", "They are", cases.kind, _KINDS))
     filters = [
-        (name in reading.where, _filter(slot, name, labels))
+        (name in reading.where, _filter(context, slot, name, labels, reading.where.get(name)))
         for name, labels in reading.filters.items()
     ]
     main += [field for chosen, field in filters if chosen]
-    if reading.date_order:
-        main.append(_pick(context, slot, "date_order", "Dates", reading.date_order, _ORDERS))
+    main += _time_fields(context, slot, cases)
 
     more = [field for chosen, field in filters if not chosen][:_MOST_FILTERS]
     more.append(_pick(context, slot, "layout", "A row is", reading.layout, _LAYOUTS))
     more.append(_pick(context, slot, "repeats", "Rows for one time", None, _REPEATS))
-    more.append(_pick(context, slot, "time_unit", "Times are", reading.time_unit, _UNITS))
-    if reading.time_unit == "day":
+    if cases.dates:
+        more.append(_pick(context, slot, "time_unit", "Times are", reading.time_unit, _UNITS))
+    if reading.century:
+        more.append(_pick(context, slot, "century", "Years begin in", reading.century, _CENTURIES))
+    if reading.time_unit == "day" and not reading.ranges:
         more.append(box(slot.correction_key("interval"), "Days in a count", placeholder="auto"))
         more.append(_pick(context, slot, "marks", "A date marks", cases.marks, _MARKS))
     more += _format_fields(context, slot, cases)
     folded = html.Details([html.Summary("More corrections"), html.Div(more, className="fields")])
     return [html.Div(main, className="fields"), folded, *_undo(context, slot)]
+
+
+def _time_fields(context: Context, slot: Slot, cases: Cases) -> Iterator[Any]:
+    """Yield a field for whatever the file's way of writing times leaves open."""
+    reading = cases.reading
+    if not cases.dates:
+        unit = reading.time_unit if reading.unit_known else None
+        yield _pick(context, slot, "time_unit", "Times are", unit, _UNITS)
+    if reading.date_order:
+        yield _pick(context, slot, "date_order", "Dates", reading.date_order, _ORDERS)
+    if reading.weeks:
+        yield _pick(context, slot, "weeks", "Weeks are", reading.weeks, _WEEKS)
+    if start := reading.season_start:
+        label = f"A season's first {reading.time_unit}"
+        yield box(slot.correction_key("season_start"), label, placeholder=str(start))
 
 
 def _format_fields(context: Context, slot: Slot, cases: Cases | None) -> list[Any]:
@@ -108,9 +127,14 @@ def _pick(
     return menu(key, label, labels, "" if key in context.query else json.dumps(now))
 
 
-def _filter(slot: Slot, column: str, labels: Iterable[str]) -> Any:
+def _filter(
+    context: Context, slot: Slot, column: str, labels: Iterable[str], kept: tuple[str, ...] | None
+) -> Any:
+    key = slot.filter_key(column)
     choices = {json.dumps(label): label or "(blank)" for label in labels}
-    return menu(slot.filter_key(column), column, {"": "All rows", **choices})
+    if kept and key not in context.query:  # taken over from the file's first series
+        return menu(key, column, choices, json.dumps(kept[0]))
+    return menu(key, column, {"": "All rows", **choices})
 
 
 def _sums(chosen: tuple[str, ...], every: tuple[str, ...]) -> Iterator[tuple[str, ...]]:

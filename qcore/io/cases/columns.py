@@ -8,19 +8,16 @@ from qcore.io.cases.result import CaseOptions, as_names
 from qcore.io.cases.table import Table
 from qcore.io.tables import words
 from qcore.io.tables.ambiguity import AmbiguityError, Choice
-from qcore.io.tables.source import Row
-from qcore.io.tables.spellings import (
-    MONTH_NUMBERS,
-    is_missing,
-    is_number,
-    mostly_numbers,
-    spelling,
-    to_number,
-)
+from qcore.io.tables.spellings import is_missing, mostly_numbers, season_of, spelling, to_number
 
-_FILLERS = frozenset({"of", "no", "nr", "number", "iso", "epi", "mmwr", "report", "reported"})
+_FILLERS = frozenset(
+    {"of", "no", "nr", "num", "number", "report", "reported", "calendar", "flu", "influenza"}
+    | {"iso", "epi", "mmwr", "cdc", "epidemiological", "epidemiologica"}
+)
 _PEOPLE = frozenset({"case", "patient", "person"})
 _PARTS = {"year": words.YEAR, "month": words.MONTH, "week": words.WEEK, "day": words.DAY}
+_PARTS |= {"date": words.DATE}
+_STATUS = words.CASES | {"case", "status", "classification", "result", "definition"}
 _COUNT_ROWS = Choice("None: each row is one case", "layout", "line-list")
 
 
@@ -31,13 +28,23 @@ class Columns:
         self.table = table
         self.dated: list[int] = []
         self.numeric: list[int] = []
+        self.seasons: list[int] = []
+        self.worded: list[int] = []
         for column in range(len(table.names)):
             cells = [cell for cell in table.sample(column) if not is_missing(cell)]
             dates = sum(spelling(cell) is not None for cell in cells)
-            if dates and 2 * dates >= len(cells) - 1 and not self._says(column, words.CASES):
+            seasons = sum(season_of(cell) is not None for cell in cells)
+            if 2 * seasons > max(dates, len(cells)) and not self._names_part_of_year(column):
+                self.seasons.append(column)
+            elif dates and 2 * dates >= len(cells) - 1 and not self._says(column, words.CASES):
                 self.dated.append(column)
             elif mostly_numbers(cells):
                 self.numeric.append(column)
+            elif cells and not re.search(r"\d", "".join(cells)):
+                self.worded.append(column)
+
+    def _names_part_of_year(self, column: int) -> bool:
+        return words.mentions(self.table.names[column], words.MONTH | words.WEEK)
 
     def _says(self, column: int, vocabulary: frozenset[str]) -> bool:
         name = self.table.names[column]
@@ -51,23 +58,38 @@ class Columns:
 
     def times(self) -> list[tuple[int, ...]]:
         """Return each column, or set of columns, that could give the time."""
-        if self.dated:
-            # A date of birth, or a week beside the date, is not in doubt.
-            likely = [c for c in self.dated if not re.search("(?i)birth|dob", self.table.names[c])]
-            daily = [c for c in likely if self._holds_days(c)]
-            return [(column,) for column in daily or likely or self.dated]
         every = range(len(self.table.names))
         part = {p: c for c in reversed(every) for p, said in _PARTS.items() if self._says(c, said)}
-        for parts in (("year", "month", "day"), ("year", "week"), ("year", "month")):
-            if all(each in part for each in parts):
-                return [tuple(part[each] for each in parts)]
-        named = [c for c in self.numeric if self._names_a_time(c)]
+        if self.seasons:
+            part.setdefault("year", self.seasons[0])
+        # "Week 3" is a time of its own only if no column gives its year.
+        if dated := [c for c in self.dated if "year" not in part or self._form(c) != "week-number"]:
+            # A date of birth, or a week beside the date, is not in doubt.
+            likely = [c for c in dated if not re.search("(?i)birth|dob", self.table.names[c])]
+            daily = [c for c in likely if self._form(c) in ("date", "unordered")]
+            return [(column,) for column in daily or likely or dated]
+        for day in ("day", "date"):
+            if {"month", day} <= part.keys() and self._at_most(part[day], 31):
+                if "year" in part:
+                    return [(part["year"], part["month"], part[day])]
+                if len(set(self.table.sample(part["month"]))) > 1:
+                    return []
+        if "year" in part:
+            if "day" in part and "week" not in part and self._at_most(part["day"], 366):
+                return [(part["year"], part["day"])]
+            if within := [part[each] for each in ("week", "month") if each in part]:
+                return [(part["year"], within[0])]
+        named = [c for c in self.numeric if self._names_a_time(c)] + self.seasons
         named = named or [c for c in every if self._says(c, words.TIME)]
         return [(column,) for column in named or filter(self._counts_up, self.numeric[:1])]
 
-    def _holds_days(self, column: int) -> bool:
-        found = filter(None, map(spelling, self.table.sample(column)))
-        return next(found).form in ("date", "unordered")
+    def _at_most(self, column: int, most: int) -> bool:
+        """Return whether a column holds whole numbers from 1 to `most`."""
+        numbers = {to_number(cell, ".") for cell in self.table.sample(column)} - {None}
+        return bool(numbers) and numbers <= set(range(1, most + 1))
+
+    def _form(self, column: int) -> str:
+        return next(filter(None, map(spelling, self.table.sample(column)))).form
 
     def _counts_up(self, column: int) -> bool:
         cells = [row.cell(column) for row in self.table.rows[:200]]
@@ -100,6 +122,7 @@ class Columns:
             if column not in time
             # A column called "cases" is one even if unreadable: its fault has to be reported.
             and (self._is_plain_count(column) or column in self.numeric)
+            and column not in self.worded
             and not self._says(column, words.TIME)
             and not self._is_identifier(column)
             and (words.mentions(name, words.CASES) or not words.mentions(name, words.NOT_COUNTS))
@@ -107,7 +130,7 @@ class Columns:
 
     def _is_plain_count(self, column: int) -> bool:
         name = self.table.names[column]
-        plain = words.CASES | words.NEW | _FILLERS | {"confirmed", "case"}
+        plain = words.CASES | words.NEW | words.PERIODIC | _FILLERS | {"confirmed", "case"}
         return words.mentions(name, words.CASES) and words.only_says(name, plain)
 
     def _is_identifier(self, column: int) -> bool:
@@ -130,11 +153,13 @@ class Columns:
             return chosen
 
         candidates = self.counts(time)
-        count_words = words.COUNTS | words.NEW | words.CUMULATIVE | words.PREVALENT
+        count_words = words.COUNTS | words.NEW | words.PERIODIC | words.CUMULATIVE | words.PREVALENT
         named = any(words.mentions(names[column], count_words) for column in candidates)
         maybe_people = not named and options.get("layout") is None
         if not candidates:
-            if maybe_people and (times_repeat or self._describes_people() or "date" in options):
+            # Words under "cases" are each one's status, or else counts that were spelled out.
+            repeats = times_repeat and not any(map(self._is_plain_count, self.worded))
+            if maybe_people and (repeats or self._describes_people() or "date" in options):
                 return ()
             raise AmbiguityError("No column holds counts. Is each row one case?", [_COUNT_ROWS])
         in_doubt = maybe_people and times_repeat and self._describes_people()
@@ -155,6 +180,10 @@ class Columns:
             choices.append(_COUNT_ROWS)
         raise AmbiguityError("Which column holds the counts?", choices)
 
+    def statuses(self) -> list[int]:
+        """Return the columns that may say whether a row of a line list is a case at all."""
+        return [c for c in self.worded if words.mentions(self.table.names[c], _STATUS)]
+
     def _numbers_people(self) -> bool:
         """Return whether a column such as "case_id" is different in every row."""
         rows = self.table.rows
@@ -166,21 +195,3 @@ class Columns:
 
     def _describes_people(self) -> bool:
         return any(words.mentions(name, words.PERSON) for name in self.table.names)
-
-
-def time_cells(table: Table, time: tuple[int, ...]) -> list[str]:
-    """Return each row's time as one text, joining year, month or week, and day if need be."""
-    if len(time) == 1:
-        return [row.cell(time[0]) for row in table.rows]
-    if len(time) > 3:
-        raise InputError("Give one date column, or those of year, month or week, and day.")
-    weekly = words.mentions(table.names[time[1]], words.WEEK)
-
-    def joined(row: Row) -> str:
-        parts = [row.cell(column).removesuffix(".0") for column in time]
-        if any(map(is_missing, parts)) or not is_number(parts[0]):
-            return parts[0] if not is_number(parts[0]) else ""
-        parts[1] = str(MONTH_NUMBERS.get("".join(words.words(parts[1])), parts[1]))
-        return ("-W" if weekly and parts[1].isdigit() else "-").join(parts)
-
-    return [joined(row) for row in table.rows]

@@ -25,6 +25,7 @@ _MEANINGS: dict[Kind, str] = {
     "cumulative": "a running total",
     "prevalent": "the people ill at each time",
 }
+_KNOWN = words.NEW | words.PERIODIC | words.COUNTS | words.EVENTS | words.PREVALENT | {"of"}
 _MAX_INTERVALS = 40_000
 _ROUNDING = 1e-6
 
@@ -39,6 +40,9 @@ def choose_kind(
             raise InputError(f"A line list gives new cases, so its counts cannot be {given}.")
         return "new"
     known = counts[~np.isnan(counts)]
+    names = records.names(records.value) if records.layout == "long" else ()
+    if derived := [name for name in names if words.mentions(name, words.DERIVED)]:
+        notes.append(f"{words.quoted(derived[0])} is named like a rate or an average, not a count.")
     if given:
         if given == "cumulative" and known[-1] < known.max() / 2:
             notes.append("The counts end far below their peak, which a running total should not.")
@@ -46,7 +50,6 @@ def choose_kind(
 
     rises = _steady_rises(known)
     may_accumulate = options.get("cumulative") is None
-    names = records.names(records.value) if records.layout == "long" else ()
     said = {_kind_named(name, rises > 0) for name in names}
     if len(said) > 1 and "cumulative" in said:
         raise _question("Only some of the columns are named like running totals.")
@@ -56,9 +59,11 @@ def choose_kind(
     if named == "prevalent" or (named == "cumulative" and may_accumulate):
         notes.append(f"Going by its name, {words.quoted(names[0])} holds {_MEANINGS[named]}.")
         return named
-    if named == "new" or not may_accumulate:
+    if named == "new":
         return "new"
-    if whole.layout == "wide" and _rows_accumulate(whole):
+    if not may_accumulate:
+        rises = 0
+    elif whole.layout == "wide" and _rows_accumulate(whole):
         notes.append(
             "The rows of this table hardly ever fall, so they were read as running totals."
         )
@@ -67,16 +72,21 @@ def choose_kind(
         raise _question("The counts hardly ever fall.")
     if rises >= _RISES_TO_NOTE:
         notes.append("The counts were read as new cases, but they could be a running total.")
+    else:
+        notes.append("The counts were read as new in each interval, not as people ill at the time.")
     return "new"
 
 
 def _kind_named(name: str, rising: bool) -> Kind | None:
     if words.mentions(name, words.CUMULATIVE):
         return "cumulative"
-    if words.mentions(name, words.NEW):
+    # "New York" says nothing of the kind.
+    if words.mentions(name, words.NEW) and words.only_says(name, _KNOWN):
         return "new"
     if words.mentions(name, words.PREVALENT):
-        return "prevalent"
+        return None if words.mentions(name, words.NEW | words.EVENTS) else "prevalent"
+    if words.mentions(name, words.PERIODIC) and words.only_says(name, _KNOWN - words.TOTAL):
+        return "new"
     # "Total" alone is as often a sum over groups; "total cases" that only rise are one over time.
     total = words.mentions(name, words.TOTAL) and words.mentions(name, words.COUNTS - words.TOTAL)
     return "cumulative" if total and rising else None
@@ -136,6 +146,8 @@ def with_empty_intervals(series: Series, timeline: Timeline) -> Series:
 
 
 def _period(day: float, timeline: Timeline) -> int:
+    if timeline.lengths:
+        return timeline.lengths.get(day) or next(iter(timeline.lengths.values()))
     if timeline.unit == "month":
         return _month_length(day)
     if timeline.unit == "year":
@@ -153,12 +165,13 @@ def find_intervals(
 ) -> Intervals:
     """Return the interval of each row, whether or not its count is missing."""
     interval = options.get("interval")
-    if timeline.unit != "day":
+    if timeline.unit != "day" or timeline.lengths:
         if interval or options.get("marks") == "end":
-            raise InputError(
-                f"Each count covers its {timeline.unit}: interval and marks are fixed."
-            )
+            period = "range of dates" if timeline.lengths else timeline.unit
+            raise InputError(f"Each count covers its {period}: interval and marks are fixed.")
         periods = np.array([_period(day, timeline) for day in days], dtype=float)
+        if (np.diff(days) < periods[:-1] - _ROUNDING).any():
+            raise InputError("The intervals overlap: one begins before the last has ended.")
         return Intervals(days - 1, days - 1 + periods, "start")
 
     lengths, marks = _calendar_months(days) if timeline.calendar and not interval else (None, None)
@@ -170,7 +183,7 @@ def find_intervals(
         marks = "end"
     elif words.mentions(name, words.STARTING - {"of"}) or words.words(name) == ["week", "of"]:
         marks = "start"
-    marks = options.get("marks") or marks or "end"
+    marks = options.get("marks") or marks or timeline.marks or "end"
 
     if lengths is None:
         steps = np.diff(days) if len(days) > 1 else np.ones(1)

@@ -3,7 +3,7 @@
 import datetime as dt
 import os
 from pathlib import Path
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
@@ -13,20 +13,26 @@ from qcore.io.cases.records import Records, filters, find_records, read_counts, 
 from qcore.io.cases.repeats import Series, combine
 from qcore.io.cases.result import CaseOptions, Cases, Kind, Reading, checked
 from qcore.io.cases.table import find_table
+from qcore.io.tables.frame import frame_grid, is_frame
 from qcore.io.tables.source import MAX_BYTES, Grid, check_size, decode, text_grid
 from qcore.io.tables.words import listed, quoted
 from qcore.io.tables.workbook import is_workbook, workbook_grid
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def read_cases(path: str | os.PathLike[str], **options: Unpack[CaseOptions]) -> Cases:
-    """Read case counts from a CSV, TSV or Excel file.
+
+def read_cases(
+    path: "str | os.PathLike[str] | pd.DataFrame | pd.Series", **options: Unpack[CaseOptions]
+) -> Cases:
+    """Read case counts from a CSV, TSV or Excel file, or from a pandas data frame or series.
 
     Args:
-        path: The file.
+        path: The file, or the frame. Its times may be in a column or in the index.
         options: `date` and `value` name columns, and a list of value columns is added up. `where`
-            maps columns to the labels to keep. `cumulative` says whether the counts are a running
-            total. These and the other `CaseOptions` are needed only where the file leaves doubt,
-            and then an `AmbiguityError` says which to pass.
+            is a label such as "Spain", or maps columns to the labels to keep. `kind` says whether
+            the counts are "new", "cumulative" or "prevalent". These and the other `CaseOptions`
+            answer an `AmbiguityError`, or correct what the notes say was assumed.
 
     Returns:
         `.counts` and `.times` of shape (n,), and the list of `.dates`. Whatever was assumed or left
@@ -39,11 +45,13 @@ def read_cases(path: str | os.PathLike[str], **options: Unpack[CaseOptions]) -> 
         >>> qcore.read_cases("cases.csv").counts
         array([3., 1.])
     """
+    if is_frame(path):
+        return _from_grid(frame_grid(path), "", {"header_row": 1, **checked(options)}, [])
     try:
         with Path(path).open("rb") as file:
             content = file.read(MAX_BYTES + 1)
     except (OSError, ValueError, TypeError) as error:
-        reason = getattr(error, "strerror", None) or "it is not a path"
+        reason = getattr(error, "strerror", None) or "it is not a path or a data frame"
         raise InputError(f"The file {quoted(path)} cannot be opened: {reason}.") from None
     return parse_cases(content, Path(path).name, **options)
 
@@ -52,7 +60,10 @@ def parse_cases(content: bytes | str, name: str = "", **options: Unpack[CaseOpti
     """Read an upload's bytes or pasted text, as `read_cases` does. No file is opened or written."""
     options = checked(options)
     notes: list[str] = []
-    grid = _grid(content, options, notes)
+    return _from_grid(_grid(content, options, notes), name, options, notes)
+
+
+def _from_grid(grid: Grid, name: str, options: CaseOptions, notes: list[str]) -> Cases:
     table = find_table(grid, options, notes)
     whole = find_records(table, options, notes)
     records, where = select(whole, options.get("where") or {})
@@ -64,7 +75,7 @@ def parse_cases(content: bytes | str, name: str = "", **options: Unpack[CaseOpti
     if records.layout == "line-list":
         notes.append("Each row was counted as one case, and a time with no row as zero cases.")
         series = with_empty_intervals(series, records.timeline)
-        if records.timeline.unit == "day":
+        if records.timeline.unit == "day" and not records.timeline.lengths:
             options["interval"] = 1
     kind = choose_kind(records, whole, series.counts, options, notes)
     reading = Reading(
@@ -81,6 +92,10 @@ def parse_cases(content: bytes | str, name: str = "", **options: Unpack[CaseOpti
         date_order=records.timeline.order,
         time_unit=records.timeline.unit,
         unit_known=records.timeline.unit_known,
+        weeks=records.timeline.weeks,
+        season_start=records.timeline.season_start,
+        century=records.timeline.century,
+        ranges=bool(records.timeline.lengths),
         value=records.names(records.value) if records.layout == "long" else (),
         value_columns=records.names(records.value_candidates),
         decimal=decimal,

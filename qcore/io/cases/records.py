@@ -8,11 +8,13 @@ import numpy as np
 
 from qcore.arrays import Floats
 from qcore.errors import InputError, unknown
-from qcore.io.cases.columns import Columns, time_cells
+from qcore.io.cases.columns import Columns
+from qcore.io.cases.parts import time_cells
 from qcore.io.cases.result import CaseOptions, Layout
 from qcore.io.cases.table import Table
 from qcore.io.cases.timeline import Timeline, read_timeline
 from qcore.io.tables import words
+from qcore.io.tables.ambiguity import AmbiguityError, Choice
 from qcore.io.tables.source import Row, clean
 from qcore.io.tables.spellings import decimal_mark, is_missing, is_number, spelling, to_number
 
@@ -38,6 +40,7 @@ class Records:
     labels: tuple[int, ...]
     time_candidates: tuple[int, ...] = ()
     value_candidates: tuple[int, ...] = ()
+    statuses: tuple[int, ...] = ()
 
     def only(self, keep: list[bool]) -> "Records":
         """Return the rows for which `keep` is true."""
@@ -56,6 +59,13 @@ def find_records(table: Table, options: CaseOptions, notes: list[str]) -> Record
     kept = {row.number for row in records.rows}
     if skipped := [row.number for row in table.rows if row.number not in kept]:
         notes.append(f"Rows of notes or totals were left out: {words.listed(skipped)}.")
+        first, last = min(kept, default=0), max(kept, default=0)
+        inside = (row for row in table.rows if first < row.number < last and row.number not in kept)
+        if title := next((row for row in inside if sum(map(bool, row.cells)) == 1), None):
+            notes.append(
+                f"The rows below {words.quoted(''.join(title.cells))} were read as the same "
+                "series as those above it."
+            )
     return records
 
 
@@ -84,12 +94,13 @@ def _wide(table: Table, options: CaseOptions, notes: list[str]) -> Records:
 def _long(table: Table, options: CaseOptions, notes: list[str]) -> Records:
     columns = Columns(table)
     time = columns.choose_time(options)
-    cells = time_cells(table, time)
+    cells, season_start = time_cells(table, time, options, notes)
     name = " ".join(table.names[column] for column in time)
     timeline = read_timeline(cells, name, options, notes)
+    timeline = replace(timeline, season_start=timeline.season_start or season_start)
     dated = [i for i, cell in enumerate(cells) if cell in timeline.days]
     if not dated:
-        first = next(i for i, cell in enumerate(cells) if spelling(cell) or is_number(cell))
+        first = next((i for i, cell in enumerate(cells) if spelling(cell) or is_number(cell)), 0)
         raise _bad_time(table.rows[first], cells[first], timeline)
     repeat = len({timeline.days[cells[i]] for i in dated}) < len(dated)
     value = columns.choose_counts(time, repeat, options, notes)
@@ -118,6 +129,7 @@ def _long(table: Table, options: CaseOptions, notes: list[str]) -> Records:
         labels=tuple(column for column in range(len(table.names)) if column not in taken),
         time_candidates=tuple(sorted({*time, *columns.dated, *sum(columns.times(), ())})),
         value_candidates=tuple(sorted({*value, *counts})),
+        statuses=tuple(columns.statuses()),
     )
 
 
@@ -152,7 +164,9 @@ def _bad_time(row: Row, cell: str, timeline: Timeline) -> InputError:
     if not timeline.calendar:
         wanted = f"a {timeline.unit} number"
     else:
-        wanted = {"day": "a date", "week": "an ISO week"}.get(timeline.unit, f"a {timeline.unit}")
+        day = "a range of dates" if timeline.lengths else "a date"
+        week = "a CDC week" if timeline.weeks == "cdc" else "an ISO week"
+        wanted = {"day": day, "week": week}.get(timeline.unit, f"a {timeline.unit}")
     order = {"dmy": " with the day first", "mdy": " with the month first"}.get(timeline.order or "")
     return InputError(f"Row {row.number}: {words.quoted(cell)} is not {wanted}{order or ''}.")
 
@@ -161,14 +175,24 @@ def read_counts(records: Records, options: CaseOptions, notes: list[str]) -> tup
     """Return the counts, shaped like `records.days` with NaN for missing, and the decimal mark."""
     table = records.table
     if records.layout == "line-list":
+        statuses = {table.names[c]: labels_in(records, c).values() for c in records.statuses}
+        notes.extend(
+            f"Rows count whatever their {words.quoted(name)}: {words.listed(filter(None, labels))}."
+            for name, labels in statuses.items()
+            if len(labels) > 1
+        )
         return np.ones(records.days.shape), "."
     cells = dict.fromkeys(row.cell(column) for row in records.rows for column in records.value)
     decimal = options.get("decimal") or decimal_mark(
-        cells, table.some_cells(), table.separator, notes
+        cells, table.some_cells(), table.separator, notes, whole=True
     )
     numbers = {cell: np.nan if is_missing(cell) else to_number(cell, decimal) for cell in cells}
     if hidden := [words.quoted(c) for c in cells if c.startswith(("<", "≤")) and is_missing(c)]:
         notes.append(f"Suppressed counts ({words.listed(hidden)}) were read as missing.")
+    if part := next((cell for cell, n in numbers.items() if n and n % 1 > 0), None):
+        notes.append(
+            f"Some counts are not whole: {words.quoted(part)} was read as {numbers[part]:g}."
+        )
 
     counts = np.empty((len(records.rows), len(records.value)))
     for i, row in enumerate(records.rows):
@@ -218,10 +242,27 @@ def filters(records: Records) -> Where:
     return found
 
 
-def select(records: Records, where: Mapping[str, object]) -> tuple[Records, Where]:
+def _column_with(records: Records, label: str) -> dict[str, object]:
+    """Return the condition that a label alone stands for."""
+    key = label_key(clean(label))
+    every = {column: labels_in(records, column) for column in records.labels[:100]}
+    holding: dict[tuple[bool, ...], str] = {}
+    for column in (column for column, labels in every.items() if key in labels):
+        rows = tuple(label_key(row.cell(column)) == key for row in records.rows)
+        holding.setdefault(rows, records.table.names[column])
+    if not holding:
+        known = (each for labels in every.values() for each in labels.values())
+        raise unknown("label", label, [each for each in known if each and not is_number(each)])
+    if len(holding) > 1:
+        choices = [Choice(name, "where", {name: label}) for name in holding.values()]
+        raise AmbiguityError(f"In which column is {words.quoted(label)} meant?", choices)
+    return dict.fromkeys(holding.values(), label)
+
+
+def select(records: Records, where: Mapping[str, object] | str) -> tuple[Records, Where]:
     """Return the rows that meet every condition, and the conditions in the file's spelling."""
     columns: dict[int, dict[str, str]] = {}
-    for name, wanted in where.items():
+    for name, wanted in (_column_with(records, where) if isinstance(where, str) else where).items():
         column = records.table.find(name)
         labels = labels_in(records, column)
         columns[column] = {}

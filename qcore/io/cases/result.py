@@ -18,6 +18,7 @@ Marks = Literal["start", "end"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Repeats = Literal["sum", "first", "last"]
 TimeUnit = Literal["day", "week", "month", "year"]
+Weeks = Literal["iso", "cdc"]
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,10 @@ class Reading:
     date_order: DateOrder | None
     time_unit: TimeUnit
     unit_known: bool  # false if days are only assumed, as for a column "t"
+    weeks: Weeks | None
+    season_start: int | None
+    century: int | None
+    ranges: bool  # whether each time is a range of dates
     value: tuple[str, ...]
     value_columns: tuple[str, ...]
     decimal: str
@@ -115,13 +120,16 @@ class CaseOptions(TypedDict, total=False):
 
     date: str | Sequence[str] | None
     value: str | Sequence[str] | None
-    where: Mapping[str, object] | None
+    where: Mapping[str, object] | str | None
     cumulative: bool | None
     kind: Kind | None
     repeats: Repeats | None
     layout: Layout | None
     date_order: DateOrder | None
     time_unit: TimeUnit | None
+    weeks: Weeks | None
+    season_start: int | None
+    century: int | None
     interval: float | Literal["irregular"] | None
     marks: Marks | None
     decimal: str | None
@@ -138,6 +146,8 @@ _ANSWERS: dict[str, tuple[object, ...]] = {
     "layout": get_args(Layout),
     "date_order": get_args(DateOrder),
     "time_unit": get_args(TimeUnit),
+    "weeks": get_args(Weeks),
+    "century": (1800, 1900, 2000),
     "marks": get_args(Marks),
     "decimal": (".", ","),
 }
@@ -168,7 +178,11 @@ def _expected(name: str, answer: object) -> str | None:
         valid = bool(names) and all(isinstance(each, str) for each in names)
         wanted = "a column's name or a list of names"
     elif name == "where":
-        valid, wanted = isinstance(answer, Mapping), "a mapping such as {'region': 'North'}"
+        valid = isinstance(answer, Mapping | str)
+        wanted = "a label, or a mapping such as {'region': 'North'}"
+    elif name == "season_start":
+        valid = isinstance(answer, int) and 1 <= answer <= 366
+        wanted = "the number of a week, a month or a day"
     elif name == "interval":
         valid = (isinstance(answer, Real) and not answer < 1e-3 and answer < 1e5) or (
             isinstance(answer, str) and answer == "irregular"

@@ -8,8 +8,9 @@ from itertools import pairwise
 from qcore.errors import InputError, unknown
 from qcore.io.cases.result import CaseOptions
 from qcore.io.tables import words
+from qcore.io.tables.ambiguity import AmbiguityError, Choice
 from qcore.io.tables.source import Grid, Row, clean
-from qcore.io.tables.spellings import is_missing, is_number, mostly_numbers, spelling
+from qcore.io.tables.spellings import is_missing, is_number, mostly_numbers, spelling, to_number
 
 _SAMPLE_ROWS = 200
 _SAMPLE_COLUMNS = 300
@@ -65,6 +66,9 @@ def find_table(grid: Grid, options: CaseOptions, notes: list[str]) -> Table:
         raise InputError("The file is empty.")
     header = _header(grid.rows, options)
     rows = [row for row in grid.rows if row.number > header.number and row.cells != header.cells]
+    if header.number:
+        rows = _first_table(grid.rows, header, rows, options, notes)
+        header = _with_row_names(header, rows, grid.separator, notes)
     if not header.number and options.get("header_row") is None:
         notes.append("No header was found, so the columns are numbered.")
     elif above := [row.number for row in grid.rows[:_SAMPLE_ROWS] if row.number < header.number]:
@@ -77,6 +81,77 @@ def find_table(grid: Grid, options: CaseOptions, notes: list[str]) -> Table:
     if layout == "wide" and not times:
         raise InputError("A wide table needs dates as its column names, with counts below them.")
     return Table(header, _names(header, rows, notes), rows, times, grid.separator)
+
+
+def _first_table(
+    every: list[Row], header: Row, rows: list[Row], options: CaseOptions, notes: list[str]
+) -> list[Row]:
+    """Return the rows as far as the next table's header, or ask which table is meant."""
+    wide = _times_across(header, rows, numbers_too=False)
+    # A row of units may stand between the header and the first record.
+    begins = next((row.number for row in rows if _data_in(row)), header.number)
+    headers = {header.number: header} | {
+        row.number: row
+        for row, below in pairwise(every)
+        if not header.number <= row.number <= begins and _heads_a_table(row, below, header, wide)
+    }
+    names = {n: words.listed(filter(None, row.cells), 4) for n, row in sorted(headers.items())}
+    if len(headers) > 1 and options.get("header_row") is None:
+        choices = [Choice(f"Row {n}: {text}", "header_row", n) for n, text in names.items()]
+        raise AmbiguityError("The file holds several tables. Which do you want?", choices[:50])
+    if end := min((number for number in headers if number > header.number), default=0):
+        notes.append(f"Another table begins in row {end} ({names[end]}), and was left out.")
+        return [row for row in rows if row.number < end]
+    return rows
+
+
+def _heads_a_table(row: Row, below: Row, header: Row, wide: tuple[int, ...]) -> bool:
+    """Return whether a row is a header of its own, and not a remark or this header again."""
+    if wide:
+        times = [cell for cell in row.cells[wide[0] : wide[0] + 3] if spelling(cell)]
+        if len(times) < 2:
+            return False
+    elif any(cell[:1].isdigit() for cell in row.cells) or any(map(spelling, row.cells)):
+        return False
+    names, own = ([words.words(c) for c in each.cells if c] for each in (row, header))
+    if len(names) < 2 or names == own or row.cells[0].startswith("#"):
+        return False
+    if any(map(is_missing, filter(None, row.cells))):
+        return False
+    timed = any(words.mentions(cell, words.TIME) and len(cell) < 30 for cell in row.cells)
+    if timed and row.number > header.number and any(map(spelling, below.cells)):
+        return True
+    like = wide or timed or any(name in own for name in names) or len(names) == len(own)
+    return bool(like) and _data_in(below) > 1
+
+
+def _data_in(row: Row) -> int:
+    return sum(bool(is_number(cell) or spelling(cell)) for cell in row.cells[:30])
+
+
+def _with_row_names(header: Row, rows: list[Row], separator: str | None, notes: list[str]) -> Row:
+    """Return the header moved to the right, if it has no name for R's names of the rows."""
+    rows = [row for row in rows[:_SAMPLE_ROWS] if _data_in(row)]
+    if not rows or any(len(row.cells) != len(header.cells) + 1 for row in rows):
+        return header
+    first, second = ([row.cell(k) for row in rows] for k in (0, 1))
+    if len(set(first)) < len(rows) or not any(row.cells[-1] for row in rows):
+        return header
+    if all(map(spelling, first)):
+        moved = not any(words.mentions(name, words.TIME) for name in header.cells)
+    elif not all(map(str.isdecimal, first)):
+        moved = spelling(header.cell(0)) is not None or all(map(spelling, second))
+    elif mostly_numbers(second) and not all(map(spelling, second)):
+        # A comma may as well have split each count in two.
+        times = [to_number(cell, ".") or 0 for cell in second]
+        timed = words.mentions(header.cell(0), words.TIME)
+        moved = separator != "," and (not timed or times in (sorted(times), sorted(times)[::-1]))
+    else:
+        moved = True
+    if not moved:
+        return header
+    notes.append("The header is one cell short, so the first column was taken to name the rows.")
+    return Row(header.number, ("", *header.cells))
 
 
 def _names(header: Row, rows: list[Row], notes: list[str]) -> tuple[str, ...]:

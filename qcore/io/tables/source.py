@@ -60,6 +60,14 @@ def check_size(size: int, subject: str = "The file") -> None:
         )
 
 
+def check_shape(rows: int, columns: int) -> None:
+    """Refuse more than `MAX_ROWS` or `MAX_COLUMNS`."""
+    if rows > MAX_ROWS or columns > MAX_COLUMNS:
+        raise InputError(
+            f"The table is over the limit of {MAX_ROWS:,} rows or {MAX_COLUMNS:,} columns."
+        )
+
+
 def clean(cell: str) -> str:
     """Remove padding and invisible characters, and give each letter one spelling."""
     if not (cell.isascii() and cell.isprintable()):
@@ -72,10 +80,7 @@ def clean_rows(raw: Iterator[tuple[int, list[str]]]) -> list[Row]:
     rows: list[Row] = []
     cleaned: dict[str, str] = {}  # Equal cells share one string, which saves most of the memory.
     for number, cells in raw:
-        if len(rows) >= MAX_ROWS or len(cells) > MAX_COLUMNS:
-            raise InputError(
-                f"The table is over the limit of {MAX_ROWS:,} rows or {MAX_COLUMNS:,} columns."
-            )
+        check_shape(len(rows) + 1, len(cells))
         row = tuple([cleaned.get(c) or cleaned.setdefault(c, clean(c)) for c in cells])
         if any(row):
             rows.append(Row(number, row))

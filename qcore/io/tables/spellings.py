@@ -26,11 +26,15 @@ class Spelling(NamedTuple):
     """The numbers in a time cell, and what is known of their meaning.
 
     "date" is (year, month, day); "unordered" is three numbers as written; "week", "month" and
-    "year-part", which may be either, are (year, number); the rest are a number alone.
+    "year-part", which may be either, are (year, number); the rest are a number alone. A year may
+    have two digits. `last` is the end of a range of dates.
     """
 
-    form: Literal["date", "unordered", "week", "month", "year-part", "day-number", "week-number"]
+    form: Literal[
+        "date", "unordered", "week", "month", "year", "year-part", "day-number", "week-number"
+    ]
     numbers: tuple[int, ...]
+    last: "Spelling | None" = None
 
 
 _ZONE = r"(?:Z|UTC|GMT)?(?:[-+][\d:]{2,5})?"
@@ -73,21 +77,52 @@ _MONTH_NAMES = (
 MONTH_NUMBERS = {name: n for n, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 
 
-def full_year(year: int) -> int:
-    """Expand a two-digit year as POSIX does: 69 is 1969, and 68 is 2068."""
-    return year if year >= 100 else year + (1900 if year >= 69 else 2000)
-
-
 def spelling(cell: str) -> Spelling | None:
     """Return how a cell spells a time, or None if it does not. A bare number does not."""
     text = cell.rstrip("*†‡ ").replace("–", "-")
     if not 2 <= len(text) <= 50:
         return None
+    named = re.search(r"[^\W\d]{3}", text)
+    return _in_digits(text) or _range(text) or (_with_month_name(text) if named else None)
+
+
+def season_of(cell: str) -> int | None:
+    """Return the first year of a season such as 2019/20, or None if the cell is not one."""
+    found = re.fullmatch(_YEAR + r" ?[-/–_] ?(?:\d\d)?(\d\d)", cell, re.ASCII)
+    return int(found[1]) if found and (int(found[1]) + 1) % 100 == int(found[2]) else None
+
+
+def _range(text: str) -> Spelling | None:
+    """Read "2020-03-01 - 2020-03-07", or "1-7 March 2020" and "1 Mar to 7 Mar 2020"."""
+    if sum(map(str.isdigit, text)) < 6:
+        return None
+    for joint in re.finditer(r" (?:to|bis|au|al?|through) | ?(?:--?|—|/|~|\.\.) ?", text):
+        left, right = text[: joint.start()], text[joint.end() :]
+        if len(right) < 6 or not (last := _one_date(right)):
+            continue
+        if first := _one_date(left):
+            return first._replace(last=last)
+        if last.form == "date" and last.numbers[0] >= 100 and re.search(r"[^\W\d]{3}", right):
+            year, month, day = last.numbers
+            if re.fullmatch(r"[0-9]{1,2}\.?", left) and int(left.rstrip(".")) <= day:
+                return Spelling("date", (year, month, int(left.rstrip("."))), last)
+            if (first := _with_month_name(f"{left} {year}")) and first.form == "date":
+                earlier = first.numbers > last.numbers
+                return Spelling("date", (year - earlier, *first.numbers[1:]), last)
+    return None
+
+
+def _one_date(text: str) -> Spelling | None:
+    found = _in_digits(text) or _with_month_name(text)
+    return found if found and found.form in ("date", "unordered") else None
+
+
+def _in_digits(text: str) -> Spelling | None:
     for form, pattern in _FORMS:
         if match := pattern.fullmatch(text):
             numbers = tuple(int(number) for _, number in sorted(match.groupdict().items()))
             return Spelling(form, numbers)  # type: ignore[arg-type]
-    return _with_month_name(text) if re.search(r"[^\W\d]{3}", text) else None
+    return None
 
 
 def _with_month_name(text: str) -> Spelling | None:
@@ -97,7 +132,8 @@ def _with_month_name(text: str) -> Spelling | None:
     if len(months) != 1 or not digits:
         return None
     if len(parts) == 2:
-        return Spelling("month", (int(digits[0]), months[0])) if len(digits[0]) == 4 else None
+        is_year = len(digits[0]) == 4 or re.fullmatch(r"[^\W\d]+\.?[-/ '’]{1,2}\d\d", text)
+        return Spelling("month", (int(digits[0]), months[0])) if is_year else None
     # In "1 March,14" the last number is the next cell, not a year.
     if len(digits) != 2 or (max(map(len, digits)) < 4 and re.search(r"[,;|]\s*\d+$", text)):
         return None
@@ -108,7 +144,7 @@ def _with_month_name(text: str) -> Spelling | None:
     except (ValueError, OverflowError):
         return None
     # dateutil places a two-digit year by today's date, so a file's meaning would drift.
-    year = day.year if any(len(number) == 4 for number in digits) else full_year(day.year % 100)
+    year = day.year if any(len(number) == 4 for number in digits) else day.year % 100
     return Spelling("date", (year, day.month, day.day)) if day.year > 1 else None
 
 
@@ -164,20 +200,30 @@ def mostly_numbers(cells: Iterable[str]) -> bool:
 
 
 def decimal_mark(
-    cells: Iterable[str], neighbours: Iterable[str], separator: str | None, notes: list[str]
+    cells: Iterable[str],
+    neighbours: Iterable[str],
+    separator: str | None,
+    notes: list[str],
+    *,
+    whole: bool = False,
 ) -> str:
-    """Return the decimal mark of `cells`, on their own evidence or that of the rest of the file."""
+    """Return the decimal mark of `cells`, on their own evidence or that of the rest of the file.
+
+    If the numbers should be `whole`, the rest of the file cannot make fractions of them unasked.
+    """
     distinct = list(dict.fromkeys(cells))
     if proven := _proven_marks(distinct):
         return proven[0]
     doubtful = next((c for c in distinct if to_number(c, ".") != to_number(c, ",")), None)
     if doubtful is None:
         return "."
-    if len(proven := _proven_marks(neighbours)) == 1:
-        return proven[0]
     mark, other = (",", ".") if "," in doubtful else (".", ",")
+    proven = _proven_marks(neighbours)
+    if proven == [other] or (proven == [mark] and not whole):
+        return proven[0]
     # Beside 987, 1.234 is hardly a fraction; and a comma-separated file has no decimal commas.
-    if mark == separator or any(re.fullmatch(r"[1-9]\d\d", cell) for cell in distinct):
+    hundreds = any(re.fullmatch(r"[1-9]\d\d", cell) for cell in distinct)
+    if proven != [mark] and (mark == separator or hundreds):
         notes.append(f"{quoted(doubtful)} was read as {to_number(doubtful, other):.0f}.")
         return other
     raise AmbiguityError(

@@ -9,14 +9,19 @@ def _set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-DATE = _set("date dates datum fecha data dato meldedatum onset")
-DAY = _set("day days t time tag tage jour dia giorno dag")
+DATE = _set("date dates datum fecha data dato meldedatum onset timestamp datetime epoch")
+DAY = _set("day days doy tag tage jour jours dia dias giorno giorni dag")
+CLOCK = _set("t time zeit temps tiempo tempo")
+ISO_WEEKS = _set("iso isoweek isoyear kw meldewoche kalenderwoche")
+CDC_WEEKS = _set("cdc mmwr mmwrweek mmwryear")
 WEEK = _set(
-    "week weeks wk isoweek epiweek yearweek woche kw meldewoche kalenderwoche semaine semana"
+    "week weeks wk isoweek epiweek mmwrweek yearweek woche wochen kw meldewoche kalenderwoche"
+    " semaine semaines semana semanas settimana"
 )
 MONTH = _set("month months monat mois mes mese maand")
-YEAR = _set("year yr isoyear epiyear jahr meldejahr annee ano anno jaar")
-TIME = DATE | DAY | WEEK | MONTH | YEAR
+YEAR = _set("year yr isoyear epiyear mmwryear jahr meldejahr annee ano anno jaar")
+SEASON = _set("season saison temporada stagione seizoen")
+TIME = DATE | DAY | CLOCK | WEEK | MONTH | YEAR | SEASON
 STARTING = _set("start starting beginning begin commencing of from")
 ENDING = _set("end ending ended to")
 
@@ -25,12 +30,27 @@ COUNTS = CASES | _set(
     "confirmed deaths infected infections incidence positive positives admissions value number"
     " total neuerkrankungen"
 )
-NEW = _set("new daily weekly monthly incidence incident neu neue nuevos nouveaux nuovi")
+NEW = _set(
+    "new incidence incident increase neu neue neuerkrankungen neuinfektionen nuevos nuevas novos"
+    " nouveaux nouvelles nuovi nieuwe"
+)
+PERIODIC = _set("daily weekly monthly")
+EVENTS = _set(
+    "admissions admission admitted deaths died discharged discharges hospitalizations"
+    " hospitalisations ingressi ingresos aufnahmen"
+)
 CUMULATIVE = _set(
     "cumulative cumulated cum cumul cumsum accumulated kumulativ kumuliert acumulado acumulados"
-    " cumule cumules"
+    " cumule cumules cumulativo cumulativi cumulatief"
 )
-PREVALENT = _set("prevalence prevalent active current currently bed beds occupied occupancy aktive")
+PREVALENT = _set(
+    "prevalence prevalent active current currently bed beds occupied occupancy census hospital"
+    " hospitalized hospitalised hosp inpatients icu ventilated ventilator isolated quarantined"
+    " aktive aktiv aktuell pravalenz belegt belegung intensivbetten stationar hospitalisiert"
+    " activos activas ativos hospitalizados internados uci actifs hospitalises reanimation"
+    " attivi attualmente ricoverati ospedalizzati intensiva actieve bezetting"
+)
+DERIVED = _set("rate rates per percent pct average avg mean smoothed rolling moving ma inzidenz")
 TOTAL = _set(
     "total totals totale totaal subtotal sum summe gesamt insgesamt all alle overall world todos"
     " tous ensemble"

@@ -14,7 +14,8 @@ _MAX_CELLS = 5_000_000
 _MAX_OUTPUT = 60_000_000
 
 
-def _text(cell: object) -> str:
+def cell_text(cell: object) -> str:
+    """Return a date or a number as text that can be read in only one way."""
     if isinstance(cell, dt.date):
         return cell.isoformat()[:10]
     if isinstance(cell, float):
@@ -27,7 +28,7 @@ def _text(cell: object) -> str:
 def _rows(sheet: CalamineSheet) -> list[list[str]]:
     if sheet.end and (sheet.end[0] + 1) * (sheet.end[1] + 1) > _MAX_CELLS:
         sys.exit("The sheet has too many cells.")
-    rows = [[_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
+    rows = [[cell_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
     # A label merged down a column belongs to each of its rows; a merged count does not.
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or []:
         if top < len(rows) and left < len(rows[top]):

@@ -55,6 +55,68 @@ def test_a_point_that_could_group_thousands_is_asked_about():
     assert parse_cases(text, decimal=",").counts.tolist() == [1234, 1100]
 
 
+def test_decimals_in_another_column_do_not_make_fractions_of_counts():
+    text = "date\tcases\trate\n2020-03-01\t950\t1.1\n2020-03-02\t1.536\t1.83\n"
+    assert question(text).option == "decimal"
+    assert parse_cases(text, decimal=",").counts.tolist() == [950, 1536]
+    assert "'3.21' was read as 3.21" in parse_cases(daily(950, 3.21, 1.536)).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [
+        ("hospitalized", "prevalent"),
+        ("Daily ICU occupancy", "prevalent"),
+        ("ricoverati_con_sintomi", "prevalent"),
+        ("hospital admissions", "new"),
+        ("cases", "new"),
+        ("New York", "new"),
+        ("入院患者数", "new"),
+        ("sairaalassa", "new"),
+    ],
+)
+def test_a_kind_that_is_guessed_is_stated_in_any_language(name, kind):
+    text = daily(10, 12, 11, 9, 6, name=name)
+    cases = parse_cases(text)
+    assert cases.kind == kind
+    assert "people ill" in cases.notes[0]
+    assert not parse_cases(text, kind="prevalent").notes
+
+
+@pytest.mark.parametrize("name", ["new_cases", "daily deaths", "Neuerkrankungen"])
+def test_a_name_can_make_the_kind_certain(name):
+    assert not parse_cases(daily(10, 12, 11, name=name)).notes
+
+
+@pytest.mark.parametrize("between", ["", "\n", "\nDeaths by day\n"])
+@pytest.mark.parametrize("deaths", [[1], [1, 3, 2, 4, 2, 1]])
+def test_a_second_table_is_never_read_as_more_of_the_first(between, deaths):
+    text = daily(50, 90, 70) + between + daily(*deaths, name="deaths").replace("-03-", "-04-")
+    read = [parse_cases(text, header_row=choice.answer) for choice in question(text).choices]
+    assert [cases.counts.tolist() for cases in read] == [[50, 90, 70], deaths]
+    assert "Another table begins" in read[0].notes[0]
+
+
+def test_a_second_wide_table_is_asked_about_too():
+    text = "place,3/13/20,3/14/20\nN,5,2\n\nplace,4/13/20,4/14/20\nS,1,0\n"
+    assert [choice.answer for choice in question(text).choices] == [1, 4]
+    assert parse_cases(text, header_row=4).dates == [date(2020, 4, 13), date(2020, 4, 14)]
+
+
+def test_a_line_list_may_give_each_case_a_status():
+    text = "date,sex,cases\n26/02/2020,F,confirmed\n28/02/2020,M,confirmed\n28/02/2020,F,probable\n"
+    cases = parse_cases(text)
+    assert cases.counts.tolist() == [1, 0, 2]
+    assert "confirmed, probable" in cases.notes[0]
+    assert parse_cases(text, where="confirmed").counts.tolist() == [1, 0, 1]
+    assert question(daily("five", "six")).option == "layout"
+
+
+def test_a_label_alone_is_asked_about_if_two_columns_hold_it():
+    text = "date,from,to,cases\n2020-03-01,N,S,4\n2020-03-01,S,N,9\n"
+    assert [c.answer for c in question(text, where="N").choices] == [{"from": "N"}, {"to": "N"}]
+
+
 def test_counts_that_never_fall_are_not_silently_taken_for_new_cases():
     assert question(daily(*range(1, 20))).option == "kind"
 
@@ -106,6 +168,12 @@ def test_a_weekly_date_marks_the_end_that_its_column_names(name, start):
         ("date\tcases\n1 March\t14\n2 March\t13\n", {}, "year"),
         (daily(4, 3), {"value": "casez"}, "Did you mean 'cases'"),
         (REGIONS, {"where": {"region": "W"}}, "Choose from: N, S"),
+        (REGIONS, {"where": "W"}, "Choose from: N, S"),
+        ("date,cases\nMar-01,4\nMar-08,3\nMar-15,3\n", {}, "needs its year"),
+        ("month,day,cases\n3,31,4\n4,1,3\n", {}, "needs its year"),
+        ("day,cases\n1,1,234\n2,2,345\n", {}, "Row 2 has 3 cells"),
+        ("year,week,cases\n2014,52,4\n2014,53,3\n", {"weeks": "iso"}, "not an ISO week"),
+        ("week,n\n1-7 March 2020,4\n5-11 March 2020,3\n", {}, "overlap"),
         (daily(4, 3), {"cumulativ": True}, "Did you mean 'cumulative'"),
         (daily(4, -3), {"kind": "prevalent"}, "negative"),
         ('[{"date": "2020-03-01"}]', {}, "JSON"),
@@ -135,9 +203,11 @@ def test_the_size_limit_counts_the_unpacked_size_too():
 def test_a_damaged_file_gives_a_reading_or_a_message_but_never_a_crash():
     chance = random.Random(1)
     pieces = [*',;\t\n"-/.0W#', "", "NA", "1e400", "2020", "Total", "\0", "٣", "day", "99999999"]
+    sound = [REGIONS, daily(4, 9, 2), "x,1/13/20,1/14/20\na,1,2\n", "t,n\n1950.02,4\n1950.04,1\n"]
+    sound += ["season,week,n\n2019/20,52,4\n2019/20,1,2\n", "date,n\n1-7 May 2020,4\n"]
     read = 0
     for _ in range(1500):
-        text = list(chance.choice([REGIONS, daily(4, 9, 2), "x,1/13/20,1/14/20\na,1,2\n"]))
+        text = list(chance.choice(sound))
         for _ in range(chance.randint(1, 4)):
             text[chance.randrange(len(text))] = chance.choice(pieces)
         try:

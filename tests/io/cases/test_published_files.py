@@ -45,6 +45,12 @@ def test_spain_keeps_its_downward_revisions():
     assert any("revisions" in note for note in cases.notes)
 
 
+def test_spains_name_alone_gives_its_deaths():
+    deaths = read_cases(FOLDER / "ecdc_dmy.csv", value="deaths", where="spain")
+    assert (len(deaths), deaths.total, deaths.kind) == (258, 29_747, "new")
+    assert deaths.reading.where == {"countriesAndTerritories": ("Spain",)}
+
+
 def test_na_is_namibia():
     by_code = read_cases(FOLDER / "ecdc_dmy.csv", where={"geoId": "NA"})
     by_name = read_cases(FOLDER / "ecdc_dmy.csv", where={"countriesAndTerritories": "Namibia"})

@@ -28,6 +28,14 @@ def workbook(**sheets):
     return saved.getvalue()
 
 
+def numbered(separator):
+    return "".join(f'"{i}",{row}'.replace(",", separator) for i, row in enumerate(ROWS, 1))
+
+
+def coded(first, step):
+    return "time,cases\n" + "".join(f"{round(first + k * step, 4)},{COUNTS[k]}\n" for k in range(4))
+
+
 HEAD, *ROWS = table().splitlines(keepends=True)
 FILES = {
     "tabs": table("\t"),
@@ -63,6 +71,18 @@ FILES = {
     "German month names": table(";", day="{:%d}. März 2020"),
     "spreadsheet serials": "date,cases\n43902,987\n43903,1234\n43904,15\n43905,0\n",
     "year, month and day apart": table(day="{:%Y,%m,%d}", header=("year,month,day", "cases")),
+    "the day under 'date'": table(day="{:%Y,%m,%d}", header=("year,month,date", "cases")),
+    "short years apart": table(day="{:%y,%m,%d}", header=("year,month,day", "cases")),
+    "days of the year": table(day="{:%Y,%j}", header=("year,day", "cases")),
+    "dates and hours in one number": table(day="{:%Y%m%d}09"),
+    "R's write.table": '"date" "cases"\n' + numbered(" "),
+    "R's write.table with commas": HEAD + numbered(","),
+    "dates as R's row names": table(" ", day='"{}"', header=('"cases"',)),
+    "Unix times": coded(1583971200, 86400),
+    "Unix milliseconds at midnight in Madrid": coded(1583967600_000, 86400_000),
+    "Unix nanoseconds at noon": coded(1584014400 * 10**9, 86400 * 10**9),
+    "decimal years": coded(2020 + 71 / 366, 1 / 366),
+    "decimal years at noon": coded(2020 + 71.5 / 366, 1 / 366),
     "a column for each date": "place,3/12/20,3/13/20,3/14/20,3/15/20\nHere,987,1234,15,0\n",
 }
 
@@ -87,7 +107,9 @@ def test_iso_weeks_start_on_monday_and_last_seven_days(week):
     assert cases.lengths.tolist() == [7, 7]
 
 
-@pytest.mark.parametrize("month", ["{:%Y-%m}", "{:%b %Y}", "{:%m/%Y}", "{:%Y-%m-%d}"])
+@pytest.mark.parametrize(
+    "month", ["{:%Y-%m}", "{:%b %Y}", "{:%m/%Y}", "{:%Y-%m-%d}", "{:%b-%y}", "{:%Y.%m}"]
+)
 def test_months_have_their_own_lengths(month):
     rows = [f"{month.format(date(2020, m, 1))},{9 - m}" for m in (1, 2, 3)]
     assert parse_cases("\n".join(["month,cases", *rows])).lengths.tolist() == [31, 29, 31]
