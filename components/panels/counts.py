@@ -79,10 +79,9 @@ def _extract(name: str, series: Series, data: Observations) -> _Extract:
     cases, counts = series.cases, data.counts
     if data.is_change and not data.is_flow:  # a running total, set against a compartment
         counts = cases.counts.cumsum()[data.rows]
-    days = cases.ends[data.rows[-1]] - cases.starts[data.rows[0]]
-    lag = series.delay * (data.ends[-1] - data.starts[0]) / days if series.delay else 0.0
+    lag = series.delay / data.unit
     return _Extract(
-        name, series.observe, data.is_flow, series.reporting, data.scale, series.delay, float(lag),
+        name, series.observe, data.is_flow, series.reporting, data.scale, series.delay, lag,
         data.starts.tolist(), data.ends.tolist(), counts.tolist(),
     )  # fmt: skip
 

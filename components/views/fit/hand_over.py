@@ -110,9 +110,14 @@ def _interventions(
 
 def _days(context: Context, found: Fit) -> float:
     """Return a time span that covers the counts and the look ahead. The user's own may do."""
-    last = float(found.observations.ends[-1])
+    series = found.series.values()
+    last = 0.0
+    for each in series:
+        data = each.observations
+        ahead = (each.projection or data).times[-1] - data.times[-1]
+        last = max(last, float(data.ends[-1] + ahead / data.unit))
     if link.DAYS.name in context.query and context.days >= last:
         return context.days
-    last *= _FURTHER
+    last *= 1 if any(each.projection for each in series) else _FURTHER
     step = min(10.0 ** math.floor(math.log10(last) - 1), 1)
     return min(float(f"{step * math.ceil(last / step - 1e-9):.12g}"), limits.MAX_TIME)
