@@ -22,9 +22,8 @@ def calendar_of(scenario: Scenario, last: float, title: str = "Date") -> Calenda
     """Return the calendar of a scenario, if its times up to `last` have dates."""
     start, unit = scenario.start_date, scenario.model.time_unit
     first, days = instant_of(0, start, unit), days_in(unit)
-    return (
-        Calendar(first, days, title) if first and days and instant_of(last, start, unit) else None
-    )
+    fits = instant_of(last, start, unit)
+    return Calendar(first, days, title) if first and days and fits else None
 
 
 def time_axis(
@@ -112,7 +111,7 @@ def shown_values(axis: Axis, values: Floats) -> Any:
     return date_texts(axis.calendar, values) if axis.calendar else values * axis.scale
 
 
-def in_people(chart: Chart) -> Chart:
+def at_scale(chart: Chart) -> Chart:
     """Return a chart with all that lies along each axis multiplied by the axis's scale."""
     axes = {"x": chart.x, "y": chart.y, "z": chart.z}
     scales = {name: axis.scale for name, axis in axes.items() if axis and axis.scale != 1}

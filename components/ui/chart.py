@@ -147,7 +147,7 @@ def decoration(trace: Trace) -> Trace:
 def exported(
     trace: Trace,
     name: str | None = None,
-    columns: Mapping[str, ArrayLike] | None = None,
+    columns: Mapping[str, Any] | None = None,
     **values: ArrayLike,
 ) -> Trace:
     """Give the CSV what the plot leaves out: a fuller name, more columns, or the true x, y or z."""

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from components.ui import palette
-from components.ui.axes import DAY, in_people
+from components.ui.axes import DAY, at_scale
 from components.ui.chart import EXPORTED, Axis, Chart, Mark
 from components.ui.text import plot_text
 
@@ -32,7 +32,7 @@ def figure(chart: Chart, *, packed: bool = True) -> dict[str, Any]:
     Arrays are `packed` for the journey there.
     """
     meaning, meta = _meaning(chart), _meta(chart)
-    chart = in_people(chart)
+    chart = at_scale(chart)
     axes = {"xaxis": chart.x, "yaxis": chart.y} | ({"zaxis": chart.z} if chart.z else {})
     drawn = {name: axis_layout(axis) for name, axis in axes.items()}
     for name, axis in drawn.items():
@@ -68,8 +68,8 @@ def for_canvas(parts: Mapping[str, Any]) -> dict[str, Any]:
 def _meaning(chart: Chart) -> str:
     """Zoom and hidden curves last for as long as the axes mean the same."""
     axes = [axis for axis in (chart.x, chart.y, chart.z) if axis]
-    shown = [(x.calendar, x.scale) for x in axes if x.calendar or x.scale != 1]
-    return _digest([*((axis.title, axis.log) for axis in axes), *shown])
+    scales = [axis.scale for axis in axes if axis.scale != 1]
+    return _digest([*((axis.title, axis.log) for axis in axes), *scales])
 
 
 def _meta(chart: Chart) -> dict[str, Any]:
@@ -86,8 +86,9 @@ def _meta(chart: Chart) -> dict[str, Any]:
 def axis_layout(axis: Axis) -> dict[str, Any]:
     """Return an axis as Plotly's settings."""
     drawn: dict[str, Any] = {"title": {"text": plot_text((axis.calendar or axis).title)}}
-    if axis.calendar:
-        brief = axis.range and (axis.range[1] - axis.range[0]) * axis.calendar.days <= _FEW_DAYS
+    if calendar := axis.calendar:
+        first, last = axis.range or (0, math.inf)
+        brief = calendar.days < 1 or (last - first) * calendar.days <= _FEW_DAYS
         hover = "%-d %b %Y, %H:%M" if brief else "%-d %b %Y"
         drawn |= {"type": "date", "hoverformat": hover, "tickformatstops": _DATE_TICKS}
     elif axis.log:

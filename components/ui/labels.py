@@ -13,7 +13,6 @@ from components.ui.text import (
     symbol_of,
     time_name,
     time_units,
-    with_unit,
 )
 from qcore.analysis.groups import by_group, without_stages
 from qcore.analysis.statistics import Estimate
@@ -102,11 +101,6 @@ def described(model: Model, name: str) -> tuple[str, str]:
             return label, output.unit or (per_time(model) if output.of_flows else "")
         return label, f"{unit} {per_time(model)}".strip() if output.of_flows else unit
     return "All infected" if model.infected else "Everyone", unit
-
-
-def series_title(model: Model, name: str) -> str:
-    """Return the axis title of a curve."""
-    return with_unit(*described(model, name))
 
 
 def _input(scenario: Scenario, name: str) -> Quantity:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from dash import html
 
-from components.ui.axes import date_texts, in_people
+from components.ui.axes import at_scale, date_texts
 from components.ui.chart import EXPORTED, Chart, Trace
 from components.ui.controls import action, attributes
 from components.ui.text import exact, headcount, rounded, time_name, with_subscripts
@@ -108,7 +108,7 @@ def table_csv(table: Table) -> str:
 
 def chart_table(chart: Chart) -> Table:
     """Return a chart's data as it is shown. Dates stand before the model's own times."""
-    table, calendar = _numbers_of(in_people(chart)), chart.x.calendar
+    table, calendar = _numbers_of(at_scale(chart)), chart.x.calendar
     if not calendar:
         return table
     k = table.columns.index(chart.x.title)

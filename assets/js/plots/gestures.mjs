@@ -39,7 +39,8 @@ function recordLock(panel, anew) {
 }
 
 /** @param {HTMLElement} panel @param {Plot} plot @param {string[]} changed Plotly's names of what has. */
-function recordZoom(panel, { layout }, changed) {
+function recordZoom(panel, plot, changed) {
+  const { layout } = plot;
   const moved = changed.flatMap((key) => {
     const [, letter, number] = /^([xy])axis(\d?)\.range/.exec(key) ?? [];
     return letter ? [letter + number] : [];
@@ -47,6 +48,9 @@ function recordZoom(panel, { layout }, changed) {
   if (!moved.length) return;
   const zoom = zoomOf(panel, layout.uirevision);
   for (const name of moved) zoom[name] = layout[axisName(name)].range;
+  // The link holds the model's times, which mean the same with a calendar and without.
+  const x = drawnAxes(plot)?.x;
+  if (x?.calendar && moved.includes("x")) zoom.x = x.range.map((end) => +end.toPrecision(12));
   stateOf(panel).zoomed = true;
   record(panel, { [framingKey(panel, "zoom")]: zoomText(layout.uirevision, zoom) });
   recordLock(panel, true);

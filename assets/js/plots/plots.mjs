@@ -36,7 +36,7 @@ export function draw(panel) {
   }
   frame(panel, layout);
   // Plotly keeps what the user did to a plot until these change, whatever the link says.
-  const uirevision = `${layout.uirevision} ${state.resets ?? 0}`;
+  const uirevision = `${layout.uirevision} ${state.resets ?? 0} ${layout.meta?.calendar?.origin}`;
   for (const name of [
     ...Object.keys(layout).filter((key) => /^([xy]axis|scene)/.test(key)),
     "legend",

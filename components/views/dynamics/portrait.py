@@ -10,7 +10,7 @@ from components.state.context import Context
 from components.state.link import initial_key
 from components.state.options import Choice, main_infected
 from components.ui import palette
-from components.ui.axes import people_axis
+from components.ui.axes import date_texts, people_axis, time_axis
 from components.ui.chart import (
     Axis,
     Chart,
@@ -67,7 +67,8 @@ def portrait_chart(found: Portrait) -> Chart:
     """Return the runs, with the equilibria and cycles."""
     model, names = found.scenario.model, list(found.names)
     settable = _settable(model, names)
-    keys, time = [initial_key(name) if settable else "" for name in names], time_title(model)
+    keys = [initial_key(name) if settable else "" for name in names]
+    time = time_axis(found.scenario, 0, max(run.t[-1] for run in (found.current, *found.others)))
 
     traces: list[Trace] = []
     lasting = "The susceptible run out" if is_closed(model) else "Persists"
@@ -162,7 +163,7 @@ def _runs(
     colour: str,
     width: float,
     keys: list[str],
-    time: str,
+    time: Axis,
 ) -> Iterator[Trace]:
     drawn, stamps = [], []
     for number, run in runs.items():
@@ -172,7 +173,8 @@ def _runs(
     rows = with_gaps((path for path, _ in drawn), len(keys))
     curve = _curve(name, rows, colour, width=width, legendgroup=name, opacity=min(0.6 * width, 1))
     numbers, times = with_gaps(stamps, 2).T
-    curve = exported(curve, columns={"Run": numbers, time: times})
+    dates = {time.calendar.title: date_texts(time.calendar, times)} if time.calendar else {}
+    curve = exported(curve, columns={"Run": numbers, **dates, time.title: times})
     # A flat plot takes a click anywhere; in three dimensions only a curve has a place.
     yield curve if len(keys) == 2 or not keys[0] else clickable(curve, keys, rows)
     quiet = {"showlegend": False, "legendgroup": name, "hoverinfo": "skip"}
