@@ -193,7 +193,9 @@ def time_cell(scenario: Scenario, time: float | None) -> Cell:
     if time is None:
         return None
     instant = instant_of(time, scenario.start_date, scenario.model.time_unit)
-    return Shown(time_name(scenario, time), instant) if instant else time
+    if not instant:
+        return time
+    return Shown(html.Span(time_name(scenario, time), className="may-wrap"), instant)
 
 
 def measure_cell(scenario: Scenario, measure: str, value: float | None) -> Cell:
