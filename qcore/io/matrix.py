@@ -296,7 +296,8 @@ def _square(rows: list[Row], groups: Sequence[str]) -> _Cells:
     most = max(counts, default=0)
     if most < min(2, len(groups) or 2):
         raise InputError(
-            "No table of numbers was found. It needs a row and a column for each group."
+            "No table of numbers was found. It needs a row and a column for each group, or a row "
+            "for each pair, with a number and two columns that name the same groups."
         )
     numeric = [k for k, count in enumerate(counts) if 2 * count > most]
     first, last = numeric[0], numeric[-1]
@@ -316,6 +317,7 @@ def _square(rows: list[Row], groups: Sequence[str]) -> _Cells:
     is_header = not is_number(top.cells[0]) and _are_labels(top.cells[1:], groups)
     for down, left in ((0, 0), (0, 1), (1, 0), (1, 1), (0, 2), (1, 2)):
         labels = tuple(row.cell(left - 1) for row in body[down:]) if left else ()
+        labels = labels if any(labels) else ()
         if (
             len(body) - down == width - left > 0
             and (not down or _are_labels(top.cells[left:], groups))

@@ -40,6 +40,7 @@ def read(content, groups=AGES, **answers):
         (table('"","[0,5)","[5,10)","10+"', ('"[0,5)",', '"[5,10)",', '"10+",')), BANDS),
         (table("     [,1] [,2] [,3]", ("[1,] ", "[2,] ", "[3,] "), " "), AGES),
         (table(",0,1,2", ("0,", "1,", "2,")), AGES),
+        (table("group,child,adult,old", (",", ",", ",")), AGES),
         (table("0,5,10"), STARTS),
         (table("age,0,5,10", ("0,", "5,", "10,")), STARTS),
         (table("0 5 10", ("0 ", "5 ", "10 "), " "), STARTS),
@@ -89,6 +90,7 @@ def test_every_way_of_saving_gives_the_same_matrix(text, groups):
         (LIST + "\nchild,child,2", "Rows 2 and 11"),
         (LIST.replace(",9", ",NA"), "Row 2 has 'NA'"),
         (LIST.replace(",9", ","), "Row 2 has an empty cell"),
+        (LIST.replace("\nchild", "\nkid"), "two columns that name the same groups"),
         (LIST.replace("old,old", "old,odl"), "Row 10 names 'odl'"),
     ],
 )

@@ -33,24 +33,28 @@ def decoded(
     """Return the dates that the numbers in a column stand for, or None if they are plain."""
     if found := _years_and_parts(numbers, unit) or _stamps(numbers):
         return Decoded(found)
-    span = YEARS if unit == "year" else _LIKELY_YEARS if unit is None else range(0)
-    if all(int(number) in span for number in numbers.values()):
-        if all(number.is_integer() for number in numbers.values()):
+    whole = all(number.is_integer() for number in numbers.values())
+    span = YEARS if unit == "year" else _LIKELY_YEARS
+    marks: Marks | None = None
+    if unit != "day" and all(int(number) in span for number in numbers.values()):
+        if unit in ("week", "month") and whole:
+            return None
+        if whole:
             if unit is None:
                 notes.append(f"The numbers in {quoted(name)} were read as years.")
             return Decoded({cell: Spelling("year", (int(n),)) for cell, n in numbers.items()})
         code, marks, found = "decimal years", "start", _decimal_years(numbers)
-    elif all(int(number) in _EXCEL_SERIALS for number in numbers.values()):
-        code, marks = "spreadsheet dates", None
+    elif all(int(n) in _EXCEL_SERIALS and cell[0] != "0" for cell, n in numbers.items()):
+        code = "spreadsheet dates"
         found = {cell: _date(_EXCEL_EPOCH + number) for cell, number in numbers.items()}
     elif found := _unix_times(numbers):
-        code, marks = "Unix times", None
+        code = "Unix times"
     else:
         return None
     cell, first = next(iter(found.items()))
     meant = "-".join(f"{number:02}" for number in first.numbers)
     notes.append(f"The numbers in {quoted(name)} were read as {code}: {cell} is {meant}.")
-    return Decoded(found, "start" if marks else None)
+    return Decoded(found, marks)
 
 
 def _date(ordinal: float) -> Spelling:
@@ -59,18 +63,18 @@ def _date(ordinal: float) -> Spelling:
 
 def _years_and_parts(numbers: dict[str, float], unit: TimeUnit | None) -> dict[str, Spelling]:
     """Read 202011 and 2020.11 as a year with its week or month."""
-    if unit == "day":
+    if unit in ("week", "month") and all(re.fullmatch(r"(19|20)\d{4}", cell) for cell in numbers):
+        return {cell: Spelling("year-part", divmod(int(n), 100)) for cell, n in numbers.items()}
+    if unit == "day" or not all(re.fullmatch(r"(19|20)\d\d[.,]\d\d?", cell) for cell in numbers):
         return {}
-    if all(re.fullmatch(r"(19|20)\d\d[0-5]\d", cell) for cell in numbers):
-        codes = {cell: int(number) for cell, number in numbers.items()}
-    elif all(re.fullmatch(r"(19|20)\d\d[.,][0-5]\d?", cell) for cell in numbers):
-        codes = {cell: round(100 * number) for cell, number in numbers.items()}
-        # No one reports every hundredth of a year.
-        if unit not in ("week", "month") and 1 not in np.diff(sorted(codes.values())):
-            return {}
-    else:
-        return {}
-    return {cell: Spelling("year-part", divmod(code, 100)) for cell, code in codes.items()}
+    # A spreadsheet shortens 2020.10 to 2020.1. Decimal years do not rise in steps of one.
+    written = {cell: 100 * int(cell[:4]) + int(cell[5:]) for cell in numbers}
+    for codes in (written, {cell: round(100 * number) for cell, number in numbers.items()}):
+        steps = np.diff(sorted(codes.values()))
+        possible = steps.all() and all(1 <= code % 100 <= 53 for code in codes.values())
+        if possible and np.count_nonzero(steps == 1) > 0.6 * len(steps):
+            return {cell: Spelling("year-part", divmod(code, 100)) for cell, code in codes.items()}
+    return {}
 
 
 def _stamps(numbers: dict[str, float]) -> dict[str, Spelling]:

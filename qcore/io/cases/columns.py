@@ -53,15 +53,15 @@ class Columns:
     def _names_a_time(self, column: int) -> bool:
         name = self.table.names[column]
         return words.mentions(name, words.TIME) and not words.mentions(
-            name, words.COUNTS - {"number"}
+            name, (words.COUNTS - {"number"}) | words.DERIVED
         )
 
     def times(self) -> list[tuple[int, ...]]:
         """Return each column, or set of columns, that could give the time."""
         every = range(len(self.table.names))
         part = {p: c for c in reversed(every) for p, said in _PARTS.items() if self._says(c, said)}
-        if self.seasons:
-            part.setdefault("year", self.seasons[0])
+        for column in self.seasons + [c for c in self.numeric if self._names_years(c)]:
+            part.setdefault("year", column)
         # "Week 3" is a time of its own only if no column gives its year.
         if dated := [c for c in self.dated if "year" not in part or self._form(c) != "week-number"]:
             # A date of birth, or a week beside the date, is not in doubt.
@@ -75,7 +75,8 @@ class Columns:
                 if len(set(self.table.sample(part["month"]))) > 1:
                     return []
         if "year" in part:
-            if "day" in part and "week" not in part and self._at_most(part["day"], 366):
+            from_one = "day" in part and "0" not in self.table.sample(part["day"])
+            if from_one and "week" not in part and self._at_most(part["day"], 366):
                 return [(part["year"], part["day"])]
             if within := [part[each] for each in ("week", "month") if each in part]:
                 return [(part["year"], within[0])]
@@ -83,10 +84,15 @@ class Columns:
         named = named or [c for c in every if self._says(c, words.TIME)]
         return [(column,) for column in named or filter(self._counts_up, self.numeric[:1])]
 
+    def _names_years(self, column: int) -> bool:
+        """Return whether a column gives each season as one of its years."""
+        return self._says(column, words.SEASON) and not self._at_most(column, 100)
+
     def _at_most(self, column: int, most: int) -> bool:
-        """Return whether a column holds whole numbers from 1 to `most`."""
-        numbers = {to_number(cell, ".") for cell in self.table.sample(column)} - {None}
-        return bool(numbers) and numbers <= set(range(1, most + 1))
+        """Return whether a column holds whole numbers from 1 to `most`, mistakes aside."""
+        cells = [cell for cell in self.table.sample(column) if not is_missing(cell)]
+        fitting = sum(to_number(cell, ".") in range(1, most + 1) for cell in cells)
+        return 2 * fitting >= max(len(cells), 1)
 
     def _form(self, column: int) -> str:
         return next(filter(None, map(spelling, self.table.sample(column)))).form

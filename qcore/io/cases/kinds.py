@@ -31,7 +31,12 @@ _ROUNDING = 1e-6
 
 
 def choose_kind(
-    records: Records, whole: Records, counts: Floats, options: CaseOptions, notes: list[str]
+    records: Records,
+    whole: Records,
+    counts: Floats,
+    decimal: str,
+    options: CaseOptions,
+    notes: list[str],
 ) -> Kind:
     """Return the kind of `counts`, taken from `records`, which are some rows of `whole`."""
     given = "cumulative" if options.get("cumulative") else options.get("kind")
@@ -63,7 +68,7 @@ def choose_kind(
         return "new"
     if not may_accumulate:
         rises = 0
-    elif whole.layout == "wide" and _rows_accumulate(whole):
+    elif whole.layout == "wide" and _rows_accumulate(whole, decimal):
         notes.append(
             "The rows of this table hardly ever fall, so they were read as running totals."
         )
@@ -105,11 +110,11 @@ def _levels_off(counts: Floats) -> bool:
     return len(counts) >= 10 and bool((counts[-3:] == counts.max()).all())
 
 
-def _rows_accumulate(records: Records) -> bool:
+def _rows_accumulate(records: Records, decimal: str) -> bool:
     order = np.argsort(records.days[0])
     verdicts = []
     for row in records.rows[:: max(1, len(records.rows) // 50)]:
-        numbers = [to_number(row.cell(records.value[i]), ".") for i in order]
+        numbers = [to_number(row.cell(records.value[i]), decimal) for i in order]
         counts = np.array([number for number in numbers if number is not None])
         if len(set(counts)) > _RISES_TO_ASK:
             verdicts.append(_steady_rises(counts) > 0)

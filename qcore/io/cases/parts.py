@@ -5,6 +5,7 @@ import datetime as dt
 import re
 
 from qcore.errors import InputError
+from qcore.io.cases.coded_dates import YEARS
 from qcore.io.cases.result import CaseOptions
 from qcore.io.cases.table import Table
 from qcore.io.cases.weeks import WEEKS_IN_YEAR, season_or_year, start_in_order, start_of_seasons
@@ -28,6 +29,8 @@ def time_cells(
         unit = "day"
     rows = [tuple(row.cell(column).removesuffix(".0") for column in time) for row in table.rows]
     plain = {parts: (parts[0], _number(parts[1]), *parts[2:]) for parts in dict.fromkeys(rows)}
+    if unit == "day":
+        notes.append(f"The numbers in {words.quoted(second)} were read as days of the year.")
     start = None if unit == "day" else _season_start(list(plain.values()), unit, options, notes)
     joined = {parts: _joined(each, unit, start or 1) for parts, each in plain.items()}
     return [joined[parts] for parts in rows], start
@@ -74,8 +77,10 @@ def _joined(parts: Parts, unit: str, season_start: int) -> str:
     if not (_is_small(year) and _is_small(number)):
         return "-".join([year, number, *day])
     year = f"{int(year) + (0 < int(number) < season_start):0{len(year)}}"
-    if unit == "day" and len(year) == 4 and 0 < int(number) <= 365 + calendar.isleap(int(year)):
-        return str(dt.date(max(int(year), 1), 1, 1) + dt.timedelta(int(number) - 1))
+    if unit == "day":
+        if int(year) in YEARS and 0 < int(number) <= 365 + calendar.isleap(int(year)):
+            return str(dt.date(int(year), 1, 1) + dt.timedelta(int(number) - 1))
+        return f"{year}-{int(number):03}"
     if len(year) == 2 and unit == "month":
         # With the month's name, the short year cannot be taken for a day.
         name = next((k for k, n in MONTH_NUMBERS.items() if n == int(number)), number)

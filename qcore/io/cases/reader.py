@@ -77,7 +77,7 @@ def _from_grid(grid: Grid, name: str, options: CaseOptions, notes: list[str]) ->
         series = with_empty_intervals(series, records.timeline)
         if records.timeline.unit == "day" and not records.timeline.lengths:
             options["interval"] = 1
-    kind = choose_kind(records, whole, series.counts, options, notes)
+    kind = choose_kind(records, whole, series.counts, decimal, options, notes)
     reading = Reading(
         name=name,
         sheet=grid.sheet,

@@ -111,7 +111,7 @@ def _heads_a_table(row: Row, below: Row, header: Row, wide: tuple[int, ...]) -> 
         times = [cell for cell in row.cells[wide[0] : wide[0] + 3] if spelling(cell)]
         if len(times) < 2:
             return False
-    elif any(cell[:1].isdigit() for cell in row.cells) or any(map(spelling, row.cells)):
+    elif any(map(str.isdecimal, row.cells)) or _data_in(row):  # the quick test first
         return False
     names, own = ([words.words(c) for c in each.cells if c] for each in (row, header))
     if len(names) < 2 or names == own or row.cells[0].startswith("#"):
@@ -119,10 +119,10 @@ def _heads_a_table(row: Row, below: Row, header: Row, wide: tuple[int, ...]) -> 
     if any(map(is_missing, filter(None, row.cells))):
         return False
     timed = any(words.mentions(cell, words.TIME) and len(cell) < 30 for cell in row.cells)
-    if timed and row.number > header.number and any(map(spelling, below.cells)):
-        return True
-    like = wide or timed or any(name in own for name in names) or len(names) == len(own)
-    return bool(like) and _data_in(below) > 1
+    shared = any(name in own for name in names)
+    if row.number > header.number and (shared or (timed and any(map(spelling, below.cells)))):
+        return _data_in(below) > 0
+    return bool(wide or timed or shared or len(names) == len(own)) and _data_in(below) > 1
 
 
 def _data_in(row: Row) -> int:
@@ -179,6 +179,8 @@ def _header(rows: list[Row], options: CaseOptions) -> Row:
             raise InputError(f"Row {number} is empty, so it cannot be the header.")
         return found
     top = rows[:_SAMPLE_ROWS]
+    if len(top) == 1 and sum(spelling(cell) is not None for cell in top[0].cells) > 2:
+        return top[0]
     if options.get("layout") in (None, "wide"):
         for i, row in enumerate(top[:30]):
             # Bare numbers are data, unless nothing above them could be a header.

@@ -117,7 +117,7 @@ def _from_numbers(
 ) -> Timeline:
     if unit in ("month", "year"):
         raise InputError(f"{words.quoted(name)} needs the year of each {unit}, as in 2020-03.")
-    if any(abs(number) >= 100_000 for number in numbers.values()):
+    if any(abs(n) >= 100_000 or re.fullmatch(r"0\d{5}", cell) for cell, n in numbers.items()):
         raise InputError(
             f"The numbers in {words.quoted(name)} are too large to be days. "
             "Write dates as in 2020-03-01."
@@ -196,22 +196,21 @@ def _from_dates(
     order = (options.get("date_order") or _date_order(unordered)) if unordered else None
     found, earliest = _days([each for _, each in every], order, options.get("century"))
     days = {cell: found[each] for cell, each in spelled.items() if each in found}
-    if earliest is not None:
-        if unit == "month" and not options.get("century"):
-            _check_months(days, name, options.get("time_unit"))
-        if not options.get("century"):
-            notes.append(f"The years have two digits. The earliest was read as {earliest}.")
+    if earliest and unit == "month" and options.get("time_unit") != "month":
+        _check_months(days, name)
+    if earliest and not options.get("century"):
+        notes.append(f"The years have two digits. The earliest was read as {earliest}.")
     century = earliest and earliest // 100 * 100
     lengths = _lengths(days, {cell: found.get(last) for cell, last in lasts.items()})
-    if lengths:
+    if lasts:
         days = {c: day for c, day in days.items() if c in lasts and found.get(lasts[c], 0) >= day}
     return Timeline(days, unit, calendar=True, order=order, century=century, lengths=lengths)
 
 
-def _check_months(days: dict[str, float], name: str, unit: TimeUnit | None) -> None:
+def _check_months(days: dict[str, float], name: str) -> None:
     """Refuse Mar-01, Mar-02 and so on, which are days without a year and not years apart."""
     steps = sorted(b - a for a, b in pairwise(sorted(set(days.values()))))
-    if unit != "month" and steps and steps[len(steps) // 2] > 100:
+    if steps and steps[len(steps) // 2] > 100:
         example = words.quoted(next(iter(days)))
         raise InputError(
             f"The cells of {words.quoted(name)}, such as {example}, look like days. {_NEEDS_YEAR}"

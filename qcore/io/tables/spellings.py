@@ -96,6 +96,7 @@ def _range(text: str) -> Spelling | None:
     """Read "2020-03-01 - 2020-03-07", or "1-7 March 2020" and "1 Mar to 7 Mar 2020"."""
     if sum(map(str.isdigit, text)) < 6:
         return None
+    text = re.sub(r"^(\D+ )(\d\d?) ?- ?(?=\d\d?,? \d{4}$)", r"\1\2 - \1", text)  # March 1-7, 2020
     for joint in re.finditer(r" (?:to|bis|au|al?|through) | ?(?:--?|—|/|~|\.\.) ?", text):
         left, right = text[: joint.start()], text[joint.end() :]
         if len(right) < 6 or not (last := _one_date(right)):

@@ -91,7 +91,9 @@ def test_a_name_can_make_the_kind_certain(name):
 @pytest.mark.parametrize("between", ["", "\n", "\nDeaths by day\n"])
 @pytest.mark.parametrize("deaths", [[1], [1, 3, 2, 4, 2, 1]])
 def test_a_second_table_is_never_read_as_more_of_the_first(between, deaths):
-    text = daily(50, 90, 70) + between + daily(*deaths, name="deaths").replace("-03-", "-04-")
+    text = (
+        daily(50, 90, 70) + between + daily(*deaths, name="28 day deaths").replace("-03-", "-04-")
+    )
     read = [parse_cases(text, header_row=choice.answer) for choice in question(text).choices]
     assert [cases.counts.tolist() for cases in read] == [[50, 90, 70], deaths]
     assert "Another table begins" in read[0].notes[0]
@@ -160,6 +162,7 @@ def test_a_weekly_date_marks_the_end_that_its_column_names(name, start):
     [
         ("", {}, "empty"),
         ("date,cases\n", {}, "no rows"),
+        ("place,3/13/20,3/14/20,3/15/20\n", {}, "no rows"),
         (daily(4, "many", 3), {}, "Row 3, column 'cases': 'many'"),
         (daily(4, 3, 1).replace("03-02", "02-30"), {}, "Row 3: '2020-02-30' is not a date"),
         (daily(4, "1,234", 3), {}, "Row 3 has 3 cells"),
@@ -170,6 +173,8 @@ def test_a_weekly_date_marks_the_end_that_its_column_names(name, start):
         (REGIONS, {"where": {"region": "W"}}, "Choose from: N, S"),
         (REGIONS, {"where": "W"}, "Choose from: N, S"),
         ("date,cases\nMar-01,4\nMar-08,3\nMar-15,3\n", {}, "needs its year"),
+        ("year,month,day,n\n2020,3,1,4\n2020,3,32,3\n", {}, "Row 3: '2020-3-32' is not a date"),
+        ("date,cases\n020320,4\n030320,3\n", {}, "Write dates as in"),
         ("month,day,cases\n3,31,4\n4,1,3\n", {}, "needs its year"),
         ("day,cases\n1,1,234\n2,2,345\n", {}, "Row 2 has 3 cells"),
         ("year,week,cases\n2014,52,4\n2014,53,3\n", {"weeks": "iso"}, "not an ISO week"),

@@ -81,6 +81,12 @@ def test_decimal_years_give_weeks_months_and_quarters():
     assert parse_cases(rows("t", ["1950", "1950.25"]), time_unit="day").times[1] == 0.25
 
 
+@pytest.mark.parametrize("months", [["9", "10", "11"], ["09", "1", "11"]])
+def test_a_year_and_its_month_are_not_a_decimal_year(months):
+    cases = parse_cases(rows("time", [f"2020.{month}" for month in months]))
+    assert cases.labels == ["2020-09", "2020-10", "2020-11"]
+
+
 def test_a_column_of_time_beside_the_month_is_not_its_day():
     text = rows("year,month,time", ["1930,Jan,1930.083", "1930,Feb,1930.167"])
     assert parse_cases(text).labels == ["1930-01", "1930-02"]
@@ -108,6 +114,7 @@ def test_short_years_stay_together_and_their_century_is_stated(times, options, y
         ["2020-02-23/2020-03-01", "2020-03-01/2020-03-08"],
         ["23.02.2020–29.02.2020", "01.03.2020–07.03.2020"],
         ["23-29 February 2020", "1 Mar to 7 Mar 2020"],
+        ['"Feb 23 - Feb 29, 2020"', '"March 1-7, 2020"'],
     ],
 )
 def test_a_range_of_dates_is_the_interval_of_its_count(ranges):
