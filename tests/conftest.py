@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 import tempfile
 from collections import Counter
 
@@ -9,7 +10,14 @@ import pytest
 
 from qcore.engine.kernels.jit import kernel_folder
 from tests.helpers.browsing import Lab
-from tests.helpers.servers import serving
+from tests.helpers.servers import ONE_WORKER, Process
+
+# No file changes during a run, so a browser need not ask about each of a hundred on every page.
+WITH_LASTING_ASSETS = """
+import command, flask
+flask.Flask.default_config = {**flask.Flask.default_config, "SEND_FILE_MAX_AGE_DEFAULT": 3600}
+command.main()
+"""
 
 
 def pytest_configure(config):
@@ -47,8 +55,9 @@ def own_cache(tmp_path_factory, monkeypatch):
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
     """The address of the app, with an empty cache of results."""
-    with serving(tmp_path_factory.mktemp("server")) as address:
-        yield address
+    command = [sys.executable, "-c", WITH_LASTING_ASSETS, *ONE_WORKER, "--no-browser"]
+    with Process(command, tmp_path_factory.mktemp("server")) as process:
+        yield process.address
 
 
 @pytest.fixture(scope="session")
@@ -60,26 +69,38 @@ def chromium():
     program = os.environ.get("QLAB_CHROMIUM") or installed
     with sync_playwright() as playwright:
         # A test's page is gone before its scripts' optimising, or their garbage, would matter.
-        brief = "--js-flags=--no-turbofan --single-threaded-gc --min-semi-space-size=64"
+        brief = "--no-turbofan --single-threaded-gc --min-semi-space-size=64"
+        # For `profiles`, a new tab joins the process of an open one, which keeps what it compiled.
+        kept = "--no-flush-bytecode --no-script-streaming"  # streaming would parse it all again
+        flags = ["--process-per-site", f"--js-flags={brief} {kept}"]
         browser = playwright.chromium.launch(
-            executable_path=program, args=["--enable-unsafe-swiftshader", brief]
+            executable_path=program, args=["--enable-unsafe-swiftshader", *flags]
         )
         yield browser
         browser.close()
 
 
+@pytest.fixture(scope="session")
+def profiles(chromium, server):
+    from tests.helpers.profiles import Profiles
+
+    return Profiles(chromium, server)
+
+
 @pytest.fixture
-def new_lab(chromium, server):
-    """Makes users, each with a fresh browser profile. No script of theirs may fail."""
+def new_lab(chromium, profiles, server):
+    """Makes users, each with an empty profile of their own. No script of theirs may fail."""
     labs = []
 
     def make(address=server, **options):
-        labs.append(Lab(chromium, address, **options))
+        labs.append(Lab(profiles if address == server else chromium, address, **options))
         return labs[-1]
 
     yield make
+    profiles.take_back()
     for lab in labs:
-        lab.page.context.close()
+        if lab.address != server:
+            lab.page.context.close()
     assert [error for lab in labs for error in lab.errors] == []
 
 

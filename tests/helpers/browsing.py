@@ -25,9 +25,9 @@ class Lab:
     def __init__(self, browser, address, width=1440, height=900, *, tracks=False, **options):
         self.address = address
         context = browser.new_context(viewport={"width": width, "height": height}, **options)
-        if not tracks:
-            context.add_init_script(NO_TRACKS)
         self.page = context.new_page()
+        if not tracks:
+            self.page.add_init_script(NO_TRACKS)
         self.page.set_default_timeout(PATIENCE)
         self.errors = []
         self.page.on("pageerror", lambda error: self.errors.append(error.stack or str(error)))
