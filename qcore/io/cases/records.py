@@ -189,9 +189,9 @@ def read_counts(records: Records, options: CaseOptions, notes: list[str]) -> tup
     numbers = {cell: np.nan if is_missing(cell) else to_number(cell, decimal) for cell in cells}
     if hidden := [words.quoted(c) for c in cells if c.startswith(("<", "≤")) and is_missing(c)]:
         notes.append(f"Suppressed counts ({words.listed(hidden)}) were read as missing.")
-    if part := next((cell for cell, n in numbers.items() if n and n % 1 > 0), None):
+    if odd := next((cell for cell, n in numbers.items() if n and n % 1 > 0), None):
         notes.append(
-            f"Some counts are not whole: {words.quoted(part)} was read as {numbers[part]:g}."
+            f"Some counts are not whole: {words.quoted(odd)} was read as {numbers[odd]:g}."
         )
 
     counts = np.empty((len(records.rows), len(records.value)))
