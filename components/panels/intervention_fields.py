@@ -10,8 +10,8 @@ from dash import html
 from components.state import link
 from components.state.context import Context
 from components.ui.controls import box, date_box, menu
-from components.ui.interventions import Dates, all_infected, watched_quantities
-from components.ui.text import exact, headcount, named, parse_number, time_name, time_units
+from components.ui.interventions import all_infected, watched_quantities
+from components.ui.text import exact, headcount, named, parse_number, rounded, time_units
 from qcore.analysis.policy.interventions import usual_start
 from qcore.analysis.runs.sampling import peak
 from qcore.errors import QcoreError
@@ -30,7 +30,7 @@ _FALL = 5  # a new rule goes off at a level so many times lower, and so does not
 Options = dict[str, tuple[str, str]]  # a menu's value -> its label, and the text that it writes
 
 
-def sentence(context: Context, key: str, dates: Dates) -> Iterator[Any]:
+def sentence(context: Context, key: str) -> Iterator[Any]:
     """Yield the fields of the intervention that has this key in the link."""
     model, fields = context.model, link.fields_of(context.query[key])
     labels = {x: named(model.quantity(x)) for x in model.declared((*model.lead, *model.parameters))}
@@ -51,7 +51,7 @@ def sentence(context: Context, key: str, dates: Dates) -> Iterator[Any]:
         options[chosen] = (options.get(chosen, (f"by {kind}",))[0], text)
         label = "How it starts" if part == _START else "How it ends"
         kinds_menu = _menu(key, label, options, chosen, part, "kind")
-        yield _clause(kinds_menu, *_moment(context, key, part, kind, text, dates))
+        yield _clause(kinds_menu, *_moment(context, key, part, kind, text))
 
 
 def _clause(*fields: Any) -> html.Div:
@@ -108,9 +108,7 @@ def _watched(model: Model, condition: str) -> dict[str, str] | None:
     return choices if left in choices else None
 
 
-def _moment(
-    context: Context, key: str, part: int, kind: link.Kind, text: str, dates: Dates
-) -> Iterator[Any]:
+def _moment(context: Context, key: str, part: int, kind: link.Kind, text: str) -> Iterator[Any]:
     """Yield the fields of a start or an end, after the menu that says which kind it is."""
     model = context.model
     word, unit = "from" if part == _START else "until", _unit(model)
@@ -135,13 +133,8 @@ def _moment(
         timed = "T" in (date or text) or (days_in(model.time_unit) or 1) < 1
         yield date_box(key, f"{word} the date", date, part=part, timed=timed, bare=True)
         if date:  # it is written as a time, and so moves with the start date
-            yield html.Span(time_name(model, _time(context, text, 0)), className="hint")
-    elif not text and _has_calendar(context):
-        return
-    elif dates:
-        ever = {"": "for ever"} if part == _END else {}
-        yield menu(key, word, {text: f"{unit} {text or 0}", **ever, **dates}, part=part, bare=True)
-    else:
+            yield html.Span(f"{unit} {rounded(_time(context, text, 0))}", className="hint")
+    elif text or not _has_calendar(context):
         empty = "0" if part == _START else "for ever"
         yield box(key, f"{word} {unit}", placeholder=empty, part=part, bare=True)
 

@@ -12,7 +12,7 @@ from components.state.context import Context
 from components.state.goal import usual_control
 from components.state.interventions import EDITING, FREE, addition, removal
 from components.ui.controls import attributes, button, row
-from components.ui.interventions import Dates, Spells, described, history, how_often
+from components.ui.interventions import Spells, described, history, how_often
 from components.ui.text import exact, named, paragraph, with_subscripts
 from qcore import limits
 from qcore.analysis.groups import values_in_groups
@@ -25,19 +25,19 @@ _EXPLANATION = (
 )
 
 
-def strip(context: Context, dates: Dates | None = None) -> Answer:
-    """Return the strip, or nothing without interventions. With `dates`, times are given as such."""
+def strip(context: Context) -> Answer:
+    """Return the strip, or nothing without interventions."""
     keys = link.intervention_keys(context.query)[: limits.MAX_INTERVENTIONS + 1]
     if not keys:
         return Answer()
     spells, chatter = _rules_in_the_run(context)
     if not context[EDITING]:
-        chips = [_chip(context, key, dates or {}, spells.get(key), key in chatter) for key in keys]
+        chips = [_chip(context, key, spells.get(key), key in chatter) for key in keys]
         edit = button("Edit", {EDITING.key: "1"}, name="Edit the interventions")
         messages = [paragraph(each, "intervention invalid") for each in chatter.values()]
         return Answer(blocks=[row(html.B("Interventions"), *chips, edit), *messages])
     problems = {**context.settings.problems, **chatter}
-    rows = [_fields(context, key, dates or {}, spells.get(key), problems.get(key)) for key in keys]
+    rows = [_fields(context, key, spells.get(key), problems.get(key)) for key in keys]
     return Answer(blocks=[*rows, row(*_footer(context, len(keys)))])
 
 
@@ -90,33 +90,29 @@ def _place(context: Context, key: str) -> int | None:
     return valid.index(key) if key in valid else None
 
 
-def _in_words(context: Context, place: int, dates: Dates) -> html.Span:
+def _in_words(context: Context, place: int) -> html.Span:
     model, each = context.model, context.scenario.interventions[place]
-    words = described(context.scenario, each, dates)
+    words = described(context.scenario, each)
     return html.Span(with_subscripts(words), title=named(model.quantity(each.parameter)))
 
 
-def _chip(
-    context: Context, key: str, dates: Dates, spells: Spells | None, chatters: bool
-) -> html.Span:
+def _chip(context: Context, key: str, spells: Spells | None, chatters: bool) -> html.Span:
     place, remove = _place(context, key), _remove_button(context, key)
     if place is None:
         words = f"Number {key.removeprefix('do.')} is faulty, and left out"
         return html.Span([words, remove], className="chip invalid")
-    told = _in_words(context, place, dates)
+    told = _in_words(context, place)
     if spells is not None:
         told = html.Span([told, html.I(f" ({how_often(spells, context.days)})")])
     return html.Span([told, remove], className="chip invalid" if chatters else "chip")
 
 
-def _fields(
-    context: Context, key: str, dates: Dates, spells: Spells | None, problem: str | None
-) -> html.Div:
+def _fields(context: Context, key: str, spells: Spells | None, problem: str | None) -> html.Div:
     number, place = key.removeprefix("do."), _place(context, key)
     if link.fields_of(context.query[key])[1] != link.STEPS:
-        fields = list(sentence(context, key, dates))
+        fields = list(sentence(context, key))
     else:
-        fields = ["A schedule" if place is None else _in_words(context, place, dates)]
+        fields = ["A schedule" if place is None else _in_words(context, place)]
     remark = html.P(problem) if problem else None
     if spells is not None:
         remark = html.P(f"It {history(context.scenario, spells, context.days)}.", className="hint")

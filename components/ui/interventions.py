@@ -6,7 +6,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from components.ui.text import (
     change_of,
     duration,
-    exact,
     per_time,
     rounded,
     span_name,
@@ -19,7 +18,6 @@ from qcore.model import Intervention, Model, Scenario
 from qcore.model.groups import indexed
 from qcore.model.scale import scale_of
 
-Dates = Mapping[str, str]  # a time, as a link writes it -> its date
 Spells = Sequence[tuple[float, float]]  # each from on to off
 
 _TIMES, _MOST_LISTED = {1: "once", 2: "twice"}, 2
@@ -53,11 +51,10 @@ def _by_group(model: Model, wholes: Mapping[str, str]) -> Iterator[tuple[str, st
             yield indexed(name, [group]), f"{label}, {group}"
 
 
-def described(scenario: Scenario | Model, each: Intervention, dates: Dates | None = None) -> str:
+def described(scenario: Scenario, each: Intervention) -> str:
     """Return 'β × 0.2 when more than 50 are in hospital, until fewer than 10', or its like."""
-    model, dates = scenario if isinstance(scenario, Model) else scenario.model, dates or {}
-    start, end = (dates.get(exact(time)) for time in (each.start, each.end))
-    since = f"from {start or time_name(scenario, each.start)}"
+    model = scenario.model
+    since = f"from {time_name(scenario, each.start)}"
     if each.start_when:
         again = each.end_when or math.isfinite(each.duration)
         since = f"{'when' if again else 'once'} {_in_words(scenario, each.start_when)}"
@@ -68,9 +65,7 @@ def described(scenario: Scenario | Model, each: Intervention, dates: Dates | Non
     elif math.isinf(each.end):
         until = "" if each.start_when else " on"
     elif each.start_when:
-        until = f", until {end or time_name(scenario, each.end)}"
-    elif start or end:
-        until = f" to {end or time_name(scenario, each.end)}"
+        until = f", until {time_name(scenario, each.end)}"
     else:
         since, until = span_name(scenario, each.start, each.end, 6), ""
     if each.steps:
@@ -112,11 +107,10 @@ def histories(scenario: Scenario, days: float) -> list[str]:
     ]
 
 
-def _in_words(scenario: Scenario | Model, condition: str, earlier: str = "") -> str:
+def _in_words(scenario: Scenario, condition: str, earlier: str = "") -> str:
     """Return a condition in words, more briefly if the `earlier` one watches the same."""
     name, sign, right = comparison_in(condition) or ("", "", "")
-    model = scenario if isinstance(scenario, Model) else scenario.model
-    scale = 1 if isinstance(scenario, Model) else scale_of(scenario, name)
+    model, scale = scenario.model, scale_of(scenario, name)
     try:
         level = rounded(float(right) * scale, 6)
     except ValueError:

@@ -125,17 +125,16 @@ def date_name(date: dt.date) -> str:
     return f"{date.day} {_MONTHS[date.month - 1]} {date.year}"
 
 
-def time_name(scenario: Scenario | Model, time: float, digits: int = 4) -> str:
+def time_name(scenario: Scenario, time: float, digits: int = 4) -> str:
     """Return '14 March 2020' with a calendar, else 'day 12.5', or 't = 12.5' in another unit."""
-    model = scenario if isinstance(scenario, Model) else scenario.model
-    start = None if isinstance(scenario, Model) else scenario.start_date
-    if instant := instant_of(time, start, model.time_unit):
+    model = scenario.model
+    if instant := instant_of(time, scenario.start_date, model.time_unit):
         brief = (days_in(model.time_unit) or 1) < 1
         return date_name(instant) + (f" at {instant:%H:%M}" if brief else "")
     return f"{'day' if time_units(model) == 'days' else 't ='} {rounded(time, digits)}"
 
 
-def moment(scenario: Scenario | Model, time: float, digits: int = 4) -> str:
+def moment(scenario: Scenario, time: float, digits: int = 4) -> str:
     """Return 'on 14 March 2020', 'on day 12.5' or 'at t = 12.5'."""
     name = time_name(scenario, time, digits)
     return f"{'at' if name.startswith('t =') else 'on'} {name}"
@@ -152,7 +151,7 @@ def dated(scenario: Scenario, message: str) -> str:
     return _TIME_IN_A_MESSAGE.sub(in_dates, message)
 
 
-def span_name(scenario: Scenario | Model, start: float, end: float, digits: int = 4) -> str:
+def span_name(scenario: Scenario, start: float, end: float, digits: int = 4) -> str:
     """Return 'from 14 March to 1 April 2020', or 'from day 10 to 20'."""
     first, last = time_name(scenario, start), time_name(scenario, end, digits)
     if first[0].isdigit() and last[0].isdigit():
@@ -178,12 +177,10 @@ def paragraph(text: str, kind: str | None = None) -> html.P:
     return html.P(with_subscripts(text), className=kind)
 
 
-def people(scenario: Scenario | Model) -> str:
+def people(scenario: Scenario) -> str:
     """Return the unit in which the infected are counted."""
-    if isinstance(scenario, Scenario) and scenario.scale != 1:
-        return "people"
-    model = scenario if isinstance(scenario, Model) else scenario.model
-    return model.compartments[model.infected[0]].unit
+    model = scenario.model
+    return model.compartments[model.infected[0]].unit if scenario.scale == 1 else "people"
 
 
 def person_time(model: Model) -> str:

@@ -34,7 +34,8 @@ def faults_in_both_themes(lab):
 )
 def test_axe_finds_no_serious_fault_on_a_page(lab, page):
     lab.open(page)
-    lab.page.evaluate("() => document.querySelector('.sidebar details')?.toggleAttribute('open')")
+    folds = "[...document.querySelectorAll('.sidebar details')].slice(0, 2)"
+    lab.page.evaluate(f"() => {folds}.forEach((each) => each.toggleAttribute('open'))")
     assert faults_in_both_themes(lab.settle()) == []
 
 

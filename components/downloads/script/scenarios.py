@@ -1,11 +1,10 @@
 """The statements that make a model and its scenarios."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from components.downloads.script.code import block, call
 from components.state.link import Settings
-from components.ui.interventions import Dates
 from components.ui.text import exact
 from qcore.model import Intervention, Model
 from qcore.model.inputs import changes_from
@@ -41,7 +40,7 @@ def making(variable: str, settings: Settings) -> Iterator[str]:
         yield _adding(changing, each, settings.dates_of(place) if settings.texts else {})
 
 
-def _adding(changing: str, each: Intervention, dates: Dates) -> str:
+def _adding(changing: str, each: Intervention, dates: Mapping[str, str]) -> str:
     start = each.start_when or dates.get(exact(each.start)) or each.start
     end = each.end_when or dates.get(exact(each.end)) or each.end
     given = {"end": end, "factor": each.factor, "value": each.value, "duration": each.duration}

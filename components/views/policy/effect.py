@@ -246,7 +246,7 @@ def delay_chart(cost: DelayCost, show: str | None = None) -> Chart:
     return Chart(
         [line("By the whole delay", cost.delays, added, width=2.6), each],
         Axis(with_unit("Delay of every intervention", time_units(model))),
-        people_axis(cost.scenario, f"Added {noun}", people(model), from_zero=True),
+        people_axis(cost.scenario, f"Added {noun}", people(cost.scenario), from_zero=True),
     )
 
 

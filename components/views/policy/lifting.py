@@ -238,7 +238,7 @@ def size_chart(found: ReboundSize, show: str | None = None, planned: float | Non
         line("Lifting it", t, getattr(found.lifted, count), width=2.6),
     ]
     label = f"{_counts(model)[count]} from then on"
-    y = people_axis(found.measure.kept, label, people(model), from_zero=True)
+    y = people_axis(found.measure.kept, label, people(found.measure.kept), from_zero=True)
     return _chart(found.measure, planned, traces, y)
 
 
