@@ -212,7 +212,8 @@ def _beside(scenario: Scenario, other: Scenario, curve: _Curve, times: Floats) -
     own, places = np.unique(times - start_on(scenario, other), return_inverse=True)
     values = np.full(len(own), np.nan)
     values[own >= 0] = curve.of(simulate(other, own[own >= 0]))
-    return values[places] * (curve.scale(other) / curve.scale(scenario))
+    values *= curve.scale(other) / curve.scale(scenario)
+    return values[places]
 
 
 def _preview(

@@ -75,7 +75,7 @@ def unit_at_scale(scenario: Scenario, unit: str) -> str:
 def moments(calendar: Calendar, times: ArrayLike) -> NDArray[np.datetime64]:
     """Return times of a model as moments, to the millisecond. A gap stays a gap."""
     elapsed = np.round(np.asarray(times, dtype=float) * calendar.days * DAY)
-    return np.datetime64(calendar.start, "ms") + elapsed.astype("timedelta64[ms]")
+    return np.asarray(np.datetime64(calendar.start, "ms") + elapsed.astype("timedelta64[ms]"))
 
 
 def with_dates(figure: Mapping[str, Any], calendar: Calendar) -> dict[str, Any]:

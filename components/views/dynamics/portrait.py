@@ -129,7 +129,7 @@ def _axis(model: Model, found: Portrait, name: str, k: int) -> Axis:
     log, ends = bool(found.window.logarithmic[k]), (found.window.low[k], found.window.high[k])
     if len(found.window.low) == 3:
         # A curve that leaves a box is hard to follow, so the box grows to hold it where it can.
-        box = {"range": ends if log else None, "more": {"nticks": 5}}
+        box: dict[str, Any] = {"range": ends if log else None, "more": {"nticks": 5}}
         return people_axis(found.scenario, title, log=log, from_zero=True, **box)
     title = f"{title}, {quantity.label}" if quantity.label else title
     ticks = decade_ticks(*ends) if log else {}
