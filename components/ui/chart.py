@@ -176,11 +176,11 @@ def current_mark(value: float, label: str = "current") -> Mark:
     return Mark(label, value, colour=palette.ACCENT, dash="solid", name="current")
 
 
-def intervention_marks(scenario: Scenario, days: float) -> Iterator[Mark]:
+def intervention_marks(scenario: Scenario, days: float, digits: int = 6) -> Iterator[Mark]:
     """Yield a shaded zone for each spell in which an intervention is in force."""
     for number, spells in enumerate(spans_of(scenario, days)):
         each = scenario.interventions[number]
-        label = change_of(scenario.model, each) if number < _MOST_SHADED else ""
+        label = change_of(scenario.model, each, digits) if number < _MOST_SHADED else ""
         for start, end in _drawn_apart(spells, days):
             yield Mark(label, start, end, palette.WASH, row=number)
             label = ""

@@ -1,5 +1,6 @@
 """A fit as a plot: each series with its curve, its band and its projection, above the residuals."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -27,6 +28,7 @@ BASELINES = {
 _USUAL = palette.faded(palette.SERIES[0], 0.2)  # where 95 % of residuals should lie
 _TIMING = palette.OSCILLATES
 _RESIDUAL_HEIGHT = 0.28
+_APART = 0.35  # of the plot's width, at which two labels clear each other on a phone
 
 
 def fit_chart(
@@ -51,9 +53,8 @@ def fit_chart(
     rows.append(Row("", residuals, y, _RESIDUAL_HEIGHT * len(every) ** 0.5))
     usual = {"type": "rect", "fillcolor": _USUAL, "line": {"width": 0}, "layer": "below"}
     usual |= {"xref": "paper", "x0": 0, "x1": 1, "yref": f"y{len(rows)}", "y0": -2, "y1": 2}
-    margin = (max(spans) - min(spans)) / 50 or 1
-    axis = replace(timeline.axis(), range=(min(spans) - margin, max(spans) + margin))
-    return plots.stacked(rows, axis, list(_marks(found, timeline)), shapes=[usual])
+    marks = list(_marks(found, timeline, max(spans) - min(spans)))
+    return plots.stacked(rows, timeline.axis(*spans), marks, shapes=[usual])
 
 
 def baselines_of(found: Fit) -> dict[str, str]:
@@ -128,46 +129,53 @@ def _projected(
             trace = line(BASELINES[key], *whole, palette.MUTED, dash="dot")
         # The others stay for the CSV.
         yield trace if key == baseline else trace | {"visible": False, "showlegend": False}
-    yield joined("Projection", ahead.expected, colour, "dash")
     if (seen := np.isfinite(ahead.counts)).any():
-        unseen = plots.dots(
-            "Not fitted", x[seen], ahead.counts[seen], palette.INK, hollow=True, size=5
+        yield plots.dots(
+            "Not fitted", x[seen], ahead.counts[seen], palette.INK, hollow=True, size=4
         )
-        yield unseen | {"cliponaxis": True}
+    yield joined("Projection", ahead.expected, colour, "dash")
 
 
-def _marks(found: Fit, timeline: Timeline) -> Iterator[Mark]:
+def _marks(found: Fit, timeline: Timeline, width: float) -> Iterator[Mark]:
     """Yield the interventions, their estimated times, and the start of the projection."""
     first = next(iter(found.series.values()))
     data, scenario = first.observations, found.scenario
     zones = plots.shading(scenario, timeline, data, _last_time(first))
-    yield from zones
-    row = 1 + max((zone.row for zone in zones if zone.label), default=-1)
-    for name, estimate in found.intervals.items():
-        if is_timing(name):
-            at, low, high = (
-                timeline.of_model(data, time)
-                for time in (estimate.value, estimate.low, estimate.high)
-            )
-            yield Mark("", low, high, palette.faded(_TIMING, 0.25))
-            yield Mark(timing(scenario, estimate), at, colour=_TIMING, dash="solid", row=row)
-            row += 1
+    above = []  # the places of the labels over the plot
     if first.projection:
         between = (data.times[-1] + first.projection.times[0]) / 2
-        at = float(timeline.of_counts(first.cases, between))
-        yield Mark("Projection", at, colour=palette.INK, dash="dash")
+        above.append(float(timeline.of_counts(first.cases, between)))
+        yield Mark("Projection", above[0], colour=palette.INK, dash="dash")
+    for zone in zones:
+        # A label stands in the middle of its zone, and there it would seem to be the projection's.
+        if above and zone.start < above[0] < (zone.end or 0):
+            yield from (replace(zone, end=above[0]), replace(zone, start=above[0], label=""))
+        else:
+            yield zone
+    rows = itertools.count(2 + max((zone.row for zone in zones if zone.label), default=0))
+    for name, estimate in found.intervals.items():
+        if is_timing(name):
+            times = estimate.value, estimate.low, estimate.high
+            at, low, high = (timeline.of_model(data, time) for time in times)
+            row = next(rows) if any(abs(at - other) < _APART * width for other in above) else 0
+            above += [] if row else [at]
+            yield Mark("", low, high, palette.faded(_TIMING, 0.25))
+            yield Mark(_timing(scenario, estimate), at, colour=_TIMING, dash="solid", row=row)
 
 
-def timing(scenario: Scenario, estimate: Estimate) -> str:
-    """Return '14 Mar (12 Mar to 17 Mar)', or 'day 12 (10.5 to 15)'."""
+def _timing(scenario: Scenario, estimate: Estimate) -> str:
+    """Return '14 Mar (12 to 17 Mar)', or 'day 12 (10.5 to 15)'."""
     at, low, high = (
         short_time(scenario, time, year=False)
         for time in (estimate.value, estimate.low, estimate.high)
     )
-    low, high = (end.removeprefix("day ").removeprefix("t = ") for end in (low, high))
     if estimate.low_open or estimate.high_open:
         return f"{at} (uncertain)"
-    return at if low == high else f"{at} ({low} to {high})"
+    if low == high:
+        return at
+    low, high = (end.removeprefix("day ").removeprefix("t = ") for end in (low, high))
+    month = " " + high.partition(" ")[2]
+    return f"{at} ({low.removesuffix(month)} to {high})"
 
 
 def short_time(scenario: Scenario, time: float, *, year: bool = True) -> str:

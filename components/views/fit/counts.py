@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from dash import html
 
 from components.panels.panel import Answer, Panel
@@ -38,6 +39,7 @@ _INVITATION = (
     "Give a table with a time and a count in each row, a column for each date, or a row for each "
     "case. You will see how it was read before anything is fitted."
 )
+_AROUND = 0.25  # of a range's length, shown before it and after it
 _MOST_OFFERED = 2  # columns with a button; the rest are in the new series' own menu
 
 
@@ -58,7 +60,9 @@ def _show(context: Context) -> Answer:
         blocks += _about_sample(context, first.sample)
     else:
         blocks += reading.fields_for(context, first.slot, first.cases)
-        blocks += [_further(context, slot, read[slot], name_in.get(slot)) for slot in slots[1:]]
+        blocks += [
+            _further(context, first, slot, read[slot], name_in.get(slot)) for slot in slots[1:]
+        ]
         offers = list(_offers(context, slots, sources))
         blocks.append(html.Div(offers, className=f"rows-{len(sources)}"))  # sizes the plot
     chart, summary, notes = _over_the_model(context, sources, names)
@@ -104,15 +108,21 @@ def _count(number: float) -> str:
     return f"{number:,.0f}" if number.is_integer() else rounded(number)
 
 
-def _further(context: Context, slot: Slot, read: Source | list[Any], name: str | None) -> Any:
+def _further(
+    context: Context, first: Source, slot: Slot, read: Source | list[Any], name: str | None
+) -> Any:
     """Return a series after the first, with its fields folded away once it has been read."""
     name, shared = name or f"Series {slot.number}", shares_file(context, slot)
     head = html.Div([html.H3(name), _series_button(context, "×", slot, {}, f"Remove {name}")])
     body = [] if shared else [upload(slot.file, f"File of series {slot.number}", "", MOST_BYTES)]
     if isinstance(read, Source):
         fields = reading.fields_for(context, slot, read.cases)
+        repeats = read.cases.reading == first.cases.reading  # its own rows are still to be chosen
         account = html.P(_account(read.cases, name, with_file=not shared))
-        body += [account, html.Details([html.Summary("How it was read"), *fields])]
+        body += [
+            account,
+            html.Details([html.Summary("How it was read"), *fields], open=repeats or None),
+        ]
     else:
         body += read
     return html.Div([head, *body], className="series", key=str(slot.number))
@@ -129,8 +139,10 @@ def _offers(context: Context, slots: Sequence[Slot], sources: Sequence[Source]) 
     columns = [column for column in read.value_columns if column not in used]
     # Only a name that fits on a button is offered, as the others are mostly rates and codes.
     offered = {column_name(x): [x] for x in columns if not column_name(x).endswith("…")}
-    if not offered and (columns or read.where):
-        offered = {"more of this file": columns[:1] or list(read.value)}
+    if columns and not offered:
+        offered = {"another column": columns[:1]}
+    elif read.where and not columns:
+        offered = {"other rows": list(read.value)}
     buttons = []
     for label, value in list(offered.items())[:_MOST_OFFERED]:
         chosen = {slot.correction_key("value"): json.dumps(value)} if value else {}
@@ -184,13 +196,18 @@ def _over_the_model(
         return chart, "The counts alone.", [f"The model is not drawn. {error}"]
 
     timeline, rows, peaks, notes = plots.Timeline(sources[0].cases), [], [], []
+    # A chosen range fills most of the plot, with enough on each side to judge its ends by.
+    ends = timeline.of_counts(timeline.first, every[0].times[[0, -1]])
+    low, high = ends + _AROUND * (ends[1] - ends[0] or 1) * np.array([-1, 1])
+    places: list[float] = []
     for k, (name, data, expected) in enumerate(zip(names, every, curves, strict=True)):
         cases = sources[k].cases
         x, colour = timeline.of_counts(cases, cases.times), plots.colour_of(k, len(sources))
+        near = ((low <= x) & (x <= high)) | np.isin(np.arange(len(x)), data.rows)
+        places += x[near][[0, -1]].tolist()
         curve = line("Model at the sliders' values", x[data.rows], expected, colour, width=2.4)
-        y = plots.count_axis(
-            plots.count_title(cases, name, alone=alone), cases.counts, expected, log=log
-        )
+        title = plots.count_title(cases, name, alone=alone)
+        y = plots.count_axis(title, cases.counts[near], expected, log=log)
         rows.append(plots.Row(name, [curve, *plots.count_traces(x, cases, data.rows, dots)], y))
         peaks.append(
             f"{'' if alone else f'{name}: '}the model peaks at {rounded(expected.max(), 3)}, and "
@@ -198,9 +215,11 @@ def _over_the_model(
         )
         # The sample comes from this population, whose people may be infected many times over.
         notes += [] if sample else too_few_people(scenario, data, expected)
-    marks = plots.shading(scenario, timeline, every[0], float(timeline.first.times[-1]))
+    first, last = every[0].times[[0, -1]]
+    last = min(last + _AROUND * (last - first), timeline.first.times[-1])
+    marks = plots.shading(scenario, timeline, every[0], last)
     summary = f"At the sliders' values {peaks[0]}" if alone else " ".join(peaks)
-    return plots.stacked(rows, timeline.axis(), marks), summary, notes[:1]
+    return plots.stacked(rows, timeline.axis(*places), marks), summary, notes[:1]
 
 
 COUNTS = Panel(

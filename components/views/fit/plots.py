@@ -53,11 +53,14 @@ class Timeline:
         shift = min(self.first.lengths[0], 1) / 2
         return float(self.of_counts(self.first, data.start + data.unit * time + shift))
 
-    def axis(self) -> Axis:
+    def axis(self, *places: float) -> Axis:
+        """Return the axis, which spans `places` if there are any."""
+        margin = places and ((max(places) - min(places)) / 50 or 1)
+        span = (min(places) - margin, max(places) + margin) if margin else None
         if not self.first.dates:
-            return Axis(self.first.reading.time_unit.capitalize())
+            return Axis(self.first.reading.time_unit.capitalize(), range=span)
         start = dt.datetime.combine(self.first.dates[0], dt.time())
-        return Axis("Days from the first count", calendar=Calendar(start, 1))
+        return Axis("Days from the first count", range=span, calendar=Calendar(start, 1))
 
 
 @dataclass(frozen=True)
@@ -108,7 +111,8 @@ def count_axis(title: str, counts: Floats, *curves: Floats, log: bool) -> Axis:
     top = min(max([high, *(curve.max() for curve in curves)]), (30 if log else 2) * high)
     least = counts[counts > 0].min(initial=high)
     low = max(counts.min(initial=0), -0.25 * top)  # one large revision would squeeze the rest
-    span = (least / 3, 1.5 * top) if log else (low - 0.03 * top, 1.06 * top)
+    # Labels stand in the room at the top.
+    span = (least / 3, 3 * top) if log else (low - 0.03 * top, 1.18 * top)
     return Axis(title, log, span)
 
 
@@ -141,7 +145,7 @@ def count_traces(
 
 def dots(name: str, x: Floats, y: Floats, colour: str, **style: Any) -> Trace:
     """Return counts as small markers."""
-    trace = points(name, x, y, colour, **style)
+    trace = points(name, x, y, colour, cliponaxis=True, **style)
     trace["marker"]["line"]["width"] = 1
     return trace
 
@@ -170,7 +174,7 @@ def shading(scenario: Scenario, timeline: Timeline, data: Observations, last: fl
     """Return the interventions' zones, up to `last` days from the first observation."""
     marks: list[Mark] = []
     with suppress(QcoreError):  # the counts are drawn even if the run fails
-        marks = list(intervention_marks(scenario, (last - data.start) / data.unit))
+        marks = list(intervention_marks(scenario, (last - data.start) / data.unit, 3))
     return [
         replace(
             x, start=timeline.of_model(data, x.start), end=timeline.of_model(data, x.end or x.start)

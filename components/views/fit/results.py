@@ -1,6 +1,6 @@
 """The fit: what it found in a few sentences, its estimates, and its projection."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from dash import html
@@ -38,7 +38,7 @@ def _run(context: Context) -> Answer:
     found = fit(context.scenario, plan.cases, **given, progress=context.progress)
     notes = [
         *_method(context, found),
-        *found.notes,
+        *_by_name(found, found.notes),
         "The intervals take the model, and every value held fixed, as exact.",
     ]
     if sample:
@@ -47,11 +47,15 @@ def _run(context: Context) -> Answer:
             f"The true {symbol} is {exact(sample.truth)}. While cases are few, chance "
             "shifts the whole curve. The intervals do not allow for that, and can miss the truth."
         )
-    blocks = [_estimates(found), hand_overs(context, plan, found), *_ahead(found)]
+    baselines = baselines_of(found)
+    choice = [row(menu(BASELINE, "Baseline", baselines))] if len(baselines) > 1 else []
+    blocks = [*choice, _estimates(found), hand_overs(context, plan, found), *_ahead(found)]
     hints = [paragraph(note, "hint") for note in notes]
     blocks.append(html.Div(hints, className=f"rows-{len(plan.series)}"))  # sizes the plot
     *variants, (_, chart) = _charts(found, "Simulated counts" if sample else "Counts")
-    return Answer(chart, " ".join(_summary(found)), blocks, found.warnings, variants=variants)
+    return Answer(
+        chart, " ".join(_summary(found)), blocks, _by_name(found, found.warnings), variants=variants
+    )
 
 
 def _charts(found: Fit, dots: str) -> Iterator[tuple[Mapping[str, str], Chart]]:
@@ -65,6 +69,13 @@ def _charts(found: Fit, dots: str) -> Iterator[tuple[Mapping[str, str], Chart]]:
 def _named(found: Fit) -> list[tuple[str, FittedSeries]]:
     every = list(found.series.values())
     return list(zip(names_of([each.cases for each in every]), every, strict=True))
+
+
+def _by_name(found: Fit, sentences: Sequence[str]) -> list[str]:
+    """The core opens a sentence with what a series observes, and the page with its name."""
+    names = {each.observations.observe: name for name, each in _named(found)}
+    parts = (sentence.partition(": ") for sentence in sentences)
+    return [names.get(head, head) + colon + rest for head, colon, rest in parts]
 
 
 def _summary(found: Fit) -> Iterator[str]:
@@ -155,24 +166,32 @@ def _times(found: Fit, estimate: Estimate) -> list[Cell]:
     ]
 
 
+def _roughly(count: float) -> str:
+    return rounded(float(f"{count:.3g}"), 3)
+
+
 def _ahead(found: Fit) -> Iterator[Any]:
-    """Yield the choice of a baseline, and what the projection and its baselines come to."""
+    """Yield what the projection and its baselines come to."""
     baselines = baselines_of(found)
     rows: list[list[Cell]] = []
+    earlier = []
     for name, each in _named(found):
         if not (ahead := each.projection):
             continue
         adds = each.observations.is_change
         curves = [ahead.expected, *(ahead.baselines.get(key, ahead.expected) for key in baselines)]
         sizes = [float(curve.sum() if adds else curve[-1]) for curve in curves]
+        cells = [Shown(_roughly(size), size) for size in sizes]
+        if adds and ahead.without_before is not None:
+            without, fitted = (_roughly(x.sum()) for x in (ahead.without_before, each.expected))
+            earlier.append(f"{without} {name.lower()} in place of {fitted}")
         first, last = (count_time(each.cases, float(time)) for time in ahead.times[[0, -1]])
-        rows.append([f"{name}, {first} to {last}" if adds else f"{name}, {last}", *sizes])
+        rows.append([f"{name}, {first} to {last}" if adds else f"{name}, {last}", *cells])
     if rows:
-        yield Table(
-            "Projected counts", ["Series", "Projection", *baselines.values()], rows, digits=3
-        )
-    if len(baselines) > 1:
-        yield row(menu(BASELINE, "Baseline in the plot", baselines))
+        yield Table("Projected counts", ["Series", "Projection", *baselines.values()], rows)
+    if earlier:  # or an outbreak that is over by then would look the better for it
+        told = f"Before these times, no intervention at all would give {enumerated(earlier)}."
+        yield paragraph(told, "hint")
 
 
 RESULTS = Panel(

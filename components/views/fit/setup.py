@@ -29,7 +29,7 @@ from components.state.context import Context
 from components.state.counts import FILES, Source, slots_in_use, source_of
 from components.state.interventions import FREE
 from components.ui.controls import attributes, box, button, date_box, menu
-from components.ui.text import exact, rounded, time_units, with_subscripts
+from components.ui.text import exact, percent, rounded, time_units, with_subscripts
 from components.views.fit.plan import (
     AHEAD,
     HOLD_BACK,
@@ -43,6 +43,7 @@ from components.views.fit.plan import (
 )
 from qcore import limits
 from qcore.analysis.fitting.sample import transmission
+from qcore.analysis.fitting.unknowns import REPORTING
 from qcore.errors import QcoreError
 from qcore.io.cases import Cases
 from qcore.model import Intervention
@@ -66,7 +67,7 @@ def _choose(context: Context) -> Answer:
         failure = str(error)
     blocks = [
         html.P(failure, className="failure", role="alert"),
-        html.Div(list(_series(context, sources))),
+        html.Div(list(_series(context, sources, plan))),
         html.Div(list(_range(context, sources[0], plan)), className="fields"),
         html.Div([html.H3("Estimate"), *_free(context, plan)] if plan else []),
         html.Details(
@@ -99,7 +100,7 @@ def _notes(context: Context, sources: Sequence[Source]) -> Iterator[str]:
             )
 
 
-def _series(context: Context, sources: Sequence[Source]) -> Iterator[Any]:
+def _series(context: Context, sources: Sequence[Source], plan: Plan | None) -> Iterator[Any]:
     """Yield what each series observes, above the folded fields of its reporting."""
     model, seen = context.model, observed(context, sources)
     names = names_of([each.cases for each in sources])
@@ -112,7 +113,9 @@ def _series(context: Context, sources: Sequence[Source]) -> Iterator[Any]:
         label = "The counts are" if alone else names[k]
         options = [slot.reporting, slot.delay, *([slot.weekly] if _is_daily(context, each) else [])]
         fields = html.Div([option.control(model) for option in options], className="fields")
-        summary = html.Summary(f"Reporting: {_reporting(context, each)}")
+        summary = html.Summary(
+            f"Reporting: {_reporting(context, plan, k)}" if plan else "Reporting"
+        )
         observe = menu(slot.observe.key, label, observables(model), usual)
         yield html.Div(
             [html.Div(observe, className="fields"), html.Details([summary, fields])],
@@ -132,18 +135,16 @@ def _is_daily(context: Context, source: Source) -> bool:
     return bool((cases.lengths == 1).all()) or source.slot.weekly.key in context.query
 
 
-def _reporting(context: Context, source: Source) -> str:
+def _reporting(context: Context, plan: Plan, place: int) -> str:
     """Return a series' reporting in a few words."""
-    slot = source.slot
-    try:
-        fraction, delay, weekly = context[slot.reporting], context[slot.delay], context[slot.weekly]
-    except QcoreError:
-        return "needs mending"
-    words = [
-        "all" if fraction == 1 else f"{rounded(100 * fraction, 3)} %",
-        f"after {counted(rounded(delay, 3), 'days')}" if delay else "at once",
-    ]
-    return ", ".join([*words, *["by weekday"] * weekly])
+    series, free = plan.series[place], free_names(context, plan)
+    fraction = "all" if series.reporting == 1 else percent(series.reporting)
+    if (f"reporting.{series.observe}" if place else REPORTING) in free:
+        fraction = "fraction free"
+    delay = f"after {counted(rounded(series.delay, 3), 'days')}" if series.delay else "at once"
+    if f"delay.{series.observe}" in free:
+        delay = "delay free"
+    return ", ".join([fraction, delay, *["by weekday"] * series.weekly])
 
 
 def _range(context: Context, source: Source, plan: Plan | None) -> Iterator[Any]:

@@ -85,7 +85,7 @@ def test_a_users_own_model_can_be_fitted_with_an_intervention():
     content = table(incidence(cut=(15, 0.6)))
     query = {"gamma": "0.2", "do.4": "beta:times:1:15:", "fit.free": "beta,intervention.1"}
     answer = ask("fit-result", content, **query)
-    buttons = answer["blocks"][1]["props"]["children"]
+    buttons = answer["blocks"][2]["props"]["children"]
     changes = json.loads(buttons[0]["props"]["data-value"])
     assert (changes["beta"], changes["do.4"]) == ("0.5", "beta:times:0.6:2020-03-16:")
 
