@@ -7,7 +7,9 @@ from importlib.util import find_spec
 
 from benchmarks import table
 
-GROUPS = ("solvers", "periodic", "schedules", "groups", "drag", "sliders", "hall", "footprint")
+GROUPS = (
+    "solvers", "periodic", "schedules", "groups", "fits", "drag", "sliders", "hall", "footprint",
+)  # fmt: skip
 PEERS = {"schedules": ("casadi",), "solvers": ("heyoka", "roadrunner"), "periodic": ("roadrunner",)}
 
 

@@ -105,13 +105,22 @@ def with_inputs(scenario: Scenario, values: Mapping[str, float]) -> Scenario:
             changes["value"], changes["factor"] = checked
         if f"{name}.start" in values or f"{name}.end" in values:
             start, end = (
-                quantity_of(scenario, key).checked(values[key]) if key in values else time
+                _checked_time(scenario, key, values[key]) if key in values else time
                 for key, time in ((f"{name}.start", each.start), (f"{name}.end", each.end))
             )
             # Where the two times pass each other, it lasts no time at all.
             changes |= {"start": start, "end": max(end, math.nextafter(start, math.inf))}
         interventions[place] = replace(each, **changes)  # type: ignore[arg-type]
     return result.with_interventions(interventions) if interventions else result
+
+
+def _checked_time(scenario: Scenario, name: str, time: float) -> float:
+    plain = isinstance(time, float) and 0 <= time <= limits.MAX_TIME  # as a fit's thousands are
+    return (
+        time
+        if plain and name in timings_of(scenario)
+        else quantity_of(scenario, name).checked(time)
+    )
 
 
 def changes_from(scenario: Scenario, preset: Preset) -> tuple[dict[str, float], dict[str, float]]:

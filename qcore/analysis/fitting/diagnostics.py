@@ -8,6 +8,7 @@ from scipy import special
 
 from qcore.analysis.fitting.noise import WEEK
 from qcore.analysis.fitting.observations import Observations
+from qcore.analysis.fitting.projection import Projection
 from qcore.analysis.fitting.result import FittedSeries
 from qcore.arrays import Floats
 from qcore.io.cases import Cases
@@ -15,6 +16,7 @@ from qcore.model import Scenario
 
 _BY_CHANCE = 0.005  # how often each test may cry wolf
 _FEWEST = 8  # residuals in which to look for a pattern
+_CLEAR = 4  # standard errors, for a second stretch to be named
 _FEW_CAUGHT = 0.6  # held-back counts miss together, so this is far below the band's 95 %
 
 
@@ -44,12 +46,17 @@ def about_series(
             f"at least {math.ceil(series.delay)} days earlier."
         )
     yield from _misfits(data, expected, series.residuals, likelihood, searched=searched)
-    tested = projection and projection.band is not None and projection.held >= 5
-    if projection and tested and projection.caught < _FEW_CAUGHT * projection.held:
+    if projection and missed(projection):
         yield (
             f"The band caught only {projection.caught} of the {projection.held} counts that the "
             "fit did not see. Do not rely on the projection."
         )
+
+
+def missed(projection: Projection) -> bool:
+    """Whether the band caught too few of the counts that the fit did not see."""
+    tested = projection.band is not None and projection.held >= 5
+    return tested and projection.caught < _FEW_CAUGHT * projection.held
 
 
 def _misfits(
@@ -69,8 +76,8 @@ def _misfits(
         what = "the model" if searched else "the curve that was found"
         yield (
             f"The residuals show a pattern: {what} misses the shape of the counts. "
-            f"{_worst_stretch(observations, expected, residuals)} The estimates may be biased, and "
-            "their intervals are too narrow."
+            f"{_worst_stretches(observations, expected, residuals)} The estimates may be biased, "
+            "and their intervals are too narrow."
         )
     elif (np.diff(observations.ends) == 1).all() and _weekly(residuals):
         yield "The residuals show a pattern that repeats each week. Allow for a weekly pattern."
@@ -99,16 +106,19 @@ def _weekly(residuals: Floats) -> bool:
     return len(residuals) >= 3 * WEEK and _correlated(residuals[WEEK:], residuals[:-WEEK])
 
 
-def _worst_stretch(observations: Observations, expected: Floats, residuals: Floats) -> str:
-    """Describe the run of counts whose residuals add up to the most standard errors."""
+def _worst_stretches(observations: Observations, expected: Floats, residuals: Floats) -> str:
+    """Describe the runs of counts that lie the most standard errors above the curve, and below."""
     sums = np.concatenate([[0], residuals.cumsum()])
 
-    def worst(length: int) -> tuple[float, int, int]:
-        scores = np.abs(sums[length:] - sums[:-length]) / math.sqrt(length)
+    def worst(sign: int, length: int) -> tuple[float, int, int]:
+        scores = sign * (sums[length:] - sums[:-length]) / math.sqrt(length)
         return scores.max(), int(scores.argmax()), int(scores.argmax()) + length
 
-    _, first, end = max(map(worst, range(2, len(residuals) // 2 + 1)))
-    return _compared(observations, expected, slice(first, end))
+    lengths = range(2, len(residuals) // 2 + 1)
+    runs = [max(worst(sign, length) for length in lengths) for sign in (1, -1)]
+    clear = min(max(runs)[0], _CLEAR)
+    spans = sorted((first, end) for score, first, end in runs if score >= clear)
+    return " ".join(_compared(observations, expected, slice(*span)) for span in spans)
 
 
 def too_few_people(
@@ -132,7 +142,7 @@ def after_the_range(whole: Observations, expected: Floats, last: float) -> Itera
     if many > 2 * few and many - few > 3 * math.sqrt(abs(many)) + 3:
         yield (
             "The fit does not describe the counts after its range. "
-            f"{_compared(whole, expected, later)} Do not use it as a forecast."
+            f"{_compared(whole, expected, later)} Do not use it as a forecast that far."
         )
 
 

@@ -10,7 +10,7 @@ from qcore.analysis.fitting.problem import DRAWS, Point, Problem
 from qcore.analysis.fitting.profile import Profiler
 from qcore.arrays import Floats, Ints
 
-_SWEEPS = 12
+_SWEEPS = 12  # if no normal draw is of use
 _BAND_SAMPLES = 4_000
 _BAND_CELLS = 2_000_000
 
@@ -25,14 +25,15 @@ def likely_points(profiler: Profiler, count: int, rng: np.random.Generator) -> l
     normal = rng.standard_normal((count, len(best.position)))
     points = [_visit(problem, best.position + profiler.root @ z) for z in normal]
     excess = np.array([point.cost for point in points]) - best.cost - (normal**2).sum(axis=1)
-    if np.mean(np.abs(excess) < 2) >= 0.9:
+    if (astray := float(np.mean(~(np.abs(excess) < 2)))) <= 0.1:
         return [point for point in points if math.isfinite(point.cost)]
 
     # The profiles' points already lie along any ridge.
     trail = [point for point in profiler.trail if point.cost < best.cost + 2 * profiler.threshold]
     for i in np.flatnonzero(~(excess < 4)).tolist():
         points[i] = trail[rng.integers(len(trail))]
-    for sweep in range(_SWEEPS):
+    sweeps = math.ceil(_SWEEPS * astray)
+    for sweep in range(sweeps):
         for i, point in enumerate(points):
             one, other = (points[j].position for j in rng.integers(count, size=2))
             jitter = profiler.root @ rng.standard_normal(len(one))
@@ -41,7 +42,7 @@ def likely_points(profiler: Profiler, count: int, rng: np.random.Generator) -> l
             trial = _visit(problem, point.position + step)
             if trial.cost - point.cost < 2 * rng.exponential():
                 points[i] = trial
-        problem.report(1 - DRAWS * (1 - sweep / _SWEEPS))
+        problem.report(1 - DRAWS * (1 - sweep / sweeps))
     return points
 
 

@@ -112,7 +112,10 @@ def fit(
         cut, negative = replace(clock, last=last), likelihood == "least-squares"
         return [observed(scenario, x, k, cut, keep_negative=negative) for k, x in series.items()]
 
-    data = up_to(clock.last - hold_back)
+    cut = clock.last - hold_back
+    if not all(replace(clock, last=cut).within(each).any() for each in series.values()):
+        raise InputError(f"To hold back {hold_back:g} days leaves no counts to fit. Hold fewer.")
+    data = up_to(cut)
     natural = natural_values(scenario, names, data)
     last = max(float(each.ends[-1]) for each in data)
     unknowns = Unknowns(scenario, reports, names, bounds, natural, last or 1.0, clock.unit)
@@ -144,7 +147,7 @@ def fit(
     warnings = [*failure]
     for each in results:
         said = [*diagnostics.about_series(fitted, each, likelihood, searched=not failure)]
-        if between[1] is not None:
+        if between[1] is not None and not (each.projection and diagnostics.missed(each.projection)):
             said += _after_the_range(fitted, each, clock)
         warnings += _about(each.observations.observe, series, said)
     warnings += doubts(profiler, estimates, found, searched=not failure)

@@ -6,7 +6,9 @@ Nelder, Generalized Linear Models, section 2.4).
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -78,7 +80,11 @@ class Counting:
 
     def _mean(self, expected: Floats) -> Floats:
         # A case where the model has none must be unlikely, not impossible, for a search to go on.
-        return np.maximum(expected, 0) + 1e-10 * self.counts.max()  # type: ignore[no-any-return]
+        return np.maximum(expected, 0) + self._least
+
+    @cached_property
+    def _least(self) -> float:
+        return 1e-10 * float(self.counts.max())
 
     def residuals(self, expected: Floats, spread: float) -> Floats:
         """Return the terms whose squares the optimiser adds."""
@@ -106,6 +112,12 @@ class Counting:
             return k * float((terms - special.psi(k)).sum())
 
         low, high = map(math.log, SIZES)
+        # The method of moments is usually near, which saves most of the steps.
+        excess = float((((y - mean) ** 2 - mean) / (mean + 10) ** 2).sum())
+        near = math.log(((mean / (mean + 10)) ** 2).sum() / excess) if excess > 0 else high
+        if low + 1 < near < high - 1:
+            with suppress(ValueError):
+                return math.exp(brentq(slope, near - 0.5, near + 0.5, xtol=1e-6))
         if slope(high) >= 0:
             return SIZES[1]
         return SIZES[0] if slope(low) <= 0 else math.exp(brentq(slope, low, high, xtol=1e-6))

@@ -19,7 +19,8 @@ Function = Callable[[Floats], Floats]
 
 SEARCH, PROFILES, DRAWS = 0.25, 0.4, 0.35  # shares of the work, for reporting progress
 
-_MAX_STEPS = 100
+_MAX_STEPS, _MOST_SLOW = 20, 6  # on one scale, and the times that they may run out
+_FEW_STEPS, _NO_GAIN = 10, 0.02
 _MAX_ROUNDS = 20  # of the curve and the noise in turn
 _DIFFERENCE = 1e-6
 _REPORT_EVERY = 20  # solves
@@ -48,6 +49,7 @@ class Problem:
         self.unknowns, self.comparison, self.likelihood = unknowns, comparison, likelihood
         self.failure: QcoreError | None = None
         self._progress, self._done, self._solves = progress, 0.0, 0
+        self._plain = False  # whether descents are in the values, and not in their coordinates
         self._remembered = lru_cache(maxsize=256)(self._solve)
         # A change in the reporting alone needs no new run.
         self._levels = lru_cache(maxsize=16)(self._run)
@@ -106,11 +108,17 @@ class Problem:
 
     def descend(self, start: Point, pull: Function | None = None, tolerance: float = 1e-9) -> Point:
         """Return the nearest minimum of the cost, plus the square of `pull` if there is one."""
-        point = start
+        point, slow = start, 0
         for _ in range(_MAX_ROUNDS):
             before, point = point, self._descend_at_one_noise(point, pull, tolerance)
-            if point.noise == before.noise or math.isinf(point.cost):
+            if math.isinf(point.cost):
                 return point
+            if not point.converged:
+                # A ridge of one product is straight on a log scale, and of one sum on a plain one.
+                self._plain = not self._plain
+                if (slow := slow + 1) == _MOST_SLOW:
+                    return point
+                continue
             gain = self.likelihood.cost(self.expected(point.position), before.noise) - point.cost
             if gain < 1e3 * tolerance:
                 return point
@@ -119,28 +127,39 @@ class Problem:
     def _descend_at_one_noise(self, start: Point, pull: Function | None, tolerance: float) -> Point:
         of_counts, unknowns = self.residuals(start.noise), self.unknowns
         # SciPy's first step is as long as its starting vector, so that vector is all ones.
-        origin = start.position - 1
+        if self._plain:
+            unit = unknowns.slopes(start.position)
+            origin, limits = unknowns.values(start.position) - unit, unknowns.limits
+        else:
+            unit = np.ones(len(start.position))
+            origin, limits = start.position - 1, np.array([unknowns.low, unknowns.high])
+        plain, (low, high) = self._plain, (limits - origin) / unit
+
+        def position_at(x: Floats) -> Floats:
+            return unknowns.position(origin + unit * x) if plain else origin + x
 
         def residuals(position: Floats) -> Floats:
-            return np.append(of_counts(position), pull(position) if pull else ())
-
-        def shifted(x: Floats) -> Floats:
-            return residuals(origin + x)
+            return np.append(of_counts(position), pull(position)) if pull else of_counts(position)
 
         def slopes(x: Floats) -> Floats:
-            return self.jacobian(residuals, origin + x)
+            position = position_at(x)
+            stretch = unit / unknowns.slopes(position) if plain else 1
+            return self.jacobian(residuals, position) * stretch
 
         try:
             with np.errstate(all="ignore"):
                 found = least_squares(
-                    shifted,
-                    np.ones(len(origin)).clip(unknowns.low - origin, unknowns.high - origin),
+                    lambda x: residuals(position_at(x)),
+                    np.ones(len(origin)).clip(low, high),
                     slopes,
-                    bounds=(unknowns.low - origin, unknowns.high - origin),
+                    bounds=(low, high),
                     ftol=tolerance,
                     gtol=1e-12,
                     max_nfev=_MAX_STEPS,
                 )
         except (ValueError, np.linalg.LinAlgError):  # not finite at the start
             return Point(start.position, start.noise, math.inf, False)
-        return self.point(origin + found.x, found.success)
+        # Steps that gain next to nothing are along a level ridge, whose end is no better.
+        gain = (residuals(start.position) ** 2).sum() - 2 * found.cost
+        settled = found.success or (found.nfev > _FEW_STEPS and gain < _NO_GAIN)
+        return self.point(position_at(found.x).clip(unknowns.low, unknowns.high), bool(settled))

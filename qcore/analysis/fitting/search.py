@@ -10,6 +10,7 @@ from qcore.analysis.fitting.starts import trials
 from qcore.errors import SolverError
 
 _ROUNDS = 3
+_ENOUGH = 4  # starts that agree, after which the rest are not followed
 
 
 def minima(problem: Problem, rng: np.random.Generator) -> list[Point]:
@@ -27,6 +28,11 @@ def minima(problem: Problem, rng: np.random.Generator) -> list[Point]:
         for done, start in enumerate(starts, 1):
             if math.isfinite(start.cost):
                 found.append(problem.descend(start, tolerance=1e-5))
+            if (
+                done >= _ENOUGH
+                and _agreeing(problem, min(found, key=_cost, default=guess), found) >= _ENOUGH
+            ):
+                break
             problem.report(SEARCH * done / len(starts))
         found = sorted((point for point in found if math.isfinite(point.cost)), key=_cost)
         if found and confirmed(problem, found[0], found):
@@ -41,9 +47,15 @@ def minima(problem: Problem, rng: np.random.Generator) -> list[Point]:
 
 def confirmed(problem: Problem, best: Point, found: Sequence[Point]) -> bool:
     """Whether two starts led to the best fit, or to one as good."""
+    return _agreeing(problem, best, found) >= 2
+
+
+def _agreeing(problem: Problem, best: Point, found: Sequence[Point]) -> int:
+    if math.isinf(best.cost):
+        return 0
     # The descents stop at a tolerance that is relative to this sum.
     squares = float((problem.residuals(best.noise)(best.position) ** 2).sum())
-    return sum(point.cost < best.cost + 0.5 + 1e-3 * squares for point in found) >= 2
+    return sum(point.cost < best.cost + 0.5 + 1e-3 * squares for point in found)
 
 
 def polished(problem: Problem, point: Point) -> Point:
