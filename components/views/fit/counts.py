@@ -67,7 +67,7 @@ def _show(context: Context) -> Answer:
         blocks.append(html.Div(offers, className=f"rows-{len(sources)}"))  # sizes the plot
     chart, summary, notes = _over_the_model(context, sources, names)
     own = [] if first.sample else _notes(sources, names)
-    return Answer(chart, summary, blocks, [*own, *notes])
+    return Answer(chart, summary, blocks, [*notes, *own])
 
 
 def _read(context: Context, slot: Slot) -> Source | list[Any]:
