@@ -10,7 +10,7 @@ from qcore.io.cases.result import CaseOptions
 from qcore.io.cases.table import Table
 from qcore.io.cases.weeks import WEEKS_IN_YEAR, season_or_year, start_in_order, start_of_seasons
 from qcore.io.tables import words
-from qcore.io.tables.spellings import MONTH_NUMBERS, is_missing, is_number, season_of
+from qcore.io.tables.spellings import MONTH_NUMBERS, is_missing, is_number, season_of, to_number
 
 Parts = tuple[str, ...]
 
@@ -27,8 +27,8 @@ def time_cells(
     unit = "week" if words.mentions(second, words.WEEK) else "month"
     if len(time) == 2 and unit == "month" and words.mentions(second, words.DAY):
         unit = "day"
-    rows = [tuple(row.cell(column).removesuffix(".0") for column in time) for row in table.rows]
-    plain = {parts: (parts[0], _number(parts[1]), *parts[2:]) for parts in dict.fromkeys(rows)}
+    rows = [tuple(row.cell(column) for column in time) for row in table.rows]
+    plain = {parts: tuple(map(_number, parts)) for parts in dict.fromkeys(rows)}
     if unit == "day":
         notes.append(f"The numbers in {words.quoted(second)} were read as days of the year.")
     start = None if unit == "day" else _season_start(list(plain.values()), unit, options, notes)
@@ -37,7 +37,9 @@ def time_cells(
 
 
 def _number(cell: str) -> str:
-    """Return "Mar", "W3" and "week 3" as "3"."""
+    """Return "Mar", "W3", "week 3" and "3.0" as "3"."""
+    if not cell.isdecimal() and (number := to_number(cell, ".")) and number.is_integer():
+        return f"{number:.0f}"
     if labelled := re.fullmatch(r"(?:[kc]?w|wk|week|m)[-. ]?(\d\d?)", cell, re.IGNORECASE):
         return labelled[1]
     return str(MONTH_NUMBERS.get("".join(words.words(cell)), cell))

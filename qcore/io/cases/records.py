@@ -105,15 +105,23 @@ def _long(table: Table, options: CaseOptions, notes: list[str]) -> Records:
     repeat = len({timeline.days[cells[i]] for i in dated}) < len(dated)
     value = columns.choose_counts(time, repeat, options, notes)
 
-    rows, days = [], []
+    rows, days, untimed = [], [], []
     for i, (row, cell) in enumerate(zip(table.rows, cells, strict=True)):
         if cell not in timeline.days:
             if _is_remark(row, cell, value, inside=dated[0] < i < dated[-1]):
+                if (
+                    cell
+                    and not words.means_total(cell)
+                    and any(is_number(row.cell(c)) for c in value)
+                ):
+                    untimed.append(words.quoted(cell))
                 continue
             if not is_missing(cell):
                 raise _bad_time(row, cell, timeline)
         rows.append(row)
         days.append(timeline.days.get(cell, np.nan))
+    if untimed:
+        notes.append(f"The counts beside {words.listed(untimed)} were left out: that is no time.")
 
     counts = columns.counts(time)
     # A number that is not plainly a count, such as a region's code, may tell rows apart.

@@ -105,6 +105,12 @@ def test_a_second_wide_table_is_asked_about_too():
     assert parse_cases(text, header_row=4).dates == [date(2020, 4, 13), date(2020, 4, 14)]
 
 
+def test_a_count_beside_something_that_is_no_time_is_pointed_out():
+    cases = parse_cases("week,cases\nabout 4,5\n5,20\n6,60\n")
+    assert cases.counts.tolist() == [20, 60]
+    assert "'about 4' were left out" in cases.notes[0]
+
+
 def test_a_line_list_may_give_each_case_a_status():
     text = "date,sex,cases\n26/02/2020,F,confirmed\n28/02/2020,M,confirmed\n28/02/2020,F,probable\n"
     cases = parse_cases(text)

@@ -72,6 +72,7 @@ FILES = {
     "spreadsheet serials": "date,cases\n43902,987\n43903,1234\n43904,15\n43905,0\n",
     "year, month and day apart": table(day="{:%Y,%m,%d}", header=("year,month,day", "cases")),
     "the day under 'date'": table(day="{:%Y,%m,%d}", header=("year,month,date", "cases")),
+    "years with exponents": table(day="2.02E+03,3.0,{:%d}", header=("year,month,day", "cases")),
     "short years apart": table(day="{:%y,%m,%d}", header=("year,month,day", "cases")),
     "days of the year": table(day="{:%Y,%j}", header=("year,day", "cases")),
     "dates and hours in one number": table(day="{:%Y%m%d}09"),
