@@ -12,7 +12,7 @@ from components.ui.labels import described
 from components.ui.text import time_title, with_unit
 from qcore.arrays import Floats
 from qcore.model import Scenario
-from qcore.model.calendar import days_in, instant_of
+from qcore.model.calendar import days_in, instant_of, instants_of
 from qcore.model.scale import scale_of
 
 DAY = 86_400_000  # milliseconds
@@ -74,8 +74,7 @@ def unit_at_scale(scenario: Scenario, unit: str) -> str:
 
 def moments(calendar: Calendar, times: ArrayLike) -> NDArray[np.datetime64]:
     """Return times of a model as moments, to the millisecond. A gap stays a gap."""
-    elapsed = np.round(np.asarray(times, dtype=float) * calendar.days * DAY)
-    return np.asarray(np.datetime64(calendar.start, "ms") + elapsed.astype("timedelta64[ms]"))
+    return instants_of(times, calendar.start, calendar.days)
 
 
 def with_dates(figure: Mapping[str, Any], calendar: Calendar) -> dict[str, Any]:

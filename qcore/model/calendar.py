@@ -87,14 +87,10 @@ def instant_of(time: float, start: dt.date | None, unit: str) -> dt.datetime | N
         return None
 
 
-def instants_of(
-    times: ArrayLike, start: dt.date | None, unit: str
-) -> NDArray[np.datetime64] | None:
-    """Return `instant_of` for many times, or None without a calendar."""
-    if not (start and (days := days_in(unit))):
-        return None
-    seconds = np.rint(np.asarray(times, dtype=float) * days * 86_400)
-    return np.datetime64(start, "s") + seconds.astype("timedelta64[s]")
+def instants_of(times: ArrayLike, start: dt.date, days: float) -> NDArray[np.datetime64]:
+    """Return times in a unit of so many `days` as instants, to the millisecond. NaN gives NaT."""
+    elapsed = np.round(np.asarray(times, dtype=float) * days * 86_400_000)
+    return np.asarray(np.datetime64(start, "ms") + elapsed.astype("timedelta64[ms]"))
 
 
 def date_of(time: float, start: dt.date | None, unit: str) -> dt.date | None:

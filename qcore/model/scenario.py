@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 from qcore import limits
 from qcore.errors import InputError, NotApplicableError, UnknownNameError
 from qcore.formulas.evaluation import evaluate_at_start
-from qcore.model.calendar import checked_date, instants_of, is_date, time_of
+from qcore.model.calendar import checked_date, days_in, instants_of, is_date, time_of
 from qcore.model.conditions import condition_in
 from qcore.model.interventions import Intervention
 
@@ -113,7 +113,8 @@ class Scenario:
 
     def dates_at(self, times: ArrayLike) -> NDArray[np.datetime64] | None:
         """Return the date and time of day of each time, or None without a calendar."""
-        return instants_of(times, self.start_date, self.model.time_unit)
+        days = days_in(self.model.time_unit)
+        return instants_of(times, self.start_date, days) if self.start_date and days else None
 
     def with_scale(self, people: float) -> Scenario:
         """Return a new scenario whose pages and plots count so many people for each unit."""
