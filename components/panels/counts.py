@@ -147,13 +147,13 @@ def _overlay(context: Context, series: _Extract, running: bool) -> Overlay:
     if series.delay:
         days = counted(rounded(series.delay, 3), "days")
         name += f", {days} earlier"
-        done.append(f"moved back by their mean delay of {days}")
+        done.append(f"moved back by their mean delay of {days}, which also blunts any peak")
     t, values = t[kept], values[kept] / (series.reporting * series.scale)
     if (merged := math.ceil(len(t) / _MOST_DOTS)) > 1:
         firsts = np.arange(0, len(t), merged)
         sizes = np.diff(firsts, append=len(t))
         t, values = (np.add.reduceat(each, firsts) / sizes for each in (t, values))
-        done.append(f"averaged {merged} at a time")
+        done.insert(0, f"averaged {merged} at a time")
     dots = points(name, t, values, palette.MUTED, size=5 if len(t) < 150 else 4)
     dots["marker"]["line"]["width"] = 0
     words = f" The counts are {_joined(done)}." if done else ""

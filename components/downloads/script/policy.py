@@ -70,7 +70,7 @@ def _effect(context: Context) -> Iterator[str]:
     yield from result("effect", "intervention_effect", SCENARIO, DAYS)
     yield 'print("Doing nothing:", effect.nothing)'
     yield 'print("Intervening:", effect.intervened)'
-    yield plot("effect", show=context[effect.SHOW])
+    yield plot("effect", show=context[effect.SHOW], log=context[effect.LOG])
 
 
 @reproduces(effect.DELAY)

@@ -9,6 +9,7 @@ from dash import html
 
 from components.panels.counts import shown_by
 from components.state import link
+from components.state.baselines import PINS
 from components.state.comparison import SCALE, Plan
 from components.state.context import Context
 from components.state.counts import FILE
@@ -46,6 +47,9 @@ def hand_overs(context: Context, plan: Plan, found: Fit) -> Any:
             "view": "uncertainty",
             "uncertainty.ask": "bands",
         }
+        if context.scenario.interventions and not any(x.key in context.query for x in PINS):
+            # The outbreak without them would dwarf the forecast and the counts.
+            changes["random.against"] = "none"
         buttons.append(_button("Carry their uncertainty to the forecast", changes))
     return row(*buttons)
 

@@ -10,7 +10,7 @@ from components.panels.counts import EXTRACT, counts_beside
 from components.panels.interventions import add_button
 from components.panels.panel import Answer, Panel
 from components.state.context import Context
-from components.state.options import Choice, shown_choice
+from components.state.options import Choice, Toggle, shown_choice
 from components.ui import palette
 from components.ui.axes import curve_axis, people_axis, time_axis
 from components.ui.chart import Axis, Chart, Mark, Trace, intervention_marks, line
@@ -46,6 +46,7 @@ from qcore.model import Model, Scenario
 from qcore.wording import ONE, counted
 
 _WITH, _WITHOUT = "With the interventions", "Doing nothing"
+_DECADES = 6
 _KEPT = 0.9  # the share of cases that must stay averted for none to be called postponed
 _PERIODIC_SAMPLES = 2_001  # R swings more sharply than the compartments do
 _EFFECTIVE = (
@@ -56,9 +57,10 @@ _NOUNS = {"cases": "cases", "deaths": "deaths", "peak": "infected at the peak"}
 
 
 SHOW = Choice("policy.show", "Show", lambda model: curve_labels(model, "only:", "infected"))
+LOG = Toggle("policy.log", "Log axis")
 
 
-def effect_chart(result: Effect, show: str | None = None) -> Chart:
+def effect_chart(result: Effect, show: str | None = None, log: bool = False) -> Chart:
     """Return a curve with the interventions, and without."""
     scenario, days = result.intervened.scenario, result.intervened.days
     show = shown_choice(SHOW, scenario.model, show)
@@ -72,10 +74,14 @@ def effect_chart(result: Effect, show: str | None = None) -> Chart:
 
     run = simulate(scenario, t)
     traces = [_baseline(t, curve(simulate(nothing, t))), line(_WITH, t, curve(run), width=2.6)]
+    span = _with_headroom(traces)
+    if log and span:
+        heights = np.concatenate([trace["y"] for trace in traces])
+        span = max(heights[heights > 0].min() / 2, span[1] / 10**_DECADES), 3 * span[1]
     return Chart(
         traces,
         time_axis(scenario, 0, days),
-        curve_axis(scenario, name, range=_with_headroom(traces)),
+        curve_axis(scenario, name, log=log, range=span),
         marks=list(intervention_marks(scenario, days)),
     )
 
@@ -85,12 +91,12 @@ def _draw_effect(context: Context) -> Answer:
     show = context[SHOW]
     if not scenario.interventions:
         return _invitation(context, "the cases and deaths that it averts")
-    chart = effect_chart(result := intervention_effect(scenario, days), show)
+    chart = effect_chart(result := intervention_effect(scenario, days), show, context[LOG])
     notes = [*result.notes, *simulate(scenario, chart.traces[-1]["x"]).notes]
     blocks = [*histories(scenario, days), _table(scenario, result)]
     counts = counts_beside(context, [show.removeprefix("only:") if ":" in show else ALL_INFECTED])
-    summary = _verdict(scenario, result, days) + counts.words
-    return Answer(counts.onto(chart), summary, blocks, notes)
+    blocks += [html.P(counts.words.strip(), className="hint")] if counts.words else []
+    return Answer(counts.onto(chart), _verdict(scenario, result, days), blocks, notes)
 
 
 def _invitation(context: Context, promise: str) -> Answer:
@@ -216,7 +222,7 @@ EFFECT = Panel(
     "Against doing nothing",
     _draw_effect,
     width="full",
-    options=[SHOW],
+    options=[SHOW, LOG],
     attachments=[EXTRACT],
 )
 EFFECTIVE_R = Panel(

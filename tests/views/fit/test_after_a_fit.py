@@ -27,7 +27,7 @@ def encoded(text):
 
 
 def counts_in(panel, content, query):
-    """Return the counts' name, times and heights in a plot, and its caption."""
+    """Return the counts' name, times and heights in a plot, and its words."""
     extract = answers(SIR, query, ["counts"], "download", cases=encoded(content))["content"]
     answer = answers(SIR, query, [panel], counts=extract)["panels"][panel]
     for trace in answer["figure"]["data"]:
@@ -36,7 +36,8 @@ def counts_in(panel, content, query):
                 np.frombuffer(base64.b64decode(v["bdata"]), v["dtype"]) if "bdata" in v else v
                 for v in (trace["x"], trace["y"])
             )
-            return trace["name"], np.array(x), np.array(y), answer["summary"]
+            words = f"{answer['summary']} {answer['blocks']}"
+            return trace["name"], np.array(x), np.array(y), words
     return None, None, None, answer["summary"]
 
 
@@ -130,6 +131,10 @@ def test_a_move_writes_the_dates_the_scale_and_the_span():
     reply = answers(SIR, link | {"random.draws": "10"}, ["ranges", "bands"])
     assert "16 March 2020" in str(reply["panels"]["ranges"]["blocks"])
     assert "10 draws, none failed" in reply["panels"]["bands"]["summary"]
+    assert "No action" not in str(reply["panels"]["bands"]["figure"])
+    effect = answers(SIR, link | {"view": "policy", "policy.log": "1"}, ["effect"])["panels"]
+    assert effect["effect"]["figure"]["layout"]["yaxis"]["type"] == "log"
+    assert effect["effect"]["summary"].startswith("By 20 July 2020")
 
 
 def test_a_fit_holds_through_its_own_moves_and_the_counts_stay_through_a_drag(lab):
@@ -183,3 +188,17 @@ def test_a_fit_holds_through_its_own_moves_and_the_counts_stay_through_a_drag(la
     assert not any(encoded(text) in each or "secret" in each for each in [*sent, lab.link()])
     lab.choose("series.show", "infected")
     assert "To see the counts" in lab.text("#time-series-panel .caption")
+
+    # Each file's corrections go with that file, and with no other.
+    corrected = "Object.keys(qlab.query()).filter((key) => key.startsWith('local.cases'))"
+    lab.page.evaluate(
+        """(content) => {
+            qlab.attach("cases-2", content, "deaths.csv");
+            qlab.set({"local.fit.2.from": "file", "local.cases.2.kind": 1, "local.cases.kind": 1});
+            qlab.attach("cases", content, "newer.csv");
+        }""",
+        encoded(text),
+    )
+    assert lab.page.evaluate(corrected) == ["local.cases.2.kind"]
+    lab.page.evaluate("qlab.attach('cases-2', 'eA==', 'other.csv')")
+    assert lab.page.evaluate(corrected) == []
