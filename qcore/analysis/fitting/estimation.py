@@ -105,7 +105,8 @@ def fit(
     series, names = _series_of(cases, observe), checked_names(free)
     clock = clock_of(scenario, list(series.values()), start, between)
     scenario = clock.set_on(scenario if scale is None else scenario.with_scale(scale))
-    fractions, delays = for_each(series, reporting, 1.0), for_each(series, delay, 0.0)
+    fractions = for_each(series, reporting, 1.0)
+    delays: dict[str, Delay] = for_each(series, delay, 0.0)
     reports = {name: report_of(fractions[name], delays[name]) for name in series}
 
     def up_to(last: float) -> list[Observations]:

@@ -94,7 +94,7 @@ def _grid(data: Observations, *, delayed: bool) -> Floats:
     step = min(float(np.median(data.ends - data.starts)) or np.inf, 1 / data.unit) / 4
     while data.ends[-1] > _MOST_STEPS * step:
         step *= 2
-    return step * np.arange(np.ceil(data.ends[-1] / step) + 2)  # type: ignore[no-any-return]
+    return step * np.arange(np.ceil(data.ends[-1] / step) + 2)
 
 
 def observations_of(

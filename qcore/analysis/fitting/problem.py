@@ -141,6 +141,9 @@ class Problem:
         def residuals(position: Floats) -> Floats:
             return np.append(of_counts(position), pull(position)) if pull else of_counts(position)
 
+        def misses(x: Floats) -> Floats:
+            return residuals(position_at(x))
+
         def slopes(x: Floats) -> Floats:
             position = position_at(x)
             stretch = unit / unknowns.slopes(position) if plain else 1
@@ -149,7 +152,7 @@ class Problem:
         try:
             with np.errstate(all="ignore"):
                 found = least_squares(
-                    lambda x: residuals(position_at(x)),
+                    misses,
                     np.ones(len(origin)).clip(low, high),
                     slopes,
                     bounds=(low, high),

@@ -95,7 +95,7 @@ def _of_timings(scenario: Scenario, free: Sequence[str], last: float) -> dict[st
 
 
 def _of_reports(reports: Mapping[str, Report], days: float) -> dict[str, Unknown]:
-    found = {}
+    found: dict[str, Unknown] = {}
     for name, report in reports.items():
         of = f" of {name}" if len(reports) > 1 else ""
         fraction = Unknown(f"the reporting fraction{of}", report.fraction, (0.0, 1.0), (0.0, 1.0))
