@@ -25,7 +25,7 @@ from qcore.analysis.runs.simulation import expression_of
 from qcore.errors import InputError, QcoreError
 from qcore.model import Model
 from qcore.model.scale import scale_of
-from qcore.wording import counted
+from qcore.wording import counted, enumerated
 
 EXTRACT = "counts"  # the name of the download, and of the attachment that the page makes of it
 _MOST_DOTS = 400  # which a drag paints in every frame
@@ -156,10 +156,6 @@ def _overlay(context: Context, series: _Extract, running: bool) -> Overlay:
         done.insert(0, f"averaged {merged} at a time")
     dots = points(name, t, values, palette.MUTED, size=5 if len(t) < 150 else 4)
     dots["marker"]["line"]["width"] = 0
-    words = f" The counts are {_joined(done)}." if done else ""
+    words = f" The counts are {enumerated(done)}." if done else ""
     words += " Downward revisions are not drawn." * bool((inside & ~kept).any())
     return Overlay([dots | {"cliponaxis": True, "meta": {"counts": True}}], words)
-
-
-def _joined(phrases: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(phrases[:-1]), phrases[-1]]))

@@ -12,6 +12,7 @@ from qcore.analysis.fitting.result import Estimate
 from qcore.analysis.fitting.search import confirmed
 from qcore.analysis.fitting.unknowns import Unknowns
 from qcore.arrays import Floats, Ints
+from qcore.wording import enumerated
 
 _NO_EFFECT = 1e-10  # relative change of the curve, for a unit of a coordinate
 _SAME_EFFECT = 1e-4  # singular value of the unit columns; the derivatives are good to about 1e-6
@@ -58,7 +59,7 @@ def doubts(
         natural = (effects / unknowns.slopes(best.position))[:, group]
         what = _combination(natural, unknowns.values(best.position)[group]) if rank == 1 else None
         yield (
-            f"The counts cannot tell {_joined([labels[i] for i in group])} apart: "
+            f"The counts cannot tell {enumerated([labels[i] for i in group])} apart: "
             f"{what or 'only a combination of them is determined'}. The separate estimates mean "
             "nothing. Fix one of them from other knowledge."
         )
@@ -138,11 +139,7 @@ def _about_rivals(
         ]
         if outside and point.cost < profiler.best.cost + profiler.threshold:
             yield (
-                f"Quite different values fit about as well, with {_joined(outside)}. "
+                f"Quite different values fit about as well, with {enumerated(outside)}. "
                 "The intervals cover only the neighbourhood of the best fit."
             )
             return
-
-
-def _joined(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
