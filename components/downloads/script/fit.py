@@ -7,7 +7,7 @@ from components.downloads.script.code import SCENARIO, Name, block, call, plot, 
 from components.state.comparison import plan_of
 from components.state.context import Context
 from components.state.counts import Source, corrections, file_of, sources_of
-from components.views.fit import counts, plan, results, setup
+from components.views.fit import chart, counts, plan, results, setup
 from qcore.errors import InputError
 
 has_no_numbers(setup.SETUP, counts.COUNTS)
@@ -25,7 +25,8 @@ def _fit(context: Context) -> Iterator[str]:
     asked = plan_of(context, sources)
     series = dict(zip(asked.cases, variables, strict=True))
     yield from result("fitted", "fit", SCENARIO, series, **plan.keywords(context, asked))
-    yield plot("fitted", log=context[plan.LOG])
+    baseline = context.query.get(plan.BASELINE)
+    yield plot("fitted", log=context[plan.LOG], baseline=baseline in chart.BASELINES and baseline)
 
 
 def _files(context: Context, first: Source) -> Iterator[str]:

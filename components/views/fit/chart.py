@@ -34,11 +34,11 @@ _APART = 0.35  # of the plot's width, at which two labels clear each other on a 
 def fit_chart(
     found: Fit, log: bool = False, name: str = "Counts", baseline: str | None = None
 ) -> Chart:
-    """Return the fit. The `baseline` beside a projection is by default the first that it has."""
+    """Return the fit. A projection that lacks the `baseline` gets the first that it has."""
     offered = baselines_of(found)
-    if baseline is not None and baseline not in offered:
-        raise unknown("baseline", baseline, offered)
-    baseline = baseline or next(iter(offered), None)
+    if baseline is not None and baseline not in BASELINES:
+        raise unknown("baseline", baseline, BASELINES)
+    baseline = baseline if baseline in offered else next(iter(offered), None)
     every, timeline = list(found.series.values()), Timeline(found.cases)
     rows, residuals, spans = [], [], []
     for k, (each, own) in enumerate(zip(every, names_of([x.cases for x in every]), strict=True)):

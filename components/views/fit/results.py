@@ -171,26 +171,29 @@ def _roughly(count: float) -> str:
 
 
 def _ahead(found: Fit) -> Iterator[Any]:
-    """Yield what the projection and its baselines come to."""
-    baselines = baselines_of(found)
-    rows: list[list[Cell]] = []
-    earlier = []
+    """Yield what the projection and its baselines come to, with a column for each series."""
+    courses = {"": "Projection", **baselines_of(found)}
+    spans, columns, earlier = {}, [], []
     for name, each in _named(found):
         if not (ahead := each.projection):
             continue
         adds = each.observations.is_change
-        curves = [ahead.expected, *(ahead.baselines.get(key, ahead.expected) for key in baselines)]
-        sizes = [float(curve.sum() if adds else curve[-1]) for curve in curves]
-        cells = [Shown(_roughly(size), size) for size in sizes]
+        curves = (ahead.baselines.get(key, ahead.expected) for key in courses)
+        sizes = (float(curve.sum() if adds else curve[-1]) for curve in curves)
+        columns.append([Shown(_roughly(size), size) for size in sizes])
+        first, last = (count_time(each.cases, float(time)) for time in ahead.times[[0, -1]])
+        spans[name] = f"{first} to {last}" if adds else last
         if adds and ahead.without_before is not None:
             without, fitted = (_roughly(x.sum()) for x in (ahead.without_before, each.expected))
             earlier.append(f"{without} {name.lower()} in place of {fitted}")
-        first, last = (count_time(each.cases, float(time)) for time in ahead.times[[0, -1]])
-        rows.append([f"{name}, {first} to {last}" if adds else f"{name}, {last}", *cells])
-    if rows:
-        yield Table("Projected counts", ["Series", "Projection", *baselines.values()], rows)
+    if not columns:
+        return
+    span, *others = set(spans.values())
+    heads = [f"{name}, {own}" if others else name for name, own in spans.items()]
+    rows = list(zip(courses.values(), *columns, strict=True))
+    yield Table("Projected counts", ["Course" if others else span, *heads], rows)
     if earlier:  # or an outbreak that is over by then would look the better for it
-        told = f"Before these times, no intervention at all would give {enumerated(earlier)}."
+        told = f"Before then, no intervention at all would give {enumerated(earlier)}."
         yield paragraph(told, "hint")
 
 

@@ -3,6 +3,7 @@
 import base64
 import datetime as dt
 import json
+import re
 
 import numpy as np
 import pytest
@@ -145,7 +146,10 @@ def test_a_joint_fit_dates_the_change_and_projects_beside_its_baselines():
     answer = ask("fit-result", query, cases=table())
     assert "starting on 31 March 2020" in answer["summary"]
     assert "14 of 14 for cases" in answer["summary"]
-    assert "2020-03-31T1" in json.dumps(answer["csv"])
+    exported = json.dumps(answer["csv"])
+    assert "2020-03-31T1" in exported
+    totals = re.search(r"\\nProjection,([\d.]+),([\d.]+)", exported).groups()
+    assert np.array(totals, float) == pytest.approx(outbreak()[:, 56:].sum(axis=1), rel=0.01)
     # Each curve begins at the last fitted count, which is the 56th.
     for name, truth in (("Projection", outbreak()), (BASELINES["lifted"], outbreak(until=56))):
         for drawn, expected in zip(curves(answer["figure"], name), truth, strict=True):
@@ -155,3 +159,31 @@ def test_a_joint_fit_dates_the_change_and_projects_beside_its_baselines():
     assert figure["layout"]["yaxis2"]["type"] == "log"
     shown = {trace["name"] for trace in figure["data"] if trace.get("visible", True)}
     assert shown & set(BASELINES.values()) == {BASELINES["without"]}
+
+
+def test_a_second_file_is_added_fitted_and_removed(lab):
+    def choose(name, column):
+        text = "\n".join(x for x in table([column], 50).splitlines() if "Bergen" not in x)
+        file = {"name": f"{column}.csv", "mimeType": "text/csv", "buffer": text.encode()}
+        lab.page.locator(f"input[type=file][name={name}]").set_input_files(file)
+        lab.page.get_by_text(f"{column}.csv: ").wait_for()
+        lab.settle()
+
+    lab.open("custom?view=fit&fit.likelihood=poisson&fit.hold=1")
+    lab.page.evaluate("text => qlab.useModel(text)", SEIRD.text)
+    lab.settle().press("Fit")
+    choose("cases", "cases")
+    lab.press("Add another file")
+    choose("cases-2", "deaths")
+    lab.press("Add an intervention to fit").press("Run the fit")
+    lab.page.wait_for_selector("#fit-result-panel[data-state=plotted]:not(.stale) table")
+    assert "31 Mar" in lab.settle().text("#fit-result")
+
+    # Another baseline needs no new fit.
+    lab.choose("fit.baseline", "without")
+    assert BASELINES["without"] in lab.text("#fit-result")
+    assert lab.page.locator("#fit-result-panel.stale").count() == 0
+
+    lab.press("Remove Deaths").press("Add another file")
+    assert "deaths.csv" not in lab.text("#case-counts-panel")
+    assert lab.page.locator("#fit-result-panel.stale").count() == 1
