@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -47,11 +48,16 @@ def fit_chart(
         rows.append(_row(each, own, timeline, k, len(every), name, baseline, log=log))
         dots = points("Residual", x, each.residuals, colour, size=2.5, showlegend=False)
         residuals.append(exported(dots, f"{own}: Residual") if len(every) > 1 else dots)
-        spans += [x[0], timeline.of_counts(each.cases, _last_time(each))]
+        spans += [float(x[0]), float(timeline.of_counts(each.cases, _last_time(each)))]
     reach = 1.15 * max(3, *(float(abs(each.residuals).max()) for each in every))
     y = Axis("Residual", range=(-reach, reach))
     rows.append(Row("", residuals, y, _RESIDUAL_HEIGHT * len(every) ** 0.5))
-    usual = {"type": "rect", "fillcolor": _USUAL, "line": {"width": 0}, "layer": "below"}
+    usual: dict[str, Any] = {
+        "type": "rect",
+        "fillcolor": _USUAL,
+        "line": {"width": 0},
+        "layer": "below",
+    }
     usual |= {"xref": "paper", "x0": 0, "x1": 1, "yref": f"y{len(rows)}", "y0": -2, "y1": 2}
     marks = list(_marks(found, timeline, max(spans) - min(spans)))
     return plots.stacked(rows, timeline.axis(*spans), marks, shapes=[usual])

@@ -114,7 +114,9 @@ def _further(
     """Return a series after the first, with its fields folded away once it has been read."""
     name, shared = name or f"Series {slot.number}", shares_file(context, slot)
     head = html.Div([html.H3(name), _series_button(context, "×", slot, {}, f"Remove {name}")])
-    body = [] if shared else [upload(slot.file, f"File of series {slot.number}", "", MOST_BYTES)]
+    body: list[Any] = (
+        [] if shared else [upload(slot.file, f"File of series {slot.number}", "", MOST_BYTES)]
+    )
     if isinstance(read, Source):
         fields = reading.fields_for(context, slot, read.cases)
         repeats = read.cases.reading == first.cases.reading  # its own rows are still to be chosen
@@ -195,7 +197,8 @@ def _over_the_model(
         chart = plots.counts_alone([each.cases for each in sources], log, dots)
         return chart, "The counts alone.", [f"The model is not drawn. {error}"]
 
-    timeline, rows, peaks, notes = plots.Timeline(sources[0].cases), [], [], []
+    timeline, rows, peaks = plots.Timeline(sources[0].cases), [], []
+    notes: list[str] = []
     # A chosen range fills most of the plot, with enough on each side to judge its ends by.
     ends = timeline.of_counts(timeline.first, every[0].times[[0, -1]])
     low, high = ends + _AROUND * (ends[1] - ends[0] or 1) * np.array([-1, 1])

@@ -42,7 +42,7 @@ class Timeline:
 
     def of_counts(self, cases: Cases, times: ArrayLike) -> Floats:
         """Return the places of days from a series' own first observation."""
-        days = cases.origin + np.asarray(times, dtype=float)
+        days: Floats = cases.origin + np.asarray(times, dtype=float)
         if self.first.dates:
             return days - self.first.origin
         return days / (7 if self.first.reading.time_unit == "week" else 1)

@@ -28,6 +28,7 @@ from components.state.comparison import (
 from components.state.context import Context
 from components.state.counts import FILES, Source, slots_in_use, source_of
 from components.state.interventions import FREE
+from components.state.options import Option
 from components.ui.controls import attributes, box, button, date_box, menu
 from components.ui.text import exact, percent, rounded, time_units, with_subscripts
 from components.views.fit.plan import (
@@ -111,7 +112,8 @@ def _series(context: Context, sources: Sequence[Source], plan: Plan | None) -> I
             model, each.cases, [*seen[:k], *_chosen(context, sources[k + 1 :])]
         )
         label = "The counts are" if alone else names[k]
-        options = [slot.reporting, slot.delay, *([slot.weekly] if _is_daily(context, each) else [])]
+        options: list[Option[Any]] = [slot.reporting, slot.delay]
+        options += [slot.weekly] * _is_daily(context, each)
         fields = html.Div([option.control(model) for option in options], className="fields")
         summary = html.Summary(
             f"Reporting: {_reporting(context, plan, k)}" if plan else "Reporting"
