@@ -140,12 +140,15 @@ def test_every_view_lists_the_interventions_and_removes_one_and_is_bare_without(
 def test_beside_counts_the_one_editor_offers_their_dates():
     file = b64encode(b"date,cases\n2020-05-01,3\n2020-05-02,5\n2020-05-03,9\n").decode()
     query = {"view": "fit", "do.1": "beta:times:0.5:2:"}
+    setup = answers(SIR, query, ["fit-setup"], cases=file)["panels"]["fit-setup"]
+    change = buttons_in(setup["blocks"])["Fix the interventions to their dates"]
+    query |= {key: text for key, text in change.items() if text}
     listed, edited = (
         answers(SIR, query | more, ["interventions"], cases=file)["panels"]["interventions"]
         for more in ({}, {"local.editing": "1"})
     )
-    assert "from 2020-05-03 on" in json.dumps(listed)
-    assert '[\\"1\\", \\"2020-05-02\\"]' in json.dumps(edited)
+    assert "from 3 May 2020 on" in json.dumps(listed)
+    assert "2020-05-03" in json.dumps(edited)
     assert "Remove intervention 1" in buttons_in(edited["blocks"])
 
 

@@ -1,6 +1,7 @@
 """A fit as a plot: each series with its curve, its band and its projection, above the residuals."""
 
 import itertools
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -166,22 +167,30 @@ def _marks(found: Fit, timeline: Timeline, width: float) -> Iterator[Mark]:
             row = next(rows) if any(abs(at - other) < _APART * width for other in above) else 0
             above += [] if row else [at]
             yield Mark("", low, high, palette.faded(_TIMING, 0.25))
-            yield Mark(_timing(scenario, estimate), at, colour=_TIMING, dash="solid", row=row)
+            yield Mark(_timing(found, estimate), at, colour=_TIMING, dash="solid", row=row)
 
 
-def _timing(scenario: Scenario, estimate: Estimate) -> str:
-    """Return '14 Mar (12 to 17 Mar)', or 'day 12 (10.5 to 15)'."""
+def _timing(found: Fit, estimate: Estimate) -> str:
+    """Return '14 Mar (12 to 17 Mar)', or in the axis's own numbers 'week 12 (10.5 to 15)'."""
     at, low, high = (
-        short_time(scenario, time, year=False)
+        file_time(found, time) or short_time(found.scenario, time, year=False)
         for time in (estimate.value, estimate.low, estimate.high)
     )
     if estimate.low_open or estimate.high_open:
         return f"{at} (uncertain)"
     if low == high:
         return at
-    low, high = (end.removeprefix("day ").removeprefix("t = ") for end in (low, high))
+    low, high = (re.sub("^(day|week|t =) ", "", end) for end in (low, high))
     month = " " + high.partition(" ")[2]
     return f"{at} ({low.removesuffix(month)} to {high})"
+
+
+def file_time(found: Fit, time: float) -> str | None:
+    """Return a time of the model in the file's own numbers, if the counts have no dates."""
+    data = found.observations
+    return (
+        None if found.cases.dates else plots.count_time(found.cases, data.start + data.unit * time)
+    )
 
 
 def short_time(scenario: Scenario, time: float, *, year: bool = True) -> str:

@@ -188,7 +188,7 @@ def count_time(cases: Cases, time: float) -> str:
     if cases.dates:
         return short_date(cases.dates[0] + dt.timedelta(days=round(time)))
     unit = "week" if cases.reading.time_unit == "week" else "day"
-    return f"{unit} {rounded(float(Timeline(cases).of_counts(cases, time)), 6)}"
+    return f"{unit} {rounded(float(Timeline(cases).of_counts(cases, time)), 4)}"
 
 
 def short_date(date: dt.date, *, year: bool = True) -> str:

@@ -14,7 +14,7 @@ from components.ui.chart import Chart
 from components.ui.controls import menu, row
 from components.ui.table import Cell, Shown, Table
 from components.ui.text import change_of, exact, moment, paragraph, rounded, symbol_of
-from components.views.fit.chart import baselines_of, fit_chart, short_time
+from components.views.fit.chart import baselines_of, file_time, fit_chart, short_time
 from components.views.fit.hand_over import IGNORED, hand_overs
 from components.views.fit.plan import BASELINE, LIKELIHOOD, LOG, SETTINGS, free_labels, keywords
 from components.views.fit.plots import count_time
@@ -87,7 +87,12 @@ def _summary(found: Fit) -> Iterator[str]:
     for name in timings[:_MOST_TOLD]:
         _, number, edge = name.split(".")
         change = change_of(scenario.model, scenario.interventions[int(number) - 1], 3)
-        when = moment(scenario, found.intervals[name].value)
+        estimate = found.intervals[name]
+        when = moment(scenario, estimate.value)
+        if (own := file_time(found, estimate.value)) and not when.endswith(own):
+            when += f" of the model, which is {own} of the counts"
+        if estimate.low_open or estimate.high_open:
+            when += ", but the counts do not settle that"
         yield f"The best fit has {change} {'starting' if edge == 'start' else 'ending'} {when}."
     ahead = [(name, each.projection) for name, each in every if each.projection]
     if ahead:

@@ -168,7 +168,7 @@ def _range(context: Context, source: Source, plan: Plan | None) -> Iterator[Any]
 
 
 def _start(context: Context, cases: Cases, plan: Plan | None) -> Iterator[Any]:
-    """Yield the field of the model's start, and a way back to the first count in the range."""
+    """Yield the field of the model's start, and a button that fixes it or moves it."""
     key = link.START_DATE if cases.dates else START_DAY.key
     fixed = key in context.query
     if cases.dates:
@@ -178,6 +178,9 @@ def _start(context: Context, cases: Cases, plan: Plan | None) -> Iterator[Any]:
         yield START_DAY.control(context.model)
     if not fixed and (EARLIER.key in context.query or not cases.dates):
         yield EARLIER.control(context.model)
+    if plan and not fixed and context.scenario.interventions:  # which would move with From
+        what = "dates" if cases.dates else "days"
+        yield button(f"Fix the interventions to their {what}", _fixed_start(plan))
     if plan and fixed:
         first = plan.between[0]
         begins = float(cases.starts[cases.labels.index(first) if first else 0])
