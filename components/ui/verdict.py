@@ -45,6 +45,8 @@ def verdict(found: Course, ahead: Outlook, days: float, R: float | None) -> Verd
     """Put a run's course and its lasting outlook into words. `R` is the one on the gauge."""
     scenario, closed = found.run.scenario, is_judged_by_size(found, ahead)
     long_run = _long_run(ahead, periodic=scenario.model.periodic)
+    if ahead.fate == "dies out" and found.stranded:
+        long_run = "In the long run it does not spread, but some people stay infected for ever."
     if not found.run.infected.any():
         outcome = "dies-out" if ahead.fate == "dies out" else "depends"
         start = "Nobody is infected at the start, so nothing happens."

@@ -18,6 +18,7 @@ from qcore.io.model_file.reader import parse_model
 from tests.helpers.asking import answers, shown
 from tests.helpers.files import FAULTS
 from tests.helpers.independent import Solved
+from tests.helpers.lockdowns import SIRD
 
 
 def text_of(name):
@@ -225,3 +226,11 @@ def test_a_curve_that_ends_near_zero_is_not_said_to_take_hold():
     assert reading.reproduction > 1
     assert "falls back for a time" in reading.said.start
     assert "persists" in reading.said.long_run
+
+
+@pytest.mark.parametrize("gamma", [0, 0.1])
+def test_an_infection_that_nobody_leaves_does_not_die_out(gamma):
+    scenario = SIRD.scenario(parameters={"beta": 0, "gamma": gamma, "mu": 0})
+    said = reading_of(scenario, 100).verdict
+    assert ("stay infected for ever" in said) == (gamma == 0)
+    assert ("dies out" in said) == (gamma > 0)

@@ -14,6 +14,7 @@ from qcore.analysis.long_run.final_state import FinalState
 from qcore.analysis.long_run.outlook import Outlook, outlook
 from qcore.analysis.reproduction.disease_free import without_imports, without_infection
 from qcore.analysis.reproduction.effective import effective_along
+from qcore.analysis.reproduction.next_generation import infection_matrices
 from qcore.analysis.runs.lasting import (
     CLOSED_HORIZON,
     OPEN_HORIZON,
@@ -24,9 +25,9 @@ from qcore.analysis.runs.lasting import (
 )
 from qcore.analysis.runs.simulation import Run, simulate
 from qcore.analysis.runs.spans import VANISHED, Span, halved, spans
-from qcore.arrays import Floats
+from qcore.arrays import Floats, reachable
 from qcore.engine.initial_state import initial_state
-from qcore.engine.system import System, system_of
+from qcore.engine.system import LONG_RUN, System, system_of
 from qcore.errors import SolverError
 from qcore.model import Scenario
 from qcore.model.groups import state_by_name
@@ -120,6 +121,18 @@ class Course:
         state = state_by_name(self.run.scenario.initial, self.run.states[-1])
         ended = FinalState(self.run.scenario, state, float(self.run.t[-1]), ())
         return ended.reproduction if self.ending == "ends" else None
+
+    @property
+    def stranded(self) -> bool:
+        """Whether it ends with infected people who have no way out of infection."""
+        scenario, state = self.run.scenario, self.run.states[-1]
+        system = system_of(scenario.model)
+        if scenario.model.periodic or keeps_switching(scenario):
+            return False
+        _, V = infection_matrices(system, LONG_RUN, state, lasting(scenario).p)
+        exits = ~(np.abs(V.sum(axis=0)) <= 1e-12 * np.abs(V).sum(axis=0))
+        trapped = ~(exits @ reachable(V != 0))
+        return bool(state[system.infected][trapped].sum() > _GONE * self.people)
 
     def population(self, time: float) -> float:
         """Return the size of the population at a time, leaving out counts such as the dead."""
