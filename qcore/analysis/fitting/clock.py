@@ -46,11 +46,11 @@ class Clock:
 
 def _moved(each: Intervention, shift: float) -> Intervention:
     def moved(time: float) -> float:
-        if time and time + shift <= 0:
+        if time and (time + shift < -1e-9 or each.end + shift <= 0):
             raise InputError(f"The start must come before the intervention on {each.parameter}.")
-        return time and time + shift  # what holds from the beginning still does
+        return time and max(time + shift, 0.0)  # what holds from the beginning still does
 
-    steps = tuple((moved(time), value) for time, value in each.steps)
+    steps = tuple({moved(time): value for time, value in each.steps}.items())
     return replace(each, start=moved(each.start), end=moved(each.end), steps=steps)
 
 

@@ -79,7 +79,7 @@ def _misfits(
             f"{_worst_stretches(observations, expected, residuals)} The estimates may be biased, "
             "and their intervals are too narrow."
         )
-    elif (np.diff(observations.ends) == 1).all() and _weekly(residuals):
+    elif (np.diff(observations.times) == 1).all() and _weekly(residuals):
         yield "The residuals show a pattern that repeats each week. Allow for a weekly pattern."
     squares = float((residuals**2).sum())
     if likelihood == "poisson" and special.chdtrc(len(counts), squares) < _BY_CHANCE:

@@ -12,6 +12,7 @@ from qcore.analysis.fitting.result import Estimate
 from qcore.analysis.fitting.search import confirmed
 from qcore.analysis.fitting.unknowns import Unknowns
 from qcore.arrays import Floats, Ints
+from qcore.model.inputs import is_timing
 from qcore.wording import enumerated
 
 _NO_EFFECT = 1e-10  # relative change of the curve, for a unit of a coordinate
@@ -113,7 +114,12 @@ def _combination(effects: Floats, values: Floats) -> str | None:
 def _about_bounds(unknowns: Unknowns, i: int, e: Estimate, *, searched: bool) -> Iterator[str]:
     label = unknowns.labels[i]
     value, low, high = (unknowns.written(i, x) for x in (e.value, e.low, e.high))
-    if e.low_open and e.high_open:
+    if is_timing(unknowns.names[i]) and e.value >= unknowns.last * (1 - 1e-6) and not e.low_open:
+        yield (
+            f"The counts show no sign of {label}: any time after they stop fits as well. The "
+            f"estimate, and so any projection, puts it at {value}. Fix it from other knowledge."
+        )
+    elif e.low_open and e.high_open:
         yield f"The counts do not determine {label}: {low} fits as well as {high}."
     elif np.isclose(e.value, unknowns.limits[:, i], rtol=1e-6, atol=0).any():
         why = (

@@ -13,7 +13,7 @@ from qcore.analysis.fitting.clock import Clock, Moment, Range, clock_of
 from qcore.analysis.fitting.doubts import doubts, failed_search
 from qcore.analysis.fitting.draws import likely_points
 from qcore.analysis.fitting.likelihoods import LIKELIHOODS, likelihood_of
-from qcore.analysis.fitting.noise import WEEK, JointLikelihood, Part, days_of_the_week
+from qcore.analysis.fitting.noise import WEEK, JointLikelihood, Part, days_of_the_week, is_daily
 from qcore.analysis.fitting.observations import Comparison, Observations, checked_series, observed
 from qcore.analysis.fitting.problem import PROFILES, SEARCH, Problem
 from qcore.analysis.fitting.profile import profiled, reproduction_interval
@@ -28,6 +28,7 @@ from qcore.arrays import Named
 from qcore.engine.threads import Progress
 from qcore.errors import InputError, QcoreError, unknown
 from qcore.io.cases import Cases
+from qcore.io.tables.words import listed
 from qcore.model import Scenario
 
 _MAX_DRAWS = 10_000
@@ -48,7 +49,7 @@ def fit(
     between: Range = (None, None),
     hold_back: float = 0,
     ahead: float = 0,
-    bounds: Mapping[str, tuple[float, float]] | None = None,
+    bounds: Mapping[str, tuple[Moment, Moment]] | None = None,
     draws: int = 200,
     seed: int = 0,
     progress: Progress = None,
@@ -74,7 +75,7 @@ def fit(
         between: The first and the last date to use.
         hold_back: The days at the end of the range that are kept to test the projection.
         ahead: The days past the range that the projection goes on for.
-        bounds: The least and the greatest value of some free quantities.
+        bounds: The least and the greatest value of some free quantities. A time's may be dates.
         draws: How many sets of values that fit are drawn. With 0 there is no prediction band.
         seed: Of the random numbers.
         progress: Called with the share of the work that is done.
@@ -82,7 +83,7 @@ def fit(
     Returns:
         `.estimates` and `.intervals` by name, the `.scenario` with them in place, the `.aic`, and
         `.warnings`, which should be read first. Each of `.series` has its `.expected` counts of
-        shape (n,), their `.band` and its `.projection`.
+        shape (n,), their `.band` and its `.projection`. `to_frame(counts=True)` lists them.
 
     Example:
         >>> import qcore
@@ -109,14 +110,14 @@ def fit(
     delays: dict[str, Delay] = for_each(series, delay, 0.0)
     reports = {name: report_of(fractions[name], delays[name]) for name in series}
 
-    def up_to(last: float) -> list[Observations]:
-        cut, negative = replace(clock, last=last), likelihood == "least-squares"
-        return [observed(scenario, x, k, cut, keep_negative=negative) for k, x in series.items()]
+    def up_to(lasts: Sequence[float]) -> list[Observations]:
+        negative = likelihood == "least-squares"
+        return [
+            observed(scenario, each, name, replace(clock, last=last), keep_negative=negative)
+            for (name, each), last in zip(series.items(), lasts, strict=True)
+        ]
 
-    cut = clock.last - hold_back
-    if not all(replace(clock, last=cut).within(each).any() for each in series.values()):
-        raise InputError(f"To hold back {hold_back:g} days leaves no counts to fit. Hold fewer.")
-    data = up_to(cut)
+    data = up_to(_last_fitted(clock, series, hold_back))
     natural = natural_values(scenario, names, data)
     last = max(float(each.ends[-1]) for each in data)
     unknowns = Unknowns(scenario, reports, names, bounds, natural, last or 1.0, clock.unit)
@@ -140,8 +141,9 @@ def fit(
     drawn = unknowns.values(np.reshape([p.position for p in points], (-1, len(names))))
     until, longer = clock.last + ahead, data
     if hold_back or ahead:
-        pairs = zip(up_to(until), series.values(), strict=True)
+        pairs = zip(up_to([until] * len(series)), series.values(), strict=True)
         longer = [carried_on(each, x, until - x.origin) for each, x in pairs]
+        notes += _about_the_projection(data, longer, series)
     results = fitted_series(problem, best, points, list(series.values()), longer, rng, notes)
 
     failure = failed_search(profiler, found)
@@ -197,6 +199,19 @@ def _series_of(cases: Cases | Mapping[str, Cases], observe: str | None) -> Mappi
     return checked_series({observe: cases})
 
 
+def _last_fitted(clock: Clock, series: Mapping[str, Cases], hold_back: float) -> list[float]:
+    """Return the day of each series up to which its counts are fitted."""
+    # A week that is named for its first day must not reach into what another series holds back.
+    lags = np.array([np.median(each.ends - each.times) for each in series.values()])
+    lasts: list[float] = (clock.last - hold_back - bool(hold_back) * (lags - lags.min())).tolist()
+    for (name, each), last in zip(series.items(), lasts, strict=True):
+        if not replace(clock, last=last).within(each).any():
+            raise InputError(
+                f"To hold back {hold_back:g} days leaves no counts of {name} to fit. Hold fewer."
+            )
+    return lasts
+
+
 def _joint(
     likelihood: str,
     comparison: Comparison,
@@ -209,6 +224,8 @@ def _joint(
     chosen = for_each(
         series, dict.fromkeys(named, True) if isinstance(named, Collection) else named, False
     )
+    if weekly is True and any(map(is_daily, series.values())):
+        chosen = {name: is_daily(each) for name, each in series.items()}
     parts = []
     for data, place in zip(comparison.series, comparison.slices, strict=True):
         name = data.observe
@@ -220,6 +237,12 @@ def _joint(
         if days is not None and len(days) < 2 * WEEK:
             raise InputError(f"A weekly pattern needs two weeks of counts, and {name} has fewer.")
         own = free // len(series) + (0 if days is None else WEEK - 1)
+        # A curve through every count of a series has no scatter, and so an endless likelihood.
+        if likelihood == "least-squares" and len(series) > 1 and len(data.counts) <= free:
+            raise InputError(
+                f"Least squares needs more counts in each series than free quantities, but {name} "
+                f"has {len(data.counts)}. Free fewer, or use the negative binomial."
+            )
         parts.append(Part(likelihood_of(likelihood, data.counts, own), place, days))
     if len(comparison.counts) <= (free := free + sum(part.estimated for part in parts)):
         raise InputError(
@@ -237,10 +260,28 @@ def _notes(
     likelihood: str,
 ) -> Iterator[str]:
     if (unit := scenario.model.time_unit or "day") != "day" and clock.unit == 1:
-        yield f"One step of the counts' time was taken as one {unit} of the model."
+        step = "day" if any(x.reading.unit_known for x in series.values()) else "step"
+        yield f"One {step} of the counts' time was taken as one {unit} of the model."
+    if scenario.start_date and not series[data[0].observe].dates:
+        yield f"The counts have no dates. Those shown take t = 0 to be {scenario.start_date}."
     for each in data:
         said = [*each.notes, *diagnostics.remarks(each, series[each.observe], likelihood)]
         yield from _about(each.observe, series, said)
+
+
+def _about_the_projection(
+    data: Sequence[Observations], longer: Sequence[Observations], series: Mapping[str, Cases]
+) -> Iterator[str]:
+    for fitted, whole in zip(data, longer, strict=True):
+        cases, said = series[fitted.observe], []
+        later = (cases.times > fitted.times[-1]) & (cases.times <= whole.times[-1])
+        later[whole.rows[whole.rows >= 0]] = False
+        if len(whole.times) == len(fitted.times):
+            said.append("There is no projection, since it would end before the next count.")
+        elif later.any():
+            revised = listed(cases.labels[row] for row in np.flatnonzero(later))
+            said.append(f"Downward revisions are not set against the band: {revised}.")
+        yield from _about(fitted.observe, series, said)
 
 
 def _about(name: str, series: Collection[str], sentences: Sequence[str]) -> list[str]:
@@ -253,5 +294,7 @@ def _after_the_range(scenario: Scenario, series: FittedSeries, clock: Clock) -> 
     with suppress(QcoreError):  # the model need not be solvable that far
         whole = observed(scenario, series.cases, data.observe, replace(clock, last=math.inf))
         expected = whole.expected(scenario, series.reporting, (series.delay, series.delay_sd))
+        if series.weekdays is not None:
+            expected *= series.weekdays[days_of_the_week(series.cases, whole.times)]
         return [*diagnostics.after_the_range(whole, expected, data.ends[-1])]
     return []

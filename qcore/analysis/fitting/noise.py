@@ -33,9 +33,14 @@ class Noise(NamedTuple):
 Noises = tuple[Noise, ...]
 
 
+def is_daily(cases: Cases) -> bool:
+    """Whether the counts can have a weekly pattern."""
+    return bool(np.median(cases.lengths) == 1)
+
+
 def days_of_the_week(cases: Cases, times: Floats) -> Ints:
     """Return 0 for a Monday, or for day 1 of a file without dates."""
-    if np.median(cases.lengths) != 1:
+    if not is_daily(cases):
         raise InputError("A weekly pattern needs daily counts.")
     return (np.round(cases.origin + times).astype(np.int64) - 1) % WEEK
 

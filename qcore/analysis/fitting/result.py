@@ -1,8 +1,9 @@
 """A fit, with all that is needed to judge it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import compress
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,7 +16,10 @@ from qcore.io.cases import Cases
 from qcore.model import Scenario
 from qcore.model.calendar import date_of
 from qcore.model.inputs import is_timing
-from qcore.results import Columns, Facts, Result, beside, by_rows
+from qcore.results import Columns, Facts, Result, beside, by_rows, frame_of
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,25 @@ class FittedSeries:
     delay_sd: float
     weekdays: Floats | None  # seven factors from Monday, which average 1
     projection: Projection | None
+
+    def _rows(self) -> Iterator[Facts]:
+        """Yield each fitted count, and then each projected one."""
+        data, ahead, dates = self.observations, self.projection, self.cases.dates
+        parts = [(True, data.times, data.counts, self.expected, self.band, {})]
+        if ahead:
+            others = {f"baseline_{name}": curve for name, curve in ahead.baselines.items()}
+            parts.append((False, ahead.times, ahead.counts, ahead.expected, ahead.band, others))
+        for fitted, times, counts, expected, band, others in parts:
+            curves = {"count": counts, "expected": expected}
+            curves |= {} if band is None else {"low": band[0], "high": band[1]}
+            for i, time in enumerate(times):
+                yield {
+                    "series": data.observe,
+                    **({"date": np.datetime64(dates[0]) + round(time)} if dates else {}),
+                    "time": time,
+                    "fitted": fitted,
+                    **{name: curve[i] for name, curve in (curves | others).items()},
+                }
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -135,6 +158,12 @@ class Fit(Result):
         if (np.abs(best - centre) < draws.std(axis=1) / 3).all():
             centre = best
         return joint_of(names, centre, np.cov(scaled), list(compress(names, logged)))
+
+    def to_frame(self, *, counts: bool = False) -> "DataFrame":
+        """Return the estimates or, with `counts`, each fitted and projected count and its band."""
+        if not counts:
+            return super().to_frame()
+        return frame_of(by_rows([row for each in self.series.values() for row in each._rows()]))
 
     def __repr__(self) -> str:
         counts = sum(len(each.expected) for each in self.series.values())

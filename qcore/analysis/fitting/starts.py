@@ -29,7 +29,8 @@ def first_stretch(series: Sequence[Observations]) -> tuple[int, slice, float]:
     data = series[place]
     rates = data.counts.clip(0) / (data.ends - data.starts if data.is_change else 1)
     smooth = uniform_filter1d(rates, min(7, 1 + len(rates) // 5), mode="nearest")
-    early = slice(0, max(int(np.argmax(smooth >= smooth.max() / 2)) + 1, len(rates) // 8, 4))
+    rising = int(np.argmax(smooth >= smooth.max() / 2)) + 1
+    early = slice(0, min(max(rising, len(rates) // 8, 4), len(rates)))
     t, seen = data.ends[early], rates[early]
     if (seen > 0).sum() < 2:
         return place, early, 0.0

@@ -4,15 +4,17 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
+from qcore.analysis.fitting.clock import Moment
 from qcore.analysis.fitting.reports import Report, report_of
 from qcore.analysis.groups import values_in_groups
 from qcore.arrays import Bools, Floats
 from qcore.errors import InputError, unknown
 from qcore.model import Quantity, Scenario
-from qcore.model.calendar import date_of
+from qcore.model.calendar import date_of, is_date, time_of
 from qcore.model.inputs import is_timing, timings_of, with_inputs
 
 FRACTION, DELAY = "reporting.", "delay."  # before the name that a series observes
@@ -118,12 +120,12 @@ class Unknowns:
         scenario: Scenario,
         reports: Mapping[str, Report],
         names: Sequence[str],
-        bounds: Mapping[str, tuple[float, float]] | None,
+        bounds: Mapping[str, tuple[Moment, Moment]] | None,
         natural: Mapping[str, float],
         last: float,
         unit: float,
     ) -> None:
-        self.scenario, self.reports, self.names = scenario, reports, names
+        self.scenario, self.reports, self.names, self.last = scenario, reports, names, last
         known = _of_scenario(scenario, natural) | _of_timings(scenario, names, last)
         known |= _of_reports(reports, last * unit)
         _check_known(names, known)
@@ -135,7 +137,11 @@ class Unknowns:
         for name, pair in (bounds or {}).items():
             if name not in names:
                 raise unknown("free quantity", name, names)
-            known[name] = replace(known[name], limits=self._checked_bounds(name, pair))
+            each, limits = known[name], self._checked_bounds(name, pair)
+            # Starts must be spread over the bounds, wherever those lie.
+            usual = (max(each.usual[0], limits[0]), min(each.usual[1], limits[1]))
+            usual = each.usual if not each.linear else usual if usual[0] < usual[1] else limits
+            known[name] = replace(each, limits=limits, usual=usual)
         chosen = [known[name] for name in names]
         self.labels = [each.label for each in chosen]
         self.limits: Floats = np.array([each.limits for each in chosen], dtype=float).T
@@ -205,7 +211,10 @@ class Unknowns:
             reports[series] = replace(reports[series], delay=values[i])
         return reports
 
-    def _checked_bounds(self, name: str, pair: tuple[float, float]) -> tuple[float, float]:
+    def _checked_bounds(self, name: str, pair: Any) -> tuple[float, float]:
+        if is_timing(name) and isinstance(pair, tuple | list):
+            calendar = self.scenario.start_date, self.scenario.model.time_unit
+            pair = [time_of(end, *calendar) if is_date(end) else end for end in pair]
         numbers = isinstance(pair, tuple | list) and all(isinstance(end, Real) for end in pair)
         if not (numbers and len(pair) == 2 and -math.inf < pair[0] < pair[1] < math.inf):
             raise InputError(f"The bounds of {name} must be two finite numbers, the lower first.")
