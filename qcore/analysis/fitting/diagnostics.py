@@ -117,7 +117,7 @@ def _worst_stretches(observations: Observations, expected: Floats, residuals: Fl
     lengths = range(2, len(residuals) // 2 + 1)
     runs = [max(worst(sign, length) for length in lengths) for sign in (1, -1)]
     clear = min(max(runs)[0], _CLEAR)
-    spans = sorted((first, end) for score, first, end in runs if score >= clear)
+    spans = [(first, end) for score, first, end in runs if score >= clear]
     return " ".join(_compared(observations, expected, slice(*span)) for span in spans)
 
 
