@@ -55,7 +55,8 @@ class FittedSeries:
     def _rows(self) -> Iterator[Facts]:
         """Yield each fitted count, and then each projected one."""
         data, ahead, dates = self.observations, self.projection, self.cases.dates
-        parts = [(True, data.times, data.counts, self.expected, self.band, {})]
+        no_baselines: dict[str, Floats] = {}
+        parts = [(True, data.times, data.counts, self.expected, self.band, no_baselines)]
         if ahead:
             others = {f"baseline_{name}": curve for name, curve in ahead.baselines.items()}
             parts.append((False, ahead.times, ahead.counts, ahead.expected, ahead.band, others))
