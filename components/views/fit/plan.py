@@ -107,8 +107,9 @@ def free_labels(scenario: Scenario, series: Mapping[str, Cases]) -> dict[str, st
         whose = f"{name}: reporting" if len(series) > 1 else "Reporting"
         labels[f"reporting.{observe}" if k else REPORTING] = f"{whose} fraction"
         labels[f"delay.{observe}"] = f"{whose} delay (days)"
+    units = " (model units)" if scenario.scale != 1 else ""  # an input, which no scale multiplies
     labels |= {
-        name: f"Initial {named(model.compartments[name.removeprefix(INITIAL)])}"
+        name: f"Initial {named(model.compartments[name.removeprefix(INITIAL)])}{units}"
         for name in start_choices(model)
     }
     return labels | parameter_choices(model)
