@@ -121,6 +121,8 @@ def _about_bounds(unknowns: Unknowns, i: int, e: Estimate, *, searched: bool) ->
         )
     elif e.low_open and e.high_open:
         yield f"The counts do not determine {label}: {low} fits as well as {high}."
+    elif i in unknowns.delays and e.value == 0:
+        yield f"The estimate of {label} is 0: the counts lag the model by no more than {high} days."
     elif np.isclose(e.value, unknowns.limits[:, i], rtol=1e-6, atol=0).any():
         why = (
             " The counts pull it further, so the model, or a value that was held fixed, may be "

@@ -12,7 +12,8 @@ from qcore.arrays import Bools, Floats, Ints
 from qcore.errors import InputError
 from qcore.io.cases import Cases
 from qcore.io.tables.words import listed
-from qcore.model import Scenario
+from qcore.model import Model, Scenario
+from qcore.model.groups import split
 
 MAX_COUNTS = 10_000
 _MOST_STEPS = 4_000  # of the grid on which a delay is applied
@@ -133,6 +134,7 @@ def observed(
             "Observe a compartment, or correct what the counts mean."
         )
     change = flow or cases.kind == "cumulative"
+    change = change or (cases.kind == "new" and _is_a_total(scenario.model, observe))
     used, start = clock.within(cases), clock.zero - cases.origin
 
     notes = []
@@ -172,6 +174,14 @@ def observed(
         ends.clip(0),
         tuple(notes),
     )
+
+
+def _is_a_total(model: Model, observe: str) -> bool:
+    """Whether it is the cases or the deaths so far, in compartments that nobody leaves."""
+    output = model.outputs.get(name := split(observe)[0])
+    if name not in ("cases", "deaths") or output is None or output.formula is not None:
+        return False
+    return set(model.parts(observe)).isdisjoint(x for f in model.flows.values() for x in f.sources)
 
 
 def _named(cases: Cases, chosen: Bools) -> str:

@@ -39,6 +39,14 @@ def test_cases_and_deaths_give_the_date_of_a_change_and_each_its_own_fraction():
     assert f"{START} = 2020-03-26 (2020-03-26 to 2020-03-26)" in repr(found)
 
 
+def test_new_deaths_add_to_an_output_that_counts_the_dead():
+    model = parse_model(SIRD_TEXT.replace('deaths = "death"', 'deaths = "D"'))
+    scenario = model.scenario(parameters=RATES | {"mu": 0.001})
+    found = quick(scenario, both(*daily(20)), ["mu", "delay.deaths"])
+    assert found.estimates == pytest.approx({"mu": 0.005, "delay.deaths": 0}, rel=1e-5)
+    assert "the counts lag the model by no more than" in found.warnings[0]
+
+
 def test_an_end_can_be_found_for_an_intervention_that_had_none():
     found = quick(TRUE, both(*daily(70, end=47.6)), [START, "intervention.1.end"])
     assert list(found.estimates.values()) == pytest.approx([24.4, 47.6], rel=1e-4)
