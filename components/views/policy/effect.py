@@ -88,10 +88,10 @@ def effect_chart(result: Effect, show: str | None = None, log: bool = False) -> 
 
 def _draw_effect(context: Context) -> Answer:
     scenario, days = context.scenario, context.days
-    show = context[SHOW]
+    show, log = context[SHOW], context[LOG]
     if not scenario.interventions:
         return _invitation(context, "the cases and deaths that it averts")
-    chart = effect_chart(result := intervention_effect(scenario, days), show, context[LOG])
+    chart = effect_chart(result := intervention_effect(scenario, days), show, log)
     notes = [*result.notes, *simulate(scenario, chart.traces[-1]["x"]).notes]
     blocks = [*histories(scenario, days), _table(scenario, result)]
     counts = counts_beside(context, [show.removeprefix("only:") if ":" in show else ALL_INFECTED])

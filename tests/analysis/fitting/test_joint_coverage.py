@@ -7,7 +7,7 @@ from qcore import fit
 from tests.helpers.lockdowns import SIRD, daily, dated
 
 LOCKDOWN = ["intervention.1", "intervention.1.start"]
-LONG = pytest.mark.skipif("QLAB_TEST_LONG" not in os.environ, reason="takes four minutes")
+LONG = pytest.mark.skipif("QLAB_TEST_LONG" not in os.environ, reason="takes about seven minutes")
 
 
 @pytest.mark.slow
