@@ -19,7 +19,7 @@ from components.ui.controls import attributes, row
 from components.ui.text import exact
 from qcore import limits
 from qcore.analysis.fitting import Estimate, Fit
-from qcore.analysis.fitting.unknowns import REPORTING
+from qcore.analysis.fitting.unknowns import DELAY, FRACTION, REPORTING
 from qcore.model import Scenario
 from qcore.model.calendar import days_in
 from qcore.model.inputs import INTERVENTION, timings_of, with_inputs
@@ -86,8 +86,8 @@ def _short(estimate: Estimate) -> float:
 def _key(plan: Plan, name: str) -> str:
     keys = {REPORTING: plan.series[0].slot.reporting.key}
     for each in plan.series:
-        keys[f"reporting.{each.observe}"] = each.slot.reporting.key
-        keys[f"delay.{each.observe}"] = each.slot.delay.key
+        keys[FRACTION + each.observe] = each.slot.reporting.key
+        keys[DELAY + each.observe] = each.slot.delay.key
     return keys.get(name) or link.parameter_key(name)
 
 

@@ -19,7 +19,7 @@ from components.state.options import (
 from components.ui.labels import group_curves
 from components.ui.text import named, split_list, symbol_of
 from qcore.analysis.fitting.sample import transmission
-from qcore.analysis.fitting.unknowns import REPORTING
+from qcore.analysis.fitting.unknowns import DELAY, FRACTION, REPORTING
 from qcore.io.cases import Cases
 from qcore.model import Model, Scenario
 from qcore.model.inputs import INITIAL, timings_of
@@ -80,7 +80,7 @@ def free_names(context: Context, plan: Plan) -> list[str]:
     text, known = context[FREE], free_labels(context.scenario, plan.cases)
     if text is None:
         return [transmission(context.model)] if context.model.parameters else []
-    first = {f"reporting.{plan.series[0].observe}": REPORTING}
+    first = {FRACTION + plan.series[0].observe: REPORTING}
     names = (first.get(name, name) for name in split_list(text))
     return [name for name in dict.fromkeys(names) if name in known]
 
@@ -105,8 +105,8 @@ def free_labels(scenario: Scenario, series: Mapping[str, Cases]) -> dict[str, st
                 labels[f"{own}.{edge}"] = f"{edge.capitalize()} of intervention {number}"
     for k, (observe, name) in enumerate(zip(series, names_of([*series.values()]), strict=True)):
         whose = f"{name}: reporting" if len(series) > 1 else "Reporting"
-        labels[f"reporting.{observe}" if k else REPORTING] = f"{whose} fraction"
-        labels[f"delay.{observe}"] = f"{whose} delay (days)"
+        labels[FRACTION + observe if k else REPORTING] = f"{whose} fraction"
+        labels[DELAY + observe] = f"{whose} delay (days)"
     units = " (model units)" if scenario.scale != 1 else ""  # an input, which no scale multiplies
     labels |= {
         name: f"Initial {named(model.compartments[name.removeprefix(INITIAL)])}{units}"

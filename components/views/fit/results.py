@@ -22,7 +22,7 @@ from qcore.analysis.fitting import Estimate, Fit, fit
 from qcore.analysis.fitting.result import FittedSeries
 from qcore.errors import InputError
 from qcore.io.cases import AmbiguityError
-from qcore.model.inputs import is_timing
+from qcore.model.inputs import intervention_of, is_timing
 from qcore.wording import counted, enumerated
 
 _MOST_TOLD = 2  # estimated times in the caption
@@ -85,8 +85,8 @@ def _summary(found: Fit) -> Iterator[str]:
     if not timings:
         yield f"The model is fitted to {counted(fitted, 'counts')}."
     for name in timings[:_MOST_TOLD]:
-        _, number, edge = name.split(".")
-        change = change_of(scenario.model, scenario.interventions[int(number) - 1], 3)
+        edge = name.rpartition(".")[2]
+        change = change_of(scenario.model, intervention_of(scenario, name), 3)
         estimate = found.intervals[name]
         when = moment(scenario, estimate.value)
         if (own := file_time(found, estimate.value)) and not when.endswith(own):

@@ -44,7 +44,7 @@ from components.views.fit.plan import (
 )
 from qcore import limits
 from qcore.analysis.fitting.sample import transmission
-from qcore.analysis.fitting.unknowns import REPORTING
+from qcore.analysis.fitting.unknowns import DELAY, FRACTION, REPORTING
 from qcore.errors import QcoreError
 from qcore.io.cases import Cases
 from qcore.model import Intervention
@@ -141,10 +141,10 @@ def _reporting(context: Context, plan: Plan, place: int) -> str:
     """Return a series' reporting in a few words."""
     series, free = plan.series[place], free_names(context, plan)
     fraction = "all" if series.reporting == 1 else percent(series.reporting)
-    if (f"reporting.{series.observe}" if place else REPORTING) in free:
+    if (FRACTION + series.observe if place else REPORTING) in free:
         fraction = "fraction free"
     delay = f"after {counted(rounded(series.delay, 3), 'days')}" if series.delay else "at once"
-    if f"delay.{series.observe}" in free:
+    if DELAY + series.observe in free:
         delay = "delay free"
     return ", ".join([fraction, delay, *["by weekday"] * series.weekly])
 

@@ -12,9 +12,9 @@ from qcore.arrays import Bools
 from qcore.errors import InputError
 from qcore.io.cases import Cases
 from qcore.model import Intervention, Scenario
-from qcore.model.calendar import DAYS_IN, is_date
+from qcore.model.calendar import days_in, is_date
+from qcore.model.scenario import Moment
 
-Moment = dt.date | str | float
 Range = tuple[Moment | None, Moment | None]
 
 
@@ -66,7 +66,7 @@ def clock_of(
         limit if moment is None else _day_of(series, moment)
         for moment, limit in zip(between, (-math.inf, math.inf), strict=True)
     )
-    unit = DAYS_IN.get(scenario.model.time_unit or "day")
+    unit = days_in(scenario.model.time_unit)
     known = unit is not None and any(cases.reading.unit_known for cases in series)
     dated = known and bool(series[0].dates)
     clock = Clock(0.0, unit if unit and known else 1.0, first, last, dated)

@@ -9,7 +9,7 @@ from numbers import Real
 import numpy as np
 
 from qcore.analysis.fitting import diagnostics
-from qcore.analysis.fitting.clock import Clock, Moment, Range, clock_of
+from qcore.analysis.fitting.clock import Clock, Range, clock_of
 from qcore.analysis.fitting.doubts import doubts, failed_search
 from qcore.analysis.fitting.draws import likely_points
 from qcore.analysis.fitting.likelihoods import LIKELIHOODS, likelihood_of
@@ -30,6 +30,7 @@ from qcore.errors import InputError, QcoreError, unknown
 from qcore.io.cases import Cases
 from qcore.io.tables.words import listed
 from qcore.model import Scenario
+from qcore.model.scenario import Moment
 
 _MAX_DRAWS = 10_000
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qcore.analysis.fitting.clock import Clock, Moment, Range, clock_of
+from qcore.analysis.fitting.clock import Clock, Range, clock_of
 from qcore.analysis.fitting.reports import Delay, Report, report_of
 from qcore.analysis.runs.simulation import Run, checked_times, simulate
 from qcore.arrays import Bools, Floats, Ints
@@ -14,6 +14,7 @@ from qcore.io.cases import Cases
 from qcore.io.tables.words import listed
 from qcore.model import Model, Scenario
 from qcore.model.groups import split
+from qcore.model.scenario import Moment
 
 MAX_COUNTS = 10_000
 _MOST_STEPS = 4_000  # of the grid on which a delay is applied

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from qcore.analysis.fitting.clock import Moment
 from qcore.analysis.fitting.reports import Report, report_of
 from qcore.analysis.groups import values_in_groups
 from qcore.arrays import Bools, Floats
 from qcore.errors import InputError, unknown
 from qcore.model import Quantity, Scenario
 from qcore.model.calendar import date_of, is_date, time_of
-from qcore.model.inputs import is_timing, timings_of, with_inputs
+from qcore.model.inputs import intervention_of, is_timing, timings_of, with_inputs
+from qcore.model.scenario import Moment
 
 FRACTION, DELAY = "reporting.", "delay."  # before the name that a series observes
 REPORTING = FRACTION + "fraction"  # the first series'
@@ -85,7 +85,7 @@ def _of_timings(scenario: Scenario, free: Sequence[str], last: float) -> dict[st
     found = {}
     for name, value in timings_of(scenario).items():
         which, _, edge = name.rpartition(".")
-        each = scenario.interventions[int(which.partition(".")[2]) - 1]
+        each = intervention_of(scenario, name)
         low = each.start if edge == "end" and f"{which}.start" not in free else 0.0
         high = min(each.end, last) if edge == "start" and f"{which}.end" not in free else last
         label = f"the {edge} of {which.replace('.', ' ')}"
